@@ -1,0 +1,1 @@
+"""The Field type, and the readers and writers of files."""

@@ -1,0 +1,1 @@
+"""Priors, maximum likelihood, sampling, PyMC models and saved results."""

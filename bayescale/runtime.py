@@ -1,0 +1,101 @@
+"""What long work shares: a progress bar, a seed that can be written down, and the cores."""
+
+import os
+import secrets
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+import numpy as np
+
+from bayescale.errors import whole
+
+T = TypeVar("T")
+R = TypeVar("R")
+Seed = int | np.random.Generator | None
+
+_shown: ContextVar[bool] = ContextVar("shown", default=True)
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+stage_seconds: ContextVar[dict[str, float] | None] = ContextVar("stage_seconds", default=None)
+
+
+def resolve_seed(random_seed: Seed) -> int:
+    """A whole-number seed, so that a run without one can still be repeated from its record."""
+    if random_seed is None:
+        return secrets.randbelow(2**31)
+    if isinstance(random_seed, np.random.Generator):
+        return int(random_seed.integers(2**31))
+    return whole("The seed", random_seed, 0)
+
+
+def cores() -> int:
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _threads.get() or available or 1
+
+
+def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Map in threads. NumPy and XLA release the interpreter lock, so this uses every core."""
+    items = list(items)
+    if min(cores(), len(items)) <= 1:
+        return [function(item) for item in items]
+    pool = ThreadPoolExecutor(min(cores(), len(items)))
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def working(progressbar: bool, threads: int | None = None) -> Iterator[None]:
+    """Run with or without progress bars, and with one BLAS thread: ours are small matrices."""
+    from threadpoolctl import threadpool_limits
+
+    shown, limit = _shown.set(progressbar and _shown.get()), _threads.set(threads or _threads.get())
+    try:
+        with threadpool_limits(1, user_api="blas"):
+            yield
+    finally:
+        _shown.reset(shown)
+        _threads.reset(limit)
+
+
+@contextmanager
+def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Yield a function that advances a bar on standard error. In a log, a line stands for the bar."""
+    started = time.perf_counter()
+    with _bar(label, total) as advance:
+        token = _shown.set(False)
+        try:
+            yield advance
+        finally:
+            _shown.reset(token)
+    if (record := stage_seconds.get()) is not None:
+        record[label] = record.get(label, 0.0) + time.perf_counter() - started
+
+
+@contextmanager
+def _bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    if not _shown.get():
+        yield lambda amount: None
+    elif sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(label, total=total)
+            yield lambda amount: bar.advance(task, amount)
+    else:
+        done, last = 0.0, time.monotonic()
+
+        def advance(amount: float) -> None:
+            nonlocal done, last
+            done += amount
+            if time.monotonic() - last > 5:
+                last = time.monotonic()
+                print(f"{label}: {min(done / total, 1):.0%}", file=sys.stderr, flush=True)
+
+        yield advance

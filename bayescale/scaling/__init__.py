@@ -1,0 +1,1 @@
+"""Increments, structure functions, exponents and peaks over threshold."""

@@ -1,0 +1,1 @@
+"""Variograms, subordinators and densities."""

@@ -1,0 +1,124 @@
+"""One formula, three kinds of array.
+
+Each formula is written once, against the namespace that `namespace` picks from its arguments: JAX for
+fitting, NumPy where compiling would cost more than it saves, and PyTensor inside a PyMC model. A PyTensor
+graph of ordinary operations runs under every PyMC sampler; a wrapped JAX call can hang in a forked chain.
+"""
+
+import sys
+from functools import cache
+from types import SimpleNamespace
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import jax.scipy.linalg
+import jax.scipy.special
+import numpy as np
+import scipy.linalg
+import scipy.special
+
+# The only place where double precision is switched on. It holds for the whole process.
+jax.config.update("jax_enable_x64", True)
+
+Array: TypeAlias = Any
+
+_SHARED = (
+    "abs arcsinh clip concatenate cumsum exp expm1 floor log log1p logaddexp maximum minimum sqrt stack where"
+)
+
+
+def _collect(module: Any, **special: Any) -> SimpleNamespace:
+    return SimpleNamespace(**{name: getattr(module, name) for name in _SHARED.split()}, **special)
+
+
+def _numpy_logsumexp(x: Array, axis: int) -> Array:
+    top = x.max(axis, keepdims=True)
+    return np.log(np.exp(x - top).sum(axis)) + top.squeeze(axis)
+
+
+def _jax_solve(matrix: Array, vector: Array) -> Array:
+    """Solve a positive-definite system; the gradient reuses the factor."""
+    factor = jax.lax.linalg.cholesky(jax.lax.stop_gradient(matrix), symmetrize_input=False)
+    return jax.lax.custom_linear_solve(
+        lambda x: (matrix * x[..., None, :]).sum(-1),
+        vector,
+        lambda _, b: jax.scipy.linalg.cho_solve((factor, True), b[..., None])[..., 0],
+        symmetric=True,
+    )
+
+
+NUMPY = _collect(
+    np,
+    asarray=np.asarray,
+    gammaln=scipy.special.gammaln,
+    logsumexp=_numpy_logsumexp,
+    constant=lambda x: x,
+    cholesky=np.linalg.cholesky,
+    solve_lower=lambda a, b: scipy.linalg.solve_triangular(a, b, lower=True, check_finite=False),
+    solve=lambda a, b: np.linalg.solve(a, b[..., None])[..., 0],
+    sum_by=lambda x, index, size: np.bincount(index, x, size),
+)
+JAX = _collect(
+    jnp,
+    asarray=jnp.asarray,
+    gammaln=jax.scipy.special.gammaln,
+    logsumexp=jax.scipy.special.logsumexp,
+    constant=jax.lax.stop_gradient,
+    cholesky=jnp.linalg.cholesky,
+    solve_lower=lambda a, b: jax.scipy.linalg.solve_triangular(a, b, lower=True),
+    solve=_jax_solve,
+    sum_by=lambda x, index, size: jax.ops.segment_sum(x, index, size),
+)
+
+
+@cache
+def _pytensor() -> SimpleNamespace:
+    import pytensor.tensor as pt
+    from pytensor.gradient import disconnected_grad
+
+    return _collect(
+        pt,
+        asarray=lambda x: pt.as_tensor_variable(np.float64(x) if isinstance(x, float | int) else x),
+        gammaln=pt.gammaln,
+        logsumexp=lambda x, axis: pt.logsumexp(x, axis=axis),
+        constant=disconnected_grad,
+        cholesky=pt.linalg.cholesky,
+        solve_lower=lambda a, b: pt.linalg.solve_triangular(a, b, lower=True, b_ndim=2),
+        solve=lambda a, b: pt.linalg.solve(a, b, b_ndim=1),
+        sum_by=lambda x, index, size: pt.inc_subtensor(pt.zeros(size)[index], x),
+    )
+
+
+def namespace(*arrays: Any) -> SimpleNamespace:
+    """The functions that suit these arguments, which may be nested in tuples."""
+    leaves = jax.tree.leaves(arrays)
+    graph = sys.modules.get("pytensor.graph.basic")
+    if graph and any(isinstance(leaf, graph.Variable) for leaf in leaves):
+        return _pytensor()
+    return JAX if any(isinstance(leaf, jax.Array) for leaf in leaves) else NUMPY
+
+
+def as_float(xp: SimpleNamespace, value: Any) -> Array:
+    plain = isinstance(value, list | tuple) or hasattr(value, "to_numpy")
+    return xp.asarray(np.asarray(value, float) if plain else value).astype("float64")
+
+
+def lagrange_weights(position: np.ndarray, size: int, order: int = 6) -> tuple[np.ndarray, np.ndarray]:
+    """Indices and weights, each (n, order), that interpolate a table of `size` even steps at `position`."""
+    first = np.clip(np.floor(position).astype(int) - order // 2 + 1, 0, size - order)
+    steps = np.arange(order)
+    offsets = (position - first) - steps[:, None]
+    weights = [np.prod(offsets[steps != k], 0) / np.prod(k - steps[steps != k]) for k in steps]
+    return first[:, None] + steps, np.stack(weights, 1)
+
+
+def padded_size(size: int, least: int = 4) -> int:
+    """`size` rounded up by at most a quarter, so that similar data share one compiled program."""
+    step = max(least, 1 << max(size.bit_length() - 3, 0))
+    return -(-size // step) * step
+
+
+def pad(array: np.ndarray, size: int, value: float = 0) -> np.ndarray:
+    """Lengthen the first axis to `size`."""
+    return np.pad(array, [(0, size - len(array))] + [(0, 0)] * (array.ndim - 1), constant_values=value)

@@ -1,0 +1,183 @@
+"""The random variance W of a sub-Gaussian field Y = √W G, one class for each family."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayescale.errors import InputError, choice
+from bayescale.theory import stable_table
+from bayescale.theory.arrays import Array, as_float, namespace, pad, padded_size
+
+
+class MeanSquare(Protocol):
+    """The law of x = ln(W χ²_d / d): the log mean square of d Gaussian values that share one W."""
+
+    def log_density(self, x: Array, alpha: Array) -> Array: ...
+
+
+class Subordinator(Protocol):
+    label: str
+    order: float  #: the moment of the increments that measures their scale
+    alpha_range: tuple[float, float] | None
+
+    def log_moment(self, z: Array, alpha: Array) -> Array:
+        """ln E[W^z]; infinite where the moment does not exist."""
+
+    def sample(self, alpha: Array, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray: ...
+
+    def mean_square(self, dof: np.ndarray) -> MeanSquare: ...
+
+
+def _chi_constant(dof: np.ndarray) -> np.ndarray:
+    return dof / 2 * np.log(dof / 2) - gammaln(dof / 2)
+
+
+class _GaussianSquare(NamedTuple):
+    dof: Array
+    constant: Array
+
+    def log_density(self, x: Array, alpha: Array) -> Array:
+        return self.constant + self.dof / 2 * (x - namespace(x).exp(x))
+
+
+class Gaussian:
+    """W = 1."""
+
+    label, order = "Gaussian", 2.0
+    alpha_range: tuple[float, float] | None = None
+
+    def log_moment(self, z: Array, alpha: Array) -> Array:
+        return 0.0 * z
+
+    def sample(self, alpha: Array, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        return np.ones(size)
+
+    def mean_square(self, dof: np.ndarray) -> MeanSquare:
+        return _GaussianSquare(dof, _chi_constant(dof))
+
+
+class _LognormalSquare(NamedTuple):
+    dof: Array
+    constant: Array
+    nodes: Array
+    log_weights: Array
+
+    def log_density(self, x: Array, alpha: Array) -> Array:
+        """Quadrature over z = ln W / σ, centred on the integrand's mode, which Wright's ω gives."""
+        xp = namespace(self, x, alpha)
+        x, half = as_float(xp, x), xp.asarray(self.dof) / 2
+        sigma = as_float(xp, xp.maximum(2 * (2 - as_float(xp, alpha)), 1e-30))
+        pull = sigma**2 * half
+        target = xp.constant(xp.log(pull) + x + pull)
+        log_omega = xp.where(target < 1, target, xp.log(xp.maximum(target, 1.0)))
+        for _ in range(4):
+            log_omega = log_omega - (log_omega + xp.exp(log_omega) - target) / (1 + xp.exp(log_omega))
+        omega = xp.exp(log_omega)
+        mode = xp.constant(xp.where(omega < 1, omega - pull, xp.log(pull) + x - log_omega) / sigma)
+        z = mode[..., None] + self.nodes / xp.sqrt(1 + omega)[..., None]
+        rest = x[..., None] - sigma[..., None] * z
+        terms = self.log_weights - z**2 / 2 + half[..., None] * (rest - xp.exp(rest))
+        return self.constant + xp.logsumexp(terms, -1) - xp.log1p(omega) / 2
+
+
+class Lognormal:
+    """√W = exp(V), with V normal of mean 0 and standard deviation 2 - α."""
+
+    label, order = "normal-lognormal", 2.0
+    alpha_range: tuple[float, float] | None = (0.0, 2.0)
+
+    def log_moment(self, z: Array, alpha: Array) -> Array:
+        return 2 * z**2 * (2 - alpha) ** 2
+
+    def sample(self, alpha: Array, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        return np.exp(2 * (2 - alpha) * rng.standard_normal(size))
+
+    def mean_square(self, dof: np.ndarray) -> MeanSquare:
+        if np.median(dof) < 6:  # few values leave a skewed integrand, which needs the trapezoidal rule
+            nodes = np.arange(-7, 12, 0.2)
+            log_weights = np.full(len(nodes), math.log(0.2))
+        else:
+            nodes, weights = np.polynomial.hermite_e.hermegauss(12)
+            log_weights = np.log(weights) + nodes**2 / 2
+        return _LognormalSquare(dof, _chi_constant(dof) - math.log(2 * math.pi) / 2, nodes, log_weights)
+
+
+class _StableSquare(NamedTuple):
+    gaussian: _GaussianSquare
+    tables: Array
+    which: Array
+
+    def log_density(self, x: Array, alpha: Array) -> Array:
+        xp = namespace(self, x, alpha)
+        gap, least = 2 - as_float(xp, alpha), stable_table.GAP_RANGE[0]
+        held = xp.clip(gap, *stable_table.GAP_RANGE)
+        table = stable_table.interpolate(self.tables, self.which, self.gaussian.dof, x, held)
+        near, normal = gap < least, gap <= 0
+        share = xp.where(near & ~normal, gap / least, 0.5)
+        limit = self.gaussian.log_density(x, alpha)
+        blend = xp.logaddexp(xp.log(share) + table, xp.log1p(-share) + xp.maximum(limit, table - 200))
+        return xp.where(normal, limit, xp.where(near, blend, table))
+
+
+class PositiveStable:
+    """E[exp(-tW)] = exp(-t^(α/2)), so that increments are symmetric α-stable with scale √γ."""
+
+    label, order = "stable", 0.5
+    alpha_range: tuple[float, float] | None = (0.5, 2.0)
+
+    def log_moment(self, z: Array, alpha: Array) -> Array:
+        z, alpha = np.broadcast_arrays(np.asarray(z, float), np.asarray(alpha, float))
+        exists = 2 * z < alpha
+        safe = np.where(exists, z, 0.0)
+        moment = np.where(exists, gammaln(1 - 2 * safe / alpha) - gammaln(1 - safe), np.inf)
+        return np.where(alpha == 2, 0.0, moment)
+
+    def sample(self, alpha: Array, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        """Kanter's representation."""
+        a, angle = np.asarray(alpha) / 2, np.pi * (1 - rng.random(size))
+        ratio = np.sin((1 - a) * angle) / rng.standard_exponential(size)
+        return np.sin(a * angle) / np.sin(angle) ** (1 / a) * ratio ** ((1 - a) / a)
+
+    def mean_square(self, dof: np.ndarray) -> MeanSquare:
+        # Each count needs its own table, whose cost grows with it. The density hardly changes between
+        # close counts, or once the χ² spread is as small as 2%.
+        dof = np.minimum(dof, 4096.0)
+        if len(np.unique(dof)) > 8:
+            common = np.median(dof).round()
+            dof = np.maximum(np.round(common * 1.2 ** np.round(np.log(dof / common) / np.log(1.2))), 1.0)
+        counts, which = np.unique(dof, return_inverse=True)
+        shape = stable_table.FINE if counts[-1] == 1 else stable_table.COARSE
+        tables = np.stack([stable_table.coefficients(float(count), shape) for count in counts])
+        if counts[-1] > 1:
+            tables = pad(tables, padded_size(len(tables)))
+        return _StableSquare(_GaussianSquare(dof, _chi_constant(dof)), tables, which.reshape(np.shape(dof)))
+
+
+FAMILIES: dict[str, Subordinator] = {"gaussian": Gaussian(), "nln": Lognormal(), "stable": PositiveStable()}
+
+
+def checked_alpha(family: str, alpha: float | None) -> float:
+    """α as the family needs it; 2 for the Gaussian family."""
+    limits = FAMILIES[choice("family", family, FAMILIES)].alpha_range
+    if limits is None:
+        if alpha not in (None, 2):
+            raise InputError("The Gaussian family has no alpha; leave it out, or choose the family nln or stable.")
+        return 2.0
+    if alpha is None or not (limits[0] <= alpha <= limits[1]):
+        raise InputError(f"alpha is {alpha}; the {family} family needs one from {limits[0]:g} to {limits[1]:g}.")
+    return float(alpha)
+
+
+def log_density(family: str, value: Array, alpha: Array, sd: Array) -> Array:
+    """Log density of √W times a normal variable with mean 0 and standard deviation `sd`."""
+    xp = namespace(value, alpha, sd)
+    x = xp.log((as_float(xp, value) / sd) ** 2 + 1e-30)
+    return FAMILIES[family].mean_square(np.array(1.0)).log_density(x, alpha) - x / 2 - xp.log(sd)
+
+
+def log_absolute_moment(family: str, order: Array, alpha: Array) -> Array:
+    """ln of S^q / γ^(q/2), which is E[W^(q/2)] 2^q Γ((q+1)/2) / √π, for any q > -1."""
+    gaussian = order * math.log(2) + gammaln((order + 1) / 2) - math.log(math.pi) / 2
+    return FAMILIES[family].log_moment(order / 2, alpha) + gaussian

@@ -1,0 +1,174 @@
+"""The truncated power variogram and its limit, the power variogram."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayescale.errors import InputError, choice
+from bayescale.theory.arrays import NUMPY, Array, as_float, namespace
+from bayescale.theory.curve import Curve, log_length
+from bayescale.theory.modes import MODES
+
+
+def _require(name: str, value: Any, low: float, high: float, closed: bool = False) -> None:
+    """Check a plain number. Symbolic and traced values are left to their priors."""
+    if namespace(value) is NUMPY:
+        number = np.asarray(value, float)
+        if not np.all(((number >= low) if closed else (number > low)) & (number < high)):
+            limit = "" if high == math.inf else f" and below {high:g}"
+            raise InputError(f"{name} is {value}; give a value {'from' if closed else 'above'} {low:g}{limit}.")
+
+
+@dataclass(frozen=True)
+class TPV:
+    """Truncated power variogram (Di Federico and Neuman, 1997).
+
+    γ(s) = nugget + A ∫ λ^(2H-1) [1 - exp(-c (s/λ)^p)] dλ, from `lambda_l` to `lambda_u`, and γ(0) = 0.
+    Call it on lags. Lags and parameters may be NumPy, JAX or PyTensor values, and they broadcast.
+
+    Parameters
+    ----------
+    A, H
+        Coefficient and Hurst exponent. 0 < H < 1 for Gaussian modes, 0 < H < 1/2 for exponential ones.
+    lambda_l, lambda_u
+        Lower and upper cutoff lengths along the first axis; `lambda_l` may be 0.
+    modes
+        "gaussian" (p = 2, c = π/4) or "exponential" (p = 1, c = 1).
+    nugget
+        Variance of uncorrelated noise.
+    anisotropy
+        For the second and third axes, their lengths over those of the first.
+    """
+
+    A: Array
+    H: Array
+    lambda_l: Array
+    lambda_u: Array
+    modes: str = "gaussian"
+    nugget: Array = 0.0
+    anisotropy: tuple[Array, ...] = ()
+
+    def __post_init__(self) -> None:
+        shape = MODES[choice("modes", self.modes, MODES)]
+        _require("A", self.A, 0, math.inf)
+        _require(f"H, with {self.modes} modes,", self.H, 0, shape.p / 2)
+        _require("lambda_l", self.lambda_l, 0, math.inf, closed=True)
+        _require("nugget", self.nugget, 0, math.inf, closed=True)
+        if np.isscalar(self.anisotropy) or len(self.anisotropy) > 2:
+            raise InputError("anisotropy takes one ratio for each axis after the first, such as (1, 0.1).")
+        for ratio in self.anisotropy:
+            _require("An anisotropy ratio", ratio, 0, math.inf)
+        plain = namespace(self.lambda_l, self.lambda_u) is NUMPY
+        if plain and not np.all(np.asarray(self.lambda_u) > self.lambda_l):
+            raise InputError(f"lambda_u is {self.lambda_u}; give a length above lambda_l ({self.lambda_l}).")
+
+    def __call__(self, lags: Array) -> Array:
+        """The semivariance at `lags` along the first axis."""
+        return as_curve(self, lags)(lags)
+
+    @property
+    def sill(self) -> Array:
+        """A (λu^2H - λl^2H) / 2H, the variance without the nugget."""
+        curve = as_curve(self)
+        return curve.A * curve.moment(2 * curve.H)
+
+    @property
+    def integral_scale(self) -> Array:
+        """2H/(1+2H) · (λu^(1+2H) - λl^(1+2H)) / (λu^2H - λl^2H), along the first axis."""
+        curve = as_curve(self)
+        return curve.moment(1 + 2 * curve.H) / curve.moment(2 * curve.H)
+
+    def covariance(self, lags: Array) -> Array:
+        """sill + nugget - γ(lags)."""
+        curve = as_curve(self, lags)
+        return curve.A * curve.moment(2 * curve.H) + curve.nugget - curve(lags)
+
+    def to_gstools(self, dim: int = 1) -> Any:
+        """The same variogram as a GSTools model in `dim` dimensions, for kriging."""
+        try:
+            import gstools
+        except ModuleNotFoundError as error:
+            raise InputError("GSTools is not installed; install it with `pip install gstools`.") from error
+        name, rescale = MODES[self.modes].gstools
+        ratios = [float(ratio) for ratio in (*self.anisotropy, 1, 1)][: dim - 1]
+        model = getattr(gstools, name)(dim=dim, rescale=rescale, anis=ratios or 1.0)
+        model.set_arg_bounds(hurst=[0, 1, "oo"])
+        model.hurst, model.len_low = float(self.H), float(self.lambda_l)
+        model.len_scale = float(self.lambda_u - self.lambda_l)
+        model.var, model.nugget = float(self.sill), float(self.nugget)
+        return model
+
+
+@dataclass(frozen=True)
+class Power:
+    """Power variogram γ(s) = nugget + B s^2H of fractional Brownian motion, for 0 < H < 1.
+
+    It is a `TPV` with no cutoffs, so it has no sill or covariance. `nugget` and `anisotropy` are as there.
+    """
+
+    B: Array
+    H: Array
+    nugget: Array = 0.0
+    anisotropy: tuple[Array, ...] = ()
+
+    def __post_init__(self) -> None:
+        _require("B", self.B, 0, math.inf)
+        _require("H", self.H, 0, 1)
+        as_tpv(self)
+
+    def __call__(self, lags: Array) -> Array:
+        """The semivariance at `lags` along the first axis."""
+        return as_curve(self, lags)(lags)
+
+    def to_gstools(self, dim: int = 1, extent: float | None = None) -> Any:
+        """A GSTools model that is within about 1% of this one at lags up to `extent`.
+
+        GSTools has no unbounded variogram, so this is a stable model with a range far beyond `extent`.
+        """
+        if extent is None:
+            raise InputError("GSTools has no power variogram; give extent=, the longest lag you will krige.")
+        base = TPV(1.0, 0.25, 0.0, 1.0, anisotropy=self.anisotropy).to_gstools(dim)
+        import gstools
+
+        length = extent * 50 ** (1 / (2 * float(self.H)))
+        return gstools.Stable(
+            dim=dim,
+            var=float(self.B) * length ** (2 * float(self.H)),
+            len_scale=length,
+            alpha=2 * float(self.H),
+            nugget=float(self.nugget),
+            anis=base.anis if dim > 1 else 1.0,
+        )
+
+
+Variogram = TPV | Power
+
+
+def power_coefficient(H: Array) -> Array:
+    """B / A for Gaussian modes without cutoffs: (π/4)^H Γ(1-H) / 2H."""
+    xp = namespace(H)
+    return xp.exp(H * math.log(MODES["gaussian"].c) + xp.gammaln(1 - H)) / (2 * H)
+
+
+def as_tpv(variogram: Variogram) -> TPV:
+    if isinstance(variogram, TPV):
+        return variogram
+    if not isinstance(variogram, Power):
+        raise InputError(f"The variogram is {variogram!r}; give a bayescale.TPV or a bayescale.Power.")
+    xp = namespace(variogram.B, variogram.H)
+    H = as_float(xp, variogram.H)
+    A = variogram.B / power_coefficient(H)
+    return TPV(A, H, 0.0, math.inf, "gaussian", variogram.nugget, variogram.anisotropy)
+
+
+def as_curve(variogram: Variogram, *others: Any) -> Curve:
+    """The variogram as a `Curve`, in the kind of array that it and `others` call for."""
+    v = as_tpv(variogram)
+    parts = (v.A, v.H, v.lambda_l, v.lambda_u, v.nugget, *(*v.anisotropy, 1.0, 1.0)[:2])
+    xp = namespace(parts, *(other for other in others if not isinstance(other, list)))
+    A, H, lower, upper, nugget, *ratios = (as_float(xp, part) for part in parts)
+    shape = MODES[v.modes]
+    all_ratios = xp.stack([as_float(xp, 1.0), *ratios])
+    return Curve(A, H, log_length(lower), log_length(upper), shape.p, shape.c, nugget, all_ratios)
