@@ -1,0 +1,259 @@
+"""The data type that every analysis takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayescale.data.lattice import find_lattice
+from bayescale.data.limits import within_limit
+from bayescale.errors import InputError, positive
+
+
+class Record(NamedTuple):
+    """One log, grid or set of points."""
+
+    label: str
+    values: np.ndarray  #: on the lattice, with NaN in the gaps; or (n,) at `coords`
+    coords: np.ndarray | None = None
+    origin: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+
+class Layout(NamedTuple):
+    """A field arranged for analysis. `steps` is None for scattered points."""
+
+    records: tuple[Record, ...]
+    steps: tuple[float, ...] | None
+    dropped: int = 0
+
+    @property
+    def dim(self) -> int:
+        first = self.records[0]
+        return first.values.ndim if first.coords is None else first.coords.shape[1]
+
+    @property
+    def observed(self) -> np.ndarray:
+        return np.concatenate([r.values[np.isfinite(r.values)] for r in self.records])
+
+    @property
+    def extents(self) -> np.ndarray:
+        """The size of the largest record along each axis."""
+        if self.steps is None:
+            return np.max([np.ptp(np.asarray(r.coords), axis=0) for r in self.records], 0)
+        return np.max([r.values.shape for r in self.records], 0) * np.array(self.steps)
+
+    def holding(self, values: Sequence[np.ndarray]) -> "Layout":
+        """The same locations and gaps with other values."""
+        pairs = zip(self.records, values, strict=True)
+        records = tuple(r._replace(values=np.where(np.isnan(r.values), np.nan, v)) for r, v in pairs)
+        return Layout(records, self.steps)
+
+
+def _numbers(name: str, given: Any) -> np.ndarray:
+    try:
+        if np.iscomplexobj(given):
+            raise TypeError("complex numbers")
+        if isinstance(given, pd.Series | pd.DataFrame):
+            given = given.to_numpy(float, na_value=np.nan)
+        array = np.ma.filled(np.ma.array(given, dtype=float, copy=True), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {name} are not real numbers ({error}); give a numeric array.") from error
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Field:
+    """Values of one property on a log, a grid or scattered points. NaN is missing.
+
+    Parameters
+    ----------
+    values
+        A 1-D, 2-D or 3-D array.
+    spacing
+        The step, or one for each axis; 1 by default. With `coords`, it is set to the step of the
+        lattice that they lie on, or to None for scattered points.
+    coords
+        Positions of flat `values`, shaped (n,) or (n, dim), in any order.
+    groups
+        A label for each entry along the first axis of `values`. Each label is an independent record: a
+        well, a rock face, a realization. No increment joins two records.
+    name, unit, length_unit, axes
+        Labels for tables and figures. Units are never converted.
+    notes, warnings
+        What the reader decided, and what it found suspect.
+    """
+
+    values: Any
+    spacing: Any = None
+    coords: Any = None
+    groups: Any = None
+    name: str = "value"
+    unit: str = ""
+    length_unit: str = ""
+    axes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        def store(name: str, value: Any) -> None:
+            object.__setattr__(self, name, value)
+
+        if hasattr(self.values, "shape"):
+            within_limit("values", np.prod(self.values.shape, dtype=float), "The field", "analyse a part")
+        store("values", _numbers("values", self.values))
+        if np.isinf(self.values).any():
+            raise InputError("Some values are infinite; set them to NaN to leave them out.")
+        if self.values.ndim == 0 or not np.isfinite(self.values).any():
+            raise InputError(f"{self.name} has no values; choose another column or interval.")
+        if self.coords is not None:
+            coords = _numbers("coordinates", self.coords)
+            store("coords", coords[:, None] if coords.ndim == 1 else coords)
+            if self.values.ndim != 1 or self.coords.ndim != 2 or len(coords) != len(self.values):
+                raise InputError("coords does not match values; give n flat values and (n, dim) coordinates.")
+            if not np.isfinite(self.coords[np.isfinite(self.values)]).all():
+                raise InputError("Some values have no coordinates; remove those rows.")
+        if self.groups is not None:
+            store("groups", np.asarray(self.groups))
+            if self.groups.shape != self.values.shape[:1] or pd.isna(self.groups).any():
+                raise InputError(f"groups does not match values; give {len(self.values)} labels, none missing.")
+        if not 1 <= self.dim <= 3:
+            raise InputError(f"The field has {self.dim} dimensions; give 1, 2 or 3.")
+        steps = self._layout.steps
+        store("spacing", steps[0] if steps and len(set(steps)) == 1 else steps)
+        default = ("depth",) if self.dim == 1 else ("x", "y", "z")[: self.dim]
+        store("axes", tuple(self.axes) if len(self.axes) == self.dim else default)
+        if dropped := self._layout.dropped:
+            message = f"{dropped} repeated position(s): the first value at each is used."
+            store("warnings", tuple(dict.fromkeys((*self.warnings, message))))
+
+    @property
+    def dim(self) -> int:
+        """The number of spatial dimensions."""
+        if self.coords is not None:
+            return int(self.coords.shape[1])
+        return int(self.values.ndim - (self.groups is not None and self.values.ndim > 1))
+
+    @property
+    def n(self) -> int:
+        """The number of values in use."""
+        return sum(int(np.isfinite(record.values).sum()) for record in self._layout.records)
+
+    def _members(self) -> list[tuple[str, Any]]:
+        if self.groups is None:
+            return [("", slice(None))]
+        codes, labels = pd.factorize(self.groups)
+        if self.values.ndim > 1:
+            if len(labels) < len(codes):
+                raise InputError("Two grids have one label; give each entry of the first axis its own.")
+            return [(str(label), index) for index, label in enumerate(labels)]
+        rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        return [(str(label), index) for label, index in zip(labels, rows, strict=True)]
+
+    @cached_property
+    def _layout(self) -> Layout:
+        members = [(label, rows) for label, rows in self._members() if np.isfinite(self.values[rows]).any()]
+        if self.coords is not None:
+            points = []
+            for label, rows in members:
+                seen = np.isfinite(self.values[rows])
+                points.append(Record(label, self.values[rows][seen], self.coords[rows][seen]))
+            return _on_lattice(points) or Layout(tuple(points), None)
+        given = np.atleast_1d(1.0 if self.spacing is None else self.spacing).tolist()
+        if len(given) not in (1, self.dim):
+            raise InputError(f"spacing has {len(given)} entries; give one, or one for each of {self.dim} axes.")
+        steps = tuple(positive("spacing", step) for step in given * (self.dim // len(given)))
+        return Layout(tuple(_trimmed(label, self.values[rows], steps) for label, rows in members), steps)
+
+    def describe(self) -> dict[str, Any]:
+        """Counts, moments and geometry, as plain values."""
+        values, layout = self._layout.observed, self._layout
+        return {
+            "name": self.name,
+            "unit": self.unit,
+            "n": len(values),
+            "missing": sum(record.values.size for record in layout.records) - len(values),
+            "records": len(layout.records),
+            "mean": float(values.mean()),
+            "sd": float(values.std(ddof=1)) if len(values) > 1 else 0.0,
+            "min": float(values.min()),
+            "max": float(values.max()),
+            "dim": self.dim,
+            "axes": list(self.axes),
+            "spacing": list(self.spacing) if isinstance(self.spacing, tuple) else self.spacing,
+            "extent": layout.extents.tolist(),
+            "length_unit": self.length_unit,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        where = "scattered" if self.spacing is None else f"step {self.spacing} {self.length_unit}".strip()
+        count = len(self._layout.records)
+        return f"<Field {self.name}: {self.n:,} values, {self.dim}-D, {where}, {count} record(s)>"
+
+
+def _trimmed(label: str, values: np.ndarray, steps: tuple[float, ...]) -> Record:
+    seen, axes = np.isfinite(values), range(values.ndim)
+    spans = [np.flatnonzero(seen.any(tuple(a for a in axes if a != axis)))[[0, -1]] for axis in axes]
+    origin = tuple(float(span[0] * step) for span, step in zip(spans, steps, strict=True))
+    return Record(label, values[tuple(slice(first, last + 1) for first, last in spans)], None, origin)
+
+
+def _on_lattice(points: list[Record]) -> Layout | None:
+    records, steps, dropped = [], [], 0
+    for label, values, coords, _ in points:
+        assert coords is not None
+        lattice = find_lattice(coords)
+        if lattice is None:
+            return None
+        grid = np.full(lattice.index.max(0) + 1, np.nan)
+        cells, first = np.unique(np.ravel_multi_index(tuple(lattice.index.T), grid.shape), return_index=True)
+        grid.flat[cells] = values[first]
+        dropped += len(values) - len(cells)
+        records.append(Record(label, grid, None, tuple(coords.min(0).tolist())))
+        steps.append(lattice.steps)
+    common = pd.DataFrame(steps).median().to_numpy()
+    if np.isnan(common).any() or (np.abs(np.array(steps) / common - 1) > 0.005).any():
+        return None
+    return Layout(tuple(records), tuple(common.tolist()), dropped)
+
+
+def layout_of(data: Field) -> Layout:
+    if not isinstance(data, Field):
+        raise InputError(f"The data are a {type(data).__name__}; wrap them in bayescale.Field or bayescale.read.")
+    return data._layout
+
+
+def varying_layout(data: Field, least: int = 16) -> Layout:
+    """The layout, once it is known to hold enough values that differ."""
+    layout = layout_of(data)
+    if data.n < least:
+        raise InputError(f"{data.name} has only {data.n} values; at least {least} are needed.")
+    if all(np.nanmax(record.values) == np.nanmin(record.values) for record in layout.records):
+        raise InputError(f"{data.name} is constant, so it has no scaling; choose another column or interval.")
+    return layout
+
+
+def as_field(layout: Layout, like: Field | None = None) -> Field:
+    """A field that holds `layout`, labelled as `like` is."""
+    records = layout.records
+    labels = np.array([record.label or str(index) for index, record in enumerate(records)])
+    parts: dict[str, Any] = {"spacing": layout.steps, "coords": None, "groups": None, "warnings": ()}
+    if layout.steps is not None and len(records) == 1:
+        parts["values"] = records[0].values
+    elif layout.steps is not None and layout.dim > 1:
+        shape = np.max([record.values.shape for record in records], 0)
+        parts["values"], parts["groups"] = np.full((len(records), *shape), np.nan), labels
+        for slab, record in zip(parts["values"], records, strict=True):
+            slab[tuple(map(slice, record.values.shape))] = record.values
+    else:
+        parts["values"] = np.concatenate([record.values for record in records])
+        if len(records) > 1:
+            parts["groups"] = np.repeat(labels, [len(record.values) for record in records])
+        if layout.steps is None:
+            parts["coords"] = np.concatenate([np.asarray(record.coords) for record in records])
+    return replace(like, **parts) if like is not None else Field(**parts)

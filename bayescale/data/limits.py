@@ -1,0 +1,15 @@
+"""The sizes that the package accepts. They are checked before anything is allocated."""
+
+from bayescale.errors import InputError
+
+LIMITS = {
+    "bytes": 2 * 2**30,  # of a file, packed or unpacked
+    "values": 50_000_000,
+    "pairs": 50_000_000_000,
+    "voxels": 2**29,
+}
+
+
+def within_limit(kind: str, count: float, what: str, remedy: str) -> None:
+    if count > LIMITS[kind]:
+        raise InputError(f"{what} has {count:,.0f} {kind}, past the limit of {LIMITS[kind]:,}; {remedy}.")

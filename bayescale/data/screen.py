@@ -1,0 +1,112 @@
+"""Look for values that are not measurements: undeclared nulls, spikes and filled runs."""
+
+import math
+
+import numpy as np
+
+from bayescale.data.field import Field, Layout, Record, layout_of
+
+_NULLS = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.25, -9999.99, -99999.0, -999999.0, -32768.0)
+_SMALL_NULLS = (-9.0, -99.0)
+_HUGE = 9e29
+
+
+def undeclared_nulls(values: np.ndarray, small: bool = True) -> list[float]:
+    """The usual null codes that occur in `values`, far outside the rest."""
+    values = values[np.isfinite(values)]
+    codes = _NULLS + (_SMALL_NULLS if small else ())
+    codes += tuple(float(np.float32(code)) for code in codes)
+    suspect = np.isin(values, codes) | (np.abs(values) > _HUGE)
+    rest = values[~suspect]
+    if not suspect.any():
+        return []
+    if len(rest) == 0:
+        return np.unique(values).tolist()
+    low, tenth = np.quantile(rest, [0, 0.1])
+    found = []
+    for code in np.unique(values[suspect]).tolist():
+        if abs(code) > _HUGE:
+            far = np.abs(rest).max() < 1e-6 * abs(code)
+        elif code in _SMALL_NULLS:
+            far = low >= 0 and len(rest) >= 20 and np.count_nonzero(values == code) > 1
+        else:
+            far = low >= 0 or low - code > max(-code / 2, 3 * (tenth - low))
+        if far:
+            found.append(code)
+    return found
+
+
+def _position(record: Record, layout: Layout, index: int) -> str:
+    if record.coords is not None:
+        point = record.coords[index]
+    else:
+        cell = np.unravel_index(index, record.values.shape)
+        point = np.array(record.origin[: len(cell)]) + np.array(cell) * np.array(layout.steps)
+    text = ", ".join(f"{x:.7g}" for x in point)
+    return text if len(point) == 1 else f"({text})"
+
+
+def _some(places: list[str], count: int) -> str:
+    return "; ".join(places[:4]) + (f"; and {count - 4} more" if count > 4 else "")
+
+
+def _outliers(data: Field, layout: Layout) -> list[str]:
+    low, high = np.quantile(layout.observed, [0.05, 0.95])
+    reach, places, count = 2.5 * (high - low), list[str](), 0
+    for record in layout.records if reach > 0 else ():
+        flat = record.values.ravel()
+        wild = np.flatnonzero((flat < low - reach) | (flat > high + reach))
+        count += len(wild)
+        for index in wild[np.argsort(-np.abs(flat[wild] - low))][:4]:
+            places.append(f"{flat[index]:.4g} at {_position(record, layout, index)} {record.label}".strip())
+    if not count:
+        return []
+    return [
+        f"{count} value(s) of {data.name} are wild outliers ({_some(places, count)}). They are kept and will "
+        "weigh on the tails; if they are faults, leave them out with --interval or --null."
+    ]
+
+
+def _runs(flags: np.ndarray) -> np.ndarray:
+    """(start, stop) of the runs of True that are too long to be chance."""
+    edges = np.flatnonzero(np.diff(np.r_[False, flags, False])).reshape(-1, 2)
+    lengths = edges[:, 1] - edges[:, 0]
+    chance = min(max(lengths[lengths < 12].sum() / max(len(flags) - lengths[lengths >= 12].sum(), 1), 1e-9), 0.9)
+    return edges[lengths >= max(10, 2 * math.log(0.01 / (len(flags) + 1)) / math.log(chance))]
+
+
+def _filled(data: Field, layout: Layout) -> list[str]:
+    found: dict[str, list[str]] = {"constant": [], "a straight line": []}
+    for record in layout.records:
+        slope = np.diff(record.values)
+        distinct = np.diff(np.unique(record.values[np.isfinite(record.values)]))
+        if len(distinct) == 0:
+            continue
+        rounding = max(1.01 * distinct.min(), 1e-12 * np.nanmax(np.abs(record.values)))
+        straight = (np.abs(np.diff(slope)) <= rounding) & (slope[1:] != 0)
+        for (kind, places), flags, extra in zip(found.items(), (slope == 0, straight), (0, 1), strict=True):
+            for start, stop in _runs(flags):
+                run = record.values[start : stop + extra + 1]
+                if kind == "constant" or np.ptp(run - np.linspace(run[0], run[-1], len(run))) <= 2 * rounding:
+                    ends = (_position(record, layout, index) for index in (start, stop + extra))
+                    places.append(f"{' to '.join(ends)} {record.label}".strip())
+    return [
+        f"{data.name} is {kind} over {len(places)} run(s) ({_some(places, len(places))}). If these were "
+        "filled in, they understate the variability; leave them out with --interval or --null."
+        for kind, places in found.items()
+        if places
+    ]
+
+
+def suspect_values(data: Field, transformed: bool) -> list[str]:
+    layout = layout_of(data)
+    warnings = _outliers(data, layout)
+    if layout.steps is not None and layout.dim == 1:
+        warnings += _filled(data, layout)
+    values = layout.observed
+    if not transformed and values.min() > 0:
+        low, middle, high = np.quantile(values, [0.01, 0.5, 0.99])
+        if high > 100 * low and high > 4 * middle:
+            decades = math.log10(values.max() / values.min())
+            warnings.append(f"{data.name} is positive and spans {decades:.1f} decades; consider --transform log.")
+    return warnings

@@ -1,0 +1,135 @@
+"""Named columns from any source, and their conversion to numbers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayescale.errors import InputError
+
+MISSING = frozenset(
+    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "nd", "n.d.", "missing", "<na>"]
+    + ["-", "--", "---", "–", "—", ".", "?", "*", "#n/a", "#na", "#div/0!", "#value!", "#num!", "#ref!"]
+)
+_NUMBER = re.compile(r"[<>≤≥]?=?\s*[-+−]?(\d[\d.,'’\xa0\u202f ]*|[.,]\d+)([eEdD][-+−]?\d+)?\s*%?")
+_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]$")
+
+
+def looks_numeric(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.strip()) is not None
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """ "Depth (m)" is the name "Depth" and the unit "m"."""
+    found = _UNIT.match(name)
+    return (found[1], found[2].strip()) if found else (name, "")
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_\-]+", " ", name).strip().casefold()
+
+
+@dataclass
+class Table:
+    """Columns as the parser left them: numbers where that was plain, text where it was not."""
+
+    source: str
+    frame: pd.DataFrame
+    names: list[str]
+    units: list[str]
+    named: bool = True  #: False where the file has no header
+    decimal: str | None = None
+    nulls: tuple[float, ...] = ()  #: those that the file declares
+    index: int | None = None  #: the column that the format makes the coordinate
+    shape: tuple[int, ...] | None = None
+    gslib: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def listing(self, columns: Sequence[int] | None = None) -> str:
+        names = [self.names[i] for i in (range(len(self.names)) if columns is None else columns)]
+        return ", ".join(name for name in names[:80] if name) + (", …" if len(names) > 80 else "")
+
+    def find(self, wanted: str | int, option: str) -> int:
+        """The column with this name, in any letter case, or with this number, counted from 1."""
+        wanted = str(wanted).strip()
+        for key in (str, _plain, lambda name: _plain(split_unit(re.sub(r":\d+$", "", name))[0])):
+            for target in (key(wanted), _plain(wanted)):
+                found = [i for i, name in enumerate(self.names) if key(name) == target]
+                if len(found) == 1:
+                    return found[0]
+                if found:
+                    options = ", ".join(f"{self.names[i]} (column {i + 1})" for i in found)
+                    raise InputError(f"{wanted} could be {options}; give {option} that name or column number.")
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
+            return int(wanted) - 1
+        raise InputError(f"{self.source} has no column {wanted!r}; give {option} one of: {self.listing()}.")
+
+    def is_numeric(self, column: int) -> bool:
+        cells = self.frame.iloc[:, column].dropna()
+        if cells.dtype.kind in "fiub":
+            return len(cells) > 0
+        sample = [str(cell) for cell in cells.iloc[:500] if str(cell).strip().casefold() not in MISSING]
+        return sum(map(looks_numeric, sample)) > len(sample) / 2
+
+    def labels(self, column: int) -> np.ndarray:
+        cells = self.frame.iloc[:, column]
+        return cells.astype(str).str.strip().where(cells.notna(), "").to_numpy(str)
+
+    def numbers(self, column: int, null_words: Sequence[str] = ()) -> np.ndarray:
+        cells, name = self.frame.iloc[:, column], self.names[column]
+        if cells.dtype.kind in "fiub":
+            values = cells.to_numpy(float, na_value=np.nan, copy=True)
+        else:
+            values = self._from_text(pd.Series(self.labels(column)), name, null_words)
+        if infinite := int(np.isinf(values).sum()):
+            self.warnings.append(f"{infinite} infinite value(s) of {name} are treated as missing.")
+        values[np.isinf(values) | np.isin(values, self.nulls)] = np.nan
+        return values
+
+    def _from_text(self, given: pd.Series, name: str, null_words: Sequence[str]) -> np.ndarray:
+        missing = given.str.casefold().isin(MISSING | {word.casefold() for word in null_words})
+        censored = given.str.match(r"[<>≤≥]=?\s*[-+]?[.,]?\d") & ~missing
+        if censored.any():
+            self.warnings.append(
+                f"{censored.sum()} value(s) of {name} are limits, such as {given[censored].iloc[0]!r}. They are "
+                "treated as missing, which understates the variability; replace them to keep them."
+            )
+        used = ~(missing | censored)
+        text = given[used].str.replace("−", "-").str.replace(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", regex=True)
+        text = text.str.replace("(?<=\\d)['’\xa0\u202f ](?=\\d{3}(?!\\d))", "", regex=True).str.lstrip("'")
+        if len(text) and text.str.endswith("%").all():
+            text = text.str.rstrip("% ")
+            self.units[self.names.index(name)] = "%"
+        text = self._with_points(text, name)
+        bad = pd.to_numeric(text, errors="coerce").isna()
+        if bad.any():
+            row = bad.idxmax()
+            raise InputError(
+                f"{name} holds the text {given[row][:30]!r} in data row {row + 1}; correct it, choose another "
+                "column, or name it with --null if it means missing."
+            )
+        values = np.full(len(given), np.nan)
+        values[used.to_numpy()] = text.to_numpy(object).astype(float)
+        return values
+
+    def _with_points(self, text: pd.Series, name: str) -> pd.Series:
+        """Drop thousands separators and make the decimal mark a point."""
+        commas = text[text.str.contains(",", regex=False)]
+        if commas.empty:
+            return text
+        grouped = r"[-+]?[1-9]\d{{0,2}}(?:\{0}\d{{3}})+(?:\{1}\d*)?"
+        points = text[text.str.contains(".", regex=False)]
+        could_group = commas.str.fullmatch(grouped.format(",", ".")).all()
+        if could_group and (self.decimal == "." or (len(points) and not points.str.contains(r"\..*,").any())):
+            return text.str.replace(",", "")
+        if could_group and self.decimal is None and points.empty:
+            raise InputError(
+                f"In {name}, {commas.iloc[0]!r} could have a decimal comma or a thousands separator; "
+                "say which mark is decimal with --decimal , or --decimal ."
+            )
+        if self.decimal == "." or not points.str.fullmatch(grouped.format(".", ",")).all():
+            return text
+        return text.str.replace(".", "").str.replace(",", ".")
