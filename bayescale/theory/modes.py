@@ -48,7 +48,7 @@ class ExponentialModes:
         order = 0.5 - H
         beyond = gammaincc(order, (ell / (2 * lower)) ** 2) if lower > 0 else 0.0
         share = 1 - beyond - gammainc(order, (ell / (2 * upper)) ** 2)
-        return 2 * (ell / 2) ** (2 * H) * gamma(order) / math.sqrt(math.pi) * np.maximum(share, 0)
+        return (ell / 2) ** (2 * H) * gamma(order) / math.sqrt(math.pi) * np.maximum(share, 0)
 
 
 MODES: dict[str, Modes] = {"gaussian": GaussianModes(), "exponential": ExponentialModes()}

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import fft, ndimage, special
+from scipy.interpolate import make_interp_spline
 
 from bayescale.theory.arrays import Array, lagrange_weights, namespace
 
@@ -44,7 +45,7 @@ def _row(a: float, dof: float, positions: np.ndarray, oversample: int) -> np.nda
     half = dof / 2
     centre, width = _centre_and_width(a, dof)
     x = centre + width * np.sinh(positions)
-    period = 40 / a + 40
+    period = 40 / a + 50
     inside = (x > centre - period / 3) & (x < centre + period / 2)
     tilts = [0.0, -0.6 * half, *([-0.9 * half] if dof >= 4 else [])]
     tilts += [-3 * 5.0**j for j in range(6) if 3 * 5.0**j < half / 2]
@@ -61,7 +62,9 @@ def _row(a: float, dof: float, positions: np.ndarray, oversample: int) -> np.nda
         index, weights = lagrange_weights((x[inside] - origin) * size / period, size)
         density = np.zeros(len(x))
         density[inside] = (tilted[index] * weights).sum(1)
-        better = density / tilted.max() > trust
+        # A tilt lengthens the left tail, which then wraps round onto everything right of the mode.
+        mode = origin + tilted.argmax() * period / size
+        better = (density / tilted.max() > trust) & ((tilt == 0) | (x < mode + width))
         trust[better] = density[better] / tilted.max()
         log_density[better] = np.log(density[better]) + level - tilt * x[better]
     good = trust > 1e-8
@@ -80,7 +83,9 @@ def coefficients(dof: float, shape: tuple[int, int]) -> np.ndarray:
     positions = np.linspace(*_POSITIONS, shape[1])
     table = np.array([_row(1 - gap / 2, dof, positions, 6 if shape == FINE else 2) for gap in gaps])
     margin = 16
-    spline = ndimage.spline_filter(np.pad(table, margin, "reflect", reflect_type="odd"))
+    for axis, size in enumerate(shape):  # the filter needs a smooth continuation past each edge
+        table = make_interp_spline(np.arange(size), table, 5, axis=axis)(np.arange(-margin, size + margin))
+    spline = ndimage.spline_filter(table)
     return spline[margin - 1 : 1 - margin, margin - 1 : 1 - margin].copy()
 
 

@@ -1,0 +1,51 @@
+"""Which values share one W: runs along a log, tiles on a grid, clusters of scattered points."""
+
+import numpy as np
+
+from bayescale.data.field import Record
+from bayescale.errors import InputError, whole
+
+#: The number of values in a segment, or None for a whole realization.
+Segment = int | None
+
+
+def checked_segment(segment: int | str | None) -> Segment:
+    if segment is None or segment == "realization":
+        return None
+    if isinstance(segment, str):
+        raise InputError(f"segment is {segment!r}; give a number of values, or 'realization'.")
+    return whole("segment", segment, 4)
+
+
+def clusters(coords: np.ndarray, size: int) -> list[np.ndarray]:
+    """Split the points into compact sets of at most `size`, cutting across the widest axis each time."""
+    done, pending = [], [np.arange(len(coords))]
+    while pending:
+        members = pending.pop()
+        parts = -(-len(members) // size)
+        if parts <= 1:
+            done.append(members)
+            continue
+        points = coords[members]
+        ranked = members[np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")]
+        cut = len(members) * (parts // 2) // parts
+        pending += [ranked[cut:], ranked[:cut]]
+    return done
+
+
+def tiles(shape: tuple[int, ...], segment: Segment) -> np.ndarray:
+    if segment is None:
+        return np.zeros(shape, int)
+    side = max(round(segment ** (1 / len(shape))), 2)
+    cells = [index // side for index in np.indices(shape, sparse=True)]
+    return np.asarray(np.ravel_multi_index(cells, [-(-size // side) for size in shape]))
+
+
+def segment_labels(record: Record, segment: Segment) -> np.ndarray:
+    """A segment number, from 0, for each entry of `record.values`."""
+    if record.coords is None or segment is None:
+        return tiles(record.values.shape, segment)
+    labels = np.zeros(len(record.values), int)
+    for label, members in enumerate(clusters(record.coords, segment)):
+        labels[members] = label
+    return labels

@@ -1,0 +1,98 @@
+"""The public generator."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayescale.data.field import Field, Layout, as_field, layout_of
+from bayescale.data.limits import within_limit
+from bayescale.data.segments import checked_segment
+from bayescale.errors import InputError, whole
+from bayescale.generate.sampler import FieldSampler
+from bayescale.runtime import Seed, resolve_seed
+from bayescale.theory.subordinators import checked_alpha
+from bayescale.theory.variograms import Variogram, as_curve
+
+
+def simulate(
+    variogram: Variogram,
+    shape: int | Sequence[int] | None = None,
+    *,
+    spacing: float | Sequence[float] | None = None,
+    coords: Any = None,
+    family: str = "gaussian",
+    alpha: float | None = None,
+    segment: int | str | None = None,
+    realizations: int = 1,
+    mean: float = 0.0,
+    noise: bool = False,
+    random_seed: Seed = None,
+) -> Field:
+    """Draw the sub-Gaussian field Y = mean + √W G, where G is Gaussian with this variogram.
+
+    The result's `notes` give the measured error of the variogram, and one above 0.1% is a warning.
+
+    Parameters
+    ----------
+    variogram
+        A `TPV` or a `Power`. A power field has no mean, so only its increments have a meaning.
+    shape, spacing
+        The size of a log or a grid, and its step (1 by default).
+    coords
+        Points, shaped (n,) or (n, dim), in place of `shape`.
+    family, alpha
+        "gaussian", or "nln" or "stable" with their α.
+    segment
+        How many neighbouring values share one W. By default a whole realization does, as in the papers.
+    realizations
+        Each becomes one group of the result.
+    noise
+        Return the increments over one step of a log (tfGn) in place of the log (tfBm).
+    """
+    curve, alpha = as_curve(variogram), checked_alpha(family, alpha)
+    count, rng = whole("realizations", realizations), np.random.default_rng(resolve_seed(random_seed))
+    if (shape is None) == (coords is None) or (coords is not None and spacing is not None):
+        raise InputError("Give either shape (and spacing) for a log or a grid, or coords for points.")
+    if coords is None:
+        sizes = [whole("Each size in shape", size, 2) for size in np.atleast_1d(shape).tolist()]  # type: ignore[arg-type]
+        within_limit("values", np.prod(sizes, dtype=float) * count, "The simulation", "ask for fewer")
+        template = Field(np.zeros(np.array(sizes) + noise), spacing)
+    else:
+        template = Field(np.zeros(np.shape(coords)[:1]), coords=coords)
+    layout = layout_of(template)
+    if noise and (coords is not None or template.dim > 1):
+        raise InputError("noise needs a log; give a shape with one size.")
+    if len(variogram.anisotropy) not in (0, template.dim - 1):
+        raise InputError(f"anisotropy needs {template.dim - 1} ratio(s) here, one for each axis after the first.")
+
+    cells = _cells(template, layout)
+    if cells is None:  # nearly, but not exactly, a lattice: draw at the points as they are
+        layout = Layout((layout.records[0]._replace(values=template.values, coords=template.coords),), None)
+    sampler = FieldSampler(curve, layout, checked_segment(segment), stationary=True)
+    size = max(2_000_000 // layout.records[0].values.size, 1)
+    parts = [sampler.draw(min(size, count - done), rng, family, alpha)[0] for done in range(0, count, size)]
+    values = mean + (np.diff(np.concatenate(parts)) if noise else np.concatenate(parts))
+    if coords is None:
+        records = tuple(layout.records[0]._replace(values=one) for one in values)
+        data = as_field(layout._replace(records=records))
+    else:
+        values = values if cells is None else values[(slice(None), *cells)]
+        groups = np.repeat(np.arange(count), values.shape[1]).astype(str) if count > 1 else None
+        data = Field(values.ravel(), coords=np.tile(template.coords, (count, 1)), groups=groups)
+    message = f"The simulated variogram is within {sampler.error:.1e} (relative) of the one asked for."
+    if sampler.error > 1e-3:
+        warnings.warn(message, stacklevel=2)
+    return replace(data, notes=(message,), warnings=(message,) * (sampler.error > 1e-3))
+
+
+def _cells(template: Field, layout: Layout) -> tuple[np.ndarray, ...] | None:
+    """Where the template's points lie on its lattice, if they do so exactly."""
+    if template.coords is None:
+        return ()
+    if layout.steps is None or layout.dropped:
+        return None
+    position = (template.coords - template.coords.min(0)) / np.array(layout.steps)
+    return tuple(position.round().astype(int).T) if np.abs(position - position.round()).max() < 1e-4 else None

@@ -1,0 +1,64 @@
+"""Gaussian fields on a line, by circulant embedding of their increments."""
+
+import numpy as np
+from scipy import fft
+
+from bayescale.theory.curve import Curve
+
+
+def causal_phase(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The phase that turns √spectrum into a filter of the past alone, in raster order (Kolmogorov)."""
+    cepstrum = fft.irfftn(np.log(np.maximum(spectrum, 1e-15 * spectrum.max())) / 2, shape)
+    sign = np.zeros(shape)
+    for index, size in zip(np.indices(shape, sparse=True), shape, strict=True):
+        sign = np.where(sign == 0, np.sign(index) * np.sign(size - 2 * index), sign)
+    return np.exp(1j * fft.rfftn(cepstrum * sign).imag)
+
+
+def _semivariances(curve: Curve, count: int, step: float, coarsen: int) -> np.ndarray:
+    """γ at lags 0 to count - 1, for means of `coarsen` samples that together span `step`."""
+    lags = np.arange(count * coarsen) * (step / coarsen)
+    fine = np.concatenate([curve(part) for part in np.array_split(lags, len(lags) // 4096 + 1)])
+    centres = np.arange(count) * coarsen
+    mean = sum((coarsen - abs(k)) * fine[np.abs(centres + k)] for k in range(1 - coarsen, coarsen))
+    return np.asarray(mean - mean[0]) / coarsen**2  # type: ignore[index]
+
+
+class Line:
+    """The ring grows until no eigenvalue that matters is negative; `error` is what is left."""
+
+    def __init__(self, curve: Curve, sill: float, n: int, step: float, coarsen: int = 1) -> None:
+        self.n, self.sill = n, sill
+        half = fft.next_fast_len(max(n, 4), real=True)
+        while True:
+            self.gamma = _semivariances(curve, half + 2, step, coarsen)
+            covariance = np.diff(np.r_[self.gamma[1], self.gamma], 2)
+            eigenvalues = fft.dct(covariance, 1)
+            added = fft.idct(np.maximum(-eigenvalues, 0), 1)[: max(n - 1, 1)]
+            excess = np.cumsum(np.cumsum(added) - added[0] / 2)
+            self.error = float(np.abs(excess / self.gamma[1 : len(excess) + 1]).max())
+            if self.error < 1e-7 or half >= max(4 * n, 2**15):
+                break
+            half *= 2
+        self.size: tuple[int, ...] = (2 * half,)
+        spectrum = np.maximum(eigenvalues, 0)
+        # Increments of a stationary field have no power at frequency 0, where the logarithm needs its limit.
+        regular = np.r_[max(spectrum[0], spectrum[1] / (2 * np.pi) ** 2), spectrum[1:]]
+        self.filter = np.sqrt(spectrum) * causal_phase(regular, self.size)
+
+    def colour(self, innovations: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        transform = fft.rfft(innovations)
+        level = 0.0 if self.sill == 0 else self._first_value(transform, scale, rng)
+        transform *= self.filter
+        increments = fft.irfft(transform, self.size[0], overwrite_x=True)[:, : self.n]
+        increments[:, 0] = level
+        return np.cumsum(increments, 1)
+
+    def _first_value(self, transform: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The value at the origin, correlated with the increments so that the field is stationary."""
+        (size,), power = self.size, np.abs(self.filter) ** 2
+        around = np.minimum(np.arange(size), size - np.arange(size))
+        cross = fft.rfft(np.roll(self.gamma[around], 1) - self.gamma[around])
+        weights = fft.irfft(cross * self.filter.conj() / (power + 1e-13 * power.max()), size)
+        rest = np.sqrt(max(self.sill - weights @ weights, 0))
+        return fft.irfft(transform, size) @ weights + rest * scale * rng.standard_normal(len(scale))

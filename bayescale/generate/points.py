@@ -1,0 +1,84 @@
+"""Gaussian fields at scattered points: exact for the first few thousand, then block by block."""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import spsolve_triangular
+
+from bayescale.data.neighbours import NEIGHBOURS, Blocks, blocks
+from bayescale.theory.curve import Curve
+from bayescale.theory.kriging import contrast_covariance, distance_span, pairwise, with_identity
+
+DENSE = 2500
+
+
+def _cholesky(matrix: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
+    """The factor, and the nugget that had to be added for one to exist."""
+    identity, jitter = np.eye(matrix.shape[-1]), 0.0
+    while True:
+        try:
+            return np.linalg.cholesky(matrix + jitter * (identity + 1)), jitter
+        except np.linalg.LinAlgError:
+            if not np.isfinite(matrix).all():
+                raise
+            jitter = max(30 * jitter, 1e-13 * floor)
+
+
+class Points:
+    def __init__(self, curve: Curve, sill: float, coords: np.ndarray, dense: int = DENSE) -> None:
+        self.size: tuple[int, ...] = (len(coords),)
+        coords, self.span = coords - coords.min(0), distance_span(coords)
+        self.head, rest = blocks(coords, np.asarray(curve.ratios), dense)
+        self.top = float(curve(self.span[1]))
+        gamma = pairwise(curve, coords[self.head], self.span, 2048)
+        self.factor, jitter = _cholesky(contrast_covariance(gamma), self.top)
+        cross = -gamma[0, 1:] - jitter
+        self.level = linalg.solve_triangular(self.factor, cross, lower=True) * (sill > 0)
+        self.level_sd = np.sqrt(max(sill - self.level @ self.level, 0))
+        self.error = jitter / float(np.median(np.where(gamma > 0, gamma, self.top).min(1)))
+        self.recursion = None
+        if len(rest.points):
+            self._prepare(curve, coords, rest)
+
+    def _prepare(self, curve: Curve, coords: np.ndarray, rest: Blocks) -> None:
+        """The sparse triangular system that predicts each later point from earlier ones."""
+        self.order = np.r_[self.head, rest.points[rest.member]]
+        position = np.argsort(self.order)
+        weights, sd = [], []
+        for part in np.array_split(np.arange(len(rest.points)), len(rest.points) // 200 + 1):
+            points, member = rest.points[part], rest.member[part, NEIGHBOURS:]
+            gamma = pairwise(curve, coords[points], self.span, 2048)
+            factor = _cholesky(with_identity(contrast_covariance(gamma) / self.top, points[:, 1:] >= 0), 1.0)[0]
+            rows = np.linalg.inv(factor)[:, NEIGHBOURS - 1 :]
+            diagonal = np.diagonal(factor, 0, 1, 2)[:, NEIGHBOURS - 1 :]
+            rows = np.tril(rows * diagonal[..., None], NEIGHBOURS - 1)
+            weights.append(np.concatenate([-rows.sum(-1, keepdims=True), rows], -1)[member])
+            sd.append(diagonal[member] * np.sqrt(self.top))
+        columns = position[np.repeat(rest.points, rest.member.sum(1), 0)]
+        values, first = np.concatenate(weights), len(self.head)
+        row, slot = np.nonzero(values)
+        matrix = sparse.csr_array((values[row, slot], (row + first, columns[row, slot])), self.size * 2)
+        self.recursion = sparse.csr_array(sparse.tril(matrix, -1) + sparse.eye_array(self.size[0]))
+        self.sd = np.concatenate(sd)
+
+        # The variogram that the recursion implies, at sample pairs both far apart and close together.
+        rng = np.random.default_rng(0)
+        one = rng.integers(first, self.size[0], 48)
+        other = np.r_[rng.integers(0, first, 24), columns[one[24:] - first, 0]]
+        load = np.zeros((self.size[0], 48))
+        load[one, range(48)], load[other, range(48)] = 1, -1
+        load = spsolve_triangular(self.recursion.T.tocsr(), load, lower=False, unit_diagonal=True)
+        implied = ((self.factor.T @ load[1:first]) ** 2).sum(0) + self.sd**2 @ load[first:] ** 2
+        vectors = coords[self.order[one]] - coords[self.order[other]]
+        apart = vectors.any(1)
+        self.error = float(np.abs(implied[apart] / 2 / curve.along(vectors[apart]) - 1).max(initial=self.error))
+
+    def colour(self, innovations: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        early = innovations[:, self.head[1:]]
+        level = early @ self.level + self.level_sd * innovations[:, self.head[0]]
+        values = np.zeros_like(innovations)
+        values[:, self.head[1:]] = early @ self.factor.T
+        if self.recursion is not None:
+            later = self.order[len(self.head) :]
+            values[:, later] = innovations[:, later] * self.sd
+            values[:, self.order] = spsolve_triangular(self.recursion, values[:, self.order].T, unit_diagonal=True).T
+        return values + level[:, None]

@@ -1,0 +1,117 @@
+"""Draw sub-Gaussian fields at the locations of a layout, many at a time."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from bayescale.data.field import Layout, Record
+from bayescale.data.segments import Segment, segment_labels, tiles
+from bayescale.generate.grid import Grid
+from bayescale.generate.line import Line
+from bayescale.generate.points import DENSE, Points
+from bayescale.runtime import progress, thread_map
+from bayescale.theory.curve import FAR, Curve
+from bayescale.theory.subordinators import FAMILIES
+
+#: For each record, an array with one simulation along its first axis.
+Batch = list[np.ndarray]
+Draw = Callable[[int, np.random.Generator], Batch]
+
+
+class Generator(Protocol):
+    size: tuple[int, ...]  #: of the innovations; the record's own come first along each axis
+    error: float  #: the greatest relative error of the variogram
+
+    def colour(self, innovations: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Fields from innovations (count, *size). `scale` (count,) is the √W of what they do not drive."""
+
+
+class FieldSampler:
+    """With `stationary`, a TPV field has mean 0 and its sill as variance; without, only increments count."""
+
+    def __init__(
+        self, curve: Curve, layout: Layout, segment: Segment, coarsen: int = 1, stationary: bool = False
+    ) -> None:
+        sill = 0.0
+        if stationary and curve.log_upper < FAR:
+            sill = float(curve.A * curve.moment(2 * curve.H) + curve.nugget)
+
+        def build(record: Record) -> tuple[Generator, np.ndarray]:
+            if record.coords is not None:
+                points = Points(curve, sill, record.coords, DENSE if stationary else 1200)
+                return points, segment_labels(record, segment)
+            assert layout.steps is not None
+            generator: Generator
+            if layout.dim == 1:
+                generator = Line(curve, sill, len(record.values), layout.steps[0], coarsen)
+            else:
+                generator = Grid(curve, sill, record.values.shape, layout.steps, segment is not None)
+            return generator, tiles(generator.size, segment)
+
+        built: dict[object, tuple[Generator, np.ndarray]] = {}
+        self.layout, self.parts = layout, []
+        for record in layout.records:
+            key = record.values.shape if record.coords is None else record.coords.tobytes()
+            self.parts.append(built[key] if key in built else built.setdefault(key, build(record)))
+        self.error = max(generator.error for generator, _ in built.values())
+
+    def draw(self, count: int, rng: np.random.Generator, family: str = "gaussian", alpha: float = 2.0) -> Batch:
+        batch = []
+        for generator, labels in self.parts:
+            variance = FAMILIES[family].sample(alpha, (count, labels.max() + 1), rng)
+            innovations = rng.standard_normal((count, *generator.size))
+            if alpha < 2:
+                innovations *= np.sqrt(variance)[:, labels]
+            batch.append(generator.colour(innovations, np.sqrt(variance.mean(1)), rng))
+        return batch
+
+    def given(self, levels: Sequence[np.ndarray]) -> Draw:
+        """A way to draw fields whose segments have the mean square innovations in `levels`.
+
+        `levels` is shaped as the records, with NaN where no innovation was seen. A segment with none
+        borrows the level of a random other one.
+        """
+        everywhere, plans = np.concatenate([np.unique(level[level > 0]) for level in levels]), []
+        for (generator, labels), level in zip(self.parts, levels, strict=True):
+            cells = np.ravel_multi_index(np.nonzero(level > 0), generator.size)
+            ranked = np.argsort(labels.flat[cells], kind="stable")
+            known, starts, counts = np.unique(labels.flat[cells][ranked], return_index=True, return_counts=True)
+            plans.append((cells[ranked], known, starts, counts, level[level > 0][ranked][starts]))
+
+        def draw(count: int, rng: np.random.Generator) -> Batch:
+            batch = []
+            for (generator, labels), (cells, known, starts, counts, level) in zip(self.parts, plans, strict=True):
+                variance = rng.choice(level if len(level) else everywhere, (count, labels.max() + 1))
+                variance[:, known] = level
+                innovations = rng.standard_normal((count, labels.size))
+                if len(level):
+                    seen = innovations.take(cells, 1)
+                    norms = np.sqrt(counts / np.add.reduceat(seen**2, starts, 1))
+                    innovations[:, cells] = seen * np.repeat(norms, counts, 1)
+                innovations *= np.sqrt(variance).take(labels.ravel(), 1)
+                scale = np.sqrt(variance.mean(1))
+                batch.append(generator.colour(innovations.reshape(count, *generator.size), scale, rng))
+            return batch
+
+        return draw
+
+
+def simulated(
+    draw: Draw, statistic: Callable[[Batch], np.ndarray], layout: Layout, count: int, seed: Sequence[int]
+) -> np.ndarray:
+    """A statistic of `count` simulations, made in batches that fit the cache. Threads do not change it."""
+    cells = sum(record.values.size for record in layout.records)
+    typical = cells / len(layout.records)
+    size = int(np.clip(min(60_000 / typical, 4e6 / cells), 1, 50))
+    if layout.steps is None:
+        size = int(np.clip(2e6 / cells, 1, 50))
+    with progress("Simulating", count) as advance:
+
+        def one(index: int) -> np.ndarray:
+            result = statistic(draw(min(size, count - index * size), np.random.default_rng([*seed, index])))
+            advance(len(result))
+            return result
+
+        return np.concatenate(thread_map(one, range(math.ceil(count / size))))
