@@ -7,12 +7,12 @@ from scipy.spatial import KDTree
 
 from bayescale.data.segments import clusters
 
-MEMBERS, NEIGHBOURS = 16, 48
+MEMBERS = 16
 
 
 class Blocks(NamedTuple):
     points: np.ndarray  #: (blocks, slots): the neighbours, then the members; -1 in an empty slot
-    member: np.ndarray  #: (blocks, slots): True where the block predicts this point
+    member: np.ndarray  #: (blocks, MEMBERS): which of the last slots are filled
 
 
 def ordering(coords: np.ndarray) -> list[list[np.ndarray]]:
@@ -37,22 +37,22 @@ def _nearest(coords: np.ndarray, among: np.ndarray, to: np.ndarray, k: int) -> t
     return distance, among[index]
 
 
-def blocks(coords: np.ndarray, ratios: np.ndarray, head: int) -> tuple[np.ndarray, Blocks]:
-    """About the first `head` points, to be treated jointly, and blocks for the rest.
+def blocks(coords: np.ndarray, ratios: np.ndarray, head: int, count: int) -> tuple[np.ndarray, Blocks]:
+    """About the first `head` points, to be treated jointly, and blocks with `count` neighbours for the rest.
 
     The order does not depend on `ratios`, so that it defines one model; only the neighbours do.
     """
     levels = ordering(coords)
     parts = [part for level in levels for part in level]
     order, sizes = np.concatenate(parts), np.cumsum([len(part) for part in parts])
-    head = int(sizes[sizes <= head][-1])
+    head = int(sizes[sizes <= head].max(initial=sizes[0]))
     position = np.argsort(order)
     scaled = (coords - coords.min(0)) / ratios[: coords.shape[1]]
     rows, done = [], 0
     for level in levels:
         own = np.concatenate(level)
         if done + len(own) > head:
-            found = [_nearest(scaled, among, own, NEIGHBOURS) for among in (order[:done], own) if len(among)]
+            found = [_nearest(scaled, among, own, count) for among in (order[:done], own) if len(among)]
             distance, index = (np.concatenate(pair, 1) for pair in zip(*found, strict=True))
         for part in level:
             start = position[part[0]]
@@ -64,10 +64,10 @@ def blocks(coords: np.ndarray, ratios: np.ndarray, head: int) -> tuple[np.ndarra
             # Each member's nearest, then each one's second nearest, and so on.
             wanted = np.take_along_axis(index[mine], ranked, 1).T.ravel()
             wanted = wanted[position[wanted] < start]
-            chosen = wanted[np.sort(np.unique(wanted, return_index=True)[1])][:NEIGHBOURS]
-            row = np.full(NEIGHBOURS + MEMBERS, -1)
-            row[: len(chosen)], row[NEIGHBOURS : NEIGHBOURS + len(part)] = chosen, part
+            chosen = wanted[np.sort(np.unique(wanted, return_index=True)[1])][:count]
+            row = np.full(count + MEMBERS, -1)
+            row[: len(chosen)], row[count : count + len(part)] = chosen, part
             rows.append(row)
         done += len(own)
-    points = np.array(rows, int).reshape(-1, NEIGHBOURS + MEMBERS)
-    return order[:head], Blocks(points, (points >= 0) & (np.arange(points.shape[1]) >= NEIGHBOURS))
+    points = np.array(rows, int).reshape(-1, count + MEMBERS)
+    return order[:head], Blocks(points, points[:, count:] >= 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayescale.data.field import Record
+from bayescale.data.field import Layout, Record
 from bayescale.errors import InputError, whole
 
 #: The number of values in a segment, or None for a whole realization.
@@ -49,3 +49,12 @@ def segment_labels(record: Record, segment: Segment) -> np.ndarray:
     for label, members in enumerate(clusters(record.coords, segment)):
         labels[members] = label
     return labels
+
+
+def observed_labels(layout: Layout, segment: Segment) -> np.ndarray:
+    """A segment number for each of `layout.observed`. No two records share one."""
+    parts, start = [], 0
+    for record in layout.records:
+        parts.append(segment_labels(record, segment)[np.isfinite(record.values)] + start)
+        start = parts[-1].max() + 1
+    return np.concatenate(parts)

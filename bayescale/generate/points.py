@@ -4,11 +4,11 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import spsolve_triangular
 
-from bayescale.data.neighbours import NEIGHBOURS, Blocks, blocks
+from bayescale.data.neighbours import Blocks, blocks
 from bayescale.theory.curve import Curve
-from bayescale.theory.kriging import contrast_covariance, distance_span, pairwise, with_identity
+from bayescale.theory.kriging import contrast_covariance, distance_span, pairwise, separations, with_identity
 
-DENSE = 2500
+DENSE, NEIGHBOURS = 2500, 48
 
 
 def _cholesky(matrix: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
@@ -27,9 +27,9 @@ class Points:
     def __init__(self, curve: Curve, sill: float, coords: np.ndarray, dense: int = DENSE) -> None:
         self.size: tuple[int, ...] = (len(coords),)
         coords, self.span = coords - coords.min(0), distance_span(coords)
-        self.head, rest = blocks(coords, np.asarray(curve.ratios), dense)
+        self.head, rest = blocks(coords, np.asarray(curve.ratios), dense, NEIGHBOURS)
         self.top = float(curve(self.span[1]))
-        gamma = pairwise(curve, coords[self.head], self.span, 2048)
+        gamma = pairwise(curve, separations(coords[self.head]), self.span, 2048)
         self.factor, jitter = _cholesky(contrast_covariance(gamma), self.top)
         cross = -gamma[0, 1:] - jitter
         self.level = linalg.solve_triangular(self.factor, cross, lower=True) * (sill > 0)
@@ -41,12 +41,12 @@ class Points:
 
     def _prepare(self, curve: Curve, coords: np.ndarray, rest: Blocks) -> None:
         """The sparse triangular system that predicts each later point from earlier ones."""
-        self.order = np.r_[self.head, rest.points[rest.member]]
+        self.order = np.r_[self.head, rest.points[:, NEIGHBOURS:][rest.member]]
         position = np.argsort(self.order)
         weights, sd = [], []
         for part in np.array_split(np.arange(len(rest.points)), len(rest.points) // 200 + 1):
-            points, member = rest.points[part], rest.member[part, NEIGHBOURS:]
-            gamma = pairwise(curve, coords[points], self.span, 2048)
+            points, member = rest.points[part], rest.member[part]
+            gamma = pairwise(curve, separations(coords[points]), self.span, 2048)
             factor = _cholesky(with_identity(contrast_covariance(gamma) / self.top, points[:, 1:] >= 0), 1.0)[0]
             rows = np.linalg.inv(factor)[:, NEIGHBOURS - 1 :]
             diagonal = np.diagonal(factor, 0, 1, 2)[:, NEIGHBOURS - 1 :]

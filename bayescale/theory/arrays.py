@@ -6,7 +6,7 @@ graph of ordinary operations runs under every PyMC sampler; a wrapped JAX call c
 """
 
 import sys
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
@@ -29,7 +29,9 @@ _SHARED = (
 
 
 def _collect(module: Any, **special: Any) -> SimpleNamespace:
-    return SimpleNamespace(**{name: getattr(module, name) for name in _SHARED.split()}, **special)
+    xp = SimpleNamespace(**{name: getattr(module, name) for name in _SHARED.split()})
+    vars(xp).update({"whiten": partial(_whiten, xp), "symmetric": _symmetric, **special})
+    return xp
 
 
 def _numpy_logsumexp(x: Array, axis: int) -> Array:
@@ -48,6 +50,55 @@ def _jax_solve(matrix: Array, vector: Array) -> Array:
     )
 
 
+def _whiten(xp: SimpleNamespace, matrix: Array, vector: Array, last: int) -> tuple[Array, Array]:
+    """The `last` entries of L⁻¹ vector and of ln diag L, where L Lᵀ = matrix."""
+    factor = xp.cholesky(matrix)
+    whitened = xp.solve_lower(factor, vector[..., None])[..., -last:, 0]
+    return whitened, xp.log(factor.diagonal(0, -2, -1)[..., -last:])
+
+
+def _triangle_index(size: int) -> np.ndarray:
+    index = np.zeros((size, size), "int32")
+    index[np.tril_indices(size, -1)] = np.arange(size * (size - 1) // 2)
+    return index + index.T
+
+
+def _symmetric(below: Array, size: int) -> Array:
+    """The symmetric matrix with these entries below its diagonal, row by row, and zeros on it."""
+    return below[..., _triangle_index(size)] * (1 - np.eye(size))
+
+
+# The general derivatives of these two cost several times what their structure needs.
+_jax_whiten = jax.custom_vjp(lambda matrix, vector, last: _whiten(JAX, matrix, vector, last), (2,))
+_jax_symmetric = jax.custom_vjp(_symmetric, (1,))
+
+
+def _whiten_forward(matrix: Array, vector: Array, last: int) -> Any:
+    factor = JAX.cholesky(matrix)
+    whitened = JAX.solve_lower(factor, vector[..., None])[..., 0]
+    return (whitened[..., -last:], jnp.log(factor.diagonal(0, -2, -1)[..., -last:])), (factor, whitened)
+
+
+def _whiten_backward(last: int, saved: Any, cotangents: Any) -> Any:
+    (factor, whitened), (of_whitened, of_log) = saved, cotangents
+    size = factor.shape[-1]
+    unit = np.eye(size)[-last:]
+    inner = of_log[..., None] * unit - of_whitened[..., None] * whitened[..., None, :]
+    inner = inner * (np.tri(size)[-last:] - unit / 2)
+    sides = jnp.concatenate([jnp.broadcast_to(unit, inner.shape), inner], -2)
+    solved = jax.lax.linalg.triangular_solve(factor, sides, lower=True)
+    rows = solved[..., :last, :]
+    return rows.mT @ solved[..., last:, :], (of_whitened[..., None] * rows).sum(-2)
+
+
+def _symmetric_backward(size: int, _: None, cotangent: Array) -> Any:
+    i, j = np.tril_indices(size, -1)
+    return ((cotangent + cotangent.mT).reshape(*cotangent.shape[:-2], -1)[..., i * size + j],)
+
+
+_jax_whiten.defvjp(_whiten_forward, _whiten_backward)
+_jax_symmetric.defvjp(lambda below, size: (_symmetric(below, size), None), _symmetric_backward)
+
 NUMPY = _collect(
     np,
     asarray=np.asarray,
@@ -65,9 +116,11 @@ JAX = _collect(
     gammaln=jax.scipy.special.gammaln,
     logsumexp=jax.scipy.special.logsumexp,
     constant=jax.lax.stop_gradient,
-    cholesky=jnp.linalg.cholesky,
+    cholesky=lambda a: jax.lax.linalg.cholesky(a, symmetrize_input=False),
     solve_lower=lambda a, b: jax.scipy.linalg.solve_triangular(a, b, lower=True),
     solve=_jax_solve,
+    whiten=_jax_whiten,
+    symmetric=_jax_symmetric,
     sum_by=lambda x, index, size: jax.ops.segment_sum(x, index, size),
 )
 
@@ -117,6 +170,11 @@ def padded_size(size: int, least: int = 4) -> int:
     """`size` rounded up by at most a quarter, so that similar data share one compiled program."""
     step = max(least, 1 << max(size.bit_length() - 3, 0))
     return -(-size // step) * step
+
+
+def doubled_size(size: int, least: int) -> int:
+    """`size` rounded up to a power of two, for arrays that cost less than another compilation."""
+    return max(least, 1 << (size - 1).bit_length())
 
 
 def pad(array: np.ndarray, size: int, value: float = 0) -> np.ndarray:

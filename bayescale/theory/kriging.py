@@ -1,6 +1,9 @@
 """Covariances of contrasts. They need only the variogram, so they serve unbounded ones too."""
 
+import math
+
 import numpy as np
+from scipy.spatial import KDTree
 
 from bayescale.theory.arrays import Array, namespace
 from bayescale.theory.curve import Curve
@@ -12,7 +15,7 @@ _CUBIC = np.linalg.inv(np.vander([-1.0, 0.0, 1.0, 2.0], increasing=True))
 def contrast_covariance(gamma: Array) -> Array:
     """Cov(Y_i - Y_0, Y_j - Y_0) for i, j ≥ 1, from the semivariances (..., m, m) between the points."""
     first = gamma[..., 0, 1:]
-    return first[..., :, None] + first[..., None, :] - gamma[..., 1:, 1:]
+    return first[..., :, None] + first[..., None, :] - gamma[..., 1:, 1:] - gamma[..., :1, :1]
 
 
 def with_identity(matrix: Array, used: Array) -> Array:
@@ -21,33 +24,36 @@ def with_identity(matrix: Array, used: Array) -> Array:
     return namespace(matrix, used).where(keep, matrix, np.eye(used.shape[-1]))
 
 
-def pairwise(curve: Curve, coords: Array, span: Array, nodes: int = _NODES) -> Array:
-    """γ between all points of `coords` (..., m, dim), whose non-zero distances lie within `span`.
+def separations(coords: np.ndarray) -> np.ndarray:
+    """Squared distances along each axis, (dim, ..., pairs), between the points of `coords` (..., m, dim)."""
+    i, j = np.tril_indices(coords.shape[-2], -1)
+    along = np.moveaxis(coords, -1, 0)
+    return np.asarray((along.take(i, -1) - along.take(j, -1)) ** 2)
+
+
+def pairwise(curve: Curve, squares: Array, span: Array, nodes: int = _NODES) -> Array:
+    """The matrix of γ from `separations`, whose non-zero distances lie within `span`.
 
     ln γ is interpolated in ln s, which is exact for a power law. Two points at one place differ by the nugget.
     """
-    xp = namespace(curve, coords)
-    size, dim = coords.shape[-2:]
+    xp = namespace(curve, squares)
+    dim, size = len(squares), round((1 + math.sqrt(1 + 8 * squares.shape[-1])) / 2)
     ratios = curve.ratios[:dim]
-    scaled = xp.asarray(coords) / ratios
-    square = sum((scaled[..., :, None, axis] - scaled[..., None, :, axis]) ** 2 for axis in range(dim))
+    square = sum(ratios[axis] ** -2 * squares[axis] for axis in range(dim))
     low = xp.constant(xp.log(span[0] / ratios.max()) - 0.01)
     step = xp.constant(xp.log(span[1] / ratios.min()) + 0.01 - low) / nodes
     table = xp.log(curve.continuous(low + step * np.arange(-1.0, nodes + 2)))
     cubics = xp.stack([table[k : k + nodes] for k in range(4)], -1) @ _CUBIC.T
     apart = square > 0
-    position = (xp.log(xp.where(apart, square, 1.0)) / 2 - low) / step
-    position = xp.where(apart, position, 0.5)
+    position = xp.where(apart, (xp.log(xp.where(apart, square, 1.0)) / 2 - low) / step, 0.5)
     cell = xp.constant(xp.clip(xp.floor(position), 0, nodes - 1))
     t, c = position - cell, cubics[cell.astype("int32")]
     value = xp.exp(c[..., 0] + t * (c[..., 1] + t * (c[..., 2] + t * c[..., 3])))
-    return xp.where(apart, value, 0.0) + curve.nugget * (1 - np.eye(size))
+    return xp.symmetric(xp.where(apart, value, 0.0) + curve.nugget, size)
 
 
 def distance_span(coords: np.ndarray) -> np.ndarray:
     """The least non-zero distance between the points, and a bound on the greatest."""
-    from scipy.spatial import KDTree
-
     distinct = np.unique(coords, axis=0)
     if len(distinct) < 2:
         return np.array([1.0, 1.0])

@@ -1,0 +1,83 @@
+"""Innovations of scattered points: blocks of points, each given its earlier neighbours (Vecchia)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescale.data.field import Layout
+from bayescale.data.neighbours import MEMBERS, blocks
+from bayescale.theory.arrays import Array, namespace, pad
+from bayescale.theory.curve import Curve
+from bayescale.theory.kriging import contrast_covariance, distance_span, pairwise, separations, with_identity
+
+_DENSE = 128
+
+
+class BlockSolver(NamedTuple):
+    separations: Array  #: between the slots of each block; the first slot anchors the contrasts
+    span: Array
+    used: Array  #: (blocks, slots - 1), as the contrasts are
+    contrasts: Array
+    member: Array  #: which of the last slots hold a point that the block predicts
+    segment: Array
+
+    def innovations(self, curve: Curve) -> tuple[Array, Array]:
+        """The standardised innovation of each member, and the log of its standard deviation."""
+        xp = namespace(self, curve)
+        scale = xp.constant(curve.continuous(xp.log(xp.asarray(self.span)[1])) + curve.nugget)
+        covariance = contrast_covariance(pairwise(curve, self.separations, self.span)) / scale
+        matrix = with_identity(covariance, self.used)
+        whitened, log_sd = xp.whiten(matrix, self.contrasts / xp.sqrt(scale), self.member.shape[1])
+        return whitened * self.member, (log_sd + xp.log(scale) / 2) * self.member
+
+    def whiten(self, curve: Curve, segments: int) -> tuple[Array, Array]:
+        xp = namespace(self, curve)
+        whitened, log_sd = self.innovations(curve)
+        segment = self.segment.ravel()
+        return xp.sum_by(whitened.ravel() ** 2, segment, segments), xp.sum_by(log_sd.ravel(), segment, segments)
+
+
+def _slots(coords: np.ndarray, ratios: np.ndarray, neighbours: int) -> np.ndarray:
+    head, rest = blocks(coords, ratios, neighbours + 1, neighbours)
+    rows = [
+        np.r_[pad(head[:start], neighbours, -1), pad(head[start : start + MEMBERS], MEMBERS, -1)]
+        for start in range(1, len(head), MEMBERS)
+    ]
+    return np.vstack([*rows, rest.points])
+
+
+class BlockPlan:
+    """Small records are one dense block each."""
+
+    def __init__(self, layout: Layout, ratios: np.ndarray, neighbours: int) -> None:
+        places = [np.asarray(record.coords) for record in layout.records]
+        places = [coords - coords.min(0) for coords in places]
+        longest, start, rows = max(len(coords) for coords in places), 0, []
+        self.exact = longest <= max(_DENSE, 3 * neighbours)
+        for coords in places:
+            if self.exact:
+                own = pad(blocks(coords, ratios, longest, 1)[0], longest, -1)[None]
+            else:
+                own = _slots(coords, ratios, neighbours)
+            rows.append(np.where(own < 0, -1, own + start))
+            start += len(coords)
+        every = np.vstack(rows)
+        last = longest - 1 if self.exact else MEMBERS
+        self.used, self.member = every[:, 1:] >= 0, every[:, -last:] >= 0
+        self.points = np.where(every < 0, every[:, :1], every)
+        self.members = self.points[:, -last:]
+        self.separations = separations(np.concatenate(places)[self.points])
+        spans = np.array([distance_span(coords) for coords in places])
+        self.span = np.array([spans[:, 0].min(), spans[:, 1].max()])
+        self.predicted = np.isin(np.arange(start), self.members[self.member])
+
+    def bind(self, values: Array, labels: np.ndarray) -> BlockSolver:
+        contrasts = values[self.points[:, 1:]] - values[self.points[:, :1]]
+        return BlockSolver(self.separations, self.span, self.used, contrasts, self.member, labels[self.members])
+
+    def residuals(self, values: np.ndarray, curve: Curve) -> np.ndarray:
+        """One standardised innovation for each value; NaN for the first of each record."""
+        result = np.full(len(values), np.nan)
+        whitened = self.bind(values, np.zeros(len(values), int)).innovations(curve)[0]
+        result[self.members[self.member]] = whitened[self.member]
+        return result

@@ -1,0 +1,94 @@
+"""The density of a sub-Gaussian field, with W integrated out, as a product of conditionals."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayescale.data.field import Layout
+from bayescale.data.reshape import as_points
+from bayescale.likelihood.block_solver import BlockPlan
+from bayescale.likelihood.lattice_solver import LatticePlan
+from bayescale.likelihood.spread import Spread, spread_of
+from bayescale.theory.arrays import Array, namespace
+from bayescale.theory.curve import Curve
+
+
+NEIGHBOURS = (32, 64, 112, 192, 288)
+
+
+class Solver(Protocol):
+    def whiten(self, curve: Curve, segments: int) -> tuple[Array, Array]:
+        """By segment: the sum of squared standardised innovations, and of their log standard deviations."""
+
+
+class Plan(Protocol):
+    predicted: np.ndarray  #: which observed values have a conditional density; a record's first has none
+
+    def bind(self, values: Array, labels: np.ndarray) -> Solver: ...
+
+
+def plan_for(layout: Layout, ratios: np.ndarray, neighbours: int | None = None, coarsen: int = 1) -> Plan:
+    """The fastest solver for these locations. `ratios` only guide the choice of neighbours."""
+    neighbours = neighbours or NEIGHBOURS[0]
+    if layout.steps is not None:
+        plan = LatticePlan(layout, ratios, neighbours, coarsen)
+        if plan.fits or coarsen > 1:
+            return plan
+    return BlockPlan(as_points(layout), ratios, neighbours)
+
+
+def enough_neighbours(layout: Layout, curve: Curve, ratios: np.ndarray) -> tuple[int, float]:
+    """The fewest neighbours that serve this variogram, and the nats a value that more would still gain.
+
+    The divergence from the exact density is the excess of the conditionals' log standard deviations.
+    Smooth fields with a little noise need the most; large data sets are held to what is affordable.
+    """
+    size = len(layout.observed)
+    if layout.steps is not None and layout.dim == 1:
+        return NEIGHBOURS[0], 0.0
+
+    def log_sd(neighbours: int) -> float:
+        solver = plan_for(layout, ratios, neighbours).bind(layout.observed, np.zeros(size, int))
+        return float(solver.whiten(curve, 1)[1][0]) / size
+
+    most = 4 if size <= 2500 else 2 if size <= (10_000 if layout.steps is None else 100_000) else 0
+    current, gain, neighbours = log_sd(NEIGHBOURS[0]) if most else 0.0, 0.0, NEIGHBOURS[0]
+    for neighbours, more in pairwise(NEIGHBOURS[: most + 1]):  # noqa: B007
+        better = log_sd(more)
+        current, gain = better, current - better
+        if gain < 0.003:
+            break
+    return neighbours, gain
+
+
+class FieldLikelihood(NamedTuple):
+    solver: Solver
+    spread: Spread
+    constant: Array
+
+    def _segments(self, curve: Curve) -> tuple[Array, Array]:
+        xp, dof = namespace(self, curve), self.spread.dof
+        squares, log_sd = self.solver.whiten(curve, len(dof))
+        # The floor keeps a run of equal values finite.
+        return xp.log(xp.where(dof > 0, squares / xp.maximum(dof, 1.0), 1.0) + 1e-12), log_sd
+
+    def log_mean_squares(self, curve: Curve) -> np.ndarray:
+        return np.asarray(self._segments(curve)[0])[self.spread.dof > 0]
+
+    def by_segment(self, curve: Curve, alpha: Array) -> Array:
+        """The density of each segment's length, times that of its direction, which is uniform."""
+        x, log_sd = self._segments(curve)
+        return self.spread.log_likelihood(x, alpha) + self.constant - x * self.spread.dof / 2 - log_sd
+
+    def __call__(self, curve: Curve, alpha: Array, tau: Array = None, log_kappa: Array = None) -> Array:
+        return self.by_segment(curve, alpha).sum()
+
+
+def field_likelihood(plan: Plan, values: Array, labels: np.ndarray, family: str, weight: float = 1.0) -> FieldLikelihood:
+    spread = spread_of(family, np.bincount(labels[plan.predicted], minlength=labels.max() + 1), weight)
+    half = np.maximum(spread.dof, 1) / 2
+    constant = (gammaln(half) - half * np.log(2 * math.pi * half)) * (spread.dof > 0)
+    return FieldLikelihood(plan.bind(values, labels), spread, constant)

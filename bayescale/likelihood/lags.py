@@ -1,0 +1,127 @@
+"""The lag likelihood: a sample variogram, with its bias and covariance taken from simulations.
+
+The simulations keep each segment's mean square as it is in the data. So the likelihood has two factors:
+the mean squares, which speak of α and the scale κ of the innovations, and the variogram given them.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescale.data.reshape import per_record
+from bayescale.data.segments import observed_labels
+from bayescale.errors import InputError
+from bayescale.generate.sampler import Draw, FieldSampler, simulated
+from bayescale.likelihood.spread import Spread, dependence_weight, mean_squares, spread_of
+from bayescale.likelihood.whitening import Whitened
+from bayescale.scaling.design import Design
+from bayescale.theory.arrays import Array, namespace, pad
+from bayescale.theory.averaging import window_map
+from bayescale.theory.curve import Curve
+from bayescale.theory.subordinators import log_absolute_moment
+
+
+class LagLikelihood(NamedTuple):
+    nodes: Array
+    weights: Array
+    observed: Array  #: the statistic less its bias
+    basis: Array  #: eigenvectors of its covariance, as rows; rows of zeros are padding
+    variances: Array
+    x: Array
+    spread: Spread | None
+
+    def expected(self, curve: Curve, log_kappa: Array) -> Array:
+        xp = namespace(self, curve)
+        return xp.log(xp.asarray(self.weights) @ curve.along(self.nodes)) - log_kappa
+
+    def __call__(self, curve: Curve, alpha: Array, tau: Array, log_kappa: Array) -> Array:
+        xp = namespace(self, curve)
+        residual = xp.asarray(self.basis) @ (self.observed - self.expected(curve, log_kappa))
+        variance = self.variances + tau**2
+        total = -(residual**2 / variance + xp.log(2 * math.pi * variance) * (self.basis**2).sum(1)).sum() / 2
+        return total if self.spread is None else total + self.spread.log_likelihood(self.x - log_kappa, alpha).sum()
+
+
+@dataclass(frozen=True)
+class LagSummary:
+    """All that the lag likelihood keeps of the data."""
+
+    nodes: np.ndarray
+    weights: np.ndarray
+    statistic: np.ndarray  #: ln of the semivariance that a Gaussian field with this S^q would have
+    bias: np.ndarray
+    covariance: np.ndarray
+    x: np.ndarray  #: the segments' log mean squares, centred
+    dof: np.ndarray
+    weight: float
+
+    def likelihood(self, family: str | None, padded: bool = True) -> LagLikelihood:
+        """With no family, only the factor for the variogram."""
+        variances, vectors = np.linalg.eigh(self.covariance)
+        size = max(16, -(-len(variances) // 8) * 8) if padded else len(variances)
+        nodes = pad(self.nodes, max(size, len(self.nodes)), np.abs(self.nodes).max())
+        weights = pad(pad(self.weights.T, len(nodes)).T, size, 1)
+        spread = None if family is None else spread_of(family, self.dof, self.weight)
+        x = np.zeros(0) if spread is None else pad(self.x, len(spread.dof))
+        basis = pad(pad(vectors, size).T, size)
+        observed, variances = pad(self.statistic - self.bias, size), pad(np.maximum(variances, 0), size, 1)
+        return LagLikelihood(nodes, weights, observed, basis, variances, x, spread)
+
+
+def log_scale(design: Design, batch: Sequence[np.ndarray], orders: Sequence[float]) -> np.ndarray:
+    """The statistic for each order, shaped (simulations, orders, lags)."""
+    q = np.array(orders)[:, None]
+    with np.errstate(divide="ignore"):
+        return (np.log(design.moments(batch, orders)) - log_absolute_moment("gaussian", q, 2.0)) * 2 / q
+
+
+class LagData:
+    """The statistics of one data set, and simulations like it."""
+
+    def __init__(self, design: Design, white: Whitened, coarsen: int = 1) -> None:
+        if coarsen > 1:
+            assert design.layout.steps is not None
+            step = design.layout.steps[0] / coarsen
+            starts = np.r_[0, design.lags / step].round().astype(int)
+            lags, matrix = window_map(np.array([0, coarsen]), np.c_[starts, starts + coarsen])
+            design = replace(design, nodes=lags[:, None] * step, weights=matrix[1:] - matrix[0])
+        self.design, self.white, self.coarsen = design, white, coarsen
+        labels = observed_labels(white.layout, white.segment)
+        squares, dof = mean_squares(white.residuals, labels)
+        counted = dof >= min(3, dof.max())
+        x = np.log(squares) - np.log(squares[counted]).mean()
+        self.x, self.dof = x[counted], dof[counted]
+        self.weight = dependence_weight(white.layout, white.segment, self.x)
+        seen = np.isfinite(white.residuals) & counted[labels]
+        self.levels = per_record(white.layout, np.where(seen, np.exp(x)[labels], np.nan))
+
+    def imitation(self, curve: Curve) -> Draw:
+        """Draws with the data's own mean squares. `curve` is the variogram over κ."""
+        return FieldSampler(curve, self.design.layout, self.white.segment, self.coarsen).given(self.levels)
+
+    def rough(self, order: float) -> LagSummary:
+        """A summary that is good enough for a first pilot fit."""
+        design = self.design
+        statistic = log_scale(design, design.data, [order])[0, 0]
+        if not np.isfinite(statistic).all():
+            lag = design.lags[~np.isfinite(statistic)][0]
+            raise InputError(f"Every increment at lag {lag:g} is zero; choose other --lags or another column.")
+        bias = np.full(len(statistic), np.log(np.average(np.exp(self.x * order / 2), weights=self.dof)) * 2 / order)
+        variance = 0.002 + 2 * design.lags / design.layout.extents.max() + 4 / design.pairs
+        return LagSummary(design.nodes, design.weights, statistic, bias, np.diag(variance), self.x, self.dof, self.weight)
+
+    def summaries(self, pilot: Curve, orders: Sequence[float], count: int, seed: int) -> dict[float, LagSummary]:
+        design = self.design
+        sims = simulated(self.imitation(pilot), lambda b: log_scale(design, b, orders), design.layout, count, [seed, 1])
+        sims -= np.log(design.weights @ pilot.along(design.nodes))
+        # A covariance from a finite sample makes intervals too narrow (Percival and others, 2022).
+        size, fitted = len(design.lags), min(4, len(design.lags))
+        extra = (count - size - 2) / ((count - size - 1) * (count - size - 4)) * (size - fitted)
+        inflation = (count - 1) * (1 + extra) / (count - size + fitted - 1) * (1 + 1 / count)
+        return {
+            q: replace(self.rough(q), bias=sims[:, k].mean(0), covariance=np.cov(sims[:, k].T) * inflation)
+            for k, q in enumerate(orders)
+        }

@@ -1,0 +1,76 @@
+"""Whiten a log or a grid by regression on earlier values, so that no variogram has to fit the finest scale."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescale.data.field import Layout
+from bayescale.data.reshape import reversed_layout
+from bayescale.data.segments import Segment, observed_labels
+from bayescale.errors import InputError
+from bayescale.likelihood.spread import USUAL_SEGMENT, choose_segment, mean_squares, segment_score
+from bayescale.likelihood.stencil import Stencil
+
+
+class Whitened(NamedTuple):
+    layout: Layout  #: in the direction that the residuals were taken
+    reverse: bool
+    segment: Segment
+    residuals: np.ndarray  #: one for each observed value; NaN where it has no predecessor
+
+
+def regression_residuals(layout: Layout) -> np.ndarray:
+    """Residuals of equal variance, from as many leading features as each value has."""
+    values = layout.observed
+    stencil = Stencil(layout, int(np.clip(len(values) // 25, 1, 20)), np.ones(3), reach=0.125)
+    size = len(stencil.near)
+    held = np.cumprod(stencil.available, 1, dtype=bool).sum(1)
+    while size > 1 and np.count_nonzero(held >= size) < 12 * size:
+        size -= 1
+    held = np.minimum(held, size)
+    running, tables = stencil.running_sum(values), {}
+    for k in np.unique(held[held > 0]):
+        rows = np.flatnonzero(held == k)
+        parts = np.array_split(rows, len(rows) // 8192 + 1)
+        table = np.concatenate([stencil.contrasts(running, part)[:, :k] for part in parts])
+        table[:, 1:] = np.diff(table)  # column 0 is the increment, and the rest are its predictors
+        tables[k] = rows, table
+    residuals = np.full(len(values), np.nan)
+    for rows, table in tables.values():
+        residuals[rows] = table[:, 0]
+    if not np.nansum(residuals**2) > 0:
+        raise InputError("No two neighbouring values differ; check the spacing, or use --likelihood field.")
+
+    labels = observed_labels(layout, USUAL_SEGMENT)
+    for _ in range(3):
+        squares = mean_squares(residuals, labels)[0]
+        weights = 1 / (squares + 0.01 * np.quantile(squares, 0.25))[labels]
+        gram, count, sd = np.zeros((size, size)), 0, 1.0
+        for k in range(size, 0, -1):
+            gram = gram[:k, :k]
+            if k in tables:
+                rows, table = tables[k]
+                gram, count = gram + (table.T * weights[rows]) @ table, count + len(rows)
+            ridged = gram + np.diag(1e-12 * gram.diagonal() + 1e-12 * gram[0, 0])
+            full, less = (np.linalg.solve(ridged[:n, :n], np.eye(n)[0]) for n in (k, max(k - 1, 1)))
+            if k in tables:
+                residuals[rows] = table @ full / full[0] / sd
+            sd *= np.sqrt(full[0] / less[0] * (count - k) / (count - k + 1)) if count > k else 1
+    return residuals
+
+
+def whitened(layout: Layout, segment: Segment, choose: bool) -> Whitened:
+    """Whiten in the direction, and if `choose` with the segment length, that fits best.
+
+    Taking the better direction makes the result the same for a record and its reverse.
+    """
+    options = []
+    for reverse in (False, True):
+        turned = reversed_layout(layout) if reverse else layout
+        residuals = regression_residuals(turned)
+        if choose:
+            segment, score = choose_segment(turned, residuals)
+        else:
+            score = segment_score(residuals, observed_labels(turned, segment))
+        options.append((score, Whitened(turned, reverse, segment, residuals)))
+    return max(options, key=lambda option: option[0])[1]

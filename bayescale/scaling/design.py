@@ -1,0 +1,186 @@
+"""A set of lags and the pairs of values at each, for the data and for simulations at the same places."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bayescale.data.field import Layout
+from bayescale.errors import InputError
+
+_LEAST_PAIRS, _MOST_PAIRS, _NODES = 10, 12_000, 12
+
+
+def power_sums(magnitudes: np.ndarray, orders: Sequence[float]) -> np.ndarray:
+    """Σ x^q along the last axis, for each order; the orders make a new last axis."""
+    powers = {1.0: magnitudes}
+
+    def power(q: float) -> np.ndarray:
+        if q not in powers:
+            if q == 0.5:
+                powers[q] = np.sqrt(magnitudes)
+            elif 2 * q % 1 == 0 and q <= 6:
+                powers[q] = power(q - 1) * magnitudes
+            else:
+                if 0.0 not in powers:
+                    with np.errstate(divide="ignore"):
+                        powers[0.0] = np.log(magnitudes)
+                return np.exp(q * powers[0.0])
+        return powers[q]
+
+    def total(q: float) -> np.ndarray:
+        if 2 * q % 1 == 0 and 1 < q <= 6:
+            return np.einsum("...i,...i->...", power(q - 1), magnitudes)
+        return power(q).sum(-1)
+
+    return np.stack([total(float(q)) for q in orders], -1)
+
+
+def shifted_difference(values: np.ndarray, axis: int, shift: int) -> np.ndarray:
+    before = (slice(None),) * axis
+    return values[(*before, slice(shift, None))] - values[(*before, slice(None, -shift))]
+
+
+@dataclass(frozen=True)
+class Design:
+    layout: Layout
+    lags: np.ndarray
+    axis: np.ndarray  #: the axis that each lag runs along or nearest to; -1 for all directions
+    pairs: np.ndarray
+    nodes: np.ndarray  #: lag vectors; `weights @ γ(nodes)` is the expected semivariance at each lag
+    weights: np.ndarray
+    selectors: list[list[Any]]  #: by lag and record: which differences exist, or the indices of the pairs
+
+    def differences(self, batch: Sequence[np.ndarray], k: int) -> Iterator[np.ndarray]:
+        """The increments at lag `k`, shaped (simulations, pairs), record by record."""
+        for values, selector in zip(batch, self.selectors[k], strict=True):
+            if self.layout.steps is None:
+                yield values.take(selector[0], 1) - values.take(selector[1], 1)
+            else:
+                shift = round(self.lags[k] / self.layout.steps[self.axis[k]])
+                flat = shifted_difference(values, self.axis[k] + 1, shift).reshape(len(values), -1)
+                yield flat if selector is None else flat.compress(selector, 1)
+
+    def increments(self, batch: Sequence[np.ndarray], k: int) -> np.ndarray:
+        return np.concatenate(list(self.differences(batch, k)), 1)
+
+    def moments(self, batch: Sequence[np.ndarray], orders: Sequence[float]) -> np.ndarray:
+        """Structure functions, shaped (simulations, orders, lags)."""
+        sums = [
+            sum(power_sums(np.abs(part, out=part), orders) for part in self.differences(batch, k))
+            for k in range(len(self.lags))
+        ]
+        return np.stack(sums, -1) / self.pairs
+
+    @property
+    def data(self) -> list[np.ndarray]:
+        """The data as a batch of one."""
+        return [record.values[None] for record in self.layout.records]
+
+
+def lag_range(lags: Any) -> tuple[float, float] | None:
+    if lags is None:
+        return None
+    try:
+        low, high = (float(lag) for lag in lags)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"lags is {lags!r}; give the least and the greatest lag, such as (2, 100).") from error
+    if not 0 <= low < high:
+        raise InputError(f"The lag range {low:g} to {high:g} is empty; give MIN:MAX with 0 ≤ MIN < MAX.")
+    return low, high
+
+
+def spaced_shifts(first: int, last: int, count: int) -> np.ndarray:
+    """About `count` distinct whole numbers from `first` to `last`, as even in the logarithm as can be."""
+    shifts = [first] * (first <= last)
+    while shifts and shifts[-1] < last:
+        left = max(count - len(shifts), 1)
+        shifts.append(max(shifts[-1] + 1, round(shifts[-1] * (last / shifts[-1]) ** (1 / left))))
+    return np.array(shifts, int)
+
+
+def lattice_design(layout: Layout, shifts: Sequence[np.ndarray], least: int = _LEAST_PAIRS) -> Design:
+    """The design for these shifts along each axis, less those with fewer than `least` pairs."""
+    assert layout.steps is not None
+    rows, selectors = [], []
+    gaps = [np.where(np.isnan(r.values), np.nan, 0).astype("float32") for r in layout.records]
+    for axis, along in enumerate(shifts):
+        for shift in along:
+            exists = [shifted_difference(gap, axis, shift).ravel() == 0 for gap in gaps]
+            if (pairs := sum(np.count_nonzero(mask) for mask in exists)) >= least:
+                rows.append((shift * layout.steps[axis], axis, pairs))
+                selectors.append([None if mask.all() else mask for mask in exists])
+    lags, axes, counts = np.array(rows).reshape(-1, 3).T
+    nodes = np.eye(layout.dim)[axes.astype(int)] * lags[:, None]
+    return Design(layout, lags, axes.astype(int), counts.astype(int), nodes, np.eye(len(lags)), selectors)
+
+
+def _candidate_pairs(coords: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """All pairs of a small set; for a large one, near neighbours in ever thinner subsets."""
+    chosen, found = rng.permutation(len(coords)), []
+    while len(chosen) > 1300:
+        starts = chosen[:20_000]
+        near = chosen[KDTree(coords[chosen]).query(coords[starts], 13)[1]]
+        found.append(np.stack([np.repeat(starts, 13), near.ravel()]))
+        chosen = chosen[: len(chosen) // 3]
+    pairs = np.sort(np.concatenate([*found, chosen[np.array(np.triu_indices(len(chosen), 1))]], 1), 0)
+    return np.array(np.divmod(np.unique(pairs[0] * len(coords) + pairs[1]), len(coords)))
+
+
+def _point_design(layout: Layout, limits: tuple[float, float] | None, count: int, by_axis: bool) -> Design:
+    rng = np.random.default_rng(0)
+    places = [np.asarray(record.coords) for record in layout.records]
+    found = [_candidate_pairs(coords, rng) for coords in places]
+    vectors = np.concatenate([coords[j] - coords[i] for coords, (i, j) in zip(places, found, strict=True)])
+    owner, pairs = np.repeat(range(len(found)), [f.shape[1] for f in found]), np.concatenate(found, 1)
+    distance = np.linalg.norm(vectors, axis=1)
+    direction = np.abs(vectors).argmax(1) if by_axis else np.full(len(vectors), -1 if layout.dim > 1 else 0)
+    rows, selectors, nodes = [], [], []
+    for axis in np.unique(direction):
+        mine = np.flatnonzero((direction == axis) & (distance > 0))
+        if len(mine) < 60:
+            continue
+        ranked = np.sort(distance[mine])
+        low, high = limits or (ranked[min(len(layout.observed) // 20, len(mine) // 20)], ranked[-1] / 3)
+        low, high = max(low, ranked[0]) * (1 - 1e-6), min(high, ranked[-1]) * (1 + 1e-6)
+        bins = np.digitize(distance[mine], np.geomspace(low, max(high, low), count + 1))
+        for index in range(1, count + 1):
+            members = np.sort(rng.permutation(mine[bins == index])[:_MOST_PAIRS])
+            if len(members) >= 2 * _LEAST_PAIRS:
+                rows.append((distance[members].mean(), axis, len(members)))
+                selectors.append([pairs[:, members[owner[members] == r]] for r in range(len(found))])
+                by_length = members[np.argsort(distance[members])]
+                nodes.append(vectors[by_length[((np.arange(_NODES) + 0.5) / _NODES * len(members)).astype(int)]])
+    lags, axes, counts = np.array(rows).reshape(-1, 3).T
+    weights = np.kron(np.eye(len(lags)), np.full(_NODES, 1 / _NODES))
+    every = np.array(nodes).reshape(-1, layout.dim)
+    return Design(layout, lags, axes.astype(int), counts.astype(int), every, weights, selectors)
+
+
+def lag_design(
+    layout: Layout, lags: Any = None, count: int | None = None, by_axis: bool = True, least: int = 3
+) -> Design:
+    """Log-spaced lags in the range `lags`: by default from one step to an eighth of a log, or a quarter of a grid."""
+    limits = lag_range(lags)
+    by_axis = layout.dim > 1 and (by_axis or layout.steps is not None)
+    count = count or ({2: 12, 3: 8}[layout.dim] if by_axis else 16)
+    if layout.steps is None:
+        design = _point_design(layout, limits, count, by_axis)
+    else:
+        shifts = []
+        for step, extent in zip(layout.steps, layout.extents, strict=True):
+            size = round(extent / step)
+            usual = max(size / (8 if layout.dim == 1 else 4), min(size / 2, 8))
+            low, high = (1, usual) if limits is None else (limits[0] / step, limits[1] / step)
+            shifts.append(spaced_shifts(max(int(np.ceil(low - 0.01)), 1), int(min(high + 0.01, size - 1)), count))
+        design = lattice_design(layout, shifts)
+    if len(design.lags) < least:
+        where = "These data have" if limits is None else f"The lag range {limits[0]:g} to {limits[1]:g} has"
+        step = "" if layout.steps is None else f"a step of {min(layout.steps):g} and "
+        raise InputError(
+            f"{where} {len(design.lags)} usable lag(s), and {least} are needed; choose --lags within the data, "
+            f"which have {step}an extent of {layout.extents.max():g}."
+        )
+    return design

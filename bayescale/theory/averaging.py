@@ -1,0 +1,33 @@
+"""Mean semivariances between runs of samples on a line, as a linear map of γ at a few lags."""
+
+import numpy as np
+
+from bayescale.theory.arrays import lagrange_weights
+
+_EXACT, _SPACED = 24, 56
+
+
+def window_map(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lags (nodes,), in steps, and M (..., nodes) such that M @ γ(lags) is the mean of γ(i - j).
+
+    i and j run over the windows `first` and `second`, each given as (..., 2): start and stop.
+    """
+    (a, b), (c, d) = np.moveaxis(first, -1, 0), np.moveaxis(second, -1, 0)
+    corners = np.abs(np.stack(np.broadcast_arrays(d - a, c - b, d - b, c - a)))
+    stops, which = np.unique(corners, return_inverse=True)
+    longest, size = max(stops[-1], 2 * _EXACT), _EXACT + _SPACED
+    spaced = np.geomspace(_EXACT * 0.8, longest * 1.1, _SPACED)
+    lag = np.arange(1, longest)
+    index, weights = lagrange_weights(np.log(lag / spaced[0]) / np.log(spaced[1] / spaced[0]), _SPACED)
+    index += _EXACT
+    index[:_EXACT], weights[:_EXACT] = lag[:_EXACT, None] - 1, np.eye(6)[0]
+
+    # The double sum is a second difference of Φ(n) = Σ (n - k) γ(k) over k < n.
+    cell = (np.searchsorted(stops, lag, "right")[:, None] * size + index).ravel()
+    plain, weighted = (
+        np.bincount(cell, w.ravel(), (len(stops) + 1) * size).reshape(-1, size).cumsum(0)[:-1]
+        for w in (weights, weights * lag[:, None])
+    )
+    phi = (stops[:, None] * plain - weighted)[which.reshape(corners.shape)]
+    matrix = (phi[0] + phi[1] - phi[2] - phi[3]) / ((b - a) * (d - c))[..., None]
+    return np.r_[np.arange(1.0, _EXACT + 1), spaced], matrix
