@@ -1,0 +1,123 @@
+"""Candidates under the field likelihood."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from bayescale.data.field import Layout
+from bayescale.data.segments import checked_segment, observed_labels
+from bayescale.errors import InputError
+from bayescale.inference.candidates import Candidate, Request, Study, best_of, scales_of
+from bayescale.inference.ml import Estimate, maximum_likelihood
+from bayescale.inference.parameters import Parameters, Scales, VariogramModel, starts
+from bayescale.inference.target import Target
+from bayescale.likelihood.block_solver import BlockPlan
+from bayescale.likelihood.field import NEIGHBOURS, FieldLikelihood, enough_neighbours, field_likelihood, plan_for
+from bayescale.likelihood.spread import choose_segment, dependence_weight
+from bayescale.likelihood.whitening import Whitened, whitened
+from bayescale.runtime import progress, thread_map
+from bayescale.scaling.design import Design, lag_design
+from bayescale.theory.curve import Curve
+
+
+def _design_and_scales(layout: Layout) -> tuple[Design | None, Scales]:
+    try:
+        design = lag_design(layout, least=2)
+    except InputError:  # too few pairs for any lag
+        extent, variance = float(layout.extents.max()), float(layout.observed.var())
+        spacing = extent / len(layout.observed) ** (1 / layout.dim)
+        return None, Scales(spacing, extent, spacing, variance / 2, variance / 2)
+    return design, scales_of(design, fine=True)
+
+
+def _ml(n: int, candidate: Candidate) -> Estimate:
+    return maximum_likelihood(candidate.parameters, candidate.target, candidate.mode, n)
+
+
+def _fitted(model: Parameters, likelihood: FieldLikelihood, begin: list[np.ndarray]) -> Candidate:
+    target = Target(model.space, VariogramModel(model.form, likelihood))
+    return Candidate(model, target, target.mode(begin), partial(_ml, int(likelihood.spread.dof.sum())))
+
+
+def _pilot(layout: Layout, request: Request, scales: Scales) -> tuple[Curve, np.ndarray]:
+    """A Gaussian fit, and its anisotropy rounded to powers of two as the metric for choosing neighbours."""
+    plain = replace(request, priors={}, nugget=True)
+    model = plain.model(layout, "tpv-gaussian", "gaussian", scales, lags=False)
+    values, metric, begin = layout.observed, np.ones(3), starts(model, scales)[:1]
+    for _ in range(2):
+        likelihood = field_likelihood(plan_for(layout, metric), values, np.zeros(len(values), int), "gaussian")
+        pilot = _fitted(model, likelihood, begin)
+        before, metric, begin = metric, 2 ** np.round(np.log2(pilot.curve.ratios)), [pilot.mode.u]
+        if np.abs(np.log2(metric / before)).max() < 2:
+            break
+    return pilot.curve, metric
+
+
+def whiten(layout: Layout, request: Request, pilot: tuple[Curve, np.ndarray] | None = None) -> Whitened:
+    """Residuals and the segment length: by regression on a lattice, and from a Gaussian fit elsewhere."""
+    segment = checked_segment(request.segment)
+    if layout.steps is not None:
+        return whitened(layout, segment, choose=request.segment is None)
+    curve, metric = pilot or _pilot(layout, request, _design_and_scales(layout)[1])
+    residuals = BlockPlan(layout, metric, NEIGHBOURS[0]).residuals(layout.observed, curve)
+    return Whitened(layout, False, segment if request.segment else choose_segment(layout, residuals)[0], residuals)
+
+
+def field_study(layout: Layout, request: Request) -> Study:
+    families, notes, warnings = request.families(layout), list[str](), list[str]()
+    design, scales = _design_and_scales(layout)
+    models = {family: request.models(layout, family, scales, lags=False) for family in families}
+    with progress("Fitting by maximum likelihood", 1 + sum(map(len, models.values()))) as advance:
+        pilot, metric, neighbours = None, np.ones(3), NEIGHBOURS[0]
+        if layout.steps is None or layout.dim > 1:
+            pilot = curve, metric = _pilot(layout, request, scales)
+            neighbours, gain = enough_neighbours(layout, curve, metric)
+            if gain > 0.005:
+                notes.append(
+                    f"The likelihood conditions on {neighbours} neighbours. More would gain {gain:.3f} nats a "
+                    "value, so the intervals are somewhat wider than the exact likelihood's."
+                )
+        segment, reverse = None, False
+        if families != ["gaussian"]:
+            layout, reverse, segment, _ = whiten(layout, request, pilot)
+            design = design and replace(lag_design(layout, least=2))
+        plan, values = plan_for(layout, metric, neighbours, request.coarsen), layout.observed
+        advance(1)
+
+        def likelihood(family: str, weight: float = 1.0) -> FieldLikelihood:
+            labels = np.zeros(len(values), int) if family == "gaussian" else observed_labels(layout, segment)
+            return field_likelihood(plan, values, labels, family, weight)
+
+        def fit_family(family: str) -> list[Candidate]:
+            bound, found = likelihood(family), []
+            for model in models[family]:
+                found.append(_fitted(model, bound, starts(model, scales)))
+                advance(1)
+            return found
+
+        candidates = [candidate for group in thread_map(fit_family, families) for candidate in group]
+
+    def weight_of(candidate: Candidate) -> float:
+        if candidate.parameters.family == "gaussian":
+            return 1.0
+        x = candidate.target.likelihood.data.log_mean_squares(candidate.curve)  # type: ignore[attr-defined]
+        return dependence_weight(layout, segment, x)
+
+    def complete(candidate: Candidate) -> Candidate:
+        if (weight := weight_of(candidate)) == 1:
+            return candidate
+        return _fitted(candidate.parameters, likelihood(candidate.parameters.family, weight), [candidate.mode.u])
+
+    best = best_of(candidates)
+
+    def power_law() -> Candidate:
+        model = replace(request, priors={}).model(layout, "power", best.parameters.family, scales, lags=False)
+        return _fitted(model, best.target.likelihood.data, starts(model, scales))  # type: ignore[attr-defined]
+
+    def state(candidate: Candidate) -> xr.Dataset:
+        parts = {"metric": ("axis", metric), "neighbours": neighbours, "weight": weight_of(candidate)}
+        return xr.Dataset(parts, attrs={"reverse": int(reverse)})
+
+    return Study("field", layout, design, scales, segment, candidates, best, complete, power_law, state, None, notes, warnings)

@@ -1,0 +1,118 @@
+"""Sample until the diagnostics pass, and say so when they do not."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescale.errors import InputError, fraction, whole
+from bayescale.inference.compat import ess_and_r_hat
+from bayescale.inference.nuts import Chains, Draws
+from bayescale.inference.target import Mode, Target
+from bayescale.runtime import progress
+
+R_HAT, ESS, DIVERGENT = 1.01, 400, 0.005
+#: From y, shaped (parameter, ...), to the quantities that are reported.
+Derive = Callable[[np.ndarray], dict[str, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """With `draws` unset, chains are lengthened and steps shortened until the diagnostics pass."""
+
+    draws: int | None = None
+    tune: int = 200
+    chains: int = 4
+    target_accept: float = 0.9
+
+    def __post_init__(self) -> None:
+        if self.draws is not None:
+            whole("draws", self.draws, 8)
+        whole("tune", self.tune, 0)
+        whole("chains", self.chains)
+        fraction("target_accept", self.target_accept)
+
+
+def summary_table(posterior: xr.Dataset) -> pd.DataFrame:
+    rows = {}
+    for name, draws in posterior.data_vars.items():
+        if draws.dims == ("chain", "draw"):
+            values = draws.to_numpy()
+            diagnostics = ess_and_r_hat(values) if np.ptp(values) > 0 else (np.nan, np.nan)
+            rows[name] = [*np.quantile(values, [0.5, 0.05, 0.95]), *diagnostics]
+    table = pd.DataFrame.from_dict(rows, "index", columns=["median", "q05", "q95", "ess_bulk", "r_hat"])
+    return table.rename_axis("parameter")
+
+
+def convergence_warnings(table: pd.DataFrame, diverging: np.ndarray) -> list[str]:
+    found = []
+    if len(bad := table.r_hat[table.r_hat > R_HAT]):
+        found.append(
+            f"The chains have not converged (R-hat is {bad.max():.3f} for {bad.idxmax()}, and should be at most "
+            f"{R_HAT}). Do not quote these intervals; raise --draws, or fix a parameter that the data leave open."
+        )
+    if len(bad := table.ess_bulk[table.ess_bulk < ESS]):
+        found.append(
+            f"The effective sample size is only {bad.min():.0f} for {bad.idxmin()}, where {ESS} is wanted, so the "
+            "ends of the intervals are noisy; raise --draws."
+        )
+    if diverging.mean() > DIVERGENT:
+        found.append(
+            f"{diverging.sum()} of {diverging.size} draws diverged, so part of the posterior may be missed; "
+            "raise --target-accept, or narrow the priors."
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class Posterior:
+    draws: Draws
+    y: np.ndarray  #: (parameter, chain, draw)
+    dataset: xr.Dataset
+    table: pd.DataFrame
+
+    @property
+    def groups(self) -> dict[str, xr.Dataset]:
+        stats: dict[str, Any] = {k: (("chain", "draw"), v) for k, v in self.draws._asdict().items() if k != "u"}
+        return {"posterior": self.dataset, "sample_stats": xr.Dataset(stats, self.dataset.coords)}
+
+    @property
+    def warnings(self) -> list[str]:
+        return convergence_warnings(self.table, self.draws.diverging)
+
+
+def _collected(target: Target, draws: Draws, derive: Derive) -> Posterior:
+    y = np.moveaxis(target.space.values(draws.u)[0], -1, 0)
+    coords = {"chain": np.arange(y.shape[1]), "draw": np.arange(y.shape[2])}
+    dataset = xr.Dataset({name: (("chain", "draw"), v) for name, v in derive(y).items()}, coords)
+    return Posterior(draws, y, dataset, summary_table(dataset))
+
+
+def sample(target: Target, mode: Mode, derive: Derive, sampling: Sampling, seed: int) -> Posterior:
+    if not len(target.free):
+        raise InputError("Every parameter is fixed, so there is nothing to sample; free one in the priors.")
+    count, wanted = sampling.draws or max(2000 // sampling.chains, 250), sampling.target_accept
+    with progress("Sampling", sampling.chains * (sampling.tune + count)) as advance:
+        chains = Chains(target, mode, sampling.chains, seed)
+        chains.tune(sampling.tune, wanted, advance)
+        result = _collected(target, chains.run(count, advance), derive)
+    for attempt in range(0 if sampling.draws else 4):
+        if not result.warnings:
+            break
+        before = result.draws
+        restart = before.diverging.mean() > DIVERGENT or (attempt == 1 and result.table.r_hat.max() > 1.03)
+        more = before.u.shape[1]
+        with progress("Sampling further", sampling.chains * (more + 100 * restart)) as advance:
+            if restart:
+                wanted = 1 - (1 - wanted) / 4
+                chains.learn(before)
+                chains.step /= 2
+                chains.tune(100, wanted, advance, metric=False)
+            draws = chains.run(more, advance)
+        if not restart:
+            draws = Draws(*(np.concatenate(pair, 1) for pair in zip(before, draws, strict=True)))
+        result = _collected(target, draws, derive)
+    return result
