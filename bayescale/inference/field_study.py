@@ -22,7 +22,7 @@ from bayescale.scaling.design import Design, lag_design
 from bayescale.theory.curve import Curve
 
 
-def _design_and_scales(layout: Layout) -> tuple[Design | None, Scales]:
+def design_and_scales(layout: Layout) -> tuple[Design | None, Scales]:
     try:
         design = lag_design(layout, least=2)
     except InputError:  # too few pairs for any lag
@@ -60,14 +60,14 @@ def whiten(layout: Layout, request: Request, pilot: tuple[Curve, np.ndarray] | N
     segment = checked_segment(request.segment)
     if layout.steps is not None:
         return whitened(layout, segment, choose=request.segment is None)
-    curve, metric = pilot or _pilot(layout, request, _design_and_scales(layout)[1])
+    curve, metric = pilot or _pilot(layout, request, design_and_scales(layout)[1])
     residuals = BlockPlan(layout, metric, NEIGHBOURS[0]).residuals(layout.observed, curve)
     return Whitened(layout, False, segment if request.segment else choose_segment(layout, residuals)[0], residuals)
 
 
 def field_study(layout: Layout, request: Request) -> Study:
     families, notes, warnings = request.families(layout), list[str](), list[str]()
-    design, scales = _design_and_scales(layout)
+    design, scales = design_and_scales(layout)
     models = {family: request.models(layout, family, scales, lags=False) for family in families}
     with progress("Fitting by maximum likelihood", 1 + sum(map(len, models.values()))) as advance:
         pilot, metric, neighbours = None, np.ones(3), NEIGHBOURS[0]
@@ -82,7 +82,7 @@ def field_study(layout: Layout, request: Request) -> Study:
         segment, reverse = None, False
         if families != ["gaussian"]:
             layout, reverse, segment, _ = whiten(layout, request, pilot)
-            design = design and replace(lag_design(layout, least=2))
+            design = design and lag_design(layout, least=2)
         plan, values = plan_for(layout, metric, neighbours, request.coarsen), layout.observed
         advance(1)
 

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from bayescale.inference.compiling import compiled
 from bayescale.inference.target import Mode, Target, potential
 from bayescale.runtime import thread_map
 from bayescale.theory.arrays import Array
@@ -34,7 +35,6 @@ def _kinetic(_: Array, momentum: Array) -> Array:
     return momentum @ momentum / 2
 
 
-@jax.jit
 def _advance(arrays: Any, u: Array, factor: Array, noise: Array, keys: Array, control: Array) -> Array:
     """Up to a chunk of transitions, in the coordinates z of u + factor @ z. Rows are laid out as `Draws`."""
     from numpyro.infer.hmc_util import IntegratorState, build_tree
@@ -85,7 +85,7 @@ class Chains:
             noise = np.c_[rng.uniform(0.6, 1.1, _CHUNK + 1), rng.standard_normal((_CHUNK + 1, len(free))) * free]
             keys = rng.integers(2**32, size=(_CHUNK + 1, 2), dtype="uint32")
             control = np.array([size, step, gain, wanted])
-            rows = np.asarray(_advance(self.target.arrays, self.positions[chain], factor, noise, keys, control))
+            rows = np.asarray(compiled(_advance)(self.target.arrays, self.positions[chain], factor, noise, keys, control))
             parts.append(rows[1 : size + 1])
             self.positions[chain], step = rows[size, :-6], rows[size, -1]
             advance(size)

@@ -1,6 +1,6 @@
 """From data and a request to candidate models, under the likelihood that suits them."""
 
-from bayescale.data.field import Field, varying_layout
+from bayescale.data.field import Field, Layout, varying_layout
 from bayescale.data.reshape import coarsened
 from bayescale.errors import InputError
 from bayescale.inference.candidates import Request, Study
@@ -8,25 +8,24 @@ from bayescale.inference.field_study import field_study
 from bayescale.inference.lag_study import lag_data, lag_study
 
 
+def chosen_likelihood(layout: Layout, request: Request) -> tuple[str, str]:
+    """The likelihood, and why."""
+    about_lags = request.lags is not None or request.errors == "independent"
+    if request.likelihood == "field" and about_lags:
+        raise InputError("The field likelihood uses every scale at once; drop --lags and --errors, or use --coarsen.")
+    if request.likelihood != "auto" or about_lags:
+        return "field" if request.likelihood == "field" else "lags", "as asked"
+    if layout.steps is None:
+        return "field", "because the points are scattered"
+    if max(max(record.values.shape) for record in layout.records) < (128 if layout.dim == 1 else 32):
+        return "field", "because the records are too short for a range of lags"
+    return "lags", "because the sampling is regular"
+
+
 def prepare(data: Field, request: Request, seed: int) -> Study:
     layout = coarsened(varying_layout(data), request.coarsen)
     request.families(layout)
-    likelihood, reason = request.likelihood, "as asked"
-    if likelihood == "auto":
-        longest = max(max(record.values.shape) for record in layout.records)
-        if request.lags is not None or request.errors == "independent":
-            likelihood, reason = "lags", "as the options ask"
-        elif layout.steps is None:
-            likelihood, reason = "field", "because the points are scattered"
-        elif longest < (128 if layout.dim == 1 else 32):
-            likelihood, reason = "field", "because the records are too short for a range of lags"
-        else:
-            likelihood, reason = "lags", "because the sampling is regular"
-    if likelihood == "lags":
-        study = lag_study(lag_data(layout, request), request, seed)
-    elif request.lags is not None or request.errors == "independent":
-        raise InputError("The field likelihood uses every scale at once; drop --lags and --errors, or use --coarsen.")
-    else:
-        study = field_study(layout, request)
-    study.notes.insert(0, f"The {'lag' if likelihood == 'lags' else 'field'} likelihood is used, {reason}.")
+    likelihood, reason = chosen_likelihood(layout, request)
+    study = lag_study(lag_data(layout, request), request, seed) if likelihood == "lags" else field_study(layout, request)
+    study.notes.insert(0, f"The {likelihood.removesuffix('s')} likelihood is used, {reason}.")
     return study

@@ -1,16 +1,14 @@
 """A posterior density, its mode and the Laplace approximation there."""
 
 import math
-import os
 from collections.abc import Callable, Iterable
-from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from bayescale.errors import InputError
+from bayescale.inference.compiling import compiled
 from bayescale.inference.space import Space
 from bayescale.theory.arrays import Array
 
@@ -18,28 +16,12 @@ from bayescale.theory.arrays import Array
 Likelihood = Callable[[Array], Array]
 
 
-@cache
-def use_compilation_cache() -> None:
-    """Keep compiled programs between runs, unless the user has set up JAX's cache or turned ours off."""
-    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "bayescale"
-    folder = os.environ.get("BAYESCALE_CACHE", str(default))
-    if not folder or jax.config.values["jax_compilation_cache_dir"]:
-        return
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True, mode=0o700)
-    except OSError:
-        return
-    if os.access(folder, os.W_OK):
-        jax.config.update("jax_compilation_cache_dir", folder)
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
-
-
 def potential(u: Array, space: Space, likelihood: Likelihood, prior_weight: Array) -> Array:
     y, log_prior = space(u)
     return -likelihood(y) - prior_weight * log_prior
 
 
-_value_and_gradient = jax.jit(jax.value_and_grad(potential))
+_value_and_gradient = jax.value_and_grad(potential)
 
 
 class Mode(NamedTuple):
@@ -62,7 +44,6 @@ class Target:
     def __init__(self, space: Space, likelihood: Likelihood, compiled: bool = True) -> None:
         self.space, self.likelihood, self.compiled = space, likelihood, compiled
         self.free = np.flatnonzero(space.free)
-        use_compilation_cache()
         self._arrays: Any = None
 
     @property
@@ -75,7 +56,7 @@ class Target:
     def __call__(self, u: np.ndarray, prior_weight: float = 1.0) -> tuple[float, np.ndarray]:
         """The potential and its gradient; infinite where either cannot be computed."""
         if self.compiled:
-            value, gradient = map(np.asarray, _value_and_gradient(u, *self.arrays, np.float64(prior_weight)))
+            value, gradient = map(np.asarray, compiled(_value_and_gradient)(u, *self.arrays, np.float64(prior_weight)))
         else:
             with np.errstate(all="ignore"):
                 shifts = 1e-5 * np.eye(len(u))[self.free]

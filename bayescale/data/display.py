@@ -1,0 +1,100 @@
+"""How results show themselves, as text in a terminal and as HTML in a notebook."""
+
+import math
+import re
+import textwrap
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Section = tuple[str, pd.DataFrame | str]
+
+
+def cell_text(cell: Any) -> str:
+    if isinstance(cell, dict):
+        return ", ".join(f"{name} {cell_text(value)}" for name, value in cell.items())
+    if isinstance(cell, list | tuple):
+        return ", ".join(map(cell_text, cell))
+    if isinstance(cell, float | np.floating):
+        return "" if math.isnan(cell) else f"{cell:.1f}".removesuffix(".0") if 1e3 <= abs(cell) < 1e7 else f"{cell:.4g}"
+    return "" if cell is None else str(cell)
+
+
+def as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.reset_index(drop=not any(frame.index.names)).astype(object).map(cell_text)
+
+
+def printable(text: str) -> str:
+    """`text` without the control characters that a file could use to drive the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def _table(frame: pd.DataFrame) -> str:
+    cells, lines = as_text(frame), []
+    for name, kind in frame.reset_index(drop=not any(frame.index.names)).dtypes.items():
+        column = [str(name), *cells[name]]
+        width = max(map(len, column))
+        lines.append([cell.rjust(width) if kind.kind in "fiu" else cell.ljust(width) for cell in column])
+    return "\n".join("  " + "  ".join(row).rstrip() for row in zip(*lines, strict=True))
+
+
+def _paragraphs(text: str) -> str:
+    wrap = textwrap.TextWrapper(100, "  ", "    ", break_on_hyphens=False, break_long_words=False)
+    return "\n".join(map(wrap.fill, text.splitlines()))
+
+
+class Result:
+    """A result is some titled tables and sentences, and its warnings."""
+
+    warnings: Sequence[str]
+
+    def _sections(self) -> list[Section]:
+        raise NotImplementedError
+
+    def _all_sections(self) -> list[Section]:
+        sections = [*self._sections(), ("Warnings", "\n".join(f"- {text}" for text in self.warnings))]
+        return [(title, body) for title, body in sections if len(body)]
+
+    def __repr__(self) -> str:
+        parts = (f"{t}\n{_paragraphs(b) if isinstance(b, str) else _table(b)}" for t, b in self._all_sections())
+        return printable("\n\n".join(parts))
+
+    def _repr_html_(self) -> str:
+        parts = []
+        for title, body in self._all_sections():
+            parts.append(f"<p><strong>{escape(title)}</strong></p>")
+            if isinstance(body, str):
+                parts.append(f"<p>{'<br>'.join(map(escape, body.splitlines()))}</p>")
+            else:
+                parts.append(as_text(body).to_html(index=False, border=0))
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types that JSON has; what is not finite becomes None."""
+    if isinstance(value, pd.DataFrame):
+        value = value.reset_index(drop=not any(value.index.names)).to_dict("records")
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def describe_data(facts: dict[str, Any]) -> str:
+    """Sentences from `Field.describe`."""
+    unit, length = (f" {facts[key]}" if facts[key] else "" for key in ("unit", "length_unit"))
+    where = "at scattered points" if facts["spacing"] is None else f"at a step of {cell_text(facts['spacing'])}{length}"
+    gaps = f", with {facts['missing']:,} missing" if facts["missing"] else ""
+    records = f" in {facts['records']} records" if facts["records"] > 1 else ""
+    return "\n".join([
+        f"{facts['name']}: {facts['n']:,} values{records}, {facts['dim']}-D, {where}{gaps}.",
+        f"Extent {' × '.join(map(cell_text, facts['extent']))}{length} along {', '.join(facts['axes'])}. Mean "
+        f"{facts['mean']:.4g}{unit}, standard deviation {facts['sd']:.4g}, from {facts['min']:.4g} to {facts['max']:.4g}.",
+        *facts["notes"],
+    ])  # fmt: skip
