@@ -10,6 +10,7 @@ import numpy as np
 from bayescale.checks.coverage import Calibration, ModelChoice
 from bayescale.checks.replication import DISTORTIONS, Contest, Experiment
 from bayescale.checks.studies import run_study, saved_seed
+from bayescale.checks.tail_replication import TailExperiment
 from bayescale.data.field import Field, Layout, layout_of, varying_layout
 from bayescale.data.limits import within_limit
 from bayescale.data.reshape import coarsened
@@ -171,8 +172,6 @@ def calibrate(
 
     with working(progressbar):
         if study == "tails":
-            from bayescale.checks.tail_replication import TailExperiment
-
             tails = TailExperiment(layout, sampling)
             records = run_study(tails, replications, seed, executor, checkpoint)
             return Calibration(records, settings | {"priors": tails.priors}, "ML, independent peaks")

@@ -138,7 +138,6 @@ def _assembled(
     warnings = [
         *posterior.warnings,
         *data.warnings,
-        *study.warnings,
         *findings.parameter_warnings(study, model.priors, table, data.length_unit),
         *findings.slope_warnings(study, table, data.length_unit),
         *smoothing,

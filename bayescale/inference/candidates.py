@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -133,7 +134,7 @@ class Study:
     state: Callable[[Candidate], xr.Dataset]  #: what rebuilds its likelihood
     families: pd.DataFrame | None = None
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    by_record: Callable[[Candidate], Target] = attrgetter("target")  #: with no segment across two records
 
 
 def scales_of(design: Design, fine: bool) -> Scales:

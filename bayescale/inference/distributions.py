@@ -18,28 +18,27 @@ from bayescale.theory.subordinators import FAMILIES, log_density
 class _MixtureRV(RandomVariable):
     signature, dtype = "(),()->()", "floatX"
     family: str
-    sd_per_scale: float
 
     @classmethod
     def rng_fn(cls, rng: np.random.Generator, alpha: Any, scale: Any, size: Any = None) -> np.ndarray:
         size = np.broadcast_shapes(np.shape(alpha), np.shape(scale)) if size is None else size
         variance = FAMILIES[cls.family].sample(alpha, size, rng)
-        return np.asarray(np.sqrt(variance) * cls.sd_per_scale * scale * rng.standard_normal(size))
+        return np.asarray(np.sqrt(variance) * FAMILIES[cls.family].sd_per_scale * scale * rng.standard_normal(size))
 
     def log_density(self, value: Any, alpha: Any, scale: Any) -> Any:
         low, high = FAMILIES[self.family].alpha_range or (2, 2)
-        density = log_density(self.family, value, alpha, self.sd_per_scale * scale)
+        density = log_density(self.family, value, alpha, scale)
         valid = (alpha >= low, alpha <= high, scale > 0)
         return check_parameters(density, *valid, msg=f"{low} <= alpha <= {high}, scale > 0")
 
 
 class NormalLognormalRV(_MixtureRV):
-    name, family, sd_per_scale = "normal_lognormal", "nln", 1.0
+    name, family = "normal_lognormal", "nln"
     _print_name = ("NormalLognormal", "\\operatorname{NormalLognormal}")
 
 
 class StableRV(_MixtureRV):
-    name, family, sd_per_scale = "symmetric_stable", "stable", math.sqrt(2)
+    name, family = "symmetric_stable", "stable"
     _print_name = ("Stable", "\\operatorname{Stable}")
 
 

@@ -66,7 +66,7 @@ def whiten(layout: Layout, request: Request, pilot: tuple[Curve, np.ndarray] | N
 
 
 def field_study(layout: Layout, request: Request) -> Study:
-    families, notes, warnings = request.families(layout), list[str](), list[str]()
+    families, notes = request.families(layout), []
     design, scales = design_and_scales(layout)
     models = {family: request.models(layout, family, scales, lags=False) for family in families}
     with progress("Fitting by maximum likelihood", 1 + sum(map(len, models.values()))) as advance:
@@ -116,8 +116,15 @@ def field_study(layout: Layout, request: Request) -> Study:
         model = replace(request, priors={}).model(layout, "power", best.parameters.family, scales, lags=False)
         return _fitted(model, best.target.likelihood.data, starts(model, scales))  # type: ignore[attr-defined]
 
+    def by_record(candidate: Candidate) -> Target:
+        model = candidate.parameters
+        if model.family != "gaussian":
+            return candidate.target
+        split = field_likelihood(plan, values, observed_labels(layout, None), model.family)
+        return Target(model.space, VariogramModel(model.form, split))
+
     def state(candidate: Candidate) -> xr.Dataset:
         parts = {"metric": ("axis", metric), "neighbours": neighbours, "weight": weight_of(candidate)}
         return xr.Dataset(parts, attrs={"reverse": int(reverse)})
 
-    return Study("field", layout, design, scales, segment, candidates, best, complete, power_law, state, None, notes, warnings)
+    return Study("field", layout, design, scales, segment, candidates, best, complete, power_law, state, None, notes, by_record)

@@ -160,9 +160,9 @@ def _point_design(layout: Layout, limits: tuple[float, float] | None, count: int
 
 
 def lag_design(
-    layout: Layout, lags: Any = None, count: int | None = None, by_axis: bool = True, least: int = 3
+    layout: Layout, lags: Any = None, count: int | None = None, by_axis: bool = True, least: int = 3, share: float = 1 / 8
 ) -> Design:
-    """Log-spaced lags in the range `lags`: by default from one step to an eighth of a log, or a quarter of a grid."""
+    """Log-spaced lags in the range `lags`: by default from one step to `share` of a log, or a quarter of a grid."""
     limits = lag_range(lags)
     by_axis = layout.dim > 1 and (by_axis or layout.steps is not None)
     count = count or ({2: 12, 3: 8}[layout.dim] if by_axis else 16)
@@ -172,7 +172,7 @@ def lag_design(
         shifts = []
         for step, extent in zip(layout.steps, layout.extents, strict=True):
             size = round(extent / step)
-            usual = max(size / (8 if layout.dim == 1 else 4), min(size / 2, 8))
+            usual = max(size * (share if layout.dim == 1 else 1 / 4), min(size / 2, 8))
             low, high = (1, usual) if limits is None else (limits[0] / step, limits[1] / step)
             shifts.append(spaced_shifts(max(int(np.ceil(low - 0.01)), 1), int(min(high + 0.01, size - 1)), count))
         design = lattice_design(layout, shifts)

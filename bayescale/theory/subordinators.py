@@ -20,6 +20,7 @@ class MeanSquare(Protocol):
 class Subordinator(Protocol):
     label: str
     order: float  #: the moment of the increments that measures their scale
+    sd_per_scale: float  #: the standard deviation of the Gaussian factor, in the law's usual scale
     alpha_range: tuple[float, float] | None
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
@@ -45,7 +46,7 @@ class _GaussianSquare(NamedTuple):
 class Gaussian:
     """W = 1."""
 
-    label, order = "Gaussian", 2.0
+    label, order, sd_per_scale = "Gaussian", 2.0, 1.0
     alpha_range: tuple[float, float] | None = None
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
@@ -85,7 +86,7 @@ class _LognormalSquare(NamedTuple):
 class Lognormal:
     """√W = exp(V), with V normal of mean 0 and standard deviation 2 - α."""
 
-    label, order = "normal-lognormal", 2.0
+    label, order, sd_per_scale = "normal-lognormal", 2.0, 1.0
     alpha_range: tuple[float, float] | None = (0.0, 2.0)
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
@@ -124,7 +125,7 @@ class _StableSquare(NamedTuple):
 class PositiveStable:
     """E[exp(-tW)] = exp(-t^(α/2)), so that increments are symmetric α-stable with scale √γ."""
 
-    label, order = "stable", 0.5
+    label, order, sd_per_scale = "stable", 0.5, math.sqrt(2)
     alpha_range: tuple[float, float] | None = (0.5, 2.0)
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
@@ -170,9 +171,9 @@ def checked_alpha(family: str, alpha: float | None) -> float:
     return float(alpha)
 
 
-def log_density(family: str, value: Array, alpha: Array, sd: Array) -> Array:
-    """Log density of √W times a normal variable with mean 0 and standard deviation `sd`."""
-    xp = namespace(value, alpha, sd)
+def log_density(family: str, value: Array, alpha: Array, scale: Array) -> Array:
+    """Log density of √W times a normal variable with mean 0."""
+    xp, sd = namespace(value, alpha, scale), scale * FAMILIES[family].sd_per_scale
     x = xp.log((as_float(xp, value) / sd) ** 2 + 1e-30)
     return FAMILIES[family].mean_square(np.array(1.0)).log_density(x, alpha) - x / 2 - xp.log(sd)
 

@@ -1,0 +1,182 @@
+"""The tuff paper's recipe: fit the cutoffs of a TPV to a sample variogram, and infer the support scale."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayescale.checks.checked_fit import fit
+from bayescale.data.display import Result, Section, plain
+from bayescale.data.field import Field, varying_layout
+from bayescale.data.read import open_file
+from bayescale.data.table import Table
+from bayescale.data.text import existing_file
+from bayescale.errors import InputError, choice, positive
+from bayescale.inference.compat import groups_of
+from bayescale.inference.ml import least_squares
+from bayescale.inference.parameters import Scales, VariogramModel, parameters_for, starts
+from bayescale.inference.posterior import Sampling, summary_table
+from bayescale.inference.priors import lognormal
+from bayescale.inference.small_models import sample_small
+from bayescale.runtime import Seed, resolve_seed, working
+from bayescale.scaling.design import lag_design
+from bayescale.scaling.regression import best_range, slope
+from bayescale.theory.arrays import Array, namespace
+from bayescale.theory.curve import Curve
+from bayescale.theory.modes import MODES
+from bayescale.theory.variograms import TPV
+
+
+class _IndependentErrors(NamedTuple):
+    lags: Array
+    observed: Array
+
+    def __call__(self, curve: Curve, alpha: Array, tau: Array, log_kappa: Array) -> Array:
+        xp = namespace(self, curve)
+        sd = tau * self.observed.mean()
+        return -(((self.observed - curve(self.lags)) / sd) ** 2 / 2 + xp.log(sd * math.sqrt(2 * math.pi))).sum()
+
+
+@dataclass(repr=False)
+class VariogramFit(Result):
+    """The outcome of `fit_variogram`.
+
+    `sample` is what was fitted, and `variogram` the ML curve. `ml` has the estimates with their published
+    95% limits, `criteria` has J_min, NLL, det Q and KIC, and `posterior` has medians and 90% intervals.
+    """
+
+    sample: pd.DataFrame
+    variogram: TPV
+    ml: pd.DataFrame
+    criteria: dict[str, float]
+    posterior: pd.DataFrame
+    idata: Any
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `bayescale variogram --json` prints."""
+        tables = {"ml": self.ml.to_dict("index"), "posterior": self.posterior.to_dict("index"), "sample": self.sample}
+        return plain(tables | {"modes": self.variogram.modes, "criteria": self.criteria, "warnings": self.warnings})
+
+    def _sections(self) -> list[Section]:
+        title = f"Least squares, {self.variogram.modes} modes, with the published 95% limits (V = I)"
+        return [(title, self.ml), ("Criteria", pd.DataFrame([self.criteria])), ("Posterior", self.posterior)]
+
+
+def support_scale(lambda_l: Array, lambda_u: Array, domain: float) -> dict[str, Array]:
+    """The upper cutoff is a share μ of the domain, and the lower one the same share of the support."""
+    mu = lambda_u / domain
+    return {"mu": mu, "support": lambda_l / mu}
+
+
+def _table(source: Any) -> tuple[np.ndarray, np.ndarray]:
+    problem = InputError("A sample variogram needs two numeric columns, lag and semivariance; give just those.")
+    if isinstance(source, str | Path):
+        table = open_file(existing_file(source))
+        columns = [k for k in range(len(table.names)) if table.is_numeric(k)] if isinstance(table, Table) else []
+        source = np.transpose([table.numbers(k) for k in columns])  # type: ignore[union-attr]
+    try:
+        array = np.asarray(np.transpose(source) if isinstance(source, tuple) else source, float)
+    except (TypeError, ValueError) as error:
+        raise problem from error
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise problem
+    lags, gamma = array[np.isfinite(array).all(1) & (array[:, 0] != 0)].T
+    if len(lags) < 5 or lags.min() < 0 or gamma.min() < 0 or np.ptp(gamma) == 0 or np.ptp(lags) == 0:
+        raise InputError("A sample variogram needs five or more positive lags, with semivariances that vary; check the table.")
+    return np.sort(lags), gamma[np.argsort(lags, kind="stable")]
+
+
+def _sample(data: Field, statistic: str, limits: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Lags, semivariances, and the power of the lag that H is the slope of."""
+    layout = varying_layout(data)
+    design = lag_design(layout, limits, 20, by_axis=layout.steps is not None, least=5, share=1 / 4)
+    mine = design.axis == design.axis[0]
+    first, second = design.moments(design.data, [1, 2])[0][:, mine]
+    columns = {"S1": [math.pi / 4 * first**2], "S2": [second / 2]}
+    chosen = columns.get(statistic) or [*columns["S1"], *columns["S2"]]
+    return np.repeat(design.lags[mine], len(chosen)), np.transpose(chosen).ravel(), np.repeat(first, len(chosen))
+
+
+def fit_variogram(
+    source: Any,
+    modes: str = "exponential",
+    *,
+    H: float | str | None = None,
+    sill: float | str | None = None,
+    statistic: str = "both",
+    lags: tuple[float, float] | None = None,
+    domain: float | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> VariogramFit:
+    """Fit a TPV by least squares as Siena and others (2012) do, and give a posterior beside it.
+
+    Parameters
+    ----------
+    source
+        A `Field`; or a table of lags and semivariances, as a path, a two-column array or a pair of arrays.
+        A table holds nothing about its errors, so its posterior takes them as independent.
+    H, sill
+        A number, "free", or "sample": H from the best power-law range, the sill as the mean over the
+        last third of the lags. The default is "sample" for a `Field`, as published, and "free" for a table.
+    statistic
+        For a `Field`: "S1" for (π/4)(S¹)², "S2" for S²/2, or "both".
+    domain
+        L, for μ = λu/L and the support scale λl/μ. A `Field`'s extent by default.
+    """
+    name, seed, is_field = f"tpv-{choice('modes', modes, MODES)}", resolve_seed(random_seed), isinstance(source, Field)
+    if is_field:
+        x, gamma, root = _sample(source, choice("statistic", statistic, ("S1", "S2", "both")), lags)
+        domain = domain or float(varying_layout(source).extents[0])
+    else:
+        x, gamma = _table(source)
+        if lags is not None:
+            x, gamma = _table(np.c_[x, gamma][(x >= lags[0]) & (x <= lags[1])])
+        root = np.sqrt(np.maximum(gamma, 1e-6 * gamma.max()))
+    window = best_range(x, np.log(root), 4.0)[0]
+    from_sample = {"H": float(slope(np.log(x[window]), np.log(root[window]))), "sill": float(gamma[-(len(x) // 3) :].mean())}
+    held: dict[str, Any] = {}
+    for key, value in (("H", H), ("sill", sill)):
+        value = ("sample" if is_field else "free") if value is None else value
+        if value != "free":
+            held[key] = from_sample[key] if value == "sample" else positive(key, value)
+    if not 0 < held.get("H", 0.1) < MODES[modes].p / 2:
+        raise InputError(f"H is {held['H']:.2f}, outside the range of {modes} modes; choose other modes, or make H free.")
+    middle = len(x) // 2
+    scales = Scales(x[0], x[-1], x[middle], gamma[middle // 2 :].mean(), gamma[0])
+    model = parameters_for(name, "gaussian", scales, held, lags=False, nugget=False, ratios=0)
+    with working(progressbar):
+        fits = [least_squares(model, lambda y: gamma - model.form.curve(y)(x), start) for start in starts(model, scales)]
+        best = min(fits, key=lambda estimate: estimate.nll)
+        if is_field:
+            result = fit(source, name, "gaussian", "lags", lags=lags or (x[0], x[-1]), priors=held, nugget=False, random_seed=seed)
+            idata, warnings = result.idata, list(result.warnings)
+            if held:
+                warnings.append(f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `fit`.")
+        else:
+            priors = model.priors | {"tau": lognormal(0.1, 1.5)}
+            guesses = [dict(zip(priors, np.exp(model.space.values(u)[0]), strict=True)) | {"tau": 0.1} for u in starts(model, scales)]
+            likelihood, cutoffs = VariogramModel(model.form, _IndependentErrors(x, gamma)), ("lambda_l", "lambda_u")
+            sampled = sample_small(priors, likelihood, guesses, Sampling(), seed, (), cutoffs, lambda y: model.quantities(y) | {"tau": np.exp(y[6])})
+            said = "The errors of the semivariances were assumed independent. They are not, so the intervals are too narrow."
+            idata, warnings = sampled.idata, [said, *sampled.warnings]
+    values = held | best.values
+    lower, upper, exponent = values["lambda_l"], values["lambda_u"], values["H"]
+    values.setdefault("A", held.get("sill", 0) / TPV(1.0, exponent, lower, upper, modes).sill)
+    variogram = TPV(float(values["A"]), exponent, lower, upper, modes)
+    values["sill"], draws = float(variogram.sill), groups_of(idata)["posterior"]
+    if domain is not None:
+        values |= support_scale(lower, upper, positive("domain", domain))
+        draws = draws.assign(support_scale(draws.lambda_l, draws.lambda_u, domain))
+    row = best.row()
+    ml = pd.DataFrame([[v, *row["limits"].get(k, [np.nan] * 2)] for k, v in values.items()], list(values), ["estimate", "low95", "high95"])
+    ml["fixed"] = ["yes" if key in held else "" for key in values]
+    if best.unresolved:
+        warnings.append(f"Least squares does not determine {' or '.join(best.unresolved)}; that estimate is arbitrary.")
+    criteria = {key: row[key] for key in ("n", "j_min", "nll", "det_q", "kic")}
+    sample = pd.DataFrame({"lag": x, "semivariance": gamma})
+    return VariogramFit(sample, variogram, ml.rename_axis("parameter"), criteria, summary_table(draws), idata, warnings)

@@ -1,0 +1,41 @@
+"""The increments at chosen lags, each as one series in spatial order."""
+
+from typing import Any
+
+import numpy as np
+
+from bayescale.data.field import Field, layout_of
+from bayescale.errors import InputError
+from bayescale.scaling.design import Design, lag_design, lattice_design, spaced_shifts
+from bayescale.scaling.structure import axis_number, positive_numbers, whole_steps
+
+
+def design_along(data: Field, lags: Any, axis: int | str | None, count: int, share: float) -> tuple[Design, list[int]]:
+    """A design, and which of its lags to use: those given, or `count` of them up to `share` of the extent."""
+    layout = layout_of(data)
+    wanted = None if lags is None else np.unique(positive_numbers("lags", lags))
+    if layout.steps is None:
+        limits = None if wanted is None else (wanted[0] / 1.15, wanted[-1] * 1.15)
+        bins = count if wanted is None else max(round(np.log(wanted[-1] / wanted[0] * 1.3) / 0.25), 1)
+        design = lag_design(layout, limits, bins, by_axis=axis is not None, least=1)
+        mine = np.flatnonzero(design.axis == (design.axis[0] if axis is None else axis_number(data, axis)))
+        if wanted is not None and len(mine):
+            mine = np.unique(mine[np.abs(np.log(design.lags[mine] / wanted[:, None])).argmin(1)])
+    else:
+        along = axis_number(data, axis or 0)
+        step, size = layout.steps[along], layout.extents[along] / layout.steps[along]
+        usual = spaced_shifts(1, int(max(size * share, min(size / 4, 8), 1)), count)
+        shifts = usual if wanted is None else np.unique(whole_steps(wanted, step))
+        design = lattice_design(layout, [shifts if k == along else shifts[:0] for k in range(data.dim)])
+        mine = np.arange(len(design.lags) if wanted is None or len(design.lags) == len(shifts) else 0)
+    if not len(mine):
+        raise InputError(f"A lag has too few pairs; choose lags well within the extent, {layout.extents.max():g}.")
+    return design, mine.tolist()
+
+
+def increment_series(
+    data: Field, lags: Any, axis: int | str | None, count: int, share: float, absolute: bool = False
+) -> dict[float, np.ndarray]:
+    design, mine = design_along(data, lags, axis, count, share)
+    found = {float(design.lags[k]): design.increments(design.data, k)[0] for k in mine}
+    return {lag: np.abs(values) for lag, values in found.items()} if absolute else found
