@@ -52,7 +52,7 @@ def _usual_priors(model: Parameters, scales: Scales, layout: Layout) -> dict[str
         "lambda_l": lognormal(step, 0.5),
         "lambda_u": lognormal(max(layout.extents.max() / 20, 12 * step), 0.7),
         "gamma_ref": lognormal(1, 1),
-        "nugget": lognormal(0.05, 1),
+        "nugget": lognormal(0.1, 1),
         "alpha": uniform(1.1, 1.9),
         "ratio_1": lognormal(1, 0.4),
         "ratio_2": lognormal(1, 0.4),
@@ -77,7 +77,8 @@ def _experiment(
     coarse = coarsened(layout, request.coarsen)
     lags = chosen_likelihood(coarse, request)[0] == "lags"
     if lags:
-        scales = scales_of(lag_design(coarse, request.lags, by_axis=request.anisotropy, least=5), fine=False)
+        design = lag_design(coarse, request.lags, by_axis=request.anisotropy, least=5)
+        scales = scales_of(design, design.lags.max())
     else:
         scales = design_and_scales(coarse)[1]
     bare, given = replace(request, priors={}), around | request.priors

@@ -121,7 +121,7 @@ class Calibration(Result):
 
 def failure_warnings(records: list[dict[str, Any]]) -> list[str]:
     reasons = Counter(record["failure"] for record in records if "failure" in record)
-    return [f"{count} replication(s) failed, and count as misses: {reason}" for reason, count in reasons.items()]
+    return [f"{count} replication(s) failed: {reason}" for reason, count in reasons.items()]
 
 
 class ModelChoice(Result):

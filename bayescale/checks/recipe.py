@@ -146,8 +146,7 @@ def fit_variogram(
             held[key] = from_sample[key] if value == "sample" else positive(key, value)
     if not 0 < held.get("H", 0.1) < MODES[modes].p / 2:
         raise InputError(f"H is {held['H']:.2f}, outside the range of {modes} modes; choose other modes, or make H free.")
-    middle = len(x) // 2
-    scales = Scales(x[0], x[-1], x[middle], gamma[middle // 2 :].mean(), gamma[0])
+    scales = Scales(x[0], x[-1], gamma[: len(x) // 4 + 1].mean() or gamma.mean())
     model = parameters_for(name, "gaussian", scales, held, lags=False, nugget=False, ratios=0)
     with working(progressbar):
         fits = [least_squares(model, lambda y: gamma - model.form.curve(y)(x), start) for start in starts(model, scales)]

@@ -137,14 +137,7 @@ class Study:
     by_record: Callable[[Candidate], Target] = attrgetter("target")  #: with no segment across two records
 
 
-def scales_of(design: Design, fine: bool) -> Scales:
-    """The reference lag is where the likelihood knows γ best: the finest scale, or the middle of the lags."""
-    first = design.axis == design.axis[0]
-    lags, gamma = design.lags[first], []
-    for k in np.flatnonzero(first):
-        size = np.abs(design.increments(design.data, k))
-        gamma.append(np.median(size[size > 0]) ** 2 if size.any() else np.var(design.layout.observed))
-    reference = lags[0] if fine else lags[0] ** 0.7 * lags[-1] ** 0.3
-    at_reference = np.exp(np.interp(np.log(reference), np.log(lags), np.log(gamma)))
-    longest = design.layout.extents.max() / 4 if fine else design.lags.max()
-    return Scales(float(lags[0]), float(longest), float(reference), float(at_reference), float(gamma[0]))
+def scales_of(design: Design, longest: float) -> Scales:
+    size = np.abs(design.increments(design.data, 0))
+    gamma = np.median(size[size > 0]) ** 2 if size.any() else np.var(design.layout.observed)
+    return Scales(float(design.lags[0]), float(longest), float(gamma))

@@ -28,8 +28,8 @@ def design_and_scales(layout: Layout) -> tuple[Design | None, Scales]:
     except InputError:  # too few pairs for any lag
         extent, variance = float(layout.extents.max()), float(layout.observed.var())
         spacing = extent / len(layout.observed) ** (1 / layout.dim)
-        return None, Scales(spacing, extent, spacing, variance / 2, variance / 2)
-    return design, scales_of(design, fine=True)
+        return None, Scales(spacing, extent, variance / 2)
+    return design, scales_of(design, layout.extents.max() / 4)
 
 
 def _ml(n: int, candidate: Candidate) -> Estimate:

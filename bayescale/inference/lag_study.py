@@ -49,7 +49,7 @@ def _variogram_fit(model: Parameters, summary: LagSummary, scales: Scales, sprea
     """The variogram's factor of the likelihood, with α and κ held where the segments put them."""
     held = model.holding(**spread)
     target = Target(held.space, VariogramModel(held.form, summary.likelihood(None)))
-    level = np.exp(np.interp(0.3, np.linspace(0, 1, len(summary.bias)), summary.statistic - summary.bias))
+    level = np.exp(summary.statistic[0] - summary.bias[0])
     mode = target.mode(starts(held, scales._replace(gamma_ref=level * spread["kappa"])))
     return Candidate(held, target, mode, partial(variogram_ml, summary, None))
 
@@ -68,7 +68,7 @@ def lag_data(layout: Layout, request: Request, least: int = 5) -> LagData:
 
 
 def lag_study(data: LagData, request: Request, seed: int) -> Study:
-    layout, scales = data.design.layout, scales_of(data.design, fine=False)
+    layout, scales = data.design.layout, scales_of(data.design, data.design.lags.max())
     families = request.families(layout)
     models = {family: request.models(layout, family, scales, lags=True) for family in families}
     ranked = {f: rank_family(f, models[f][0].priors, data.x, data.dof, data.weight) for f in families}

@@ -25,11 +25,9 @@ NAMES = ("H", "lambda_l", "lambda_u", "gamma_ref", "nugget", "alpha", "tau", "ka
 class Scales(NamedTuple):
     """What the default priors know of the data."""
 
-    shortest: float
+    shortest: float  #: the lag of `gamma_ref`: the data know γ best there, so the posterior is least curved
     longest: float
-    reference: float  #: the lag of `gamma_ref`
     gamma_ref: float
-    gamma_short: float
 
 
 class Form(NamedTuple):
@@ -112,7 +110,7 @@ class Parameters:
     def published(self, y: np.ndarray) -> dict[str, float]:
         """The free parameters as the papers give them, in the order of y: A or B stands for the amplitude."""
         named = self.quantities(y)
-        names = [name for name in self.priors]  # noqa: C416
+        names = list(self.priors)
         names[3] = "B" if self.variogram == "power" else "A"
         return {name: float(named[name]) for name, free in zip(names, self.space.free, strict=True) if free}
 
@@ -136,7 +134,7 @@ def parameters_for(
         "lambda_l": (tpv, lognormal(scales.shortest / 2, 2), 0, 0, math.inf),
         "lambda_u": (tpv, lognormal(scales.longest / 2, 2), math.inf, 0, math.inf),
         amplitude: (True, lognormal(scales.gamma_ref, 3), 0, 0, math.inf),
-        "nugget": (nugget or "nugget" in given, lognormal(0.02 * scales.gamma_short, 3), 0, 0, math.inf),
+        "nugget": (nugget or "nugget" in given, lognormal(0.02 * scales.gamma_ref, 3), 0, 0, math.inf),
         "alpha": (low < high, uniform(0.5, 2), 2, low, high),
         "tau": (lags, lognormal(0.005, 1.5), 0, 0, math.inf),
         "kappa": (lags, lognormal(1, 5), 1, 0, math.inf),
@@ -156,10 +154,10 @@ def parameters_for(
     priors["lambda_l"] = lower.within("lambda_l", 0, upper.support[1])
     priors["lambda_u"] = upper.within("lambda_u", lower.support[0], math.inf)
     shown = tuple(name for name, row in rows.items() if row[0])
-    return Parameters(variogram, family, priors, shown, scales.reference)
+    return Parameters(variogram, family, priors, shown, scales.shortest)
 
 
-def starts(parameters: Parameters, scales: Scales, known: dict[str, float] | None = None) -> list[np.ndarray]:
+def starts(parameters: Parameters, scales: Scales) -> list[np.ndarray]:
     """Values of u from which to seek the mode: a wide power-law range, and a narrow one."""
     top = parameters.priors["H"].support[1]
     guesses: list[dict[str, Any]] = [
@@ -167,11 +165,11 @@ def starts(parameters: Parameters, scales: Scales, known: dict[str, float] | Non
         {"H": 0.3 * top, "lambda_l": scales.shortest * 2, "lambda_u": max(scales.longest / 8, scales.shortest * 6)},
     ][: 1 if parameters.variogram == "power" else 2]
     found = []
-    for guess in [known] if known else guesses:
+    for guess in guesses:
         y = parameters.y_of({"alpha": 1.7, "tau": 0.1} | guess)
-        if parameters.amplitude not in guess and parameters.space.free[3]:
+        if parameters.space.free[3]:
             y = parameters.space.values(parameters.space.coordinates(y))[0]
-            reached = parameters.form.curve(y).continuous(np.log(scales.reference))
+            reached = parameters.form.curve(y).continuous(np.log(scales.shortest))
             y[3] += np.log(scales.gamma_ref / reached)
         found.append(parameters.space.coordinates(y))
     return found
