@@ -8,7 +8,6 @@ from bayescale.checks.checked_fit import fit
 from bayescale.checks.parallel import Failure, run_tasks
 from bayescale.data.field import Field
 from bayescale.errors import InputError
-from bayescale.inference.compat import groups_of
 from bayescale.inference.results import Fit
 from bayescale.runtime import Seed, resolve_seed, working
 
@@ -16,7 +15,7 @@ from bayescale.runtime import Seed, resolve_seed, working
 def _fit_one(task: tuple[Field, dict[str, Any]]) -> tuple[Any, ...]:
     """Plain parts, so that a worker's version of ArviZ need not be the caller's."""
     result = fit(task[0], **task[1])
-    return groups_of(result.idata), result.data, result._record
+    return result._groups, result.data, result._record
 
 
 def fit_many(

@@ -94,6 +94,8 @@ def _notes(study: Study, request: Request, state: xr.Dataset, unit: str) -> list
         shared = f"{study.segment} neighbouring values" if study.segment else "each whole record"
         weight = f", and {1 / state.weight:.1f} such segments count as one" if state.weight < 1 else ""
         notes.append(f"One W is shared by {shared}{weight}.")
+    if (trust := float(state.get("trust", 1))) < 0.7:
+        notes.append(f"A few segments dwarf the rest, so the variogram's intervals are widened {trust**-0.5:.1f} times.")
     return notes
 
 

@@ -55,6 +55,8 @@ class VariogramFit(Result):
     posterior: pd.DataFrame
     idata: Any
     warnings: list[str]
+    length_unit: str
+    _draws: Any
 
     def to_dict(self) -> dict[str, Any]:
         """What `bayescale variogram --json` prints."""
@@ -178,4 +180,4 @@ def fit_variogram(
         warnings.append(f"Least squares does not determine {' or '.join(best.unresolved)}; that estimate is arbitrary.")
     criteria = {key: row[key] for key in ("n", "j_min", "nll", "det_q", "kic")}
     sample = pd.DataFrame({"lag": x, "semivariance": gamma})
-    return VariogramFit(sample, variogram, ml.rename_axis("parameter"), criteria, summary_table(draws), idata, warnings)
+    return VariogramFit(sample, variogram, ml.rename_axis("parameter"), criteria, summary_table(draws), idata, warnings, getattr(source, "length_unit", ""), draws)

@@ -59,6 +59,16 @@ class Scaling(Result):
     notes: list[str]
     warnings: list[str]
     seed: int
+    _series: dict[float, np.ndarray]
+
+    @property
+    def _headlines(self) -> list[str]:
+        text = "The structure functions have no power-law range."
+        if self.range:
+            (low, high), (H, least, most) = self.range, self.hurst.iloc[0]
+            span = f"{low:.3g} to {high:.3g} {self.data.length_unit}".strip()
+            text = f"From lag {span}, the mean size of the increments grows with exponent {H:.2f} ({least:.2f} to {most:.2f})."
+        return [text, *self.notes, self.multifractality.verdict]
 
     def to_dict(self) -> dict[str, Any]:
         """What `bayescale scaling --json` prints."""
@@ -90,7 +100,7 @@ class Scaling(Result):
             ("Increments", self.increments.drop(columns=["n", "tail_index_median", "scale_median"])),
             ("Normality", self.normality),
             ("A stable law for the values", self.stable),
-            ("Findings", "\n".join([*self.notes, self.multifractality.verdict, f"Seed {self.seed}."])),
+            ("Findings", "\n".join([*self._headlines, f"Seed {self.seed}."])),
         ]
 
 
@@ -179,8 +189,8 @@ def analyze_scaling(
             float(lag): np.concatenate([design.increments(design.data, k)[0] for k in np.flatnonzero(mine & (design.lags == lag))])
             for lag in np.unique(thinned)
         }
-        increments = increment_table(series, data.n)
-        regimes = regimes_of(found.lags, found.first_order[0], found.first_order[1:], seed) if len(found.lags) >= 8 else None
+        increments = increment_table(series, data)
+        regimes = regimes_of(found.lags, found.first_order[0], found.first_order[1:], seed, data.length_unit) if len(found.lags) >= 8 else None
         multifractal = multifractality_of(surrogate, design, mine & np.isin(design.lags, found.fitted))
         normality = normality_of(surrogate, data, None, None if pooled or data.dim == 1 else chosen)
         stable = fit_stable(data)
@@ -191,8 +201,8 @@ def analyze_scaling(
         within, between, lag = regimes.table.regression
         notes.append(f"There are two regimes: H is {within:.2f} below lag {lag:.3g}, and {between:.2f} above it.")
         warnings += regimes.warnings
-    found.structure.lag.attrs["units"] = data.length_unit
+    found.structure.lag.attrs["units"], found.structure.attrs["unit"] = data.length_unit, data.unit
     by_axis = pd.DataFrame([{"axis": name, **direction.row()} for name, direction in directions.items()])
     own = [text if len(directions) == 1 else f"Along {name}: {text}" for name, d in directions.items() for text in d.warnings]
     parts = found.structure, found.range, found.xi, hurst, by_axis, regimes, increments, normality, stable, multifractal
-    return Scaling(data, *parts, notes, [*data.warnings, *own, *warnings], seed)
+    return Scaling(data, *parts, notes, [*data.warnings, *own, *warnings], seed, series)

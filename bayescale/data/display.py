@@ -32,7 +32,7 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
-def _table(frame: pd.DataFrame) -> str:
+def table_text(frame: pd.DataFrame) -> str:
     cells, lines = as_text(frame), []
     for name, kind in frame.reset_index(drop=not any(frame.index.names)).dtypes.items():
         column = [str(name), *cells[name]]
@@ -59,7 +59,7 @@ class Result:
         return [(title, body) for title, body in sections if len(body)]
 
     def __repr__(self) -> str:
-        parts = (f"{t}\n{_paragraphs(b) if isinstance(b, str) else _table(b)}" for t, b in self._all_sections())
+        parts = (f"{t}\n{_paragraphs(b) if isinstance(b, str) else table_text(b)}" for t, b in self._all_sections())
         return printable("\n\n".join(parts))
 
     def _repr_html_(self) -> str:

@@ -81,7 +81,7 @@ class Request:
         return parameters_for(variogram, family, scales, self.priors, lags=lags, nugget=nugget, ratios=ratios)
 
 
-@dataclass
+@dataclass(eq=False)
 class Candidate:
     parameters: Parameters
     target: Target

@@ -31,6 +31,7 @@ class Comparison(Result):
     """
 
     data: Field
+    likelihood: str
     table: pd.DataFrame
     H: dict[str, float]
     notes: list[str]
@@ -145,4 +146,4 @@ def compare(
             f"Neighbouring segments are correlated ({1 / weight:.1f} count as one), which no candidate models, so "
             "the differences between the families are overstated."
         )
-    return Comparison(data, table, dict(zip(("median", "q05", "q95"), averaged.tolist(), strict=True)), notes, warnings, seed)
+    return Comparison(data, study.likelihood, table, dict(zip(("median", "q05", "q95"), averaged.tolist(), strict=True)), notes, warnings, seed)

@@ -12,7 +12,7 @@ from bayescale.data.field import Field, Layout, layout_of
 from bayescale.data.segments import Segment, checked_segment, observed_labels
 from bayescale.errors import InputError, choice, whole
 from bayescale.generate.sampler import FieldSampler
-from bayescale.likelihood.field import Plan, field_likelihood, plan_for
+from bayescale.likelihood.field import NEIGHBOURS, Plan, field_likelihood, plan_for
 from bayescale.theory.curve import Curve
 from bayescale.theory.subordinators import FAMILIES, checked_alpha
 from bayescale.theory.variograms import Variogram, as_curve
@@ -29,7 +29,7 @@ def field_arguments(
     family: str,
     segment: Segment,
     coarsen: int = 1,
-    weight: float = 1.0,
+    weights: tuple[float, float] = (1.0, 1.0),
 ) -> tuple[list[Any], dict[str, Any]]:
     """The arguments of `pm.CustomDist`. `order` takes the variable's entries to `layout.observed`."""
     size = len(order)
@@ -45,7 +45,7 @@ def field_arguments(
         # Known values let the solver shrink the data once. A constant mean cancels from every contrast.
         known = isinstance(value, pt.TensorConstant) and np.ndim(mean) == 0
         values = np.asarray(value.data, float) if known else value - level
-        density = field_likelihood(plan, values[order], labels, family, weight)(unpacked(numbers), numbers[8])
+        density = field_likelihood(plan, values[order], labels, family, *weights)(unpacked(numbers), numbers[8])
         valid = (numbers[0] > 0, numbers[1] > 0, numbers[1] < curve.p / 2, numbers[2] < numbers[3], numbers[4] >= 0)
         density = pt.switch(pt.isnan(density), -np.inf, density)
         return check_parameters(density, *valid, numbers[8] >= low, numbers[8] <= high, msg="a valid variogram, alpha")
@@ -106,7 +106,7 @@ class SubGaussianField:
         alpha: Any = None,
         segment: int | str | None = None,
         mean: Any = 0.0,
-        neighbours: int = 48,
+        neighbours: int = NEIGHBOURS[0],
     ) -> tuple[list[Any], dict[str, Any]]:
         if layout_of(like).dropped:
             raise InputError("Some positions on the lattice repeat; remove the repeated rows first.")

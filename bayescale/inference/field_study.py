@@ -1,17 +1,20 @@
 """Candidates under the field likelihood."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import xarray as xr
 
 from bayescale.data.field import Layout
+from bayescale.data.reshape import per_record
 from bayescale.data.segments import checked_segment, observed_labels
 from bayescale.errors import InputError
+from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
 from bayescale.inference.candidates import Candidate, Request, Study, best_of, scales_of
 from bayescale.inference.ml import Estimate, maximum_likelihood
-from bayescale.inference.parameters import Parameters, Scales, VariogramModel, starts
+from bayescale.inference.parameters import NAMES, Parameters, Scales, VariogramModel, starts
 from bayescale.inference.target import Target
 from bayescale.likelihood.block_solver import BlockPlan
 from bayescale.likelihood.field import NEIGHBOURS, FieldLikelihood, enough_neighbours, field_likelihood, plan_for
@@ -65,7 +68,24 @@ def whiten(layout: Layout, request: Request, pilot: tuple[Curve, np.ndarray] | N
     return Whitened(layout, False, segment if request.segment else choose_segment(layout, residuals)[0], residuals)
 
 
-def field_study(layout: Layout, request: Request) -> Study:
+def _trust(candidate: Candidate, draw: Draw, layout: Layout, bind: Callable, seed: int) -> float:
+    """The weight that makes the likelihood's curvature match the spread of its slope over exact simulations.
+
+    The conditionals are approximate, and a segment far rougher than the rest magnifies what they miss.
+    """
+    model, mode = candidate.parameters, candidate.mode
+    shape = [k for k in candidate.target.free if NAMES[k] not in ("gamma_ref", "alpha")]
+
+    def slopes(batch: Batch) -> np.ndarray:
+        values = np.concatenate([v[:, np.isfinite(r.values)] for v, r in zip(batch, layout.records, strict=True)], 1)
+        return np.array([Target(model.space, VariogramModel(model.form, bind(v)))(mode.u, 0.0)[1] for v in values])
+
+    found = simulated(draw, slopes, layout, 40, [seed, 10])
+    spread = np.mean((found @ mode.covariance * found).sum(1))
+    return float(min(len(shape) / spread, 1)) if shape and spread > 0 else 1.0
+
+
+def field_study(layout: Layout, request: Request, seed: int) -> Study:
     families, notes = request.families(layout), []
     design, scales = design_and_scales(layout)
     models = {family: request.models(layout, family, scales, lags=False) for family in families}
@@ -86,9 +106,10 @@ def field_study(layout: Layout, request: Request) -> Study:
         plan, values = plan_for(layout, metric, neighbours, request.coarsen), layout.observed
         advance(1)
 
-        def likelihood(family: str, weight: float = 1.0) -> FieldLikelihood:
-            labels = np.zeros(len(values), int) if family == "gaussian" else observed_labels(layout, segment)
-            return field_likelihood(plan, values, labels, family, weight)
+        labels = observed_labels(layout, segment)
+
+        def likelihood(family: str, *weights: float) -> FieldLikelihood:
+            return field_likelihood(plan, values, labels * (family != "gaussian"), family, *weights)
 
         def fit_family(family: str) -> list[Candidate]:
             bound, found = likelihood(family), []
@@ -99,16 +120,24 @@ def field_study(layout: Layout, request: Request) -> Study:
 
         candidates = [candidate for group in thread_map(fit_family, families) for candidate in group]
 
-    def weight_of(candidate: Candidate) -> float:
-        if candidate.parameters.family == "gaussian":
-            return 1.0
+    @cache
+    def weights_of(index: int) -> tuple[float, float]:
+        """Of the segments' mean squares, and of their directions."""
+        candidate = candidates[index]
+        if (family := candidate.parameters.family) == "gaussian" or segment is None:
+            return 1.0, 1.0
         x = candidate.target.likelihood.data.log_mean_squares(candidate.curve)  # type: ignore[attr-defined]
-        return dependence_weight(layout, segment, x)
+        weight = dependence_weight(layout, segment, x[np.isfinite(x)])
+        if np.nanmean(np.exp(x - np.nanmedian(x))) < 3:
+            return weight, 1.0
+        levels = per_record(layout, np.where(plan.predicted, np.exp(x)[labels], np.nan))
+        draw = FieldSampler(candidate.curve, layout, segment, request.coarsen).given(levels)
+        return weight, _trust(candidate, draw, layout, partial(field_likelihood, plan, labels=labels, family=family), seed)
 
     def complete(candidate: Candidate) -> Candidate:
-        if (weight := weight_of(candidate)) == 1:
+        if (weights := weights_of(candidates.index(candidate))) == (1, 1):
             return candidate
-        return _fitted(candidate.parameters, likelihood(candidate.parameters.family, weight), [candidate.mode.u])
+        return _fitted(candidate.parameters, likelihood(candidate.parameters.family, *weights), [candidate.mode.u])
 
     best = best_of(candidates)
 
@@ -124,7 +153,8 @@ def field_study(layout: Layout, request: Request) -> Study:
         return Target(model.space, VariogramModel(model.form, split))
 
     def state(candidate: Candidate) -> xr.Dataset:
-        parts = {"metric": ("axis", metric), "neighbours": neighbours, "weight": weight_of(candidate)}
+        weight, trust = weights_of(candidates.index(candidate))
+        parts = {"metric": ("axis", metric), "neighbours": neighbours, "weight": weight, "trust": trust}
         return xr.Dataset(parts, attrs={"reverse": int(reverse)})
 
     return Study("field", layout, design, scales, segment, candidates, best, complete, power_law, state, None, notes, by_record)

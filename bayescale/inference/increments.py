@@ -81,18 +81,19 @@ def _mixture_row(family: str, increments: np.ndarray, most: float) -> dict[str, 
     return fit | _columns("alpha", quantiles[:, 0]) | _columns("scale", quantiles[:, 1])
 
 
-def increment_table(series: dict[float, np.ndarray], most: float) -> pd.DataFrame:
+def increment_table(series: dict[float, np.ndarray], data: Field) -> pd.DataFrame:
     with progress("Fitting increments", len(series)) as advance:
 
         def at_lag(lag: float) -> list[dict[str, Any]]:
             values, rows = series[lag], []
             for name, family in FAMILIES.items() if values.any() else ():
-                row = _mixture_row(name, values, most) if family.alpha_range else _gaussian_row(values, most)
+                row = _mixture_row(name, values, data.n) if family.alpha_range else _gaussian_row(values, data.n)
                 rows.append({"lag": lag, "family": name, "n": len(values), **row})
             advance(1)
             return rows
 
         table = pd.DataFrame([row for rows in thread_map(at_lag, series) for row in rows])
+    table.attrs = {"unit": data.unit, "length_unit": data.length_unit}
     first = ["lag", "family", "n", "n_effective", "alpha", "scale", "nll", "kic", "alpha_q05", "alpha_median", "alpha_q95"]
     return table[list(dict.fromkeys([*first, *table.columns]))].rename(columns=lambda c: c.replace("alpha", "tail_index"))
 
@@ -108,4 +109,4 @@ def fit_increments(
     """
     varying_layout(data)
     with working(progressbar):
-        return increment_table(increment_series(data, lags, axis, 10, 1 / 8), data.n)
+        return increment_table(increment_series(data, lags, axis, 10, 1 / 8), data)

@@ -91,7 +91,7 @@ def variogram_model(parameters: Parameters, state: xr.Dataset, layout: Layout, s
                 family=family,
                 segment=segment,
                 coarsen=coarsen,
-                weight=float(state.weight),
+                weights=(float(state.weight), float(state.trust)),
             )
             pm.CustomDist("field", *inputs, **methods, observed=values)
     return model

@@ -16,7 +16,7 @@ from bayescale.inference.small_models import Sampled, sample_small
 from bayescale.inference.surrogate import Surrogate
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.scaling.design import lag_design
-from bayescale.scaling.regression import broken_line
+from bayescale.scaling.regression import BrokenLine, broken_line
 from bayescale.scaling.structure import axis_number
 from bayescale.theory.arrays import Array, namespace
 
@@ -49,6 +49,9 @@ class Regimes(Result):
     clear: bool
     posterior: Sampled
     warnings: list[str]
+    sample: pd.DataFrame
+    length_unit: str
+    _line: BrokenLine
 
     def to_dict(self) -> dict[str, Any]:
         return plain({"clear": self.clear, **self.table.to_dict("index"), "warnings": self.warnings})
@@ -57,7 +60,7 @@ class Regimes(Result):
         return [(f"Two regimes of S¹ ({'a clear' if self.clear else 'no clear'} cross-over)", self.table)]
 
 
-def regimes_of(lags: np.ndarray, observed: np.ndarray, simulated: np.ndarray, seed: int) -> Regimes:
+def regimes_of(lags: np.ndarray, observed: np.ndarray, simulated: np.ndarray, seed: int, unit: str) -> Regimes:
     """From ln S¹ of the data, and of simulations like them, one to a row."""
     x = np.log(lags)
     line = broken_line(x, observed)
@@ -76,8 +79,9 @@ def regimes_of(lags: np.ndarray, observed: np.ndarray, simulated: np.ndarray, se
     table.insert(0, "regression", [guess[name] for name in _NAMES])
     apart = table.q05.iloc[0] > table.q95.iloc[1] or table.q95.iloc[0] < table.q05.iloc[1]
     clear = bool(line.clear and apart)
+    sample = pd.DataFrame({"lag": lags, "S1": np.exp(observed)})
     unclear = ["The data show no clear cross-over, so the two regimes' figures mean little."]
-    return Regimes(table, clear, posterior, posterior.warnings if clear else unclear)
+    return Regimes(table, clear, posterior, posterior.warnings if clear else unclear, sample, unit, line)
 
 
 def fit_regimes(
@@ -101,4 +105,4 @@ def fit_regimes(
         if mine.sum() < 8:
             raise InputError(f"Two regimes need 8 lags, and there are {mine.sum()}; widen --lags.")
         logs = surrogate.log_moments(design, [1.0])[:, 0, mine]
-        return regimes_of(design.lags[mine], logs[0], logs[1:], seed)
+        return regimes_of(design.lags[mine], logs[0], logs[1:], seed, data.length_unit)

@@ -54,18 +54,19 @@ class Fit(Result):
         self._parameters = Parameters(*model, priors, tuple(record["parameters"]), self.settings["reference_lag"])
         self.priors = {name: str(priors[name]) for name in self._parameters.shown}
 
-    def _group(self, name: str) -> xr.Dataset:
-        return groups_of(self.idata)[name]
+    @property
+    def _groups(self) -> dict[str, xr.Dataset]:
+        return groups_of(self.idata)
 
     @cached_property
     def _layout(self) -> Layout:
         layout = coarsened(layout_of(self.data), self.settings["coarsen"])
-        return reversed_layout(layout) if self._group("constant_data").attrs["reverse"] else layout
+        return reversed_layout(layout) if self._groups["constant_data"].attrs["reverse"] else layout
 
     @cached_property
     def _y(self) -> np.ndarray:
         """Every draw of y, shaped (parameter, draws)."""
-        posterior, space = self._group("posterior"), self._parameters.space
+        posterior, space = self._groups["posterior"], self._parameters.space
         y = np.repeat(space.value[:, None], posterior["H"].size, 1)
         for k in np.flatnonzero(space.free):
             y[k] = np.log(posterior[list(self._parameters.priors)[k]].to_numpy().ravel())
@@ -76,12 +77,12 @@ class Fit(Result):
         """The PyMC model whose posterior this is."""
         from bayescale.inference.pymc_models import variogram_model
 
-        state, settings = self._group("constant_data"), self.settings
+        state, settings = self._groups["constant_data"], self.settings
         return variogram_model(self._parameters, state, self._layout, settings["segment"], settings["coarsen"])
 
     def summary(self) -> pd.DataFrame:
         """The median, the 90% interval, the bulk effective sample size and R-hat of each parameter."""
-        return summary_table(self._group("posterior"))
+        return summary_table(self._groups["posterior"])
 
     def variogram(self, draw: int | None = None) -> Variogram:
         """The variogram of G at the posterior medians, or at one draw, counted through the chains in turn."""
@@ -114,11 +115,11 @@ class Fit(Result):
     def save(self, path: str | Path, force: bool = False) -> None:
         """Write one netCDF file that `load` and ArviZ open. `force` replaces an existing one."""
         check_writable([Path(path)], force)
-        write_fit(Path(path), groups_of(self.idata), self.data, self._record)
+        write_fit(Path(path), self._groups, self.data, self._record)
 
     def to_dict(self) -> dict[str, Any]:
         """What `bayescale fit --json` prints."""
-        diverging = self._group("sample_stats")["diverging"]
+        diverging = self._groups["sample_stats"]["diverging"]
         return plain({
             "data": self.data.describe(),
             "model": {key: self.settings[key] for key in ("variogram", "family", "likelihood", "segment")},
@@ -147,7 +148,7 @@ class Fit(Result):
         settings, table = self.settings, self.summary()
         table["ess_bulk"] = table.ess_bulk.round()
         table["unit"], table["prior"] = table.index.map(self._units), [self.priors.get(n, "") for n in table.index]
-        diverging, power = self._group("sample_stats")["diverging"], self._record["power_law_H"]
+        diverging, power = self._groups["sample_stats"]["diverging"], self._record["power_law_H"]
         lines = [
             f"{diverging.size} draws, {int(diverging.sum())} divergent; seed {settings['random_seed']}.",
             f"Power-law H, with no cutoffs: {power['median']:.3f} (90%: {power['q05']:.3f} to {power['q95']:.3f}).",

@@ -68,6 +68,7 @@ class FieldLikelihood(NamedTuple):
     solver: Solver
     spread: Spread
     constant: Array
+    trust: Array  #: the weight of the directions; below 1 where a few segments dwarf the rest
 
     def _segments(self, curve: Curve) -> tuple[Array, Array]:
         xp, dof = namespace(self, curve), self.spread.dof
@@ -76,19 +77,19 @@ class FieldLikelihood(NamedTuple):
         return xp.log(xp.where(dof > 0, squares / xp.maximum(dof, 1.0), 1.0) + 1e-12), log_sd
 
     def log_mean_squares(self, curve: Curve) -> np.ndarray:
-        return np.asarray(self._segments(curve)[0])[self.spread.dof > 0]
+        return np.where(self.spread.dof > 0, self._segments(curve)[0], np.nan)
 
     def by_segment(self, curve: Curve, alpha: Array) -> Array:
         """The density of each segment's length, times that of its direction, which is uniform."""
         x, log_sd = self._segments(curve)
-        return self.spread.log_likelihood(x, alpha) + self.constant - x * self.spread.dof / 2 - log_sd
+        return self.spread.log_likelihood(x, alpha) + self.trust * (self.constant - x * self.spread.dof / 2 - log_sd)
 
     def __call__(self, curve: Curve, alpha: Array, tau: Array = None, log_kappa: Array = None) -> Array:
         return self.by_segment(curve, alpha).sum()
 
 
-def field_likelihood(plan: Plan, values: Array, labels: np.ndarray, family: str, weight: float = 1.0) -> FieldLikelihood:
+def field_likelihood(plan: Plan, values: Array, labels: np.ndarray, family: str, weight: float = 1.0, trust: float = 1.0) -> FieldLikelihood:
     spread = spread_of(family, np.bincount(labels[plan.predicted], minlength=labels.max() + 1), weight)
     half = np.maximum(spread.dof, 1) / 2
     constant = (gammaln(half) - half * np.log(2 * math.pi * half)) * (spread.dof > 0)
-    return FieldLikelihood(plan.bind(values, labels), spread, constant)
+    return FieldLikelihood(plan.bind(values, labels), spread, constant, trust)

@@ -39,3 +39,10 @@ def increment_series(
     design, mine = design_along(data, lags, axis, count, share)
     found = {float(design.lags[k]): design.increments(design.data, k)[0] for k in mine}
     return {lag: np.abs(values) for lag, values in found.items()} if absolute else found
+
+
+def lags_within(data: Field, limits: Any, axis: int | str | None) -> list[float]:
+    """About eight lags that the data have in this range."""
+    layout = layout_of(data)
+    design = lag_design(layout, limits, 8, by_axis=axis is not None or layout.steps is not None, least=1)
+    return list(design.lags[(design.axis == axis_number(data, axis or 0)) | (design.axis < 0)])

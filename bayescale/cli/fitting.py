@@ -1,0 +1,177 @@
+"""Commands that fit the model: fit, compare, variogram, report and demo."""
+
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayescale as bs
+from bayescale.cli.options import Draws, File, Lags, Scheduler, Seed, Workers, modelling, reading, sharing, span
+from bayescale.cli.output import Output, writing
+from bayescale.errors import InputError
+
+Options = dict[str, Any]
+
+
+@sharing(source=reading, model=modelling, output=writing)
+def fit(
+    source: Options,
+    model: Options,
+    output: Output,
+    files: Annotated[list[Path], typer.Argument(help="One file, or several to fit in parallel.")],
+    errors: Annotated[str, typer.Option(help="Of the ML table: simulated, or independent (V = I).")] = "simulated",
+    draws: Draws = None,
+    tune: Annotated[int, typer.Option(help="Warm-up steps for each chain.")] = 200,
+    chains: int = 4,
+    target_accept: float = 0.9,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Of several files, skip those already in --out.")] = False,
+) -> None:
+    """Fit the candidate models by maximum likelihood, and sample the posterior of the best."""
+    options = model | {"errors": errors, "draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+    options["random_seed"] = seed
+    if len(files) == 1 and scheduler is None:
+        output.check("fit.nc", "fit")
+        output.deliver("fit", bs.fit(bs.read(files[0], **source), **options))
+    else:
+        _fit_several(files, source, options, output, resume, scheduler, workers)
+
+
+def _fit_several(
+    files: list[Path], source: Options, options: Options, output: Output, resume: bool, scheduler: str | None, workers: int | None
+) -> None:
+    from bayescale.checks.parallel import connected
+
+    stems = [path.stem.casefold() for path in files]
+    places, fields, results = {}, {}, dict[str, Any]()
+    for index, path in enumerate(files):
+        folder = path.stem if stems.count(stems[index]) == 1 else f"{path.stem}-{index + 1}"
+        place = places[str(path)] = replace(output, folder=output.folder and output.folder / folder)
+        if resume and place.folder and (place.folder / "fit.nc").exists():
+            results[str(path)] = bs.load(place.folder / "fit.nc")
+            continue
+        place.check("fit.nc", "fit")
+        try:
+            fields[str(path)] = bs.read(path, **source)
+        except InputError as error:
+            results[str(path)] = str(error)
+
+    def save(name: str, result: Any) -> None:
+        if not isinstance(result, str):
+            places[name].save("fit", result)
+
+    with connected(scheduler, workers) as executor:
+        results |= bs.fit_many(fields, executor=executor, finished=save, **options)
+    failures = {name: results[name] for name in places if isinstance(results[name], str)}
+    fits = {name: results[name].to_dict() for name in places if name not in failures}
+    text = "\n\n".join(f"== {name}\n{'Failed: ' * (name in failures)}{results[name]}" for name in places)
+    warnings = [f"{name} failed: {reason}" for name, reason in failures.items()]
+    warnings += [f"{name}: {text}" for name, found in fits.items() for text in found["warnings"]]
+    output.show(text, {"fits": fits, "failures": failures, "warnings": warnings})
+    if failures:
+        raise InputError(f"{len(failures)} of {len(places)} files could not be fitted. {warnings[0]}")
+
+
+@sharing(source=reading, model=modelling, output=writing)
+def compare(
+    source: Options,
+    model: Options,
+    output: Output,
+    file: File,
+    draws: Annotated[int, typer.Option(help="For each of a candidate's two chains.")] = 300,
+    seed: Seed = None,
+) -> None:
+    """Compare every family and variogram on the same data."""
+    output.check("compare")
+    output.deliver("compare", bs.compare(bs.read(file, **source), **model, draws=draws, random_seed=seed))
+
+
+@sharing(source=reading, output=writing)
+def variogram(
+    source: Options,
+    output: Output,
+    file: File,
+    table: Annotated[bool, typer.Option("--table", help="The file holds lags and semivariances, not data.")] = False,
+    modes: Annotated[str, typer.Option(help="exponential or gaussian.")] = "exponential",
+    H: Annotated[str | None, typer.Option("--H", help="A number, 'sample' or 'free'.")] = None,
+    sill: Annotated[str | None, typer.Option(help="A number, 'sample' or 'free'.")] = None,
+    statistic: Annotated[str, typer.Option(help="S1, S2 or both.")] = "both",
+    domain: Annotated[float | None, typer.Option(help="The size L of the domain, for the support scale.")] = None,
+    lags: Lags = None,
+    seed: Seed = None,
+) -> None:
+    """Fit the cutoffs to a sample variogram by least squares, and infer the support scale."""
+    output.check("variogram")
+    held: Options = {}
+    for name, text in (("H", H), ("sill", sill)):
+        try:
+            held[name] = text if text in (None, "sample", "free") else float(str(text))
+        except ValueError as error:
+            raise InputError(f"--{name} is {text!r}; give a number, 'sample' or 'free'.") from error
+    data = file if table else bs.read(file, **source)
+    options = {"statistic": statistic, "lags": span("--lags", lags), "domain": domain, "random_seed": seed}
+    output.deliver("variogram", bs.fit_variogram(data, modes, **held, **options))  # type: ignore[arg-type]
+
+
+@sharing(source=reading, model=modelling, output=writing)
+def report(
+    source: Options,
+    model: Options,
+    output: Output,
+    file: Annotated[Path, typer.Argument(help="Data, or a saved fit.")],
+    fit_only: Annotated[bool, typer.Option("--fit-only", help="Leave out the scaling and the extremes.")] = False,
+    draws: Draws = None,
+    seed: Seed = None,
+) -> None:
+    """Write report.html, with findings, figures, tables and methods, into --out (report/ by default)."""
+    from bayescale.data.text import existing_file
+    from bayescale.inference.storage import is_saved_fit
+
+    folder = output.folder or Path("report")
+    output, saved = replace(output, folder=folder), is_saved_fit(existing_file(file))
+    output.check("report.html", *(f"tables/{path.name}" for path in folder.glob("tables/fit-*.*")), *["fit.nc"] * (not saved))
+    if saved and (any(source.values()) or model != modelling() or draws):
+        raise InputError(f"{file.name} is a finished fit; leave out the reading and model options, or give the data.")
+    result = bs.load(file) if saved else bs.fit(bs.read(file, **source), **model, draws=draws, random_seed=seed)
+    if not saved:
+        result.save(folder / "fit.nc", output.force)
+    others, notes, seed = [], [], result.settings["random_seed"] if seed is None else seed
+    steps: Options = {"scaling": (bs.analyze_scaling, {"lags": result.settings["lags"]}), "extremes": (bs.extremes, {})}
+    for name, (analyse, options) in () if fit_only else steps.items():
+        try:
+            others.append(analyse(result.data, random_seed=seed, **options))
+        except InputError as error:
+            notes.append(f"The analysis of {name} is left out: {error}")
+    page = bs.write_report(result, folder, others, notes=notes, force=output.force)
+    warnings = dict.fromkeys([*notes, *(text for one in (result, *others) for text in one.warnings)])
+    output.show(f"{result}\n\nThe report is {page}", result.to_dict() | {"report": str(page), "warnings": list(warnings)})
+
+
+@sharing(output=writing)
+def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
+    """Simulate a log, fit it, show the truth beside the estimates, and write a report."""
+    import pandas as pd
+
+    from bayescale.data.display import table_text
+
+    fresh = (Path("bayescale-demo" + f"-{k}" * (k > 1)) for k in count(1))
+    folder = output.folder or next(path for path in fresh if not path.exists())
+    output = replace(output, folder=folder)
+    output.check("report.html", "fit.nc")
+    truth = {"H": 0.3, "lambda_l": 0.25, "lambda_u": 20.0, "alpha": 1.6, "A": 2e-4}
+    model = bs.TPV(*(truth[name] for name in ("A", "H", "lambda_l", "lambda_u")))
+    log = bs.simulate(model, 4096, spacing=0.15, family="nln", alpha=truth["alpha"], segment=32, mean=0.25, random_seed=seed)
+    result = bs.fit(replace(log, name="simulated porosity", length_unit="m"), draws=draws, random_seed=seed)
+    best = result.ml.estimates[0] | result.families.estimates[0]
+    table = pd.DataFrame({"truth": truth, "ML": {name: best.get(name) for name in truth}}, dtype=float)
+    table = table.join(result.summary()[["median", "q05", "q95"]]).rename_axis("parameter")
+    values = ", ".join(f"{name} = {value:g}" for name, value in truth.items())
+    note = f"These data are simulated: a normal-lognormal field with Gaussian modes and {values}."
+    result.save(folder / "fit.nc", output.force)
+    page = bs.write_report(result, folder, notes=[note], force=output.force)
+    text = f"{note}\n\n{result}\n\nThe truth, the ML estimate, and the posterior with its 90% interval\n{table_text(table)}"
+    output.show(f"{text}\n\nThe report is {page}", result.to_dict() | {"truth": truth, "report": str(page)})

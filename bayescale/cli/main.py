@@ -1,0 +1,53 @@
+"""The `bayescale` command. Exit status 0 is success, and 2 is bad input."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from bayescale._version import __version__
+from bayescale.cli.analysis import describe, extremes, pores, scaling
+from bayescale.cli.fitting import compare, demo, fit, report, variogram
+from bayescale.cli.simulation import calibrate, simulate
+from bayescale.errors import InputError
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]})
+for command in (demo, describe, fit, compare, scaling, variogram, extremes, simulate, calibrate, pores, report):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _top(context: typer.Context, version: Annotated[bool, typer.Option("--version")] = False) -> None:
+    """How a property varies with scale: maximum likelihood, and posteriors with calibrated intervals."""
+    if version:
+        print(f"bayescale {__version__}")
+    elif context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    try:
+        return int(app(arguments, prog_name="bayescale", standalone_mode=False) or 0)
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except MemoryError:
+        message = "There is not enough memory; analyse a part of the data with --interval."
+    except InputError as error:
+        message = str(error)
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer's usage errors have no public class
+            raise
+        message = f"{error.format_message()} See --help."
+    print("Error:", "".join(char if char.isprintable() else " " for char in message), file=sys.stderr)
+    return 2
+
+
+def main() -> None:
+    os.environ.setdefault("MPLBACKEND", "agg")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console that lacks Greek letters must not stop the run
+            stream.reconfigure(errors="replace")
+    sys.exit(run())

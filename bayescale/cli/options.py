@@ -1,0 +1,108 @@
+"""Options that several commands share, and the parsing of their text."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayescale.errors import InputError
+
+File = Annotated[Path, typer.Argument(help="A LAS, CSV, text, xlsx, Geo-EAS, SGeMS, .npy, .npz or netCDF file.")]
+Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
+Lags = Annotated[str | None, typer.Option(metavar="MIN:MAX", help="The range of lags, in the data's unit.")]
+Axis = Annotated[str | None, typer.Option(help="The name of an axis, or its number from 0.")]
+Draws = Annotated[int | None, typer.Option(help="For each chain. By default, until the diagnostics pass.")]
+Workers = Annotated[int | None, typer.Option(help="Local processes; one for each core by default.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Prior = Annotated[list[str] | None, typer.Option(metavar="NAME=PRIOR", help='Such as H=0.3 or "H=beta(2,5)"; repeatable.')]
+
+
+def numbers(name: str, text: str | None, kind: type = float) -> list[Any] | None:
+    try:
+        return None if text is None else [kind(part) for part in text.replace("x", ",").split(",")]
+    except ValueError as error:
+        what = "whole numbers" if kind is int else "numbers"
+        raise InputError(f"{name} is {text!r}; give {what} separated by commas.") from error
+
+
+def span(name: str, text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        low, high = text.split(":")
+        return float(low or 0), float(high or "inf")
+    except ValueError as error:
+        raise InputError(f"{name} is {text!r}; give MIN:MAX, such as 2:100.") from error
+
+
+def segment_length(text: str | None) -> Any:
+    return int(text) if text and text.isdecimal() else text
+
+
+def priors(texts: list[str] | None) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts or ()]
+    if not all(mark for _, mark, _ in pairs):
+        raise InputError('A --prior has no "="; write it as H=0.3 or "H=beta(2,5)".')
+    return {name.strip(): value for name, _, value in pairs}
+
+
+def reading(
+    value: Annotated[str | None, typer.Option(metavar="NAME", help="The curve or column, by name or number.")] = None,
+    coords: Annotated[str | None, typer.Option(metavar="A,B,C", help="The coordinate columns.")] = None,
+    group: Annotated[str | None, typer.Option(metavar="NAME", help="The column that tells records apart.")] = None,
+    transform: Annotated[str | None, typer.Option(metavar="log|cumsum", help="cumsum is for a noise.")] = None,
+    spacing: Annotated[str | None, typer.Option(help="The step, or one for each axis, if the file has none.")] = None,
+    interval: Annotated[str | None, typer.Option(metavar="MIN:MAX", help="The depths to keep.")] = None,
+    null: Annotated[list[str] | None, typer.Option(help="A code for missing; repeatable. Turns off the guess.")] = None,
+    shape: Annotated[str | None, typer.Option(metavar="NX,NY", help="The size of a grid, if the file has none.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark, where it is ambiguous.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+) -> dict[str, Any]:
+    """Reading"""
+    codes = None if null is None else [code.strip() for text in null for code in text.split(",")]
+    parsed = {"spacing": numbers("--spacing", spacing), "shape": numbers("--shape", shape, int), "null": codes}
+    plain = {"value": value, "coords": coords, "group": group, "transform": transform, "decimal": decimal, "sheet": sheet}
+    return plain | parsed | {"interval": span("--interval", interval)}
+
+
+def modelling(
+    variogram: Annotated[str, typer.Option(help="tpv-gaussian, tpv-exponential, power or auto.")] = "auto",
+    family: Annotated[str, typer.Option(help="gaussian, nln, stable or auto.")] = "auto",
+    likelihood: Annotated[str, typer.Option(help="lags, field or auto.")] = "auto",
+    lags: Lags = None,
+    prior: Prior = None,
+    segment: Annotated[str | None, typer.Option(help="Values that share one W, or 'realization'.")] = None,
+    nugget: Annotated[bool | None, typer.Option(help="By default, only where the model needs one.")] = None,
+    isotropic: Annotated[bool, typer.Option("--isotropic", help="Fit no length ratios.")] = False,
+    coarsen: Annotated[int, typer.Option(help="Fit means of this many samples.")] = 1,
+) -> dict[str, Any]:
+    """Model"""
+    names = {"variogram": variogram, "family": family, "likelihood": likelihood, "nugget": nugget, "coarsen": coarsen}
+    parsed = {"lags": span("--lags", lags), "priors": priors(prior), "segment": segment_length(segment)}
+    return names | parsed | {"anisotropy": not isotropic}
+
+
+def sharing(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of each group. It receives what the group makes of them, under the group's name."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = [p for name, p in inspect.signature(command).parameters.items() if name not in groups]
+        shared = {name: list(inspect.signature(group).parameters.values()) for name, group in groups.items()}
+        for name, parameters in shared.items():
+            for parameter in parameters:
+                parameter.annotation.__metadata__[0].rich_help_panel = groups[name].__doc__
+
+        @functools.wraps(command)
+        def wrapper(**given: Any) -> None:
+            made = {name: groups[name](**{p.name: given.pop(p.name) for p in shared[name]}) for name in groups}
+            command(**given, **made)
+
+        every = [p.replace(kind=p.KEYWORD_ONLY) for part in (own, *shared.values()) for p in part]
+        wrapper.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {p.name: p.annotation for p in every}
+        return wrapper
+
+    return decorate

@@ -1,0 +1,119 @@
+"""Commands that simulate: simulate and calibrate."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayescale as bs
+from bayescale.cli import options
+from bayescale.cli.options import Lags, Prior, Scheduler, Seed, Workers, numbers, reading, segment_length, sharing, span
+from bayescale.cli.output import Output, writing
+from bayescale.errors import InputError, choice, whole
+
+Options = dict[str, Any]
+Points = Annotated[int | None, typer.Option(help="Scatter this many points in a box of that shape.")]
+
+
+@sharing(output=writing)
+def simulate(
+    output: Output,
+    variogram: Annotated[str, typer.Option(help="tpv-gaussian, tpv-exponential or power.")] = "tpv-gaussian",
+    A: Annotated[float, typer.Option("--A", "--B", help="The coefficient: A of a TPV, B of a power law.")] = 1.0,
+    H: Annotated[float, typer.Option("--H", help="The Hurst exponent.")] = 0.3,
+    lambda_l: Annotated[float | None, typer.Option(help="One step by default.")] = None,
+    lambda_u: Annotated[float | None, typer.Option(help="100 steps by default.")] = None,
+    nugget: float = 0.0,
+    anisotropy: Annotated[str | None, typer.Option(help="A length ratio for each axis after the first.")] = None,
+    family: Annotated[str, typer.Option(help="gaussian, nln or stable.")] = "gaussian",
+    alpha: float | None = None,
+    segment: Annotated[str | None, typer.Option(help="Values that share one W; by default a realization.")] = None,
+    shape: Annotated[str, typer.Option(help="N, or NX,NY, or NX,NY,NZ.")] = "4096",
+    spacing: str = "1",
+    points: Points = None,
+    realizations: int = 1,
+    mean: float = 0.0,
+    noise: Annotated[bool, typer.Option("--noise", help="Write the increments (tfGn).")] = False,
+    seed: Seed = None,
+) -> None:
+    """Write a simulated field to simulated.csv in --out, or to --out itself if that ends in .csv."""
+    import numpy as np
+
+    from bayescale.data.display import describe_data
+    from bayescale.data.limits import within_limit
+    from bayescale.data.output import check_writable, long_table, write_csv
+    from bayescale.runtime import resolve_seed
+
+    place, seed = output.folder or Path(), resolve_seed(seed)
+    path = place if place.suffix.lower() == ".csv" else place / "simulated.csv"
+    check_writable([path], output.force)
+    where: Options = {"shape": numbers("--shape", shape, int), "spacing": numbers("--spacing", spacing)}
+    step, extras = where["spacing"][0], (nugget, tuple(numbers("--anisotropy", anisotropy) or ()))
+    if choice("variogram", variogram, ("tpv-gaussian", "tpv-exponential", "power")) == "power":
+        model: Any = bs.Power(A, H, *extras)
+    else:
+        cutoffs = step if lambda_l is None else lambda_l, 100 * step if lambda_u is None else lambda_u
+        model = bs.TPV(A, H, *cutoffs, variogram.removeprefix("tpv-"), *extras)
+    if points is not None:
+        within_limit("values", whole("--points", points, 2), "The simulation", "ask for fewer")
+        where = {"coords": np.random.default_rng([seed, 1]).random((points, len(where["shape"]))) * where["shape"] * step}
+    law: Options = {"family": family, "alpha": alpha, "segment": segment_length(segment), "mean": mean, "noise": noise}
+    data = bs.simulate(model, **where, **law, realizations=realizations, random_seed=seed)
+    write_csv(path, long_table(data))
+    facts = data.describe() | {"file": str(path), "seed": seed}
+    replace(output, folder=None).show(f"{describe_data(facts)}\nWritten to {path}, with seed {seed}.", facts)
+
+
+@sharing(source=reading, output=writing)
+def calibrate(
+    source: Options,
+    output: Output,
+    like: Annotated[Path | None, typer.Option(metavar="FILE", help="Data or a saved fit, to study its design.")] = None,
+    study: Annotated[str, typer.Option(help="coverage, choice or tails.")] = "coverage",
+    variogram: Annotated[str | None, typer.Option(help="tpv-gaussian, tpv-exponential or power.")] = None,
+    family: Annotated[str | None, typer.Option(help="gaussian, nln or stable.")] = None,
+    likelihood: Annotated[str, typer.Option(help="lags, field or auto.")] = "auto",
+    lags: Lags = None,
+    prior: Prior = None,
+    default_priors: Annotated[bool, typer.Option("--default-priors", help="Fit with fit's own priors.")] = False,
+    points: Points = None,
+    gaps: Annotated[float, typer.Option(help="The share of values that are missing.")] = 0.0,
+    realizations: int = 1,
+    segment: Annotated[str, typer.Option(help="Of the generator: a number, or 'realization'.")] = "32",
+    true_family: Annotated[str | None, typer.Option(help="Generate from this family instead.")] = None,
+    distortion: Annotated[str | None, typer.Option(help="filter or trend.")] = None,
+    replications: int = 200,
+    draws: Annotated[int, typer.Option(help="For each of a replication's two chains.")] = 250,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    seed: Seed = None,
+) -> None:
+    """Measure by simulation how often the intervals hold the truth. With --out, a stopped study resumes.
+
+    Without --like, the design is --shape: 4096 values along a log by default.
+    """
+    from bayescale.checks.parallel import connected
+    from bayescale.checks.studies import saved_seed
+    from bayescale.data.text import existing_file
+    from bayescale.inference.storage import is_saved_fit
+
+    output.check("calibration")
+    checkpoint = output.folder and output.folder / "replications"
+    seed, fitted = saved_seed(checkpoint, seed), None
+    model: Options = {"variogram": variogram, "family": family, "likelihood": likelihood, "lags": span("--lags", lags)}
+    design: Options = {"points": points, "gaps": gaps, "realizations": realizations, "segment": segment_length(segment)}
+    if like is None:
+        design["shape"] = source.pop("shape") or 4096
+        if any(source.values()):
+            raise InputError("The reading options need a file; give it with --like.")
+    elif is_saved_fit(existing_file(like)):
+        fitted = bs.load(like)
+    else:
+        fitted = bs.fit(bs.read(like, **source), **{key: v for key, v in model.items() if v}, random_seed=seed)
+        model = {}
+    model |= {"priors": options.priors(prior), "default_priors": default_priors, "true_family": true_family}
+    run: Options = {"replications": replications, "draws": draws, "checkpoint": checkpoint, "random_seed": seed}
+    with connected(scheduler, workers) as executor:
+        result = bs.calibrate(fitted, study=study, **model, **design, distortion=distortion, **run, executor=executor)
+    output.deliver("calibration", result)

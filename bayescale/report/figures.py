@@ -1,0 +1,111 @@
+"""Which figures each result has."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayescale.errors import InputError, choice
+from bayescale.report import fit_plots, scaling_plots, study_plots
+
+SIZE = (5.4, 4.4)
+Plot = Callable[..., Axes]
+
+
+def _of(attribute: str, draw: Plot) -> Plot:
+    return lambda result, ax: draw(getattr(result, attribute), ax)
+
+
+_INCREMENTS: dict[str, Plot] = {"tail_index": scaling_plots.tail_index, "scale": scaling_plots.scale}
+_KINDS: dict[str, dict[str, Plot]] = {
+    "Field": {"record": fit_plots.record},
+    "DataArray": {"structure": scaling_plots.structure_functions},
+    "DataFrame": _INCREMENTS,
+    "Fit": {
+        "variogram": fit_plots.variogram,
+        "record": _of("data", fit_plots.record),
+        "predictive": fit_plots.predictive,
+        "candidates": fit_plots.fit_candidates,
+        "posterior": fit_plots.posterior,
+    },
+    "Comparison": {"candidates": fit_plots.comparison},
+    "VariogramFit": {"variogram": fit_plots.least_squares},
+    "Scaling": {
+        "structure": scaling_plots.structure,
+        "xi": scaling_plots.xi,
+        "ess": scaling_plots.ess,
+        "gess": scaling_plots.gess,
+        "increments": scaling_plots.increments,
+        **{name: _of("increments", draw) for name, draw in _INCREMENTS.items()},
+    },
+    "Regimes": {"regimes": scaling_plots.regimes},
+    "Multifractality": {"xi": scaling_plots.envelope},
+    "Extremes": {
+        "qq": study_plots.qq,
+        "stability": study_plots.stability,
+        **{name: partial(study_plots.tail_parameter, name) for name in ("shape", "scale")},
+    },
+    "Calibration": {"ranks": study_plots.ranks},
+    "ModelChoice": {"choices": study_plots.choices},
+    "PoreSpace": {
+        "slice": study_plots.pore_slice,
+        **{name: partial(study_plots.pore_profiles, name) for name in ("porosity", "ssa")},
+    },
+    "PoreFit": {"posterior": study_plots.pore_posterior},
+    "PoreSweep": {"H": study_plots.sweep},
+}
+
+
+def _kinds(result: Any) -> dict[str, Plot]:
+    if type(result).__name__ not in _KINDS or (isinstance(result, pd.DataFrame) and "tail_index" not in result):
+        raise InputError(f"There is no figure for this {type(result).__name__}; give a Field or a result of bayescale.")
+    return _KINDS[type(result).__name__]
+
+
+def plot(result: Any, kind: str | None = None, ax: Axes | None = None, **options: Any) -> Axes:
+    """Draw one figure of a `Field` or of any result on `ax`, or on new axes, and return them.
+
+    The first `kind` listed is the default, and an unknown one gives the list.
+
+    - a fit: "variogram", "record", "predictive", "candidates", "posterior" (`parameter="H"`)
+    - `analyze_scaling`: "structure", "xi", "ess", "gess", "increments" (`lag=`), "tail_index", "scale"
+    - `fit_increments`: "tail_index", "scale"
+    - `extremes`: "qq" (`lag=`), "stability" (`lag=`), "shape", "scale"
+    - `measure_pores`: "slice", "porosity", "ssa"
+    """
+    kinds = _kinds(result)
+    draw = kinds[choice("kind of figure", kind or next(iter(kinds)), kinds)]
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+    return draw(result, ax, **options)
+
+
+def panels(result: Any) -> list[Callable[[Axes], Axes]]:
+    """Every figure that this result has something to show in."""
+    found = {kind: partial(draw, result) for kind, draw in _kinds(result).items()}
+    if (name := type(result).__name__) == "Fit":
+        draw, priors = found.pop("posterior"), result._parameters.priors
+        found |= {key: partial(draw, parameter=key) for key in ("H", "lambda_l", "lambda_u", "alpha") if not priors[key].fixed}
+        empty = ["variogram", "predictive"] * result.checks.empty + ["candidates"] * (result.ml.variogram.nunique() < 2)
+    elif name == "Scaling":
+        empty = ["gess", "ess"][: max(3 - len(result.xi), 0)]
+    elif name == "Extremes":
+        empty = ["shape", "scale"] * (len(result.tails) < 2) + ["stability"] * (len(result.stability) < 2)
+    else:
+        empty = ["ranks"] * (name == "Calibration" and result.ranks.empty)
+    return [draw for kind, draw in found.items() if kind not in empty]
+
+
+def sheet(draws: list[Callable[[Axes], Axes]]) -> Figure:
+    """The panels side by side, on a figure that pyplot knows nothing of."""
+    columns = len(draws) if len(draws) <= 3 else 2 if len(draws) == 4 else 3
+    rows = -(-len(draws) // columns)
+    figure = Figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
+    for draw, part in zip(draws, figure.subfigures(rows, columns, squeeze=False).flat, strict=False):
+        draw(part.subplots())
+    return figure

@@ -1,0 +1,172 @@
+"""Figures of the data and of fitted variograms."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayescale.data.field import Field, layout_of
+from bayescale.errors import InputError, choice
+from bayescale.inference.results import Fit
+from bayescale.report.style import BAND, FAMILY_NAMES, GUIDE, SYMBOLS, finish, line, literal, points, with_unit
+from bayescale.theory.subordinators import FAMILIES, log_absolute_moment
+from bayescale.theory.variograms import TPV, Power, as_curve
+
+
+def record(data: Field, ax: Axes) -> Axes:
+    layout, value = layout_of(data), with_unit(data.name, data.unit)
+    names, first = [with_unit(axis, data.length_unit) for axis in data.axes], layout.records[0]
+    shown = 4 if data.dim == 1 else 1
+    title = "The data" + (f" ({shown} of {len(layout.records)} records)" if len(layout.records) > shown else "")
+    if data.dim == 1:
+        for k, one in enumerate(layout.records[:shown]):
+            label = literal(one.label) if len(layout.records) > 1 else None
+            if layout.steps is None:
+                ax.plot(one.coords, one.values, **points(k) | {"markersize": 2}, label=label)
+            else:
+                depth = one.origin[0] + np.arange(len(one.values)) * layout.steps[0]
+                ax.plot(depth, one.values, **line(k) | {"linewidth": 0.5}, label=label)
+        ax.locator_params("x", nbins=6)
+        return finish(ax, names[0], value, title)
+    if layout.steps is None:
+        coords = np.asarray(first.coords)
+        # A borehole is one dot from above, so three dimensions are seen from the side.
+        across = [0, 1] if data.dim == 2 else [int(np.ptp(coords[:, :2], axis=0).argmax()), 2]
+        image: Any = ax.scatter(*coords[:, across].T, c=first.values, s=10, cmap="cividis", rasterized=True)
+    else:
+        across, plane = [0, 1], first.values if data.dim == 2 else first.values[..., first.values.shape[2] // 2]
+        edges = [first.origin[k] + layout.steps[k] * (end - 0.5) for k in across for end in (0, plane.shape[k])]
+        image = ax.imshow(plane.T, cmap="cividis", origin="lower", extent=tuple(edges), aspect="auto")  # type: ignore[arg-type]
+        title += f", at the middle of {literal(data.axes[2])}" if data.dim == 3 else ""
+    ax.figure.colorbar(image, ax=ax, label=value)
+    ax.locator_params("x", nbins=4)
+    return finish(ax, names[across[0]], names[across[1]], title)
+
+
+def _cutoffs(ax: Axes, variogram: Any, lags: np.ndarray) -> None:
+    for name, dash in (("lambda_l", ":"), ("lambda_u", "-.")):
+        if lags.min() / 4 < (length := getattr(variogram, name, 0)) < lags.max() * 4:
+            ax.axvline(length, linestyle=dash, label=SYMBOLS[name], **GUIDE)
+
+
+def _ml_estimates(fit: Fit) -> dict[str, float]:
+    own = (fit.ml.variogram == fit.settings["variogram"]) & (fit.ml.family == fit.settings["family"])
+    return dict(fit.ml[own].estimates.iloc[0])
+
+
+def _ml_variogram(fit: Fit) -> TPV | Power:
+    v, model = fit.summary()["median"].to_dict() | _ml_estimates(fit), fit._parameters
+    if model.variogram == "power":
+        return Power(v["B"], v["H"], v.get("nugget", 0))
+    return TPV(v["A"], v["H"], v["lambda_l"], v["lambda_u"], model.modes, v.get("nugget", 0))
+
+
+def _structure(fit: Fit) -> Any:
+    if "structure_functions" not in fit._groups:
+        raise InputError("These data have too few pairs for a sample variogram; plot the posterior instead.")
+    return fit._groups["structure_functions"]
+
+
+def variogram(fit: Fit, ax: Axes) -> Axes:
+    """The variogram of G. The sample is freed of W, and other axes are scaled onto the first."""
+    state, y, model = fit._groups["constant_data"], fit._y, fit._parameters
+    if "statistic" in state:
+        source, sample = state, np.exp(state.statistic - state.bias + np.median(y[7])).to_numpy()
+    else:
+        source, q = _structure(fit), FAMILIES[model.family].order
+        moment = log_absolute_moment(model.family, q, min(np.exp(np.median(y[5])), 2))
+        sample = (source.observed.sel(order=q).to_numpy() / np.exp(moment)) ** (2 / q)
+    middle, direction = fit.variogram(), source.direction.to_numpy()
+    lags = source.lag.to_numpy() / as_curve(middle).ratios[np.maximum(direction, 0)]
+    if (factor := fit.settings["coarsen"]) > 1:  # means of several samples lack the variance within them
+        within = np.arange(factor) * fit.data.spacing
+        sample = sample + middle(within[:, None] - within).mean()
+    grid = np.geomspace(lags.min() / 1.2, lags.max() * 1.2, 80)
+    curves = [model.form.curve(draw)(grid) for draw in y.T[:: max(y.shape[1] // 300, 1)]]
+    low, centre, high = np.quantile(curves, [0.05, 0.5, 0.95], 0)
+    ax.fill_between(grid, low, high, label="90% posterior band", **BAND)
+    ax.plot(grid, centre, label="posterior median", **line(0))
+    ax.plot(grid, _ml_variogram(fit)(grid), label="maximum likelihood", **line(1))
+    for k, axis in enumerate(np.unique(direction)):
+        label = "sample" if fit.data.dim == 1 or axis < 0 else f"sample along {literal(fit.data.axes[axis])}"
+        ax.plot(lags[direction == axis], sample[direction == axis], label=label, **points(k + 3))
+    _cutoffs(ax, middle, lags)
+    name = "lag" if len(set(direction)) == 1 else f"equivalent lag along {fit.data.axes[0]}"
+    title = f"Variogram: {model.variogram}, {FAMILY_NAMES[model.family]}"
+    return finish(ax, with_unit(name, fit.data.length_unit), with_unit("semivariance γ", fit._units("sill")), title, "xy")
+
+
+def predictive(fit: Fit, ax: Axes) -> Axes:
+    found = _structure(fit)
+    found = found.isel(lag=(found.direction == found.direction[0]).to_numpy())
+    for k, q in enumerate(found.order.to_numpy()):
+        low, middle, high = found.predicted.sel(order=q).to_numpy() ** (1 / q)
+        style = line(k) | {"linewidth": 0.8}
+        ax.fill_between(found.lag, low, high, **BAND | {"color": style["color"], "alpha": 0.12})
+        ax.plot(found.lag, middle, label=f"simulated, q = {q:g}", **style)
+    for k, q in enumerate(found.order.to_numpy()):
+        ax.plot(found.lag, found.observed.sel(order=q) ** (1 / q), label=f"data, q = {q:g}", **points(k))
+    y = with_unit("(mean |increment|^q)^(1/q)", fit.data.unit)
+    return finish(ax, with_unit("lag", fit.data.length_unit), y, "Predictive check, with 90% bands", "xy")
+
+
+def density(ax: Axes, draws: np.ndarray, prior: Any, label: str, ml: float | None = None) -> Axes:
+    """Prior and posterior, per unit of the axis, which is logarithmic for what spans a wide range."""
+    log = draws.min() > 0 and (prior is None or prior.support[1] == np.inf)
+    forth, back = (np.log10, lambda x: 10**x) if log else (np.asarray, np.asarray)
+    low, high = forth(np.quantile(draws, [0.001, 0.999]))
+    ax.hist(draws, back(np.linspace(low, high, 31)), weights=np.full(len(draws), 30 / len(draws) / (high - low)),
+            label="posterior", **BAND | {"alpha": 0.5})  # fmt: skip
+    low, high = low - (high - low) / 2, high + (high - low) / 2
+    if prior is not None:
+        edges = np.linspace(low, high, 200) if log else np.linspace(*np.clip([low, high], *prior.support), 200)
+        ax.plot(back((edges[1:] + edges[:-1]) / 2), np.diff(prior.cdf(back(edges))) / np.diff(edges), label="prior", **line(1))
+    if ml is not None:
+        inside = ml > 0 and low <= forth(ml) <= high
+        name = "ML estimate" if inside else f"ML estimate: {ml:.3g}, off the axis"
+        ax.axvline(ml, label=name, **line(3)) if inside else ax.plot([], [], " ", label=name)
+    return finish(ax, label, "density per decade" if log else "density", "Prior and posterior", "x" * bool(log), 3)
+
+
+def posterior(fit: Fit, ax: Axes, parameter: str = "H") -> Axes:
+    draws = fit._groups["posterior"]
+    values = draws[choice("parameter", parameter, map(str, draws.data_vars))].to_numpy().ravel()
+    if np.ptp(values) == 0:
+        raise InputError(f"{parameter} is fixed, so it has no posterior; choose another parameter.")
+    label = with_unit(SYMBOLS.get(parameter, parameter), fit._units(parameter))
+    return density(ax, values, fit._parameters.priors.get(parameter), label, _ml_estimates(fit).get(parameter))
+
+
+def _candidates(ax: Axes, table: pd.DataFrame, evidence: pd.Series, title: str) -> Axes:
+    rows = -np.arange(len(table))
+    ax.plot(evidence.max() - evidence, rows, label="by the evidence", **points(0) | {"markersize": 6})
+    ax.plot((table.kic - table.kic.min()) / 2, rows, label="by KIC / 2", fillstyle="none", **points(1) | {"markersize": 8})
+    ax.set_yticks(rows, (table.variogram + ", " + table.family).tolist())
+    ax.set_xscale("symlog", linthresh=1, linscale=0.5)
+    ax.set(xlim=(-0.2, max(ax.get_xlim()[1], 1) * 1.6), ylim=(0.5 - len(table), 0.5))
+    return finish(ax, "shortfall from the best (log units)", "", title)
+
+
+def fit_candidates(fit: Fit, ax: Axes) -> Axes:
+    table = fit.ml if fit.families.empty else fit.ml[fit.ml.family == fit.settings["family"]]
+    return _candidates(ax, table, table.log_evidence, "Candidates")
+
+
+def comparison(result: Any, ax: Axes) -> Axes:
+    table = result.table
+    if result.likelihood == "lags":
+        table = table[table.family == table.family[0]]
+    return _candidates(ax, table, table.bridge, "Candidates")
+
+
+def least_squares(result: Any, ax: Axes) -> Axes:
+    lags, draws = result.sample.lag.to_numpy(), result._draws
+    grid, modes = np.linspace(0, lags.max() * 1.05, 200)[1:], result.variogram.modes
+    parts = [draws[name].to_numpy().reshape(-1, 1)[::10] for name in ("A", "H", "lambda_l", "lambda_u")]
+    ax.fill_between(grid, *np.quantile(TPV(*parts, modes)(grid), [0.05, 0.95], 0), label="90% posterior band", **BAND)  # type: ignore[call-arg]
+    ax.plot(grid, result.variogram(grid), label="least squares", **line(1))
+    ax.plot(lags, result.sample.semivariance, label="sample", **points(3))
+    _cutoffs(ax, result.variogram, np.r_[1e-300, lags / 4])
+    ax.set(xlim=0, ylim=0)
+    return finish(ax, with_unit("lag", result.length_unit), "semivariance γ", f"Variogram, {modes} modes")

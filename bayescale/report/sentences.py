@@ -1,0 +1,68 @@
+"""A fit in plain sentences: what was found, and how."""
+
+from bayescale.inference.results import Fit
+from bayescale.report.style import FAMILY_NAMES
+
+REFERENCES = (
+    "Di Federico, V. and Neuman, S. P. (1997). Scaling of random fields by means of truncated power variograms and "
+    "associated spectra. Water Resources Research 33, 1075–1085.",
+    "Siena, M., Guadagnini, A., Riva, M. and Neuman, S. P. (2012). Extended power-law scaling of air permeabilities "
+    "measured on a block of tuff. Hydrology and Earth System Sciences 16, 29–42.",
+    "Guadagnini, A., Neuman, S. P., Nan, T., Riva, M. and Winter, C. L. (2015). Scalable statistics of correlated random "
+    "variables and extremes applied to deep borehole porosities. Hydrology and Earth System Sciences 19, 729–745.",
+    "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. Journal of Machine Learning Research 15, 1593–1623.",
+)
+_VARIOGRAMS = {
+    "tpv-gaussian": "a truncated power variogram with Gaussian modes",
+    "tpv-exponential": "a truncated power variogram with exponential modes",
+    "power": "a power variogram",
+}
+_MEANINGS = {
+    "H": "The Hurst exponent H",
+    "lambda_l": "The lower cutoff (lambda_l), below which the field is smooth,",
+    "lambda_u": "The upper cutoff (lambda_u), beyond which variability stops growing,",
+    "alpha": "The subordinator's α (alpha; 2 is Gaussian, and less is heavier-tailed)",
+    "ratio_1": "The ratio of lengths along the second axis to those along the first",
+    "ratio_2": "The ratio of lengths along the third axis to those along the first",
+}
+
+
+def _model(fit: Fit) -> str:
+    return f"a {FAMILY_NAMES[fit.settings['family']]} field with {_VARIOGRAMS[fit.settings['variogram']]}"
+
+
+def findings(fit: Fit) -> tuple[list[tuple[str, list[str]]], list[str]]:
+    """Each finding with its own caveats, and the caveats that concern them all."""
+    table, left = fit.summary(), list(fit.warnings)
+    chosen = f"Of {len(fit.ml)} candidate models, the evidence favours" if len(fit.ml) > 1 else "The model is"
+    found: list[tuple[str, list[str]]] = [(f"{chosen} {_model(fit)}.", [])]
+    for name in (name for name in _MEANINGS if name in table.index):
+        row, unit = table.loc[name], f" {fit._units(name)}".rstrip()
+        interval = "fixed" if row.q05 == row.q95 else f"90% interval {row.q05:.3g} to {row.q95:.3g}{unit}"
+        own = [text for text in left if text.startswith((f"{name} ", f"The data hardly identify {name}:"))]
+        left = [text for text in left if text not in own]
+        found.append((f"{_MEANINGS[name]} is {row['median']:.3g}{unit} ({interval}).", own))
+        if name == "H" and fit.settings["variogram"] != "power":
+            power = fit._record["power_law_H"]
+            text = f"A plain power law, with no cutoffs, has H = {power['median']:.3g} ({power['q05']:.3g} to {power['q95']:.3g})."
+            found.append((text, []))
+    return found, left
+
+
+def methods(fit: Fit) -> str:
+    settings, stats = fit.settings, fit._groups["sample_stats"]
+    likelihood = {
+        "lags": "The likelihood was that of the log sample variogram, with its bias and covariance taken from fields "
+        "simulated at the data's locations, and a sampled misfit (tau).",
+        "field": "The likelihood was that of the values, as a product of conditional densities, with the subordinator "
+        "integrated out.",
+    }[settings["likelihood"]]
+    priors = "; ".join(f"{name}: {prior}" for name, prior in fit.priors.items())
+    versions = ", ".join(f"{name} {version}" for name, version in settings["versions"].items())
+    return (
+        f"The {fit.data.n:,} values of {fit.data.name} were modelled as {_model(fit)} (Di Federico and Neuman, 1997; "
+        "Guadagnini and others, 2015). Candidates were fitted by maximum likelihood (Siena and others, 2012) and ranked by "
+        f"their Laplace evidence. {likelihood} {' '.join(fit.notes[1:])} The priors were {priors} (lognormals are given "
+        f"by their median and log standard deviation). The posterior was sampled by NUTS (Hoffman and Gelman, 2014), in "
+        f"{stats.sizes['chain']} chains of {stats.sizes['draw']} draws, with seed {settings['random_seed']}. Software: {versions}."
+    )
