@@ -89,7 +89,7 @@ def _notes(study: Study, request: Request, state: xr.Dataset, unit: str) -> list
         errors = "V = I, as in the papers, so its limits are too narrow" if request.errors != "simulated" else "V = Σ + τ² I"
         notes.append(f"{state.lag.size} lags from {state.lag.min():.4g} to {state.lag.max():.4g}{unit}. The ML table has {errors}.")
     if study.best.parameters.amplitude == "gamma_ref":
-        notes.append(f"gamma_ref is γ, without the nugget, at lag {study.scales.reference:.4g}{unit}.")
+        notes.append(f"gamma_ref is γ, without the nugget, at lag {study.scales.shortest:.4g}{unit}.")
     if study.best.parameters.family != "gaussian":
         shared = f"{study.segment} neighbouring values" if study.segment else "each whole record"
         weight = f", and {1 / state.weight:.1f} such segments count as one" if state.weight < 1 else ""

@@ -148,7 +148,7 @@ def report(
             notes.append(f"The analysis of {name} is left out: {error}")
     page = bs.write_report(result, folder, others, notes=notes, force=output.force)
     warnings = dict.fromkeys([*notes, *(text for one in (result, *others) for text in one.warnings)])
-    output.show(f"{result}\n\nThe report is {page}", result.to_dict() | {"report": str(page), "warnings": list(warnings)})
+    replace(output, folder=None).show(f"{result}\n\nThe report is {page}", result.to_dict() | {"report": str(page), "warnings": list(warnings)})
 
 
 @sharing(output=writing)
@@ -162,7 +162,7 @@ def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
     folder = output.folder or next(path for path in fresh if not path.exists())
     output = replace(output, folder=folder)
     output.check("report.html", "fit.nc")
-    truth = {"H": 0.3, "lambda_l": 0.25, "lambda_u": 20.0, "alpha": 1.6, "A": 2e-4}
+    truth = {"H": 0.3, "lambda_l": 0.1, "lambda_u": 20.0, "alpha": 1.6, "A": 2e-4}
     model = bs.TPV(*(truth[name] for name in ("A", "H", "lambda_l", "lambda_u")))
     log = bs.simulate(model, 4096, spacing=0.15, family="nln", alpha=truth["alpha"], segment=32, mean=0.25, random_seed=seed)
     result = bs.fit(replace(log, name="simulated porosity", length_unit="m"), draws=draws, random_seed=seed)
@@ -174,4 +174,4 @@ def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
     result.save(folder / "fit.nc", output.force)
     page = bs.write_report(result, folder, notes=[note], force=output.force)
     text = f"{note}\n\n{result}\n\nThe truth, the ML estimate, and the posterior with its 90% interval\n{table_text(table)}"
-    output.show(f"{text}\n\nThe report is {page}", result.to_dict() | {"truth": truth, "report": str(page)})
+    replace(output, folder=None).show(f"{text}\n\nThe report is {page}", result.to_dict() | {"truth": truth, "report": str(page)})

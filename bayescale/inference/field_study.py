@@ -81,8 +81,9 @@ def _trust(candidate: Candidate, draw: Draw, layout: Layout, bind: Callable, see
         return np.array([Target(model.space, VariogramModel(model.form, bind(v)))(mode.u, 0.0)[1] for v in values])
 
     found = simulated(draw, slopes, layout, 40, [seed, 10])
-    spread = np.mean((found @ mode.covariance * found).sum(1))
-    return float(min(len(shape) / spread, 1)) if shape and spread > 0 else 1.0
+    worst = np.linalg.eigvals(mode.covariance @ found.T @ found / len(found)).real.max()
+    # By chance alone, the greatest eigenvalue of so few simulations is about this far above 1.
+    return float(1 / max(worst / (1 + np.sqrt(len(shape) / len(found))), 1))
 
 
 def field_study(layout: Layout, request: Request, seed: int) -> Study:
@@ -128,7 +129,7 @@ def field_study(layout: Layout, request: Request, seed: int) -> Study:
             return 1.0, 1.0
         x = candidate.target.likelihood.data.log_mean_squares(candidate.curve)  # type: ignore[attr-defined]
         weight = dependence_weight(layout, segment, x[np.isfinite(x)])
-        if np.nanmean(np.exp(x - np.nanmedian(x))) < 3:
+        if np.nanmean(np.exp(x - np.nanmedian(x))) < 2.5:
             return weight, 1.0
         levels = per_record(layout, np.where(plan.predicted, np.exp(x)[labels], np.nan))
         draw = FieldSampler(candidate.curve, layout, segment, request.coarsen).given(levels)

@@ -29,29 +29,29 @@ def summary_from(state: xr.Dataset) -> LagSummary:
     return LagSummary(**{name: state[name].to_numpy() for name in _DIMS})  # type: ignore[arg-type]
 
 
-def variogram_ml(summary: LagSummary, tau: float | None, candidate: Candidate) -> Estimate:
-    """Generalised least squares on ln γ with V = Σ + τ² I; with no τ, the papers' V = I on γ itself."""
+def variogram_ml(summary: LagSummary, errors: str, candidate: Candidate) -> Estimate:
+    """Generalised least squares on ln γ with V = Σ + τ² I at the candidate's own τ, or the papers' V = I on γ."""
     parameters = candidate.parameters.holding(tau=0.0)
     observed = summary.statistic - summary.bias + candidate.y[7]
 
     def expected(y: np.ndarray) -> np.ndarray:
         return summary.weights @ parameters.form.curve(y).along(summary.nodes)
 
-    if tau is None:
+    if errors == "independent":
         raw = np.exp(summary.statistic - (summary.statistic - observed).mean())
         return least_squares(parameters, lambda y: raw - expected(y), candidate.mode.u)
-    factor = np.linalg.cholesky(summary.covariance + tau**2 * np.eye(len(observed)))
+    factor = np.linalg.cholesky(summary.covariance + np.exp(2 * candidate.y[6]) * np.eye(len(observed)))
     inverse, log_det = linalg.inv(factor), 2 * np.log(factor.diagonal()).sum()
     return least_squares(parameters, lambda y: inverse @ (observed - np.log(expected(y))), candidate.mode.u, log_det)
 
 
-def _variogram_fit(model: Parameters, summary: LagSummary, scales: Scales, spread: dict[str, float]) -> Candidate:
+def _variogram_fit(model: Parameters, summary: LagSummary, scales: Scales, spread: dict[str, float], errors: str) -> Candidate:
     """The variogram's factor of the likelihood, with α and κ held where the segments put them."""
     held = model.holding(**spread)
     target = Target(held.space, VariogramModel(held.form, summary.likelihood(None)))
     level = np.exp(summary.statistic[0] - summary.bias[0])
     mode = target.mode(starts(held, scales._replace(gamma_ref=level * spread["kappa"])))
-    return Candidate(held, target, mode, partial(variogram_ml, summary, None))
+    return Candidate(held, target, mode, partial(variogram_ml, summary, errors))
 
 
 def pilot_curve(candidate: Candidate) -> Curve:
@@ -76,7 +76,7 @@ def lag_study(data: LagData, request: Request, seed: int) -> Study:
     orders = list(dict.fromkeys(FAMILIES[name].order for name in [family, *families]))
 
     def fitted(name: str, summary: LagSummary, which: list[Parameters] | None = None) -> list[Candidate]:
-        return [_variogram_fit(model, summary, scales, ranked[name][1]) for model in which or models[name]]
+        return [_variogram_fit(model, summary, scales, ranked[name][1], request.errors) for model in which or models[name]]
 
     size = sum(record.values.size for record in layout.records)
     count = max(400 if size < 30_000 else 240 if size < 300_000 else 120, 8 * len(data.design.lags))
@@ -90,10 +90,6 @@ def lag_study(data: LagData, request: Request, seed: int) -> Study:
         by_family = {name: summaries[FAMILIES[name].order] for name in families}
         groups = {name: fitted(name, by_family[name]) for name in sorted(families, key=lambda f: f != family)}
         advance(1)
-    for name, group in groups.items():
-        tau = float(np.exp(best_of(group).y[6])) if request.errors == "simulated" else None
-        for candidate in group:
-            candidate.fit_ml = partial(variogram_ml, by_family[name], tau)
 
     def complete(candidate: Candidate) -> Candidate:
         name, variogram = candidate.parameters.family, candidate.parameters.variogram
