@@ -102,7 +102,12 @@ def _notes(study: Study, request: Request, state: xr.Dataset, unit: str) -> list
 def _ml_rows(study: Study) -> list[dict[str, Any]]:
     with progress("Tabulating", 1):
         rows = thread_map(Candidate.row, study.candidates)
-    rank = {} if study.families is None else dict(zip(study.families.family, study.families.log_evidence, strict=True))
+    rank = {}
+    for family in () if study.families is None else study.families.itertuples():
+        rank[family.family] = family.log_evidence
+        for row in (row for row in rows if row["family"] == family.family and "alpha" in family.estimates):
+            row["estimates"] = row["estimates"] | {"alpha": family.estimates["alpha"]}
+            row["limits"] = row["limits"] | {"alpha": family.limits["alpha"]}
     return sorted(rows, key=lambda row: (-rank.get(row["family"], 0), -row["log_evidence"]))
 
 

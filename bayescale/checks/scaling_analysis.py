@@ -133,7 +133,9 @@ def _with_scale(found: Direction, increments: pd.DataFrame) -> tuple[pd.DataFram
     H, half = float(slope(np.log(inside.lag.to_numpy()), np.log(inside.scale.to_numpy()))), found.robust_margin
     hurst.loc["slope of σ(s)"] = H, H - half, H + half
     alpha, warnings = float(inside.tail_index.median()), []
-    kind = "persistent" if H - half > 1 / alpha else "antipersistent" if H + half < 1 / alpha else "not shown to be correlated"
+    margin = np.hypot(half, (1 / inside.tail_index_q05 - 1 / inside.tail_index_q95).median() / 2)
+    kind = "persistent" if H > 1 / alpha else "antipersistent"
+    kind = kind if abs(H - 1 / alpha) > margin else "neither clearly persistent nor antipersistent"
     note = f"The stable tail index is about {alpha:.2f}; against 1/α = {1 / alpha:.2f}, increments with H = {H:.2f} are {kind}."
     nln = increments[(increments.family == "nln") & increments.lag.isin(inside.lag)]
     if alpha < 1.9 and inside.kic.sum() < nln.kic.sum():

@@ -166,7 +166,7 @@ def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
     model = bs.TPV(*(truth[name] for name in ("A", "H", "lambda_l", "lambda_u")))
     log = bs.simulate(model, 4096, spacing=0.15, family="nln", alpha=truth["alpha"], segment=32, mean=0.25, random_seed=seed)
     result = bs.fit(replace(log, name="simulated porosity", length_unit="m"), draws=draws, random_seed=seed)
-    best = result.ml.estimates[0] | result.families.estimates[0]
+    best = result.ml.estimates[0]
     table = pd.DataFrame({"truth": truth, "ML": {name: best.get(name) for name in truth}}, dtype=float)
     table = table.join(result.summary()[["median", "q05", "q95"]]).rename_axis("parameter")
     values = ", ".join(f"{name} = {value:g}" for name, value in truth.items())

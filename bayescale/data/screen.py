@@ -52,7 +52,7 @@ def _some(places: list[str], count: int) -> str:
 
 def _outliers(data: Field, layout: Layout) -> list[str]:
     low, high = np.quantile(layout.observed, [0.05, 0.95])
-    reach, places, count = 2.5 * (high - low), list[str](), 0
+    reach, places, count = 2 * (high - low), list[str](), 0
     for record in layout.records if reach > 0 else ():
         flat = record.values.ravel()
         wild = np.flatnonzero((flat < low - reach) | (flat > high + reach))

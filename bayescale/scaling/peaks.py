@@ -101,17 +101,27 @@ def anderson_darling(excess: np.ndarray, shape: np.ndarray, scale: np.ndarray) -
     return np.asarray(-1 - terms.sum(-1) / n**2)
 
 
+def run_maxima(peaks: Peaks) -> np.ndarray:
+    """The greatest excess of each run. The longest gaps part the runs, as many as the extremal index implies."""
+    gaps = np.diff(peaks.positions)
+    cuts = np.argsort(-gaps, kind="stable")[: max(round(extremal_index(peaks.positions) * len(peaks.excess)) - 1, 0)]
+    return np.maximum.reduceat(peaks.excess, np.r_[0, np.sort(cuts) + 1])
+
+
 def goodness_of_fit(peaks: Peaks, rng: np.random.Generator) -> tuple[float, np.ndarray]:
     """A p-value, and rows for a Q-Q plot: model, observed, and a 90% band.
 
-    Both come from samples of as many independent peaks as these are worth, each fitted anew.
+    The test is Anderson-Darling's on the maxima of the runs, against samples that are each fitted anew.
+    The band is that of as many independent peaks as these are worth.
     """
+    maxima, p_value = run_maxima(peaks), np.nan
+    if len(maxima) >= 10:
+        fitted, size = pareto_ml(maxima), min(len(maxima), 500)
+        samples = pareto.level(rng.standard_exponential((199, size)), *fitted)
+        null = size * anderson_darling(samples, *pareto_ml(samples))
+        p_value = (np.count_nonzero(null >= len(maxima) * anderson_darling(maxima, *fitted)) + 1) / 200
     (shape, scale), n = peaks.ml, len(peaks.excess)
-    worth = max(round(n * min(peaks.weight, extremal_index(peaks.positions))), 8)
-    size = min(worth, 500)
-    samples = pareto.level(rng.standard_exponential((199, size)), shape, scale)
-    null = size * anderson_darling(samples, *pareto_ml(samples))
-    p_value = (np.count_nonzero(null >= worth * anderson_darling(peaks.excess, *np.array(peaks.ml))) + 1) / 200
+    worth = max(n * peaks.weight, 8)
     ranks = np.unique(np.round(n + 1 - np.geomspace(1, n, 120)).astype(int))
     share = ranks / (n + 1)
     band = np.quantile(rng.beta(share * (worth + 1), (1 - share) * (worth + 1), (2000, len(ranks))), [0.05, 0.95], 0)

@@ -39,13 +39,23 @@ def _numpy_logsumexp(x: Array, axis: int) -> Array:
     return np.log(np.exp(x - top).sum(axis)) + top.squeeze(axis)
 
 
+def _each(function: Any, matrix: Array, *others: Array) -> Any:
+    """Apply LAPACK to a stack of matrices one at a time.
+
+    Given the whole stack, XLA waits on its own thread pool, and deadlocks if chains have filled that pool.
+    """
+    if matrix.ndim == 2:
+        return function(matrix, *others)
+    return jax.lax.map(lambda parts: function(*parts), (matrix, *others))
+
+
 def _jax_solve(matrix: Array, vector: Array) -> Array:
     """Solve a positive-definite system; the gradient reuses the factor."""
-    factor = jax.lax.linalg.cholesky(jax.lax.stop_gradient(matrix), symmetrize_input=False)
+    factor = _each(JAX.cholesky, jax.lax.stop_gradient(matrix))
     return jax.lax.custom_linear_solve(
         lambda x: (matrix * x[..., None, :]).sum(-1),
         vector,
-        lambda _, b: jax.scipy.linalg.cho_solve((factor, True), b[..., None])[..., 0],
+        lambda _, b: _each(lambda lower, side: jax.scipy.linalg.cho_solve((lower, True), side), factor, b),
         symmetric=True,
     )
 
@@ -69,13 +79,12 @@ def _symmetric(below: Array, size: int) -> Array:
 
 
 # The general derivatives of these two cost several times what their structure needs.
-_jax_whiten = jax.custom_vjp(lambda matrix, vector, last: _whiten(JAX, matrix, vector, last), (2,))
+_jax_whiten = jax.custom_vjp(lambda *arguments: _whiten_forward(*arguments)[0], (2,))
 _jax_symmetric = jax.custom_vjp(_symmetric, (1,))
 
 
 def _whiten_forward(matrix: Array, vector: Array, last: int) -> Any:
-    factor = JAX.cholesky(matrix)
-    whitened = JAX.solve_lower(factor, vector[..., None])[..., 0]
+    factor, whitened = _each(lambda a, b: (lower := JAX.cholesky(a), JAX.solve_lower(lower, b)), matrix, vector)
     return (whitened[..., -last:], jnp.log(factor.diagonal(0, -2, -1)[..., -last:])), (factor, whitened)
 
 
@@ -86,7 +95,7 @@ def _whiten_backward(last: int, saved: Any, cotangents: Any) -> Any:
     inner = of_log[..., None] * unit - of_whitened[..., None] * whitened[..., None, :]
     inner = inner * (np.tri(size)[-last:] - unit / 2)
     sides = jnp.concatenate([jnp.broadcast_to(unit, inner.shape), inner], -2)
-    solved = jax.lax.linalg.triangular_solve(factor, sides, lower=True)
+    solved = _each(partial(jax.lax.linalg.triangular_solve, lower=True), factor, sides)
     rows = solved[..., :last, :]
     return rows.mT @ solved[..., last:, :], (of_whitened[..., None] * rows).sum(-2)
 

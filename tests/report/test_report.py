@@ -1,0 +1,79 @@
+import re
+import shutil
+from dataclasses import replace
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+
+import bayescale as bs
+from bayescale.report.figures import panels, sheet
+from bayescale.report.tables import latex_text
+
+pytestmark = pytest.mark.stack
+NAME = r"=<script>document.title='x'</script> $\bad$ 5%_"
+
+
+@pytest.fixture(scope="module")
+def results(fitted):
+    data = replace(fitted.data, name=NAME, unit="<b>$", length_unit="m")
+    named = bs.Fit(fitted._groups, data, fitted._record)
+    return named, bs.analyze_scaling(data, random_seed=1), bs.extremes(data, [0.5, 1, 2, 4], draws=100, random_seed=1)
+
+
+@pytest.fixture(scope="module")
+def page(results, tmp_path_factory):
+    return bs.write_report(results[0], tmp_path_factory.mktemp("report"), results[1:])
+
+
+def test_the_page_is_self_contained_and_names_stay_text(page, fitted):
+    html = page.read_text("utf-8")
+    assert "<script" not in html and "<b>" not in html and "&lt;script&gt;" in html
+    assert not re.search(r'(src|href)="(?!data:)', html) and html.count("<img") == 20
+    assert html.index("Findings") < html.index("<img") < html.index("Methods") and "seed 0" in html
+    assert f"is {fitted.summary()['median']['H']:.3g} (90% interval" in html
+
+
+def test_tables_go_out_as_csv_and_latex(page, fitted):
+    table = pd.read_csv(page.parent / "tables/fit-posterior.csv", index_col=0)
+    assert table["median"]["H"] == pytest.approx(fitted.summary()["median"]["H"], rel=1e-12)
+    latex = (page.parent / "tables/fit-posterior.tex").read_text("utf-8")
+    assert latex_text(NAME) in latex and r"\bad" not in latex and r"lambda\_u" in latex
+    assert latex_text(r"a_b & 5% \input{x}") == r"a\_b \& 5\% \textbackslash{}input\{x\}"
+
+
+def test_an_existing_report_is_kept(page, results):
+    with pytest.raises(bs.InputError, match="exists"):
+        bs.write_report(results[0], page.parent)
+
+
+def test_every_panel_has_content_and_labels(results):
+    for result in results:
+        for ax in sheet(panels(result)).axes:
+            assert ax.has_data() and ax.get_xlabel() and ax.get_title("left")
+
+
+def test_plots_take_and_return_axes(results):
+    ax = plt.subplots()[1]
+    assert bs.plot(results[0], "posterior", ax, parameter="lambda_u") is ax and ax.get_xlabel().endswith("(m)")
+    for where in ({"shape": (9, 8)}, {"shape": (5, 6, 7)}, {"coords": [[0, 1, 2], [3, 1, 0.5], [0.7, 2, 1], [9, 4, 3.3]]}):
+        assert bs.plot(bs.simulate(bs.Power(1.0, 0.3), **where, random_seed=1)).has_data()
+    with pytest.raises(bs.InputError, match="variogram, record"):
+        bs.plot(results[0], "pie")
+    plt.close("all")
+
+
+@pytest.mark.extra
+@pytest.mark.parametrize("width", [1280, 375])
+def test_in_a_browser(page, width):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        tab = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(viewport={"width": width, "height": 800})
+        requests = []
+        tab.on("request", lambda request: requests.append(request.url))
+        tab.goto(page.as_uri())
+        assert tab.title() == tab.inner_text("h1") == f"Scaling of {NAME}"
+        assert tab.evaluate("document.documentElement.scrollWidth") <= width
+        assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.width > 300)")
+        assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]
