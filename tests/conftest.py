@@ -6,14 +6,14 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import bayescale as bs
+from bayescale.cli.main import run
+
 # The suite leaves the user's compilation cache alone, and its workers share one of their own.
 os.environ.setdefault("BAYESCALE_CACHE", tempfile.mkdtemp(prefix="bayescale-tests-"))
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
-
-import bayescale as bs
-from bayescale.cli.main import run
 
 ROOT = Path(__file__).parents[1]
 

@@ -18,7 +18,7 @@ from bayescale.data.segments import checked_segment
 from bayescale.errors import InputError, choice, whole
 from bayescale.inference.candidates import Request, scales_of
 from bayescale.inference.field_study import design_and_scales
-from bayescale.inference.parameters import AMPLITUDES, VARIOGRAMS, Parameters, Scales
+from bayescale.inference.parameters import VARIOGRAMS, Parameters, Scales
 from bayescale.inference.posterior import Sampling
 from bayescale.inference.priors import Prior, lognormal, uniform
 from bayescale.inference.results import Fit
@@ -52,7 +52,7 @@ def _usual_priors(model: Parameters, scales: Scales, layout: Layout) -> dict[str
         "lambda_l": lognormal(step, 0.5),
         "lambda_u": lognormal(max(layout.extents.max() / 20, 12 * step), 0.7),
         "gamma_ref": lognormal(1, 1),
-        "nugget": lognormal(0.1, 1),
+        "nugget_share": uniform(0.02, 0.4),
         "alpha": uniform(1.1, 1.9),
         "ratio_1": lognormal(1, 0.4),
         "ratio_2": lognormal(1, 0.4),
@@ -81,11 +81,9 @@ def _experiment(
         scales = scales_of(design, design.lags.max())
     else:
         scales = design_and_scales(coarse)[1]
-    bare, given = replace(request, priors={}), around | request.priors
-    usual = _usual_priors(bare.model(layout, *truth, scales, lags), scales, layout)
-    if any(name in given for name in AMPLITUDES):
-        del usual["gamma_ref"]
-    shown = bare.model(layout, *truth, scales, lags).shown
+    given = around | request.priors
+    usual = _usual_priors(replace(request, priors={}).model(layout, *truth, scales, lags), scales, layout)
+    shown = replace(request, priors=given).model(layout, *truth, scales, lags).shown
     priors = {name: prior for name, prior in usual.items() if name in shown} | given
     model = replace(request, priors=priors).model(layout, *truth, scales, lags)
     if own_priors:
@@ -178,7 +176,9 @@ def calibrate(
             return Calibration(records, settings | {"priors": tails.priors}, "ML, independent peaks")
         if study == "choice":
             request = replace(request, variogram=variogram or "auto", family=family or "auto")
-            truths = [[v, f] for v in ([variogram] if variogram else VARIOGRAMS) for f in ([family] if family else FAMILIES)]
+            truths = [
+                [v, f] for v in ([variogram] if variogram else VARIOGRAMS) for f in ([family] if family else FAMILIES)
+            ]
             if len(truths) == 1 or whole("replications", replications) < len(truths):
                 raise InputError("A choice needs several models, and a replication for each; leave out the family.")
             made = [_experiment(layout, request, (v, f), {}, True, **rest) for v, f in truths]

@@ -86,16 +86,26 @@ def _power_law(study: Study, posterior: Posterior) -> dict[str, float]:
 def _notes(study: Study, request: Request, state: xr.Dataset, unit: str) -> list[str]:
     notes, unit = list(study.notes), f" {unit}".rstrip()
     if study.likelihood == "lags":
-        errors = "V = I, as in the papers, so its limits are too narrow" if request.errors != "simulated" else "V = Σ + τ² I"
-        notes.append(f"{state.lag.size} lags from {state.lag.min():.4g} to {state.lag.max():.4g}{unit}. The ML table has {errors}.")
+        errors = (
+            "V = I, as in the papers, so its limits are too narrow" if request.errors != "simulated" else "V = Σ + τ² I"
+        )
+        notes.append(
+            f"{state.lag.size} lags from {state.lag.min():.4g} to {state.lag.max():.4g}{unit}. The ML table has "
+            f"{errors}."
+        )
     if study.best.parameters.amplitude == "gamma_ref":
-        notes.append(f"gamma_ref is γ, without the nugget, at lag {study.scales.shortest:.4g}{unit}.")
+        notes.append(
+            f"gamma_ref is γ{', less the nugget,' * ('nugget' in study.best.parameters.shown)} at lag "
+            f"{study.scales.shortest:.4g}{unit}."
+        )
     if study.best.parameters.family != "gaussian":
         shared = f"{study.segment} neighbouring values" if study.segment else "each whole record"
         weight = f", and {1 / state.weight:.1f} such segments count as one" if state.weight < 1 else ""
         notes.append(f"One W is shared by {shared}{weight}.")
     if (trust := float(state.get("trust", 1))) < 0.7:
-        notes.append(f"A few segments dwarf the rest, so the variogram's intervals are widened {trust**-0.5:.1f} times.")
+        notes.append(
+            f"A few segments dwarf the rest, so the variogram's intervals are widened {trust**-0.5:.1f} times."
+        )
     return notes
 
 

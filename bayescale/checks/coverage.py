@@ -17,7 +17,9 @@ _LINEAR = ("H", "alpha", "shape", "porosity")
 
 def _extremity(counts: np.ndarray, size: int) -> np.ndarray:
     """The least two-sided binomial probability along an ECDF."""
-    return np.asarray(2 * np.minimum(stats.binom.cdf(counts, size, GRID), stats.binom.sf(counts - 1, size, GRID)).min(-1))
+    return np.asarray(
+        2 * np.minimum(stats.binom.cdf(counts, size, GRID), stats.binom.sf(counts - 1, size, GRID)).min(-1)
+    )
 
 
 @cache
@@ -77,7 +79,9 @@ class Calibration(Result):
         self.settings, self.replications = settings, len(records)
         self.failures = {index: r["failure"] for index, r in enumerate(records) if "failure" in r}
         done = {index: r for index, r in enumerate(records) if "failure" not in r}
-        self.ranks = pd.DataFrame.from_dict({i: {k: v["rank"] for k, v in r["parameters"].items()} for i, r in done.items()}, "index")
+        self.ranks = pd.DataFrame.from_dict(
+            {i: {k: v["rank"] for k, v in r["parameters"].items()} for i, r in done.items()}, "index"
+        )
         self.seconds = float(np.median([r["seconds"] for r in done.values()])) if done else np.nan
         rows = []
         for name in self.ranks:
@@ -97,7 +101,9 @@ class Calibration(Result):
             self.warnings.append(f"{rough} replication(s) had R-hat above 1.05 or over 2% divergences; they are kept.")
         for row in (row for row in rows if row["method"] == "posterior"):
             if row["verdict"] != "calibrated":
-                self.warnings.append(f"{row['parameter']}: {row['verdict']}; its 90% intervals cover {row['cover90']:.0%}.")
+                self.warnings.append(
+                    f"{row['parameter']}: {row['verdict']}; its 90% intervals cover {row['cover90']:.0%}."
+                )
             if row["learnt"] < 0.25:
                 self.warnings.append(f"Data like these say little about {row['parameter']} beyond its prior.")
         if len(records) < 100:

@@ -111,7 +111,9 @@ def normality_of(surrogate: Surrogate, data: Field, lags: Any, axis: int | str |
         return [values, *(design.increments(batch, k) for k in mine)]
 
     sampler = FieldSampler(surrogate.study.best.curve, surrogate.layout, None, stationary=True)
-    found = surrogate.statistics(lambda batch: np.stack([_normality_statistics(s) for s in series(batch)], 1), sampler.draw)
+    found = surrogate.statistics(
+        lambda batch: np.stack([_normality_statistics(s) for s in series(batch)], 1), sampler.draw
+    )
     rows, rng = [], np.random.default_rng([surrogate.seed, 7])
     for k, (lag, sample) in enumerate(zip([np.nan, *design.lags[mine]], series(design.data), strict=True)):
         sample = sample[0, :: -(-sample.shape[1] // 5000)]

@@ -64,7 +64,10 @@ def _on_processes(workers: int, function: Callable, tasks: dict[int, Any]) -> It
                     retried.add(index)
                     waiting.append(index)
                 else:
-                    yield index, Failure(f"The worker died twice: {error}".split("\n")[0]) if error else future.result()
+                    yield (
+                        index,
+                        Failure(f"The worker died twice: {error}".split("\n")[0]) if error else future.result(),
+                    )
     finally:
         for worker in (*idle, *(worker for _, worker in running.values())):
             worker.shutdown(kill_workers=True)

@@ -76,7 +76,10 @@ class PoreFit(Result):
         return plain(found | {"seed": self.seed, "warnings": self.warnings})
 
     def _sections(self) -> list[Section]:
-        return [("The generator that fits best", self.posterior.summary()), ("Do its volumes scale like this one?", self.checks)]
+        return [
+            ("The generator that fits best", self.posterior.summary()),
+            ("Do its volumes scale like this one?", self.checks),
+        ]
 
 
 def fit_pores(pores: PoreSpace, *, random_seed: Seed = None, progressbar: bool = True) -> PoreFit:
@@ -88,14 +91,18 @@ def fit_pores(pores: PoreSpace, *, random_seed: Seed = None, progressbar: bool =
     if not isinstance(pores, PoreSpace):
         raise InputError("fit_pores takes the result of measure_pores; call that on the volume first.")
     seed, side, warnings = resolve_seed(random_seed), min(pores.volume.shape), []
-    mask = pores.volume[tuple(slice(max(n - _SIDE, 0) // 2, max(n - _SIDE, 0) // 2 + _SIDE) for n in pores.volume.shape)]
+    mask = pores.volume[
+        tuple(slice(max(n - _SIDE, 0) // 2, max(n - _SIDE, 0) // 2 + _SIDE) for n in pores.volume.shape)
+    ]
     if mask.shape != pores.volume.shape:
         warnings.append(f"The posterior is from the central {' × '.join(map(str, mask.shape))} voxels.")
     level = float(special.ndtri(np.clip(mask.mean(), 1e-6, 1 - 1e-6)))
     widths = np.array([math.exp(-(level**2) / 2) / (math.pi * math.sqrt(2) * _crossing(mask, k, 1)) for k in range(3)])
     if (widths > np.array(mask.shape) / 8).any():
         raise InputError("The pores are too large for the volume to show their width; give a larger volume.")
-    lags = np.concatenate([np.maximum(np.round(width * np.array([0.5, 1.5, 3])), [1, 2, 3]) for width in widths]).astype(int)
+    lags = np.concatenate(
+        [np.maximum(np.round(width * np.array([0.5, 1.5, 3])), [1, 2, 3]) for width in widths]
+    ).astype(int)
     observed = _statistic(mask, lags)
     bare = _Crossings(lags.astype(float), observed, None)
     pilot = optimize.least_squares(lambda y: bare.expected(y) - observed, np.r_[level, np.log(widths)]).x
@@ -131,5 +138,8 @@ def fit_pores(pores: PoreSpace, *, random_seed: Seed = None, progressbar: bool =
     if len(failed := checks.quantity[checks.p_value <= 1.01 / (_CHECKED + 1)]):
         warnings.append(f"The volume is unlike all {_CHECKED} generated ones in: {', '.join(failed)}.")
     if (tau := posterior.summary().loc["tau"]).q05 > 0.01:
-        warnings.append(f"One Gaussian kernel misses the two-point statistics by about {tau['median']:.0%} (tau), so the widths are approximate.")
+        warnings.append(
+            f"One Gaussian kernel misses the two-point statistics by about {tau['median']:.0%} (tau), so the "
+            "widths are approximate."
+        )
     return PoreFit(posterior, checks, [*posterior.warnings, *warnings], seed)

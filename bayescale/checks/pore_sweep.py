@@ -48,7 +48,9 @@ class PoreSweep(Result):
     seed: int
 
     def to_dict(self) -> dict[str, Any]:
-        return plain({"seed": self.seed, "table": self.table, "regressions": self.regressions, "warnings": self.warnings})
+        return plain(
+            {"seed": self.seed, "table": self.table, "regressions": self.regressions, "warnings": self.warnings}
+        )
 
     def _sections(self) -> list[Section]:
         return [(f"Scaling of generated volumes (seed {self.seed})", self.table), ("Regressions", self.regressions)]
@@ -80,7 +82,10 @@ def sweep_pores(
     progressbar: bool = True,
 ) -> PoreSweep:
     """Generate and measure volumes for every width and threshold. `executor` and `checkpoint` are as in `calibrate`."""
-    axes = positive_numbers("kernel_widths", kernel_widths).tolist(), positive_numbers("thresholds", thresholds).tolist()
+    axes = (
+        positive_numbers("kernel_widths", kernel_widths).tolist(),
+        positive_numbers("thresholds", thresholds).tolist(),
+    )
     task, seed = _Volume(size, tuple(product(*axes)), lag_range(lags)), saved_seed(checkpoint, random_seed)
     with working(progressbar):
         records = run_study(task, whole("realizations", realizations) * len(task.cells), seed, executor, checkpoint)

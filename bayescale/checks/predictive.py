@@ -74,7 +74,12 @@ def predictive_checks(study: Study, y: np.ndarray, coarsen: int, seed: int) -> t
         "observed": (("order", "lag"), np.exp(observed[0, : 3 * lags]).reshape(3, lags)),
         "predicted": (("quantile", "order", "lag"), bands),
     }
-    coords = {"order": list(ORDERS), "lag": design.lags, "direction": ("lag", design.axis), "quantile": [0.05, 0.5, 0.95]}
+    coords = {
+        "order": list(ORDERS),
+        "lag": design.lags,
+        "direction": ("lag", design.axis),
+        "quantile": [0.05, 0.5, 0.95],
+    }
     return p_values, xr.Dataset(variables, coords)
 
 

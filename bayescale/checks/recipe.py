@@ -88,7 +88,9 @@ def _table(source: Any) -> tuple[np.ndarray, np.ndarray]:
         raise problem
     lags, gamma = array[np.isfinite(array).all(1) & (array[:, 0] != 0)].T
     if len(lags) < 5 or lags.min() < 0 or gamma.min() < 0 or np.ptp(gamma) == 0 or np.ptp(lags) == 0:
-        raise InputError("A sample variogram needs five or more positive lags, with semivariances that vary; check the table.")
+        raise InputError(
+            "A sample variogram needs five or more positive lags, with semivariances that vary; check the table."
+        )
     return np.sort(lags), gamma[np.argsort(lags, kind="stable")]
 
 
@@ -140,30 +142,63 @@ def fit_variogram(
             x, gamma = _table(np.c_[x, gamma][(x >= lags[0]) & (x <= lags[1])])
         root = np.sqrt(np.maximum(gamma, 1e-6 * gamma.max()))
     window = best_range(x, np.log(root), 4.0)[0]
-    from_sample = {"H": float(slope(np.log(x[window]), np.log(root[window]))), "sill": float(gamma[-(len(x) // 3) :].mean())}
+    from_sample = {
+        "H": float(slope(np.log(x[window]), np.log(root[window]))),
+        "sill": float(gamma[-(len(x) // 3) :].mean()),
+    }
     held: dict[str, Any] = {}
     for key, value in (("H", H), ("sill", sill)):
         value = ("sample" if is_field else "free") if value is None else value
         if value != "free":
             held[key] = from_sample[key] if value == "sample" else positive(key, value)
     if not 0 < held.get("H", 0.1) < MODES[modes].p / 2:
-        raise InputError(f"H is {held['H']:.2f}, outside the range of {modes} modes; choose other modes, or make H free.")
+        raise InputError(
+            f"H is {held['H']:.2f}, outside the range of {modes} modes; choose other modes, or make H free."
+        )
     scales = Scales(x[0], x[-1], gamma[: len(x) // 4 + 1].mean() or gamma.mean())
     model = parameters_for(name, "gaussian", scales, held, lags=False, nugget=False, ratios=0)
     with working(progressbar):
-        fits = [least_squares(model, lambda y: gamma - model.form.curve(y)(x), start) for start in starts(model, scales)]
+        fits = [
+            least_squares(model, lambda y: gamma - model.form.curve(y)(x), start) for start in starts(model, scales)
+        ]
         best = min(fits, key=lambda estimate: estimate.nll)
         if is_field:
-            result = fit(source, name, "gaussian", "lags", lags=lags or (x[0], x[-1]), priors=held, nugget=False, random_seed=seed)
+            result = fit(
+                source,
+                name,
+                "gaussian",
+                "lags",
+                lags=lags or (x[0], x[-1]),
+                priors=held,
+                nugget=False,
+                random_seed=seed,
+            )
             idata, warnings = result.idata, list(result.warnings)
             if held:
-                warnings.append(f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `fit`.")
+                warnings.append(
+                    f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `fit`."
+                )
         else:
             priors = model.priors | {"tau": lognormal(0.1, 1.5)}
-            guesses = [dict(zip(priors, np.exp(model.space.values(u)[0]), strict=True)) | {"tau": 0.1} for u in starts(model, scales)]
+            guesses = [
+                dict(zip(priors, np.exp(model.space.values(u)[0]), strict=True)) | {"tau": 0.1}
+                for u in starts(model, scales)
+            ]
             likelihood, cutoffs = VariogramModel(model.form, _IndependentErrors(x, gamma)), ("lambda_l", "lambda_u")
-            sampled = sample_small(priors, likelihood, guesses, Sampling(), seed, (), cutoffs, lambda y: model.quantities(y) | {"tau": np.exp(y[6])})
-            said = "The errors of the semivariances were assumed independent. They are not, so the intervals are too narrow."
+            sampled = sample_small(
+                priors,
+                likelihood,
+                guesses,
+                Sampling(),
+                seed,
+                (),
+                cutoffs,
+                lambda y: model.quantities(y) | {"tau": np.exp(y[6])},
+            )
+            said = (
+                "The errors of the semivariances were assumed independent. They are not, so the intervals are too "
+                "narrow."
+            )
             idata, warnings = sampled.idata, [said, *sampled.warnings]
     values = held | best.values
     lower, upper, exponent = values["lambda_l"], values["lambda_u"], values["H"]
@@ -174,10 +209,24 @@ def fit_variogram(
         values |= support_scale(lower, upper, positive("domain", domain))
         draws = draws.assign(support_scale(draws.lambda_l, draws.lambda_u, domain))
     row = best.row()
-    ml = pd.DataFrame([[v, *row["limits"].get(k, [np.nan] * 2)] for k, v in values.items()], list(values), ["estimate", "low95", "high95"])
+    ml = pd.DataFrame(
+        [[v, *row["limits"].get(k, [np.nan] * 2)] for k, v in values.items()],
+        list(values),
+        ["estimate", "low95", "high95"],
+    )
     ml["fixed"] = ["yes" if key in held else "" for key in values]
     if best.unresolved:
         warnings.append(f"Least squares does not determine {' or '.join(best.unresolved)}; that estimate is arbitrary.")
     criteria = {key: row[key] for key in ("n", "j_min", "nll", "det_q", "kic")}
     sample = pd.DataFrame({"lag": x, "semivariance": gamma})
-    return VariogramFit(sample, variogram, ml.rename_axis("parameter"), criteria, summary_table(draws), idata, warnings, getattr(source, "length_unit", ""), draws)
+    return VariogramFit(
+        sample,
+        variogram,
+        ml.rename_axis("parameter"),
+        criteria,
+        summary_table(draws),
+        idata,
+        warnings,
+        getattr(source, "length_unit", ""),
+        draws,
+    )

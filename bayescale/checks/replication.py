@@ -60,7 +60,9 @@ class Experiment:
 
         def reported(y: np.ndarray) -> dict[str, np.ndarray]:
             found, priors = best.parameters.quantities(y), best.parameters.priors
-            return {k: found[k] for k in _REPORTED if k in found and k in truth and not (k in priors and priors[k].fixed)}
+            return {
+                k: found[k] for k in _REPORTED if k in found and k in truth and not (k in priors and priors[k].fixed)
+            }
 
         posterior = sample(best.target, best.mode, reported, self.sampling, fit_seed)
         record = scored(truth, posterior, study.best.ml, rng)

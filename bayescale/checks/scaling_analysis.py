@@ -67,7 +67,10 @@ class Scaling(Result):
         if self.range:
             (low, high), (H, least, most) = self.range, self.hurst.iloc[0]
             span = f"{low:.3g} to {high:.3g} {self.data.length_unit}".strip()
-            text = f"From lag {span}, the mean size of the increments grows with exponent {H:.2f} ({least:.2f} to {most:.2f})."
+            text = (
+                f"From lag {span}, the mean size of the increments grows with exponent {H:.2f} ({least:.2f} to "
+                f"{most:.2f})."
+            )
         return [text, *self.notes, self.multifractality.verdict]
 
     def to_dict(self) -> dict[str, Any]:
@@ -134,12 +137,17 @@ def _with_scale(found: Direction, increments: pd.DataFrame) -> tuple[pd.DataFram
     hurst.loc["slope of σ(s)"] = H, H - half, H + half
     alpha, warnings = float(inside.tail_index.median()), []
     margin = np.hypot(half, (1 / inside.tail_index_q05 - 1 / inside.tail_index_q95).median() / 2)
-    kind = "persistent" if H > 1 / alpha else "antipersistent"
+    kind = "persistent" if 1 / alpha < H else "antipersistent"
     kind = kind if abs(H - 1 / alpha) > margin else "neither clearly persistent nor antipersistent"
-    note = f"The stable tail index is about {alpha:.2f}; against 1/α = {1 / alpha:.2f}, increments with H = {H:.2f} are {kind}."
+    note = (
+        f"The stable tail index is about {alpha:.2f}; against 1/α = {1 / alpha:.2f}, increments with H = {H:.2f} "
+        f"are {kind}."
+    )
     nln = increments[(increments.family == "nln") & increments.lag.isin(inside.lag)]
     if alpha < 1.9 and inside.kic.sum() < nln.kic.sum():
-        warnings.append(f"If the increments are stable, moments of order {alpha:.2f} and above diverge; trust the lower orders.")
+        warnings.append(
+            f"If the increments are stable, moments of order {alpha:.2f} and above diverge; trust the lower orders."
+        )
     return hurst, [note], warnings
 
 
@@ -179,20 +187,32 @@ def analyze_scaling(
         surrogate = Surrogate(data, seed)
         design = _design(surrogate, limits, pooled)
         logs, directions = surrogate.log_moments(design, q.tolist()), {}
-        members = {"pooled": design.axis > -2} if pooled else {name: design.axis == k for k, name in enumerate(data.axes)}
+        members = (
+            {"pooled": design.axis > -2} if pooled else {name: design.axis == k for k, name in enumerate(data.axes)}
+        )
         for name, mine in members.items():
             if len(np.unique(design.lags[mine])) >= 3:
-                directions[name] = analyse_direction(design.lags[mine], design.pairs[mine], logs[..., mine], q, asked, reference, limits, width)
+                directions[name] = analyse_direction(
+                    design.lags[mine], design.pairs[mine], logs[..., mine], q, asked, reference, limits, width
+                )
         if chosen not in directions:
             raise InputError(f"There are too few lags along {chosen}; choose another --axis.")
         found, mine = directions[chosen], members[chosen]
-        thinned = np.r_[found.lags[:: -(-len(found.lags) // 8)], found.fitted[:: -(-len(found.fitted) // 4)], found.fitted[-1]]
+        thinned = np.r_[
+            found.lags[:: -(-len(found.lags) // 8)], found.fitted[:: -(-len(found.fitted) // 4)], found.fitted[-1]
+        ]
         series = {
-            float(lag): np.concatenate([design.increments(design.data, k)[0] for k in np.flatnonzero(mine & (design.lags == lag))])
+            float(lag): np.concatenate(
+                [design.increments(design.data, k)[0] for k in np.flatnonzero(mine & (design.lags == lag))]
+            )
             for lag in np.unique(thinned)
         }
         increments = increment_table(series, data)
-        regimes = regimes_of(found.lags, found.first_order[0], found.first_order[1:], seed, data.length_unit) if len(found.lags) >= 8 else None
+        regimes = (
+            regimes_of(found.lags, found.first_order[0], found.first_order[1:], seed, data.length_unit)
+            if len(found.lags) >= 8
+            else None
+        )
         multifractal = multifractality_of(surrogate, design, mine & np.isin(design.lags, found.fitted))
         normality = normality_of(surrogate, data, None, None if pooled or data.dim == 1 else chosen)
         stable = fit_stable(data)
@@ -205,6 +225,10 @@ def analyze_scaling(
         warnings += regimes.warnings
     found.structure.lag.attrs["units"], found.structure.attrs["unit"] = data.length_unit, data.unit
     by_axis = pd.DataFrame([{"axis": name, **direction.row()} for name, direction in directions.items()])
-    own = [text if len(directions) == 1 else f"Along {name}: {text}" for name, d in directions.items() for text in d.warnings]
+    own = [
+        text if len(directions) == 1 else f"Along {name}: {text}"
+        for name, d in directions.items()
+        for text in d.warnings
+    ]
     parts = found.structure, found.range, found.xi, hurst, by_axis, regimes, increments, normality, stable, multifractal
     return Scaling(data, *parts, notes, [*data.warnings, *own, *warnings], seed, series)

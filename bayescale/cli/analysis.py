@@ -29,7 +29,9 @@ def scaling(
     output: Output,
     file: File,
     orders: Annotated[str, typer.Option(help="Positive numbers.")] = "0.5,1,1.5,2,2.5,3",
-    lags: Annotated[str | None, typer.Option(metavar="MIN:MAX", help="The scaling range; by default the best R².")] = None,
+    lags: Annotated[
+        str | None, typer.Option(metavar="MIN:MAX", help="The scaling range; by default the best R².")
+    ] = None,
     axis: Annotated[str | None, typer.Option(help="The name or number of an axis, or 'pooled'.")] = None,
     reference: Annotated[float, typer.Option(help="The order that anchors ESS and G-ESS.")] = 1.0,
     min_width: Annotated[float, typer.Option(help="The least ratio of the range's last lag to its first.")] = 8.0,
@@ -93,20 +95,30 @@ def pores(
     from bayescale.runtime import resolve_seed
 
     sizes: Any = numbers("--size", size, int)
-    widths, levels, limits = numbers("--kernel-width", kernel_width), numbers("--threshold", threshold), span("--lags", lags)
+    widths, levels, limits = (
+        numbers("--kernel-width", kernel_width),
+        numbers("--threshold", threshold),
+        span("--lags", lags),
+    )
     if file is not None and (widths or levels or porosity or sweep):
         raise InputError("A file is measured, not generated; leave out the generator's options, or the file.")
     if sweep:
         output.check("sweep")
         grid: Options = {name: given for name, given in (("kernel_widths", widths), ("thresholds", levels)) if given}
-        grid |= {"realizations": realizations, "lags": limits, "checkpoint": output.folder and output.folder / "replications"}
+        grid |= {
+            "realizations": realizations,
+            "lags": limits,
+            "checkpoint": output.folder and output.folder / "replications",
+        }
         with connected(scheduler, workers) as executor:
             return output.deliver("sweep", bs.sweep_pores(sizes, **grid, executor=executor, random_seed=seed))
     output.check("pores", "profile", *["volume.npy"] * (file is None), *["inverse"] * infer)
     seed, source = resolve_seed(seed), file
     if file is None:
         if not widths or len(levels or ()) > 1:
-            raise InputError("Give a file to measure, or --kernel-width with one --threshold or --porosity to generate.")
+            raise InputError(
+                "Give a file to measure, or --kernel-width with one --threshold or --porosity to generate."
+            )
         level = levels[0] if levels else None
         source = bs.generate_pores(sizes, widths, threshold=level, porosity=porosity, random_seed=seed)  # type: ignore[assignment]
     scale: Options = {"voxel_size": voxel_size, "length_unit": length_unit, "shape": numbers("--shape", shape, int)}

@@ -42,7 +42,13 @@ def fit(
 
 
 def _fit_several(
-    files: list[Path], source: Options, options: Options, output: Output, resume: bool, scheduler: str | None, workers: int | None
+    files: list[Path],
+    source: Options,
+    options: Options,
+    output: Output,
+    resume: bool,
+    scheduler: str | None,
+    workers: int | None,
 ) -> None:
     from bayescale.checks.parallel import connected
 
@@ -133,7 +139,9 @@ def report(
 
     folder = output.folder or Path("report")
     output, saved = replace(output, folder=folder), is_saved_fit(existing_file(file))
-    output.check("report.html", *(f"tables/{path.name}" for path in folder.glob("tables/fit-*.*")), *["fit.nc"] * (not saved))
+    output.check(
+        "report.html", *(f"tables/{path.name}" for path in folder.glob("tables/fit-*.*")), *["fit.nc"] * (not saved)
+    )
     if saved and (any(source.values()) or model != modelling() or draws):
         raise InputError(f"{file.name} is a finished fit; leave out the reading and model options, or give the data.")
     result = bs.load(file) if saved else bs.fit(bs.read(file, **source), **model, draws=draws, random_seed=seed)
@@ -148,7 +156,9 @@ def report(
             notes.append(f"The analysis of {name} is left out: {error}")
     page = bs.write_report(result, folder, others, notes=notes, force=output.force)
     warnings = dict.fromkeys([*notes, *(text for one in (result, *others) for text in one.warnings)])
-    replace(output, folder=None).show(f"{result}\n\nThe report is {page}", result.to_dict() | {"report": str(page), "warnings": list(warnings)})
+    replace(output, folder=None).show(
+        f"{result}\n\nThe report is {page}", result.to_dict() | {"report": str(page), "warnings": list(warnings)}
+    )
 
 
 @sharing(output=writing)
@@ -164,7 +174,9 @@ def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
     output.check("report.html", "fit.nc")
     truth = {"H": 0.3, "lambda_l": 0.1, "lambda_u": 20.0, "alpha": 1.6, "A": 2e-4}
     model = bs.TPV(*(truth[name] for name in ("A", "H", "lambda_l", "lambda_u")))
-    log = bs.simulate(model, 4096, spacing=0.15, family="nln", alpha=truth["alpha"], segment=32, mean=0.25, random_seed=seed)
+    log = bs.simulate(
+        model, 4096, spacing=0.15, family="nln", alpha=truth["alpha"], segment=32, mean=0.25, random_seed=seed
+    )
     result = bs.fit(replace(log, name="simulated porosity", length_unit="m"), draws=draws, random_seed=seed)
     best = result.ml.estimates[0]
     table = pd.DataFrame({"truth": truth, "ML": {name: best.get(name) for name in truth}}, dtype=float)
@@ -173,5 +185,10 @@ def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
     note = f"These data are simulated: a normal-lognormal field with Gaussian modes and {values}."
     result.save(folder / "fit.nc", output.force)
     page = bs.write_report(result, folder, notes=[note], force=output.force)
-    text = f"{note}\n\n{result}\n\nThe truth, the ML estimate, and the posterior with its 90% interval\n{table_text(table)}"
-    replace(output, folder=None).show(f"{text}\n\nThe report is {page}", result.to_dict() | {"truth": truth, "report": str(page)})
+    text = (
+        f"{note}\n\n{result}\n\nThe truth, the ML estimate, and the posterior with its 90% "
+        f"interval\n{table_text(table)}"
+    )
+    replace(output, folder=None).show(
+        f"{text}\n\nThe report is {page}", result.to_dict() | {"truth": truth, "report": str(page)}
+    )

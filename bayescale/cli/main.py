@@ -14,7 +14,9 @@ from bayescale.cli.fitting import compare, demo, fit, report, variogram
 from bayescale.cli.simulation import calibrate, simulate
 from bayescale.errors import InputError
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]})
+app = typer.Typer(
+    add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
+)
 for command in (demo, describe, fit, compare, scaling, variogram, extremes, simulate, calibrate, pores, report):
     app.command()(command)
 

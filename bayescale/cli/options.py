@@ -17,7 +17,9 @@ Axis = Annotated[str | None, typer.Option(help="The name of an axis, or its numb
 Draws = Annotated[int | None, typer.Option(help="For each chain. By default, until the diagnostics pass.")]
 Workers = Annotated[int | None, typer.Option(help="Local processes; one for each core by default.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-Prior = Annotated[list[str] | None, typer.Option(metavar="NAME=PRIOR", help='Such as H=0.3 or "H=beta(2,5)"; repeatable.')]
+Prior = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=PRIOR", help='Such as H=0.3 or "H=beta(2,5)"; repeatable.')
+]
 
 
 def numbers(name: str, text: str | None, kind: type = float) -> list[Any] | None:
@@ -57,14 +59,23 @@ def reading(
     spacing: Annotated[str | None, typer.Option(help="The step, or one for each axis, if the file has none.")] = None,
     interval: Annotated[str | None, typer.Option(metavar="MIN:MAX", help="The depths to keep.")] = None,
     null: Annotated[list[str] | None, typer.Option(help="A code for missing; repeatable. Turns off the guess.")] = None,
-    shape: Annotated[str | None, typer.Option(metavar="NX,NY", help="The size of a grid, if the file has none.")] = None,
+    shape: Annotated[
+        str | None, typer.Option(metavar="NX,NY", help="The size of a grid, if the file has none.")
+    ] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark, where it is ambiguous.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
 ) -> dict[str, Any]:
     """Reading"""
     codes = None if null is None else [code.strip() for text in null for code in text.split(",")]
     parsed = {"spacing": numbers("--spacing", spacing), "shape": numbers("--shape", shape, int), "null": codes}
-    plain = {"value": value, "coords": coords, "group": group, "transform": transform, "decimal": decimal, "sheet": sheet}
+    plain = {
+        "value": value,
+        "coords": coords,
+        "group": group,
+        "transform": transform,
+        "decimal": decimal,
+        "sheet": sheet,
+    }
     return plain | parsed | {"interval": span("--interval", interval)}
 
 

@@ -57,7 +57,9 @@ def simulate(
         model = bs.TPV(A, H, *cutoffs, variogram.removeprefix("tpv-"), *extras)
     if points is not None:
         within_limit("values", whole("--points", points, 2), "The simulation", "ask for fewer")
-        where = {"coords": np.random.default_rng([seed, 1]).random((points, len(where["shape"]))) * where["shape"] * step}
+        where = {
+            "coords": np.random.default_rng([seed, 1]).random((points, len(where["shape"]))) * where["shape"] * step
+        }
     law: Options = {"family": family, "alpha": alpha, "segment": segment_length(segment), "mean": mean, "noise": noise}
     data = bs.simulate(model, **where, **law, realizations=realizations, random_seed=seed)
     write_csv(path, long_table(data))

@@ -72,7 +72,6 @@ def parse_rows(body: str, delimiter: str, width: int, source: str, strict: bool)
             usecols=range(width),
             index_col=False,
             skipinitialspace=True,
-            float_precision="round_trip",
             low_memory=False,
         )
     return frame
@@ -141,7 +140,7 @@ def _without_footer(body: str) -> tuple[str, int]:
     body, dropped = body.rstrip("\n "), 0
     while dropped < 10:
         rest, _, last = body.rpartition("\n")
-        totals = re.match(r'\W*(total|sum|mean|average|end|source|note|exported)s?\b', last, re.I)
+        totals = re.match(r"\W*(total|sum|mean|average|end|source|note|exported)s?\b", last, re.I)
         if not rest or not (totals or (not re.search(r"\d", last) and last.strip().casefold() not in MISSING)):
             break
         body, dropped = rest.rstrip("\n "), dropped + bool(re.search(r"\w", last))

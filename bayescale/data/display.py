@@ -95,6 +95,7 @@ def describe_data(facts: dict[str, Any]) -> str:
     return "\n".join([
         f"{facts['name']}: {facts['n']:,} values{records}, {facts['dim']}-D, {where}{gaps}.",
         f"Extent {' × '.join(map(cell_text, facts['extent']))}{length} along {', '.join(facts['axes'])}. Mean "
-        f"{facts['mean']:.4g}{unit}, standard deviation {facts['sd']:.4g}, from {facts['min']:.4g} to {facts['max']:.4g}.",
+        f"{facts['mean']:.4g}{unit}, standard deviation {facts['sd']:.4g}, from {facts['min']:.4g} to "
+        f"{facts['max']:.4g}.",
         *facts["notes"],
     ])  # fmt: skip

@@ -10,9 +10,9 @@ import pandas as pd
 from bayescale.errors import InputError
 
 MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "nd", "n.d.", "missing", "<na>"]
-    + ["-", "--", "---", "–", "—", ".", "?", "*", "#n/a", "#na", "#div/0!", "#value!", "#num!", "#ref!"]
-)
+    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "nd", "n.d.", "missing", "<na>",
+     "-", "--", "---", "–", "—", ".", "?", "*", "#n/a", "#na", "#div/0!", "#value!", "#num!", "#ref!"]
+)  # fmt: skip
 _NUMBER = re.compile(r"[<>≤≥]?=?\s*[-+−]?(\d[\d.,'’\xa0\u202f ]*|[.,]\d+)([eEdD][-+−]?\d+)?\s*%?")
 _UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]$")
 

@@ -26,7 +26,9 @@ def _tiff(stream: IO[bytes], name: str) -> np.ndarray:
         within_limit("voxels", max(first.size, pages * file.pages[0].size), name, _REMEDY)
         if len(file.series) > 1:
             return np.stack([page.asarray() for page in file.pages])
-        declared = (file.imagej_metadata or {}).get("images") or np.prod((file.shaped_metadata or [{}])[0].get("shape", [0])[:1])
+        declared = (file.imagej_metadata or {}).get("images") or np.prod(
+            (file.shaped_metadata or [{}])[0].get("shape", [0])[:1]
+        )
         array = first.asarray()
         if array.ndim == 3 and len(array) < declared and "S" not in first.axes:
             raise InputError(f"{name} holds {len(array)} of its {declared} slices; copy it again.")
@@ -38,7 +40,9 @@ def _raw(content: bytes, name: str, shape: Sequence[int] | None) -> np.ndarray:
     sizes = [side] * 3 if shape is None else [whole("Each size in shape", size) for size in shape]
     width, left = divmod(len(content), int(np.prod(sizes)))
     if left or width not in (1, 2, 4) or len(sizes) != 3:
-        raise InputError(f"{name} has {len(content):,} bytes, which is not that volume; give its three sizes with --shape.")
+        raise InputError(
+            f"{name} has {len(content):,} bytes, which is not that volume; give its three sizes with --shape."
+        )
     within_limit("voxels", len(content) / width, name, _REMEDY)
     return np.frombuffer(content, f"<u{width}").reshape(sizes)
 
@@ -86,5 +90,8 @@ def pore_mask(source: Any, pore_value: float | None, shape: Sequence[int] | None
         warnings.append(f"The rarer label, {pore_value:g}, is assumed to be the pores; if not, give --pore-value.")
     mask = volume == pore_value
     if mask.all() or not mask.any():
-        raise InputError(f"The volume is all {'pore' if mask.any() else 'solid'}; check --pore-value (labels run from {low} to {high}).")
+        raise InputError(
+            f"The volume is all {'pore' if mask.any() else 'solid'}; check --pore-value (labels run from {low} "
+            f"to {high})."
+        )
     return mask, warnings

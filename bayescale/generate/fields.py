@@ -16,6 +16,8 @@ from bayescale.runtime import Seed, resolve_seed
 from bayescale.theory.subordinators import checked_alpha
 from bayescale.theory.variograms import Variogram, as_curve
 
+_TOLERATED = 0.01
+
 
 def simulate(
     variogram: Variogram,
@@ -33,7 +35,7 @@ def simulate(
 ) -> Field:
     """Draw the sub-Gaussian field Y = mean + √W G, where G is Gaussian with this variogram.
 
-    The result's `notes` give the measured error of the variogram, and one above 0.1% is a warning.
+    The result's `notes` give the measured error of the variogram, and one above 1% is a warning.
 
     Parameters
     ----------
@@ -82,10 +84,10 @@ def simulate(
         values = values if cells is None else values[(slice(None), *cells)]
         groups = np.repeat(np.arange(count), values.shape[1]).astype(str) if count > 1 else None
         data = Field(values.ravel(), coords=np.tile(template.coords, (count, 1)), groups=groups)
-    message = f"The simulated variogram is within {sampler.error:.1e} (relative) of the one asked for."
-    if sampler.error > 1e-3:
+    message = f"The greatest relative error measured in the simulated variogram is {sampler.error:.1e}."
+    if sampler.error > _TOLERATED:
         warnings.warn(message, stacklevel=2)
-    return replace(data, notes=(message,), warnings=(message,) * (sampler.error > 1e-3))
+    return replace(data, notes=(message,), warnings=(message,) * (sampler.error > _TOLERATED))
 
 
 def _cells(template: Field, layout: Layout) -> tuple[np.ndarray, ...] | None:

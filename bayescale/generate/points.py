@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import spsolve_triangular
+from scipy.spatial import KDTree
 
 from bayescale.data.neighbours import Blocks, blocks
 from bayescale.theory.curve import Curve
@@ -62,10 +63,12 @@ class Points:
 
         # The variogram that the recursion implies, at sample pairs both far apart and close together.
         rng = np.random.default_rng(0)
-        one = rng.integers(first, self.size[0], 48)
-        other = np.r_[rng.integers(0, first, 24), columns[one[24:] - first, 0]]
-        load = np.zeros((self.size[0], 48))
-        load[one, range(48)], load[other, range(48)] = 1, -1
+        count, placed = min(256, 20_000_000 // self.size[0] + 8), coords[self.order] / curve.ratios[: coords.shape[1]]
+        one, pairs = rng.integers(first, self.size[0], count), np.arange(count)
+        near = KDTree(placed).query(placed[one], 64)[1][pairs, rng.integers(1, 64, count)]
+        other = np.where(pairs % 2, near, rng.integers(0, self.size[0], count))
+        load = np.zeros((self.size[0], count))
+        load[one, pairs], load[other, pairs] = 1, -1
         load = spsolve_triangular(self.recursion.T.tocsr(), load, lower=False, unit_diagonal=True)
         implied = ((self.factor.T @ load[1:first]) ** 2).sum(0) + self.sd**2 @ load[first:] ** 2
         vectors = coords[self.order[one]] - coords[self.order[other]]

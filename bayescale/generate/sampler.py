@@ -22,7 +22,7 @@ Draw = Callable[[int, np.random.Generator], Batch]
 
 class Generator(Protocol):
     size: tuple[int, ...]  #: of the innovations; the record's own come first along each axis
-    error: float  #: the greatest relative error of the variogram
+    error: float  #: the greatest relative error of the variogram, at the lags or pairs where it was measured
 
     def colour(self, innovations: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Fields from innovations (count, *size). `scale` (count,) is the √W of what they do not drive."""

@@ -45,7 +45,7 @@ class Request:
         if not isinstance(self.priors, dict):
             raise InputError("priors is not a dict; give one such as {'H': 'beta(2, 5)', 'lambda_l': 0.1}.")
         for name in self.priors:
-            choice("prior name", name, dict.fromkeys((*NAMES, *AMPLITUDES)))
+            choice("prior name", name, dict.fromkeys((*NAMES, *AMPLITUDES, "nugget_share")))
 
     def families(self, layout: Layout) -> list[str]:
         one_w = self.segment == "realization" and len(layout.records) == 1

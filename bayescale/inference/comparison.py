@@ -40,7 +40,9 @@ class Comparison(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """What `bayescale compare --json` prints."""
-        return plain({"seed": self.seed, "models": self.table, "H": self.H, "notes": self.notes, "warnings": self.warnings})
+        return plain(
+            {"seed": self.seed, "models": self.table, "H": self.H, "notes": self.notes, "warnings": self.warnings}
+        )
 
     def _sections(self) -> list[Section]:
         averaged = f"Model-averaged H: {self.H['median']:.3f} (90%: {self.H['q05']:.3f} to {self.H['q95']:.3f})."
@@ -88,7 +90,9 @@ def _disagreements(table: pd.DataFrame, study: Study) -> list[str]:
     if "pareto_k" in table and (likely.pareto_k > 0.7).any():
         found.append("LOO is unreliable here (Pareto k is above 0.7): single records sway the posterior too much.")
     if likely.variogram.nunique() > 1:
-        found.append("H is averaged over different variograms; a TPV's H is not the log-log slope that a power law's is.")
+        found.append(
+            "H is averaged over different variograms; a TPV's H is not the log-log slope that a power law's is."
+        )
     return found
 
 
@@ -125,9 +129,16 @@ def compare(
                 posterior = sample(candidate.target, candidate.mode, candidate.parameters.quantities, sampling, seed)
                 bridge, error = bridge_evidence(candidate.target, posterior.draws, np.random.default_rng([seed, 8]))
                 row, H = candidate.row(), posterior.table.loc["H"]
-                row = {key: row[key] for key in ("variogram", "family", "nll", "aic", "bic", "kic", "log_evidence", "estimates")}
+                row = {
+                    key: row[key]
+                    for key in ("variogram", "family", "nll", "aic", "bic", "kic", "log_evidence", "estimates")
+                }
                 row |= {"bridge": bridge, "bridge_se": error, "H": H["median"], "H_q05": H.q05, "H_q95": H.q95}
-                rows.append(row | {"r_hat": posterior.table.r_hat.max()} | (_loo(study, candidate, posterior) if grouped else {}))
+                rows.append(
+                    row
+                    | {"r_hat": posterior.table.r_hat.max()}
+                    | (_loo(study, candidate, posterior) if grouped else {})
+                )
                 draws_of_h.append(posterior.dataset["H"].to_numpy().ravel())
                 advance(1)
     table = pd.DataFrame(rows)
@@ -137,7 +148,9 @@ def compare(
     table = table.sort_values(["probability", "bridge"], ascending=False, ignore_index=True)
     notes = list(study.notes[1:])
     if study.families is not None:
-        notes.append("Under the lag likelihood the criteria compare only within a family; the probabilities compare all.")
+        notes.append(
+            "Under the lag likelihood the criteria compare only within a family; the probabilities compare all."
+        )
     if not grouped:
         notes.append(f"There is no LOO: it needs the field likelihood and {_LEAST_GROUPS} or more independent records.")
     warnings = [*data.warnings, *_disagreements(table, study)]
@@ -146,4 +159,12 @@ def compare(
             f"Neighbouring segments are correlated ({1 / weight:.1f} count as one), which no candidate models, so "
             "the differences between the families are overstated."
         )
-    return Comparison(data, study.likelihood, table, dict(zip(("median", "q05", "q95"), averaged.tolist(), strict=True)), notes, warnings, seed)
+    return Comparison(
+        data,
+        study.likelihood,
+        table,
+        dict(zip(("median", "q05", "q95"), averaged.tolist(), strict=True)),
+        notes,
+        warnings,
+        seed,
+    )

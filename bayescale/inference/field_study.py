@@ -133,7 +133,9 @@ def field_study(layout: Layout, request: Request, seed: int) -> Study:
             return weight, 1.0
         levels = per_record(layout, np.where(plan.predicted, np.exp(x)[labels], np.nan))
         draw = FieldSampler(candidate.curve, layout, segment, request.coarsen).given(levels)
-        return weight, _trust(candidate, draw, layout, partial(field_likelihood, plan, labels=labels, family=family), seed)
+        return weight, _trust(
+            candidate, draw, layout, partial(field_likelihood, plan, labels=labels, family=family), seed
+        )
 
     def complete(candidate: Candidate) -> Candidate:
         if (weights := weights_of(candidates.index(candidate))) == (1, 1):
@@ -158,4 +160,6 @@ def field_study(layout: Layout, request: Request, seed: int) -> Study:
         parts = {"metric": ("axis", metric), "neighbours": neighbours, "weight": weight, "trust": trust}
         return xr.Dataset(parts, attrs={"reverse": int(reverse)})
 
-    return Study("field", layout, design, scales, segment, candidates, best, complete, power_law, state, None, notes, by_record)
+    return Study(
+        "field", layout, design, scales, segment, candidates, best, complete, power_law, state, None, notes, by_record
+    )

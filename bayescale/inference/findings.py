@@ -36,7 +36,10 @@ def parameter_warnings(study: Study, priors: dict[str, Prior], table: pd.DataFra
         lower, upper = table.loc["lambda_l"], table.loc["lambda_u"]
         if lower.q05 < shortest / 5 and lower.q95 > 4 * lower.q05:
             said.add("lambda_l")
-            yield f"lambda_l is below the data's reach; quote it as a one-sided 95% limit, lambda_l < {lower.q95:.3g}{unit}."
+            yield (
+                "lambda_l is below the data's reach; quote it as a one-sided 95% limit, lambda_l < "
+                f"{lower.q95:.3g}{unit}."
+            )
         if upper.q95 > 2 * longest and upper.q95 > 4 * upper.q05:
             said.add("lambda_u")
             yield (
@@ -44,9 +47,12 @@ def parameter_warnings(study: Study, priors: dict[str, Prior], table: pd.DataFra
                 f"{unit}. The sill and the integral scale rest on its prior."
             )
         if upper["median"] < 10 * lower["median"] and not priors["H"].fixed:
-            yield "The cutoffs are less than a decade apart, so no range of scales follows the power law that H describes."
+            yield (
+                "The cutoffs are less than a decade apart, so no range of scales follows the power law that H "
+                "describes."
+            )
     if "nugget" in table.index and table.q95["nugget"] > 20 * table.q05["nugget"]:
-        said.add("nugget")
+        said |= {"nugget", "nugget_share"}
         yield f"The data do not show a nugget; its one-sided 95% limit is nugget < {table.q95['nugget']:.3g}."
     for name, prior in priors.items():
         if name in table.index and name not in said and (message := prior_warning(name, prior, table.loc[name])):
@@ -67,7 +73,8 @@ def slope_warnings(study: Study, table: pd.DataFrame, unit: str) -> Iterator[str
     x, y = np.log(design.lags[first]), np.log(design.moments(design.data, [1, 2])[0][:, first])
     if len(x) >= 8 and (kink := broken_line(x, y[0])).clear:
         yield (
-            f"There is a cross-over near lag {f'{np.exp(kink.knot):.3g} {unit}'.strip()}: S¹ has slope {kink.before:.2f} "
+            f"There is a cross-over near lag {f'{np.exp(kink.knot):.3g} {unit}'.strip()}: S¹ has slope "
+            f"{kink.before:.2f} "
             f"below it and {kink.after:.2f} above. Fit each side with --lags, or see `bayescale scaling`."
         )
     H = table["median"]["H"]

@@ -64,7 +64,10 @@ def _mixture_row(family: str, increments: np.ndarray, most: float) -> dict[str, 
     logs = np.log(np.maximum(sizes, max(least / 4, 1e-4 * typical)))
     count = int(np.ptp(logs) / _STEP) + 7
     index, weights = lagrange_weights((logs - logs.min()) / _STEP + 2, count)
-    nodes, counts = np.exp(logs.min() + _STEP * (np.arange(count) - 2)), np.bincount(index.ravel(), weights.ravel(), count)
+    nodes, counts = (
+        np.exp(logs.min() + _STEP * (np.arange(count) - 2)),
+        np.bincount(index.ravel(), weights.ravel(), count),
+    )
     space = space_of({"alpha": uniform(0.5, 2), "scale": lognormal(typical, 5)})
     plain = Target(space, _Binned(family, nodes, counts), compiled=False)
     best = plain.mode([space.coordinates(np.log([1.5, typical]))], prior_weight=0.0)
@@ -94,8 +97,22 @@ def increment_table(series: dict[float, np.ndarray], data: Field) -> pd.DataFram
 
         table = pd.DataFrame([row for rows in thread_map(at_lag, series) for row in rows])
     table.attrs = {"unit": data.unit, "length_unit": data.length_unit}
-    first = ["lag", "family", "n", "n_effective", "alpha", "scale", "nll", "kic", "alpha_q05", "alpha_median", "alpha_q95"]
-    return table[list(dict.fromkeys([*first, *table.columns]))].rename(columns=lambda c: c.replace("alpha", "tail_index"))
+    first = [
+        "lag",
+        "family",
+        "n",
+        "n_effective",
+        "alpha",
+        "scale",
+        "nll",
+        "kic",
+        "alpha_q05",
+        "alpha_median",
+        "alpha_q95",
+    ]
+    return table[list(dict.fromkeys([*first, *table.columns]))].rename(
+        columns=lambda c: c.replace("alpha", "tail_index")
+    )
 
 
 def fit_increments(

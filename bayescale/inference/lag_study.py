@@ -45,7 +45,9 @@ def variogram_ml(summary: LagSummary, errors: str, candidate: Candidate) -> Esti
     return least_squares(parameters, lambda y: inverse @ (observed - np.log(expected(y))), candidate.mode.u, log_det)
 
 
-def _variogram_fit(model: Parameters, summary: LagSummary, scales: Scales, spread: dict[str, float], errors: str) -> Candidate:
+def _variogram_fit(
+    model: Parameters, summary: LagSummary, scales: Scales, spread: dict[str, float], errors: str
+) -> Candidate:
     """The variogram's factor of the likelihood, with α and κ held where the segments put them."""
     held = model.holding(**spread)
     target = Target(held.space, VariogramModel(held.form, summary.likelihood(None)))
@@ -76,7 +78,9 @@ def lag_study(data: LagData, request: Request, seed: int) -> Study:
     orders = list(dict.fromkeys(FAMILIES[name].order for name in [family, *families]))
 
     def fitted(name: str, summary: LagSummary, which: list[Parameters] | None = None) -> list[Candidate]:
-        return [_variogram_fit(model, summary, scales, ranked[name][1], request.errors) for model in which or models[name]]
+        return [
+            _variogram_fit(model, summary, scales, ranked[name][1], request.errors) for model in which or models[name]
+        ]
 
     size = sum(record.values.size for record in layout.records)
     count = max(400 if size < 30_000 else 240 if size < 300_000 else 120, 8 * len(data.design.lags))
@@ -95,7 +99,9 @@ def lag_study(data: LagData, request: Request, seed: int) -> Study:
         name, variogram = candidate.parameters.family, candidate.parameters.variogram
         model = next(model for model in models[name] if model.variogram == variogram)
         target = Target(model.space, VariogramModel(model.form, by_family[name].likelihood(name)))
-        return replace(candidate, parameters=model, target=target, mode=target.mode([model.space.coordinates(candidate.y)]))
+        return replace(
+            candidate, parameters=model, target=target, mode=target.mode([model.space.coordinates(candidate.y)])
+        )
 
     def power_law() -> Candidate:
         model = replace(request, priors={}).model(layout, "power", family, scales, lags=True)
@@ -109,4 +115,6 @@ def lag_study(data: LagData, request: Request, seed: int) -> Study:
     candidates = [candidate for group in groups.values() for candidate in group]
     table = pd.DataFrame([row for row, _ in ranked.values()])
     best = best_of(groups[family])
-    return Study("lags", layout, data.design, scales, data.white.segment, candidates, best, complete, power_law, state, table)
+    return Study(
+        "lags", layout, data.design, scales, data.white.segment, candidates, best, complete, power_law, state, table
+    )

@@ -54,7 +54,11 @@ class Estimate:
 
 
 def estimate_at(
-    named: Callable[[np.ndarray], dict[str, float]], u: np.ndarray, free: np.ndarray, information: np.ndarray, **fit: Any
+    named: Callable[[np.ndarray], dict[str, float]],
+    u: np.ndarray,
+    free: np.ndarray,
+    information: np.ndarray,
+    **fit: Any,
 ) -> Estimate:
     """Carry the information about the `free` entries of u over to the parameters that `named` gives for them."""
     kept = list(range(len(free)))

@@ -85,7 +85,9 @@ class Chains:
             noise = np.c_[rng.uniform(0.6, 1.1, _CHUNK + 1), rng.standard_normal((_CHUNK + 1, len(free))) * free]
             keys = rng.integers(2**32, size=(_CHUNK + 1, 2), dtype="uint32")
             control = np.array([size, step, gain, wanted])
-            rows = np.asarray(compiled(_advance)(self.target.arrays, self.positions[chain], factor, noise, keys, control))
+            rows = np.asarray(
+                compiled(_advance)(self.target.arrays, self.positions[chain], factor, noise, keys, control)
+            )
             parts.append(rows[1 : size + 1])
             self.positions[chain], step = rows[size, :-6], rows[size, -1]
             advance(size)

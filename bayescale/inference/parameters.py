@@ -18,7 +18,8 @@ from bayescale.theory.variograms import power_coefficient
 
 VARIOGRAMS = (*(f"tpv-{name}" for name in MODES), "power")
 AMPLITUDES = ("gamma_ref", "A", "sill", "B")
-#: The order of y. Whichever of `AMPLITUDES` has the prior takes the fourth place.
+#: The order of y. Whichever of `AMPLITUDES` has the prior takes the fourth place, and the fifth is by default
+#: `nugget_share`, the nugget over `gamma_ref`: the data fix their sum far better than either part.
 NAMES = ("H", "lambda_l", "lambda_u", "gamma_ref", "nugget", "alpha", "tau", "kappa", "ratio_1", "ratio_2")
 
 
@@ -38,13 +39,16 @@ class Form(NamedTuple):
     log_reference: Array
     direct: Array  #: 1 where the amplitude is A itself
     by_sill: Array
+    by_share: Array
 
     def curve(self, y: Array) -> Curve:
         xp = namespace(self, y)
         x = xp.exp(xp.clip(y, -800.0, 300.0))
-        unit = Curve(1.0, x[0], y[1], y[2], self.p, self.c, x[4], xp.stack([1 + 0 * x[8], x[8], x[9]]))
+        nugget = x[4] * xp.where(self.by_share > 0, x[3], 1.0)
+        unit = Curve(1.0, x[0], y[1], y[2], self.p, self.c, nugget, xp.stack([1 + 0 * x[8], x[8], x[9]]))
         log_lag = xp.where(self.by_sill > 0, xp.minimum(y[2], 300.0) + 4, self.log_reference)
-        return unit._replace(A=xp.exp(y[3] - (1 - self.direct) * xp.log(unit.continuous(log_lag))))
+        log_amplitude = y[3] + xp.log1p(-self.by_share * x[4])
+        return unit._replace(A=xp.exp(log_amplitude - (1 - self.direct) * xp.log(unit.continuous(log_lag))))
 
 
 class VariogramModel(NamedTuple):
@@ -80,7 +84,8 @@ class Parameters:
     def form(self) -> Form:
         shape, name = MODES[self.modes], self.amplitude
         log_reference = math.log(self.reference) if name == "gamma_ref" else 0.0
-        return Form(shape.p, shape.c, log_reference, float(name == "A"), float(name == "sill"))
+        flags = name == "A", name == "sill", "nugget_share" in self.priors
+        return Form(shape.p, shape.c, log_reference, *map(float, flags))
 
     def holding(self, **values: float) -> "Parameters":
         return replace(self, priors=self.priors | {name: fixed(value) for name, value in values.items()})
@@ -99,19 +104,32 @@ class Parameters:
         else:
             sill = curve.moment(2 * curve.H)
             found = {"A": curve.A, "sill": curve.A * sill, "integral_scale": curve.moment(1 + 2 * curve.H) / sill}
+        found |= {"nugget": curve.nugget} if "nugget_share" in self.shown else {}
         return {name: value for name, value in found.items() if name != self.amplitude}
 
     def quantities(self, y: np.ndarray) -> dict[str, np.ndarray]:
         named = {name: np.exp(row) for name, row in zip(self.priors, y, strict=True) if name in self.shown}
         named |= self.derived(y)
-        order = ("H", "lambda_l", "lambda_u", "alpha", "B", "A", "sill", "integral_scale", "nugget", "ratio_1", "ratio_2")
+        order = (
+            "H",
+            "lambda_l",
+            "lambda_u",
+            "alpha",
+            "B",
+            "A",
+            "sill",
+            "integral_scale",
+            "nugget",
+            "ratio_1",
+            "ratio_2",
+        )
         return {name: named[name] for name in dict.fromkeys((*order, *named)) if name in named}
 
     def published(self, y: np.ndarray) -> dict[str, float]:
         """The free parameters as the papers give them, in the order of y: A or B stands for the amplitude."""
         named = self.quantities(y)
         names = list(self.priors)
-        names[3] = "B" if self.variogram == "power" else "A"
+        names[3:5] = "B" if self.variogram == "power" else "A", "nugget"
         return {name: float(named[name]) for name, free in zip(names, self.space.free, strict=True) if free}
 
 
@@ -127,14 +145,21 @@ def parameters_for(
     if amplitude == ("sill" if variogram == "power" else "B"):
         raise InputError(f"The {variogram} variogram has no {amplitude}; give a prior for A or gamma_ref instead.")
     low, high = FAMILIES[family].alpha_range or (2, 2)
-    tpv = variogram != "power"
+    tpv, share = variogram != "power", amplitude == "gamma_ref" and "nugget" not in given
+    noise = "nugget_share" if share else "nugget"
     # Each row: whether the model has it, its default prior, its value otherwise, and its range.
     rows: dict[str, tuple[bool, Prior, float, float, float]] = {
         "H": (True, uniform(0, top), 0, 0, top),
         "lambda_l": (tpv, lognormal(scales.shortest / 2, 2), 0, 0, math.inf),
         "lambda_u": (tpv, lognormal(scales.longest / 2, 2), math.inf, 0, math.inf),
         amplitude: (True, lognormal(scales.gamma_ref, 3), 0, 0, math.inf),
-        "nugget": (nugget or "nugget" in given, lognormal(0.02 * scales.gamma_ref, 3), 0, 0, math.inf),
+        noise: (
+            nugget or noise in given,
+            lognormal(0.02 * (1 if share else scales.gamma_ref), 3),
+            0,
+            0,
+            1 if share else math.inf,
+        ),
         "alpha": (low < high, uniform(0.5, 2), 2, low, high),
         "tau": (lags, lognormal(0.005, 1.5), 0, 0, math.inf),
         "kappa": (lags, lognormal(1, 5), 1, 0, math.inf),
@@ -145,7 +170,7 @@ def parameters_for(
     for name, (has, default, otherwise, least, most) in rows.items():
         prior = parse_prior(name, given.get(name, default)).within(name, least, most) if has else fixed(otherwise)
         value = prior.arguments[0]
-        if has and prior.fixed and name not in ("lambda_l", "nugget", "tau", "alpha") and not least < value < most:
+        if has and prior.fixed and name not in ("lambda_l", noise, "tau", "alpha") and not least < value < most:
             raise InputError(f"{name} is fixed at {value:g}; give a value between {least:g} and {most:g}.")
         priors[name] = prior
     lower, upper = priors["lambda_l"], priors["lambda_u"]

@@ -72,7 +72,12 @@ def regimes_of(lags: np.ndarray, observed: np.ndarray, simulated: np.ndarray, se
         "level": lognormal(np.exp(observed.mean()), 5),
         "tau": lognormal(0.02, 1.5),
     }
-    guess = {"H_within": line.before, "H_between": line.after, "crossover": np.exp(line.knot), "level": np.exp(line.level)}
+    guess = {
+        "H_within": line.before,
+        "H_between": line.after,
+        "crossover": np.exp(line.knot),
+        "level": np.exp(line.level),
+    }
     model = _TwoLines(x, observed, vectors.T, np.maximum(variances, 0))
     posterior = sample_small(priors, model, [guess], Sampling(), seed, signed=_NAMES[:2])
     table = posterior.summary().loc[list(_NAMES)]

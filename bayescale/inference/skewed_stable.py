@@ -27,7 +27,9 @@ def standard_log_density(x: np.ndarray, alpha: float, beta: float) -> np.ndarray
     grid = (np.arange(_SIZE) / _SIZE - 0.5) * _PERIOD
     kept = (np.abs(grid) <= _REACH) & ((np.abs(grid) < 4) | (np.arange(_SIZE) % 8 == 0))
     (left, right), share = _tail_weights(alpha, beta), grid[kept] / _PERIOD
-    wrapped = (left * special.zeta(alpha + 1, 1 - share) + right * special.zeta(alpha + 1, 1 + share)) / _PERIOD ** (alpha + 1)
+    wrapped = (left * special.zeta(alpha + 1, 1 - share) + right * special.zeta(alpha + 1, 1 + share)) / _PERIOD ** (
+        alpha + 1
+    )
     inner = CubicSpline(grid[kept], density[kept] - wrapped)(np.clip(x, -_REACH, _REACH))
     return np.asarray(np.log(np.maximum(inner, 1e-13)) - (alpha + 1) * np.log(np.maximum(np.abs(x) / _REACH, 1)))
 

@@ -25,7 +25,9 @@ def library_versions() -> dict[str, str]:
 
 def _data_group(data: Field) -> xr.Dataset:
     dims = [f"axis_{k}" for k in range(data.values.ndim)]
-    group = xr.Dataset({"value": (dims, data.values)}, attrs={"labels": json.dumps({k: getattr(data, k) for k in _LABELS})})
+    group = xr.Dataset(
+        {"value": (dims, data.values)}, attrs={"labels": json.dumps({k: getattr(data, k) for k in _LABELS})}
+    )
     if data.coords is not None:
         group["position"] = (dims[0], "axis"), data.coords
     if data.groups is not None:

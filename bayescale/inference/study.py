@@ -26,6 +26,10 @@ def prepare(data: Field, request: Request, seed: int) -> Study:
     layout = coarsened(varying_layout(data), request.coarsen)
     request.families(layout)
     likelihood, reason = chosen_likelihood(layout, request)
-    study = lag_study(lag_data(layout, request), request, seed) if likelihood == "lags" else field_study(layout, request, seed)
+    study = (
+        lag_study(lag_data(layout, request), request, seed)
+        if likelihood == "lags"
+        else field_study(layout, request, seed)
+    )
     study.notes.insert(0, f"The {likelihood.removesuffix('s')} likelihood is used, {reason}.")
     return study

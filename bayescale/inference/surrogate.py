@@ -17,7 +17,9 @@ COUNT = 199
 class Surrogate:
     def __init__(self, data: Field, seed: int, family: str = "auto") -> None:
         request = Request(family=family)
-        self._data = lag_data(varying_layout(data), replace(request, segment="realization") if family == "gaussian" else request, 4)
+        self._data = lag_data(
+            varying_layout(data), replace(request, segment="realization") if family == "gaussian" else request, 4
+        )
         self.study, self.seed = lag_study(self._data, request, seed), seed
         self.layout = self.study.layout
 
@@ -34,7 +36,9 @@ class Surrogate:
     def statistics(self, statistic: Callable[[Batch], np.ndarray], draw: Draw | None = None) -> np.ndarray:
         """The statistic of the data, followed by that of each simulation."""
         observed = statistic([record.values[None] for record in self.layout.records])
-        return np.concatenate([observed, simulated(draw or self.like_data(), statistic, self.layout, COUNT, [self.seed, 6])])
+        return np.concatenate(
+            [observed, simulated(draw or self.like_data(), statistic, self.layout, COUNT, [self.seed, 6])]
+        )
 
     def log_moments(self, design: Design, orders: Sequence[float], draw: Draw | None = None) -> np.ndarray:
         return self.statistics(lambda batch: np.log(np.maximum(design.moments(batch, orders), 1e-300)), draw)

@@ -71,7 +71,9 @@ class TailsByLag(NamedTuple):
         return -(whitened**2).sum() / 2 - log_sd.sum() - size * math.log(2 * math.pi) / 2
 
 
-def tails_by_lag(lags: np.ndarray, peaks: list[Peaks], posteriors: list[Posterior]) -> tuple[dict[str, Prior], TailsByLag]:
+def tails_by_lag(
+    lags: np.ndarray, peaks: list[Peaks], posteriors: list[Posterior]
+) -> tuple[dict[str, Prior], TailsByLag]:
     """One jump makes peaks at every lag, so the lags' estimates are correlated; blocks of the record show how much."""
     draws = [p.dataset["shape"].to_numpy().ravel() for p in posteriors]
     draws += [np.log(p.dataset["scale"].to_numpy().ravel()) for p in posteriors]
@@ -88,4 +90,6 @@ def tails_by_lag(lags: np.ndarray, peaks: list[Peaks], posteriors: list[Posterio
         "shape_slope": Prior("normal", (0.0, 0.2)),
         "tau": lognormal(0.02, 1.5),
     }
-    return priors, TailsByLag(Form(shape.p, shape.c, reference, 0, 0), lags, observed, correlation * np.outer(sd, sd))
+    return priors, TailsByLag(
+        Form(shape.p, shape.c, reference, 0, 0, 0), lags, observed, correlation * np.outer(sd, sd)
+    )

@@ -79,7 +79,11 @@ class Extremes(Result):
 
 
 def _tail_row(peaks: Peaks, posterior: Posterior) -> dict[str, Any]:
-    row = {"threshold": peaks.threshold, "n_exceed": len(peaks.excess), "extremal_index": extremal_index(peaks.positions)}
+    row = {
+        "threshold": peaks.threshold,
+        "n_exceed": len(peaks.excess),
+        "extremal_index": extremal_index(peaks.positions),
+    }
     row["n_effective"] = len(peaks.excess) * peaks.weight
     row |= dict(zip(("ml_shape", "ml_scale", "ml_shape_se", "ml_scale_se"), (*peaks.ml, *peaks.errors), strict=True))
     for name, found in posterior.table.iterrows():
@@ -93,7 +97,9 @@ def _levels(peaks: Peaks, posterior: Posterior, rng: np.random.Generator) -> lis
     rate, rows = rng.beta(count * weight + 0.5, (total - count) * weight + 0.5, len(shape)), []
     for period in [10**k for k in range(2, 10) if 10**k > 2 * total / count][:3]:
         level = peaks.threshold + pareto.level(np.log(rate * period), shape, scale)
-        rows.append({"one_in": period} | dict(zip(("level", "q05", "q95"), np.quantile(level, [0.5, 0.05, 0.95]), strict=True)))
+        rows.append(
+            {"one_in": period} | dict(zip(("level", "q05", "q95"), np.quantile(level, [0.5, 0.05, 0.95]), strict=True))
+        )
     return rows
 
 
@@ -128,7 +134,9 @@ def _tail_warnings(tails: pd.DataFrame) -> list[str]:
 
     found = []
     if (rows := tails.p_fit <= 0.01).any():
-        found.append(f"The generalized Pareto law does not fit the peaks{where(rows)} (p ≤ 0.01); try a higher threshold.")
+        found.append(
+            f"The generalized Pareto law does not fit the peaks{where(rows)} (p ≤ 0.01); try a higher threshold."
+        )
     if (rows := tails.n_effective < 20).any():
         found.append(f"The peaks{where(rows)} are worth fewer than 20 independent ones, so their intervals are rough.")
     if (rows := tails.ml_shape <= -0.5).any():
@@ -169,13 +177,17 @@ def extremes(
     series = {np.nan: layout.observed} if of == "values" else increment_series(data, lags, axis, 8, 1 / 64, True)
     kept, warnings, rng = {}, list(data.warnings), np.random.default_rng(seed)
     for lag, values in series.items():
-        peaks = Peaks(values, float(np.quantile(values, fraction("quantile", quantile)) if threshold is None else threshold))
+        peaks = Peaks(
+            values, float(np.quantile(values, fraction("quantile", quantile)) if threshold is None else threshold)
+        )
         if len(peaks.excess) >= LEAST_PEAKS and len(np.unique(peaks.excess)) > 3:
             kept[lag] = peaks
         else:
             warnings.append(f"Lag {lag:.4g} is left out: it has too few distinct peaks.")
     if not kept:
-        raise InputError(f"Fewer than {LEAST_PEAKS} distinct peaks lie above the threshold; lower --threshold or --quantile.")
+        raise InputError(
+            f"Fewer than {LEAST_PEAKS} distinct peaks lie above the threshold; lower --threshold or --quantile."
+        )
     tails, levels, stability, qq, posteriors = [], [], [], [], []
     with working(progressbar), progress("Fitting tails", len(kept) + 1) as advance:
         for lag, peaks in kept.items():
@@ -197,4 +209,6 @@ def extremes(
     if layout.steps is None:
         warnings.append("Scattered points have no order, so the allowance for runs of peaks is only approximate.")
     frames = table, pd.DataFrame(levels), pd.DataFrame(stability), pd.concat(qq, ignore_index=True)
-    return Extremes(data, *frames, joint, *scaling, list(dict.fromkeys(warnings + _tail_warnings(table))), seed, posteriors)
+    return Extremes(
+        data, *frames, joint, *scaling, list(dict.fromkeys(warnings + _tail_warnings(table))), seed, posteriors
+    )

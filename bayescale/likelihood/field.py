@@ -15,7 +15,6 @@ from bayescale.likelihood.spread import Spread, spread_of
 from bayescale.theory.arrays import Array, namespace
 from bayescale.theory.curve import Curve
 
-
 NEIGHBOURS = (32, 64, 112, 192, 288)
 
 
@@ -88,7 +87,9 @@ class FieldLikelihood(NamedTuple):
         return self.by_segment(curve, alpha).sum()
 
 
-def field_likelihood(plan: Plan, values: Array, labels: np.ndarray, family: str, weight: float = 1.0, trust: float = 1.0) -> FieldLikelihood:
+def field_likelihood(
+    plan: Plan, values: Array, labels: np.ndarray, family: str, weight: float = 1.0, trust: float = 1.0
+) -> FieldLikelihood:
     spread = spread_of(family, np.bincount(labels[plan.predicted], minlength=labels.max() + 1), weight)
     half = np.maximum(spread.dof, 1) / 2
     constant = (gammaln(half) - half * np.log(2 * math.pi * half)) * (spread.dof > 0)

@@ -111,7 +111,9 @@ class LagData:
             raise InputError(f"Every increment at lag {lag:g} is zero; choose other --lags or another column.")
         bias = np.full(len(statistic), np.log(np.average(np.exp(self.x * order / 2), weights=self.dof)) * 2 / order)
         variance = 0.002 + 2 * design.lags / design.layout.extents.max() + 4 / design.pairs
-        return LagSummary(design.nodes, design.weights, statistic, bias, np.diag(variance), self.x, self.dof, self.weight)
+        return LagSummary(
+            design.nodes, design.weights, statistic, bias, np.diag(variance), self.x, self.dof, self.weight
+        )
 
     def summaries(self, pilot: Curve, orders: Sequence[float], count: int, seed: int) -> dict[float, LagSummary]:
         design = self.design

@@ -90,7 +90,9 @@ def panels(result: Any) -> list[Callable[[Axes], Axes]]:
     found = {kind: partial(draw, result) for kind, draw in _kinds(result).items()}
     if (name := type(result).__name__) == "Fit":
         draw, priors = found.pop("posterior"), result._parameters.priors
-        found |= {key: partial(draw, parameter=key) for key in ("H", "lambda_l", "lambda_u", "alpha") if not priors[key].fixed}
+        found |= {
+            key: partial(draw, parameter=key) for key in ("H", "lambda_l", "lambda_u", "alpha") if not priors[key].fixed
+        }
         empty = ["variogram", "predictive"] * result.checks.empty + ["candidates"] * (result.ml.variogram.nunique() < 2)
     elif name == "Scaling":
         empty = ["gess", "ess"][: max(3 - len(result.xi), 0)]

@@ -94,7 +94,9 @@ def variogram(fit: Fit, ax: Axes) -> Axes:
     _cutoffs(ax, middle, lags)
     name = "lag" if len(set(direction)) == 1 else f"equivalent lag along {fit.data.axes[0]}"
     title = f"Variogram: {model.variogram}, {FAMILY_NAMES[model.family]}"
-    return finish(ax, with_unit(name, fit.data.length_unit), with_unit("semivariance γ", fit._units("sill")), title, "xy")
+    return finish(
+        ax, with_unit(name, fit.data.length_unit), with_unit("semivariance γ", fit._units("sill")), title, "xy"
+    )
 
 
 def predictive(fit: Fit, ax: Axes) -> Axes:
@@ -121,7 +123,12 @@ def density(ax: Axes, draws: np.ndarray, prior: Any, label: str, ml: float | Non
     low, high = low - (high - low) / 2, high + (high - low) / 2
     if prior is not None:
         edges = np.linspace(low, high, 200) if log else np.linspace(*np.clip([low, high], *prior.support), 200)
-        ax.plot(back((edges[1:] + edges[:-1]) / 2), np.diff(prior.cdf(back(edges))) / np.diff(edges), label="prior", **line(1))
+        ax.plot(
+            back((edges[1:] + edges[:-1]) / 2),
+            np.diff(prior.cdf(back(edges))) / np.diff(edges),
+            label="prior",
+            **line(1),
+        )
     if ml is not None:
         inside = ml > 0 and low <= forth(ml) <= high
         name = "ML estimate" if inside else f"ML estimate: {ml:.3g}, off the axis"
@@ -141,7 +148,9 @@ def posterior(fit: Fit, ax: Axes, parameter: str = "H") -> Axes:
 def _candidates(ax: Axes, table: pd.DataFrame, evidence: pd.Series, title: str) -> Axes:
     rows = -np.arange(len(table))
     ax.plot(evidence.max() - evidence, rows, label="by the evidence", **points(0) | {"markersize": 6})
-    ax.plot((table.kic - table.kic.min()) / 2, rows, label="by KIC / 2", fillstyle="none", **points(1) | {"markersize": 8})
+    ax.plot(
+        (table.kic - table.kic.min()) / 2, rows, label="by KIC / 2", fillstyle="none", **points(1) | {"markersize": 8}
+    )
     ax.set_yticks(rows, (table.variogram + ", " + table.family).tolist())
     ax.set_xscale("symlog", linthresh=1, linscale=0.5)
     ax.set(xlim=(-0.2, max(ax.get_xlim()[1], 1) * 1.6), ylim=(0.5 - len(table), 0.5))

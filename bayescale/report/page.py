@@ -42,7 +42,9 @@ def write_report(
     page, parts, tables = Path(folder) / "report.html", [], {}
     for result in (fit, *others):
         kind = type(result).__name__
-        tables |= {page.parent / "tables" / f"{kind.lower()}-{name}": found for name, found in tables_of(result).items()}
+        tables |= {
+            page.parent / "tables" / f"{kind.lower()}-{name}": found for name, found in tables_of(result).items()
+        }
         sections = [(t, b.splitlines() if isinstance(b, str) else as_text(b)) for t, b in result._sections() if len(b)]
         parts.append({
             "heading": _HEADINGS.get(kind, kind),
@@ -57,15 +59,19 @@ def write_report(
     for result in others:
         findings += [(text, []) for text in getattr(result, "_headlines", ())]
     template = files("bayescale.report").joinpath("report.html.jinja").read_text("utf-8")
-    html = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(template).render(
-        name=fit.data.name,
-        notes=notes,
-        findings=findings,
-        caveats=caveats,
-        parts=parts,
-        trace=_image(trace_figure(fit.idata, names), "The draws of each chain, in order") if names else None,
-        methods=sentences.methods(fit),
-        references=sentences.REFERENCES,
+    html = (
+        jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+        .from_string(template)
+        .render(
+            name=fit.data.name,
+            notes=notes,
+            findings=findings,
+            caveats=caveats,
+            parts=parts,
+            trace=_image(trace_figure(fit.idata, names), "The draws of each chain, in order") if names else None,
+            methods=sentences.methods(fit),
+            references=sentences.REFERENCES,
+        )
     )
     for path, (title, table) in tables.items():
         save_csv(path.with_suffix(".csv"), table)

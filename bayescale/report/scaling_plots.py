@@ -17,7 +17,10 @@ def structure_functions(structure: xr.DataArray, ax: Axes) -> Axes:
     """The q-th root puts every order in the data's unit, and makes a monofractal's curves parallel."""
     for k, q in enumerate(structure.order.to_numpy()[:: -(-structure.order.size // 6)]):
         ax.plot(structure.lag, structure.sel(order=q) ** (1 / q), label=f"q = {q:g}", **points(k))
-    x, y = with_unit("lag", structure.lag.attrs.get("units", "")), with_unit("(mean |increment|^q)^(1/q)", structure.attrs.get("unit", ""))
+    x, y = (
+        with_unit("lag", structure.lag.attrs.get("units", "")),
+        with_unit("(mean |increment|^q)^(1/q)", structure.attrs.get("unit", "")),
+    )
     return finish(ax, x, y, "Structure functions", "xy", 3)
 
 
@@ -50,7 +53,9 @@ def _successive(ax: Axes, logs: np.ndarray, orders: np.ndarray) -> None:
 
 def ess(result: Any, ax: Axes) -> Axes:
     _successive(ax, np.log(result.structure.to_numpy()), result.structure.order.to_numpy())
-    return finish(ax, "log₁₀ S^q, from its first lag", "log₁₀ S^q′, from its first lag", "Extended self-similarity (ESS)")
+    return finish(
+        ax, "log₁₀ S^q, from its first lag", "log₁₀ S^q′, from its first lag", "Extended self-similarity (ESS)"
+    )
 
 
 def gess(result: Any, ax: Axes) -> Axes:
@@ -76,12 +81,20 @@ def _by_lag(table: pd.DataFrame, ax: Axes, column: str) -> str:
     for k, (family, label) in enumerate(FAMILY_NAMES.items()):
         rows = table[table.family == family].dropna(subset=column)
         if len(rows):
-            error_bars(ax, rows.lag * 1.04**k, *(rows[f"{column}_{part}"] for part in ("median", "q05", "q95")), k, label)
+            error_bars(
+                ax, rows.lag * 1.04**k, *(rows[f"{column}_{part}"] for part in ("median", "q05", "q95")), k, label
+            )
     return with_unit("lag", table.attrs.get("length_unit", ""))
 
 
 def tail_index(table: pd.DataFrame, ax: Axes) -> Axes:
-    return finish(ax, _by_lag(table, ax, "tail_index"), "tail index α(s); 2 is Gaussian", "Tails of the increments (90% intervals)", "x")
+    return finish(
+        ax,
+        _by_lag(table, ax, "tail_index"),
+        "tail index α(s); 2 is Gaussian",
+        "Tails of the increments (90% intervals)",
+        "x",
+    )
 
 
 def scale(table: pd.DataFrame, ax: Axes) -> Axes:

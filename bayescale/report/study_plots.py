@@ -30,7 +30,9 @@ def qq(result: Any, ax: Axes, lag: float | None = None) -> Axes:
 def stability(result: Any, ax: Axes, lag: float | None = None) -> Axes:
     rows, where = _at_lag(result, result.stability, lag)
     margin = 1.645 * rows.shape_se.fillna(0)
-    error_bars(ax, rows.threshold, rows["shape"], rows["shape"] - margin, rows["shape"] + margin, 0, "ML, with 90% limits")
+    error_bars(
+        ax, rows.threshold, rows["shape"], rows["shape"] - margin, rows["shape"] + margin, 0, "ML, with 90% limits"
+    )
     ax.axvline(_at_lag(result, result.tails, lag)[0].threshold.iloc[0], linestyle="--", label="threshold used", **GUIDE)
     ax.locator_params("x", nbins=5)
     return finish(ax, with_unit("threshold", result.data.unit), "shape of the tail", f"Threshold stability{where}")
@@ -46,13 +48,17 @@ def tail_parameter(name: str, result: Any, ax: Axes) -> Axes:
         ax.fill_between(grid, *(np.exp(band) if is_scale else band), label="one model for all lags (90%)", **BAND)
     error_bars(ax, tails.lag, tails[name], tails[f"{name}_q05"], tails[f"{name}_q95"], 3, "each lag (90%)")
     y = with_unit("scale", result.data.unit) if is_scale else "shape; 0 is an exponential tail"
-    return finish(ax, with_unit("lag", result.data.length_unit), y, f"Generalized Pareto {name}", "xy" if is_scale else "x")
+    return finish(
+        ax, with_unit("lag", result.data.length_unit), y, f"Generalized Pareto {name}", "xy" if is_scale else "x"
+    )
 
 
 def ranks(result: Any, ax: Axes) -> Axes:
     if result.ranks.empty:
         raise InputError("Every replication failed, so there are no ranks; see the study's warnings.")
-    ax.fill_between(GRID, *(ecdf_band(len(result.ranks)) - GRID), label="99% simultaneous band", **BAND | {"color": "0.5"})
+    ax.fill_between(
+        GRID, *(ecdf_band(len(result.ranks)) - GRID), label="99% simultaneous band", **BAND | {"color": "0.5"}
+    )
     for k, name in enumerate(result.ranks):
         excess = (result.ranks[name].dropna().to_numpy()[:, None] <= GRID).mean(0) - GRID
         ax.plot(GRID, excess, label=name, markevery=6, **points(k) | line(k))
@@ -63,7 +69,11 @@ def choices(result: Any, ax: Axes) -> Axes:
     table = result.table
     for k, criterion in enumerate(table.columns[4:]):
         ax.plot(table[criterion], -np.arange(len(table)) + 0.12 * (2 - k), label=criterion, **points(k))
-    ax.set_yticks(-np.arange(len(table)), (table.variogram + ", " + table.family + ": " + table.right).tolist(), fontsize="x-small")
+    ax.set_yticks(
+        -np.arange(len(table)),
+        (table.variogram + ", " + table.family + ": " + table.right).tolist(),
+        fontsize="x-small",
+    )
     ax.set_xlim(-0.05, 1.05)
     return finish(ax, "share picked rightly", "", "Model choice", columns=3)
 

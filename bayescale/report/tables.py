@@ -10,8 +10,19 @@ from bayescale.data.output import write_csv
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "*": "{*}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$", "×": r"$\times$", "²": "$^2$", "¹": "$^1$"}
-_LATEX |= {char: f"$\\{name}$" for char, name in zip("αβγλμξστ", "alpha beta gamma lambda mu xi sigma tau".split(), strict=True)}
+_LATEX |= {
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "²": "$^2$",
+    "¹": "$^1$",
+}
+_LATEX |= {
+    char: f"$\\{name}$"
+    for char, name in zip("αβγλμξστ", ["alpha", "beta", "gamma", "lambda", "mu", "xi", "sigma", "tau"], strict=True)
+}
 
 
 def tables_of(result: Result) -> dict[str, tuple[str, pd.DataFrame]]:
@@ -41,5 +52,10 @@ def latex_text(text: str) -> str:
 def latex_table(table: pd.DataFrame, caption: str) -> str:
     cells = as_text(table)
     head, *rows = (" & ".join(latex_text(str(cell)) for cell in row) + r" \\" for row in (cells.columns, *cells.values))
-    opening = [r"\begin{table}", r"\centering", f"\\caption{{{latex_text(caption)}}}", f"\\begin{{tabular}}{{{'l' * cells.shape[1]}}}"]
+    opening = [
+        r"\begin{table}",
+        r"\centering",
+        f"\\caption{{{latex_text(caption)}}}",
+        f"\\begin{{tabular}}{{{'l' * cells.shape[1]}}}",
+    ]
     return "\n".join([*opening, r"\hline", head, r"\hline", *rows, r"\hline", r"\end{tabular}", r"\end{table}", ""])

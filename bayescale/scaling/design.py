@@ -160,7 +160,12 @@ def _point_design(layout: Layout, limits: tuple[float, float] | None, count: int
 
 
 def lag_design(
-    layout: Layout, lags: Any = None, count: int | None = None, by_axis: bool = True, least: int = 3, share: float = 1 / 8
+    layout: Layout,
+    lags: Any = None,
+    count: int | None = None,
+    by_axis: bool = True,
+    least: int = 3,
+    share: float = 1 / 8,
 ) -> Design:
     """Log-spaced lags in the range `lags`: by default from one step to `share` of a log, or a quarter of a grid."""
     limits = lag_range(lags)

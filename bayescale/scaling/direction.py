@@ -40,13 +40,17 @@ def _pooled(lags: np.ndarray, pairs: np.ndarray, logs: np.ndarray) -> tuple[np.n
     return distinct, weights.sum(0), np.log(np.exp(logs) @ weights / weights.sum(0))
 
 
-def _range(lags: np.ndarray, logs: np.ndarray, limits: tuple[float, float] | None, width: float) -> tuple[np.ndarray, float]:
+def _range(
+    lags: np.ndarray, logs: np.ndarray, limits: tuple[float, float] | None, width: float
+) -> tuple[np.ndarray, float]:
     if limits is None:
         window, score = best_range(lags, logs, width)
         return np.arange(len(lags))[window], score
     inside = np.flatnonzero((lags >= 0.99 * limits[0]) & (lags <= 1.01 * limits[1]))
     if len(inside) < 3:
-        raise InputError(f"The range {limits[0]:g} to {limits[1]:g} holds fewer than 3 lags along an axis; widen --lags.")
+        raise InputError(
+            f"The range {limits[0]:g} to {limits[1]:g} holds fewer than 3 lags along an axis; widen --lags."
+        )
     return inside, float(r_squared(np.log(lags[inside]), logs[:, inside]).mean())
 
 
@@ -72,7 +76,9 @@ def analyse_direction(
         gess = exponents.gess_exponents(logs, orders, moments, base, anchor)
     else:
         gess = orders / orders[base] * moments[:, [base]]
-        warnings.append("G-ESS is degenerate: ξ(q) is linear within sampling error, so its column is that straight line.")
+        warnings.append(
+            "G-ESS is degenerate: ξ(q) is linear within sampling error, so its column is that straight line."
+        )
 
     kept = np.searchsorted(orders, shown)
     xi = pd.DataFrame(index=pd.Index(shown, name="order"))

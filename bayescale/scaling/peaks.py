@@ -80,7 +80,9 @@ class Peaks:
         """What each entry of the series adds to the estimates of shape and ln scale."""
         scores, information = self._derivatives
         result = np.zeros((2, len(self.series)))
-        result[:, self.positions] = np.linalg.solve(information if np.isfinite(information).all() else scores @ scores.T, scores)
+        result[:, self.positions] = np.linalg.solve(
+            information if np.isfinite(information).all() else scores @ scores.T, scores
+        )
         return result
 
     @cached_property

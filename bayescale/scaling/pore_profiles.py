@@ -93,8 +93,10 @@ class PoreSpace(Result):
     def _sections(self) -> list[Section]:
         unit = self.profiles["ssa"]["x"].unit
         text = (
-            f"{' × '.join(map(str, self.volume.shape))} voxels. Porosity {self.porosity:.4f}. SSA {self.ssa:.4g} {unit} "
-            f"({1.5 * self.ssa:.4g} by counting voxel faces).\nH, as the mean over the axes: {self.H['porosity']:.2f} for "
+            f"{' × '.join(map(str, self.volume.shape))} voxels. Porosity {self.porosity:.4f}. SSA "
+            f"{self.ssa:.4g} {unit} "
+            f"({1.5 * self.ssa:.4g} by counting voxel faces).\nH, as the mean over the axes: "
+            f"{self.H['porosity']:.2f} for "
             f"porosity and {self.H['ssa']:.2f} for SSA."
         )
         return [("Pore space", text), ("Scaling of the profiles (lags in voxels)", self.table)]
@@ -137,4 +139,6 @@ def measure_pores(
         where = ", ".join(poor.quantity + " along " + poor.axis)
         warnings.append(f"There is no clear power law for {where}; H there is only a mean slope.")
     porosity, ssa = (float(profiles[name]["x"].values.mean()) for name in profiles)
-    return PoreSpace(mask, step, porosity, ssa, profiles, table, table.groupby("quantity").H.mean().to_dict(), warnings, limits)
+    return PoreSpace(
+        mask, step, porosity, ssa, profiles, table, table.groupby("quantity").H.mean().to_dict(), warnings, limits
+    )

@@ -21,7 +21,11 @@ def positive_numbers(name: str, given: Any, zero: bool = False) -> np.ndarray:
         numbers = np.atleast_1d(np.asarray(given, float))
     except (TypeError, ValueError):
         numbers = np.zeros(0)
-    if numbers.ndim > 1 or not numbers.size or not (np.isfinite(numbers) & ((numbers > 0) | (zero & (numbers == 0)))).all():
+    if (
+        numbers.ndim > 1
+        or not numbers.size
+        or not (np.isfinite(numbers) & ((numbers > 0) | (zero & (numbers == 0)))).all()
+    ):
         raise InputError(f"{name} is {given!r}; give a list of finite numbers above 0.")
     return numbers
 

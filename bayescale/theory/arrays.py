@@ -23,9 +23,7 @@ jax.config.update("jax_enable_x64", True)
 
 Array: TypeAlias = Any
 
-_SHARED = (
-    "abs arcsinh clip concatenate cumsum exp expm1 floor log log1p logaddexp maximum minimum sqrt stack where"
-)
+_SHARED = "abs arcsinh clip concatenate cumsum exp expm1 floor log log1p logaddexp maximum minimum sqrt stack where"
 
 
 def _collect(module: Any, **special: Any) -> SimpleNamespace:

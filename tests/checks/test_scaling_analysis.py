@@ -59,8 +59,13 @@ def test_the_recipe_on_a_table_and_on_data():
     truth, lags = bs.TPV(1.41, 0.08, 0.092, 1.65, "exponential"), np.linspace(0.05, 5, 30)
     noisy = truth(lags) + 0.01 * np.random.default_rng(0).standard_normal(30)
     result = bs.fit_variogram((lags, noisy), H=0.08, sill=float(truth.sill), domain=30, **QUIET)
-    assert result.ml.estimate[["lambda_u", "A", "mu", "support"]].tolist() == pytest.approx([1.65, 1.41, 0.055, 1.67], rel=0.04)
-    assert result.posterior["median"]["mu"] == pytest.approx(0.055, rel=0.04) and "assumed independent" in result.warnings[0]
+    assert result.ml.estimate[["lambda_u", "A", "mu", "support"]].tolist() == pytest.approx(
+        [1.65, 1.41, 0.055, 1.67], rel=0.04
+    )
+    assert (
+        result.posterior["median"]["mu"] == pytest.approx(0.055, rel=0.04)
+        and "assumed independent" in result.warnings[0]
+    )
     data = bs.simulate(bs.TPV(1.0, 0.25, 1.0, 30.0, "exponential"), 6000, random_seed=1)
     from_data = bs.fit_variogram(data, H=0.25, statistic="S1", **QUIET)
     assert from_data.ml.estimate["lambda_u"] == pytest.approx(30, rel=0.5) and from_data.ml.fixed["sill"] == "yes"

@@ -16,7 +16,13 @@ from bayescale.data.output import replacing, write_csv
 
 def table(seed, n=40):
     rng = np.random.default_rng(seed)
-    return pd.DataFrame({"Depth": 1000 + 0.25 * np.arange(n), "Phi": rng.uniform(0.01, 0.4, n).round(5), "GR": rng.uniform(20, 90, n).round(2)})
+    return pd.DataFrame(
+        {
+            "Depth": 1000 + 0.25 * np.arange(n),
+            "Phi": rng.uniform(0.01, 0.4, n).round(5),
+            "GR": rng.uniform(20, 90, n).round(2),
+        }
+    )
 
 
 def las_text(frame, **options):
@@ -44,7 +50,9 @@ def rows(array, header=""):
 LOGS = {
     "plain.csv": lambda f: f.to_csv().encode(),
     "european.csv": lambda f: f.to_csv(sep=";", decimal=",", index=False).encode("utf-8-sig"),
-    "windows.txt": lambda f: ("Bohrung Süd\r\n\r\n" + f.to_csv(sep="\t", index=False, lineterminator="\r\n")).encode("utf-16"),
+    "windows.txt": lambda f: ("Bohrung Süd\r\n\r\n" + f.to_csv(sep="\t", index=False, lineterminator="\r\n")).encode(
+        "utf-16"
+    ),
     "shuffled.csv.gz": lambda f: gzip.compress(f.sample(frac=1, random_state=0).to_csv(index=False).encode()),
     "spaces.dat": lambda f: ("# exported\n" + f.to_string(index=False)).encode(),
     "two.las": lambda f: las_text(f, version=2.0).encode(),
@@ -109,7 +117,12 @@ def test_damaged_files_give_the_one_error_or_sound_values(write, name, where, ju
 def test_python_objects():
     frame = table(0)
     series = frame.set_index("Depth").Phi
-    for source, value in ((frame, "phi"), (series, None), (series.to_xarray(), None), (lasio.read(las_text(frame)), "PHI")):
+    for source, value in (
+        (frame, "phi"),
+        (series, None),
+        (series.to_xarray(), None),
+        (lasio.read(las_text(frame)), "PHI"),
+    ):
         data = bs.read(source, value)
         assert data.spacing == 0.25 and np.allclose(data.values, frame.Phi)
     assert bs.read(np.ma.masked_greater(frame.Phi.to_numpy(), 0.3)).n == (frame.Phi <= 0.3).sum()
@@ -147,13 +160,15 @@ def test_limits_and_text_cells(write):
     with pytest.raises(bs.InputError, match=r"'abc' in data row 2"):
         bs.read(write("cells.csv", "depth,k\n1,0.5\n2,abc\n3,0.1\n4,0.7\n"), "k")
     with pytest.raises(bs.InputError, match="--decimal"):
-        bs.read(write("cells.csv", "depth;k\n1;1,234\n2;2,345\n3;7,100\n"), "k")
+        bs.read(write("cells.csv", "depth\tk\n1\t1,234\n2\t2,345\n3\t7,100\n"), "k")
     with pytest.raises(bs.InputError, match="no logarithm"):
         bs.read(np.array([1.0, -2.0, 3.0]), transform="log")
 
 
 def test_sizes_past_the_limits_are_refused_before_allocating(write, monkeypatch):
-    header = saved(np.lib.format.write_array_header_1_0, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)})
+    header = saved(
+        np.lib.format.write_array_header_1_0, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
+    )
     with pytest.raises(bs.InputError, match="past the limit"):
         bs.read(write("huge.npy", header))
     monkeypatch.setitem(limits.LIMITS, "bytes", 10_000)

@@ -33,7 +33,9 @@ def test_counts_and_geometry(real, name, options, n, dim, spacing):
 
 
 def test_grids_keep_their_orientation(real):
-    np.testing.assert_array_equal(bs.read(real / "grids/herten_transmissivity.gz").values, np.loadtxt(real / "grids/herten_transmissivity.gz"))
+    np.testing.assert_array_equal(
+        bs.read(real / "grids/herten_transmissivity.gz").values, np.loadtxt(real / "grids/herten_transmissivity.gz")
+    )
     assert bs.read(real / "grids/a_wlrefcleaned.sgems").values.shape == (260, 300)
 
 
@@ -50,7 +52,9 @@ def test_undeclared_nulls_and_spikes_are_reported(real, cli):
 
 
 def test_the_texas_log_keeps_its_zero_increments(real):
-    assert np.mean(np.diff(bs.read(real / "logs/42303347740000.las", "NPHI").values[-12_000:]) == 0) == pytest.approx(0.05, abs=0.01)
+    assert np.mean(np.diff(bs.read(real / "logs/42303347740000.las", "NPHI").values[-12_000:]) == 0) == pytest.approx(
+        0.05, abs=0.01
+    )
 
 
 def test_an_unknown_curve_lists_the_known_ones(real, cli):

@@ -12,21 +12,31 @@ X = np.array([0.0, 0.4, 1.5, 7.0])
 
 
 def test_stable_matches_scipy_and_its_normal_limit():
-    np.testing.assert_allclose(pm.logp(bs.Stable.dist(alpha=1.5, scale=2.0), X).eval(), stats.levy_stable.logpdf(X, 1.5, 0, 0, 2), atol=1e-5)
+    np.testing.assert_allclose(
+        pm.logp(bs.Stable.dist(alpha=1.5, scale=2.0), X).eval(), stats.levy_stable.logpdf(X, 1.5, 0, 0, 2), atol=1e-5
+    )
     np.testing.assert_allclose(pm.logp(bs.Stable.dist(2, 2.0), X).eval(), stats.norm.logpdf(X, 0, 8**0.5))
-    np.testing.assert_allclose(pm.logp(bs.NormalLognormal.dist(2, 2.0), X).eval(), stats.norm.logpdf(X, 0, 2), atol=1e-8)
+    np.testing.assert_allclose(
+        pm.logp(bs.NormalLognormal.dist(2, 2.0), X).eval(), stats.norm.logpdf(X, 0, 2), atol=1e-8
+    )
 
 
-@pytest.mark.parametrize(("distribution", "first"), [(bs.Stable, 1.0), (bs.NormalLognormal, 1.4), (bs.GeneralizedPareto, 0.0)])
+@pytest.mark.parametrize(
+    ("distribution", "first"), [(bs.Stable, 1.0), (bs.NormalLognormal, 1.4), (bs.GeneralizedPareto, 0.0)]
+)
 def test_gradients_and_draws_agree_with_the_density(distribution, first):
     parameters, x = pt.dvector(), pt.dvector()
     logp = pm.logp(distribution.dist(parameters[0], parameters[1]), x)
     function = pytensor.function([parameters, x], [logp, pytensor.grad(logp.sum(), parameters)])
     point = np.array([first, 1.3])
-    differences = [(function(point + step, X)[0] - function(point - step, X)[0]).sum() / 2e-5 for step in 1e-5 * np.eye(2)]
+    differences = [
+        (function(point + step, X)[0] - function(point - step, X)[0]).sum() / 2e-5 for step in 1e-5 * np.eye(2)
+    ]
     np.testing.assert_allclose(function(point, X)[1], differences, rtol=1e-4)
     draws, grid = pm.draw(distribution.dist(*point, size=20_000), random_seed=1), np.linspace(0, 2, 400)
-    assert np.mean((draws > 0) & (draws < 2)) == pytest.approx(np.trapezoid(np.exp(function(point, grid)[0]), grid), abs=0.012)
+    assert np.mean((draws > 0) & (draws < 2)) == pytest.approx(
+        np.trapezoid(np.exp(function(point, grid)[0]), grid), abs=0.012
+    )
 
 
 @pytest.mark.parametrize("shape", [-0.4, -1e-7, 0.0, 0.3])
@@ -56,7 +66,9 @@ def test_the_field_follows_the_order_of_the_users_rows():
     depth = rng.permutation(np.r_[0:6, 8:12]).astype(float)
     like = bs.Field(rng.standard_normal(10), coords=depth)
     gamma, field = variogram(depth[:, None] - depth), bs.SubGaussianField.dist(variogram, like, mean=5.0)
-    exact = stats.multivariate_normal(cov=gamma[0, 1:, None] + gamma[0, 1:] - gamma[1:, 1:]).logpdf(like.values[1:] - like.values[0])
+    exact = stats.multivariate_normal(cov=gamma[0, 1:, None] + gamma[0, 1:] - gamma[1:, 1:]).logpdf(
+        like.values[1:] - like.values[0]
+    )
     symbolic = pt.dvector()
     assert pm.logp(field, like.values).eval() == pytest.approx(exact, abs=0.01)
     assert pm.logp(field, symbolic).eval({symbolic: like.values}) == pytest.approx(exact, abs=0.01)
@@ -68,4 +80,6 @@ def test_the_field_follows_the_order_of_the_users_rows():
 def test_alpha_from_one_realization_is_refused():
     like = bs.Field(np.arange(40.0) ** 2)
     with pm.Model(), pytest.raises(bs.InputError, match="one realization"):
-        bs.SubGaussianField("y", bs.Power(1.0, 0.3), like, family="nln", alpha=pm.Uniform("alpha", 1, 2), observed=like.values)
+        bs.SubGaussianField(
+            "y", bs.Power(1.0, 0.3), like, family="nln", alpha=pm.Uniform("alpha", 1, 2), observed=like.values
+        )

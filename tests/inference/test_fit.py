@@ -25,7 +25,12 @@ def assert_recovers(result, **truth):
 
 
 def test_the_default_fit_finds_the_model_and_its_parameters(fitted):
-    assert fitted.to_dict()["model"] == {"variogram": "tpv-gaussian", "family": "nln", "likelihood": "lags", "segment": 32}
+    assert fitted.to_dict()["model"] == {
+        "variogram": "tpv-gaussian",
+        "family": "nln",
+        "likelihood": "lags",
+        "segment": 32,
+    }
     assert_converged(fitted)
     assert_recovers(fitted, H=0.3, lambda_l=0.5, lambda_u=50, alpha=1.6, A=1)
     assert len(fitted.ml) == 9 and fitted.ml.estimates[0]["H"] == pytest.approx(0.3, abs=0.08)
@@ -62,9 +67,14 @@ def test_the_pymc_model_is_the_one_that_was_sampled(fitted):
     assert np.abs(pymc_minus_ours(fitted)).max() < 1e-3
     with fitted.model:
         prior = pm.sample_prior_predictive(20, random_seed=1).prior
-        predicted = pm.sample_posterior_predictive(fitted.idata.sel(draw=slice(0, 20)), random_seed=1, progressbar=False)
+        predicted = pm.sample_posterior_predictive(
+            fitted.idata.sel(draw=slice(0, 20)), random_seed=1, progressbar=False
+        )
     assert (prior["lambda_u"] > prior["lambda_l"]).all()
-    simulated, observed = predicted.posterior_predictive["log_semivariance"], fitted.idata.observed_data["log_semivariance"]
+    simulated, observed = (
+        predicted.posterior_predictive["log_semivariance"],
+        fitted.idata.observed_data["log_semivariance"],
+    )
     assert np.abs(simulated.mean(("chain", "draw")) - observed).max() < 0.6
 
 
@@ -84,7 +94,9 @@ def test_scattered_anisotropic_points():
     assert result.settings["likelihood"] == "field" and "scattered" in result.notes[0]
     assert_recovers(result, H=0.25, ratio_1=0.2, lambda_u=20)
     assert np.abs(pymc_minus_ours(result)).max() < 1e-3
-    assert result.to_gstools(5).vario_axis(2.0, 1) == pytest.approx(result.variogram(5)(2.0 / result.variogram(5).anisotropy[0]))
+    assert result.to_gstools(5).vario_axis(2.0, 1) == pytest.approx(
+        result.variogram(5)(2.0 / result.variogram(5).anisotropy[0])
+    )
 
 
 def test_the_lag_likelihood_on_grids_and_points():
@@ -99,12 +111,18 @@ def test_one_w_for_each_of_many_realizations(family):
     data = bs.simulate(bs.Power(1.0, 0.25), 200, family=family, alpha=1.5, realizations=100, random_seed=1)
     study = prepare(data, Request("power", likelihood="field"), 1)
     assert study.segment is None and study.best.parameters.family == family
-    assert study.best.at_mode["H"] == pytest.approx(0.25, abs=0.015) and study.best.at_mode["alpha"] == pytest.approx(1.5, abs=0.25)
+    assert study.best.at_mode["H"] == pytest.approx(0.25, abs=0.015) and study.best.at_mode["alpha"] == pytest.approx(
+        1.5, abs=0.25
+    )
 
 
 def test_a_smoothed_log_is_caught_and_a_wrong_family_fails_its_check(log):
-    smoothed = bs.Field(np.convolve(bs.simulate(bs.Power(1.0, 0.2), 3000, random_seed=1).values, [0.25, 0.5, 0.25], "valid"))
-    assert any("H moves" in text for text in bs.fit(smoothed, "power", "gaussian", "field", draws=100, **QUIET).warnings)
+    smoothed = bs.Field(
+        np.convolve(bs.simulate(bs.Power(1.0, 0.2), 3000, random_seed=1).values, [0.25, 0.5, 0.25], "valid")
+    )
+    assert any(
+        "H moves" in text for text in bs.fit(smoothed, "power", "gaussian", "field", draws=100, **QUIET).warnings
+    )
     wrong = " ".join(bs.fit(log, "power", "gaussian", draws=100, **QUIET).warnings)
     assert "tail weight" in wrong and "(tau)" in wrong
 

@@ -31,7 +31,9 @@ def test_least_squares_and_its_covariance_match_curve_fit():
     scales = Scales(0.3, 100, 0.1)
     model = parameters_for("tpv-gaussian", "gaussian", scales, {}, lags=False, nugget=False, ratios=0)
     ours = least_squares(model, lambda y: gamma - model.form.curve(y)(lags), starts(model, scales)[1])
-    best, covariance = optimize.curve_fit(lambda s, H, low, high, A: bs.TPV(A, H, low, high)(s), lags, gamma, [0.3, 1, 20, 2])
+    best, covariance = optimize.curve_fit(
+        lambda s, H, low, high, A: bs.TPV(A, H, low, high)(s), lags, gamma, [0.3, 1, 20, 2]
+    )
     covariance *= (25 - 4) / 25  # SciPy divides J by n - M, and the papers by n
     np.testing.assert_allclose(list(ours.values.values()), best, rtol=1e-4)
     np.testing.assert_allclose(list(ours.errors.values()), np.sqrt(covariance.diagonal()), rtol=2e-3)
@@ -58,7 +60,9 @@ def test_each_prior_has_scipys_distribution_when_cut_to_a_range(text, law):
     np.testing.assert_allclose(cdf, (law.cdf(np.exp(y)) - law.cdf(0)) / (law.cdf(0.5) - law.cdf(0)), atol=2e-4)
 
 
-@pytest.mark.parametrize("given", ["cauchy(0, 1)", "beta(2)", "uniform(3, 1)", "lognormal(-1, 1)", "normal(0, 0)", "nan", None, "x"])
+@pytest.mark.parametrize(
+    "given", ["cauchy(0, 1)", "beta(2)", "uniform(3, 1)", "lognormal(-1, 1)", "normal(0, 0)", "nan", None, "x"]
+)
 def test_unusable_priors_are_refused(given):
     with pytest.raises(bs.InputError, match="not understood"):
         parse_prior("H", given)
@@ -73,7 +77,12 @@ class Counts(NamedTuple):
 
 @pytest.mark.stack
 def test_sampler_and_evidence_on_a_model_with_a_known_answer():
-    priors = {"rate": parse_prior("rate", "gamma(2, 1)"), "low": lognormal(1, 1), "high": lognormal(2, 1), "held": fixed(3)}
+    priors = {
+        "rate": parse_prior("rate", "gamma(2, 1)"),
+        "low": lognormal(1, 1),
+        "high": lognormal(2, 1),
+        "held": fixed(3),
+    }
     target = Target(space_of(priors, ordered=("low", "high")), Counts(1.0))
     mode = target.mode([np.zeros(4)])
     posterior = sample(target, mode, lambda y: dict(zip(priors, np.exp(y), strict=True)), Sampling(1500), 1)
@@ -93,6 +102,9 @@ def test_each_fault_of_the_chains_is_named():
     assert not convergence_warnings(table.assign(r_hat=1.005, ess_bulk=500), np.zeros(100, bool))
 
 
-@pytest.mark.parametrize(("quantiles", "said"), [((0.06, 0.5, 0.93), "nearly its prior"), ((0.001, 0.02, 0.08), "H < 0.08"), ((0.2, 0.3, 0.4), "None")])
+@pytest.mark.parametrize(
+    ("quantiles", "said"),
+    [((0.06, 0.5, 0.93), "nearly its prior"), ((0.001, 0.02, 0.08), "H < 0.08"), ((0.2, 0.3, 0.4), "None")],
+)
 def test_open_parameters_are_named(quantiles, said):
     assert said in str(prior_warning("H", uniform(0, 1), pd.Series(quantiles, ["q05", "median", "q95"])))

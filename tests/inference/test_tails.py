@@ -31,7 +31,9 @@ def test_the_goodness_of_fit_can_fail():
 
 @pytest.mark.stack
 def test_the_rain(real, cli):
-    (tail,) = cli("extremes", real / "series/rain.txt", "--of", "values", "--threshold", 30, "--seed", 1, "--json")["tails"]
+    (tail,) = cli("extremes", real / "series/rain.txt", "--of", "values", "--threshold", 30, "--seed", 1, "--json")[
+        "tails"
+    ]
     assert tail["n_exceed"] == 152 and tail["divergences"] == 0
     assert tail["ml"] == pytest.approx({"shape": 0.184, "scale": 7.44, "shape_se": 0.101, "scale_se": 0.96}, rel=0.005)
 
@@ -71,7 +73,9 @@ def test_increment_fits_recover_a_levy_flight():
     flight = bs.Field(stats.levy_stable.rvs(1.5, 0, 0, 2, 6000, random_state=0).cumsum())
     table = bs.fit_increments(flight, [1, 16], progressbar=False).set_index(["lag", "family"])
     first, later = table.loc[1, "stable"], table.loc[16, "stable"]
-    assert first.tail_index == pytest.approx(1.5, abs=0.06) and later.scale == pytest.approx(2 * 16 ** (1 / 1.5), rel=0.15)
+    assert first.tail_index == pytest.approx(1.5, abs=0.06) and later.scale == pytest.approx(
+        2 * 16 ** (1 / 1.5), rel=0.15
+    )
     assert first.tail_index_q05 < first.tail_index < first.tail_index_q95 and later.n_effective < first.n_effective / 4
     assert table.kic[1].idxmin() == "stable"
     gaussian = table.loc[1, "gaussian"]

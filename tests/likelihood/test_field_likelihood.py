@@ -28,7 +28,9 @@ def semivariances(variogram, coords):
     scaled = coords / np.r_[1, variogram.anisotropy, 1, 1][: coords.shape[1]]
     distance = np.linalg.norm(scaled[:, None] - scaled, axis=-1)
     grid = np.geomspace(distance[distance > 0].min() / 1.01, distance.max() * 1.01, 20_000)
-    smooth = np.exp(np.interp(np.log(np.maximum(distance, grid[0])), np.log(grid), np.log(replace(variogram, nugget=0)(grid))))
+    smooth = np.exp(
+        np.interp(np.log(np.maximum(distance, grid[0])), np.log(grid), np.log(replace(variogram, nugget=0)(grid)))
+    )
     return smooth * (distance > 0) + variogram.nugget * (1 - np.eye(len(coords)))
 
 
@@ -82,7 +84,9 @@ def test_w_is_integrated_out():
     data = bs.simulate(ROUGH, 12, family="nln", alpha=1.4, random_seed=1)
     layout, curve = layout_of(data), as_curve(ROUGH)
     gamma = semivariances(ROUGH, np.arange(12.0)[:, None])
-    mixed = integrate.quad(lambda v: np.exp(dense(gamma * np.exp(2 * v), data.values)[0]) * stats.norm.pdf(v, 0, 0.6), -4, 4, epsabs=0)
+    mixed = integrate.quad(
+        lambda v: np.exp(dense(gamma * np.exp(2 * v), data.values)[0]) * stats.norm.pdf(v, 0, 0.6), -4, 4, epsabs=0
+    )
     fast = field_likelihood(plan_for(as_points(layout), curve.ratios), data.values, np.zeros(12, int), "nln")
     assert fast(curve, 1.4) == pytest.approx(np.log(mixed[0]), abs=1e-4)
 

@@ -56,7 +56,11 @@ def test_every_panel_has_content_and_labels(results):
 def test_plots_take_and_return_axes(results):
     ax = plt.subplots()[1]
     assert bs.plot(results[0], "posterior", ax, parameter="lambda_u") is ax and ax.get_xlabel().endswith("(m)")
-    for where in ({"shape": (9, 8)}, {"shape": (5, 6, 7)}, {"coords": [[0, 1, 2], [3, 1, 0.5], [0.7, 2, 1], [9, 4, 3.3]]}):
+    for where in (
+        {"shape": (9, 8)},
+        {"shape": (5, 6, 7)},
+        {"coords": [[0, 1, 2], [3, 1, 0.5], [0.7, 2, 1], [9, 4, 3.3]]},
+    ):
         assert bs.plot(bs.simulate(bs.Power(1.0, 0.3), **where, random_seed=1)).has_data()
     with pytest.raises(bs.InputError, match="variogram, record"):
         bs.plot(results[0], "pie")
@@ -69,7 +73,9 @@ def test_in_a_browser(page, width):
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        tab = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(viewport={"width": width, "height": 800})
+        tab = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(
+            viewport={"width": width, "height": 800}
+        )
         requests = []
         tab.on("request", lambda request: requests.append(request.url))
         tab.goto(page.as_uri())

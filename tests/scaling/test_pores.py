@@ -18,7 +18,9 @@ def volume():
 def test_the_generator_is_a_gaussian_filter_of_uniform_noise():
     noise = np.random.default_rng(1).random((20, 24, 31), "float32") - 0.5
     expected = ndimage.gaussian_filter(noise, (1, 2, 3), mode="wrap", truncate=8)
-    np.testing.assert_allclose(topography(noise.shape, np.array([1, 2, 3]), np.random.default_rng(1)), expected, atol=1e-6)
+    np.testing.assert_allclose(
+        topography(noise.shape, np.array([1, 2, 3]), np.random.default_rng(1)), expected, atol=1e-6
+    )
 
 
 def test_a_target_porosity_is_met(volume):
@@ -36,7 +38,7 @@ def test_the_surface_of_a_sphere(radius):
 
 def test_the_surface_of_a_thresholded_gaussian_field():
     found = bs.measure_pores(bs.generate_pores(160, 3 / 160, porosity=0.3, random_seed=1))
-    assert found.ssa == pytest.approx(2 / np.pi * np.exp(-stats.norm.ppf(0.3) ** 2 / 2) / (3 * 2**0.5), rel=0.025)
+    assert found.ssa == pytest.approx(2 / np.pi * np.exp(-(stats.norm.ppf(0.3) ** 2) / 2) / (3 * 2**0.5), rel=0.025)
 
 
 def test_crossing_probability_is_that_of_the_bivariate_normal():
@@ -84,6 +86,8 @@ def test_ketton(real):
 
 
 def test_a_sweep_finds_that_wider_kernels_are_smoother():
-    sweep = bs.sweep_pores(64, (0.02, 0.04, 0.08), (0.45, 0.5), realizations=2, executor=1, random_seed=1, progressbar=False)
+    sweep = bs.sweep_pores(
+        64, (0.02, 0.04, 0.08), (0.45, 0.5), realizations=2, executor=1, random_seed=1, progressbar=False
+    )
     assert len(sweep.table) == 12 and (sweep.regressions.b > 0).all() and (sweep.regressions.slope > 0).all()
     assert len(bs.plot(sweep).lines) == 4

@@ -13,7 +13,9 @@ from bayescale.scaling.regression import best_range, broken_line
 RNG = np.random.default_rng(0)
 
 
-@given(seed=st.integers(0, 99), order=st.floats(0.05, 7) | st.sampled_from([0.5, 1.5, 2.0, 3.0]), lag=st.integers(1, 20))
+@given(
+    seed=st.integers(0, 99), order=st.floats(0.05, 7) | st.sampled_from([0.5, 1.5, 2.0, 3.0]), lag=st.integers(1, 20)
+)
 def test_no_increment_spans_a_gap_or_two_records(seed, order, lag):
     rng = np.random.default_rng(seed)
     values = np.where(rng.random((2, 60)) < 0.2, np.nan, rng.standard_normal((2, 60)))
@@ -33,7 +35,9 @@ def test_grids_by_axis_and_pooled():
 def test_moments_follow_the_formula(family, alpha):
     variogram, q, lags = bs.TPV(1.0, 0.3, 1.0, 30.0), np.array([[0.5], [1], [2], [3]]), [1, 4, 16]
     data = bs.simulate(variogram, 128, family=family, alpha=alpha, realizations=3000, random_seed=1)
-    expected = np.exp(q**2 * (2 - (alpha or 2)) ** 2 / 2) * (4 * variogram(lags)) ** (q / 2) * gamma((q + 1) / 2) / np.pi**0.5
+    expected = (
+        np.exp(q**2 * (2 - (alpha or 2)) ** 2 / 2) * (4 * variogram(lags)) ** (q / 2) * gamma((q + 1) / 2) / np.pi**0.5
+    )
     np.testing.assert_allclose(bs.structure_functions(data, q[:, 0], lags), expected, rtol=0.05)
 
 
@@ -41,7 +45,9 @@ def test_moments_follow_the_formula(family, alpha):
 def test_scattered_semivariance_equals_gstools(direction):
     coords, values, edges = RNG.random((700, 2)) * 50, RNG.standard_normal(700), np.linspace(0, 30, 9)
     ours = bs.structure_functions(bs.Field(values, coords=coords), [2], bins=edges, direction=direction, tolerance=20)
-    _, theirs, counts = gstools.vario_estimate(coords.T, values, edges, direction=direction, angles_tol=np.radians(20), return_counts=True)
+    _, theirs, counts = gstools.vario_estimate(
+        coords.T, values, edges, direction=direction, angles_tol=np.radians(20), return_counts=True
+    )
     np.testing.assert_allclose(ours[0] / 2, theirs)
     np.testing.assert_array_equal(ours.pairs, counts)
 

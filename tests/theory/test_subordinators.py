@@ -29,7 +29,9 @@ def zolotarev(x, alpha):
 
 @pytest.mark.parametrize("alpha", [0.5, 0.55, 0.73, 0.98, 1, 1.02, 1.3, 1.7, 1.95, 1.9999])
 def test_stable_density_matches_quadrature(alpha):
-    np.testing.assert_allclose(log_density("stable", POINTS, alpha, 1.0), [zolotarev(x, alpha) for x in POINTS], atol=1e-4)
+    np.testing.assert_allclose(
+        log_density("stable", POINTS, alpha, 1.0), [zolotarev(x, alpha) for x in POINTS], atol=1e-4
+    )
 
 
 def test_stable_density_at_two_is_normal():
@@ -46,7 +48,10 @@ def test_stable_density_matches_nolans_table(real):
 @pytest.mark.parametrize("alpha", [0.1, 0.5, 1.0, 1.5, 1.9, 1.99])
 def test_normal_lognormal_density_matches_quadrature(alpha):
     grid = np.linspace(-25, 25, 400_001)
-    expected = [log_integral(lambda v, x=x: stats.norm.logpdf(x, 0, np.exp(v)) + stats.norm.logpdf(v, 0, 2 - alpha), grid) for x in POINTS]
+    expected = [
+        log_integral(lambda v, x=x: stats.norm.logpdf(x, 0, np.exp(v)) + stats.norm.logpdf(v, 0, 2 - alpha), grid)
+        for x in POINTS
+    ]
     np.testing.assert_allclose(log_density("nln", POINTS, alpha, 1.0), expected, atol=1e-4)
 
 
@@ -58,5 +63,8 @@ def test_mean_square_law_matches_its_sampler_and_its_moments(family, dof, alpha)
     cdf = integrate.cumulative_trapezoid(density, grid, initial=0)
     assert cdf[-1] == pytest.approx(1, abs=2e-4)
     variance = subordinator.sample(alpha, (20_000,), rng)
-    assert stats.kstest(np.log(variance * rng.chisquare(dof, 20_000) / dof), lambda x: np.interp(x, grid, cdf)).pvalue > 1e-3
+    assert (
+        stats.kstest(np.log(variance * rng.chisquare(dof, 20_000) / dof), lambda x: np.interp(x, grid, cdf)).pvalue
+        > 1e-3
+    )
     assert np.mean(variance**-0.1) == pytest.approx(np.exp(subordinator.log_moment(-0.1, alpha)), rel=0.01)

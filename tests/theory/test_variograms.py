@@ -37,14 +37,23 @@ def test_tpv_matches_mpmath(modes, share, lower):
         np.testing.assert_allclose(bs.TPV(1.0, H, lower, 1.0, modes)(kind(lags)), expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize(("modes", "peer", "rescale"), [("gaussian", gstools.TPLGaussian, np.pi**0.5 / 2), ("exponential", gstools.TPLExponential, 1)])
+@pytest.mark.parametrize(
+    ("modes", "peer", "rescale"),
+    [("gaussian", gstools.TPLGaussian, np.pi**0.5 / 2), ("exponential", gstools.TPLExponential, 1)],
+)
 def test_tpv_matches_gstools(modes, peer, rescale):
     ours, lags = bs.TPV(2.0, 0.3, 0.5, 20.0, modes, nugget=0.1), np.geomspace(0.05, 100, 12)
     theirs = peer(dim=1, hurst=0.3, len_low=0.5, len_scale=19.5, var=ours.sill, nugget=0.1, rescale=rescale)
     np.testing.assert_allclose(ours(lags), theirs.variogram(lags), rtol=1e-6)
 
 
-@pytest.mark.parametrize("variogram", [bs.TPV(2.0, 0.05, 0.5, 20.0, anisotropy=(0.5, 0.1), nugget=0.2), bs.TPV(2.0, 0.4, 0.0, 20.0, "exponential", anisotropy=(2, 0.1))])
+@pytest.mark.parametrize(
+    "variogram",
+    [
+        bs.TPV(2.0, 0.05, 0.5, 20.0, anisotropy=(0.5, 0.1), nugget=0.2),
+        bs.TPV(2.0, 0.4, 0.0, 20.0, "exponential", anisotropy=(2, 0.1)),
+    ],
+)
 def test_export_keeps_every_axis(variogram):
     model, lags = variogram.to_gstools(3), np.geomspace(0.05, 30, 8)
     for axis, ratio in enumerate((1, *variogram.anisotropy)):
@@ -73,7 +82,9 @@ def test_two_derivatives_exist_in_every_parameter(point):
     assert np.isfinite(hessian(point)).all()
     step = 1e-6 * jnp.eye(5)[1]
     slope = jax.jit(jax.grad(total))
-    np.testing.assert_allclose(hessian(point)[1], (slope(point + step) - slope(point - step)) / 2e-6, rtol=1e-4, atol=1e-5)
+    np.testing.assert_allclose(
+        hessian(point)[1], (slope(point + step) - slope(point - step)) / 2e-6, rtol=1e-4, atol=1e-5
+    )
 
 
 @given(H=st.floats(0.01, 0.99), lag=st.floats(1e-6, 1e6))
@@ -81,7 +92,9 @@ def test_power_law(H, lag):
     assert bs.Power(2.0, H, nugget=0.5)([0, lag]) == pytest.approx([0, 0.5 + 2 * lag ** (2 * H)], rel=1e-9)
 
 
-@pytest.mark.parametrize("arguments", [(1, 0.6, 1, 9, "exponential"), (1, 0.3, 9, 1), (-1, 0.3, 1, 9), (1, 0.3, 1, 9, "cubic")])
+@pytest.mark.parametrize(
+    "arguments", [(1, 0.6, 1, 9, "exponential"), (1, 0.3, 9, 1), (-1, 0.3, 1, 9), (1, 0.3, 1, 9, "cubic")]
+)
 def test_impossible_parameters_are_refused(arguments):
     with pytest.raises(bs.InputError):
         bs.TPV(*arguments)
