@@ -13,7 +13,7 @@ from bayescale.checks.studies import run_study, saved_seed
 from bayescale.checks.tail_replication import TailExperiment
 from bayescale.data.field import Field, Layout, layout_of, varying_layout
 from bayescale.data.limits import within_limit
-from bayescale.data.reshape import coarsened
+from bayescale.data.reshape import coarsened, without_copies
 from bayescale.data.segments import checked_segment
 from bayescale.errors import InputError, choice, whole
 from bayescale.inference.candidates import Request, scales_of
@@ -162,7 +162,7 @@ def calibrate(
     if like is None:
         layout = _layout(shape, points, gaps, realizations, np.random.default_rng([seed, 5, 0]))
     else:
-        layout = varying_layout(like)
+        layout = without_copies(varying_layout(like))
     if distortion is not None and choice("distortion", distortion, DISTORTIONS) and layout.steps is None:
         raise InputError("A distortion needs a log or a grid; leave it out.")
     rest = {"segment": checked_segment(segment), "sampling": sampling, "distortion": distortion}

@@ -30,9 +30,9 @@ def fit(
     coarsen: int = 1,
     errors: str = "simulated",
     draws: int | None = None,
-    tune: int = 200,
+    tune: int = 150,
     chains: int = 4,
-    target_accept: float = 0.9,
+    target_accept: float = 0.85,
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> Fit:

@@ -22,6 +22,22 @@ def coarsened(layout: Layout, factor: int) -> Layout:
     return Layout(tuple(records), (layout.steps[0] * factor,))
 
 
+def without_copies(layout: Layout) -> Layout:
+    """Drop points that repeat another's position and value, if most repeats do: they are one measurement.
+
+    Kept, they would prove that there is no nugget, and make the likelihood unbounded.
+    """
+    if layout.steps is not None:
+        return layout
+    records = []
+    for record in layout.records:
+        coords = np.asarray(record.coords)
+        first = np.sort(np.unique(np.c_[coords, record.values], axis=0, return_index=True)[1])
+        mostly = 2 * (len(coords) - len(first)) > len(coords) - len(np.unique(coords, axis=0))
+        records.append(record._replace(values=record.values[first], coords=coords[first]) if mostly else record)
+    return layout._replace(records=tuple(records))
+
+
 def reversed_layout(layout: Layout) -> Layout:
     return layout._replace(records=tuple(r._replace(values=np.flip(r.values)) for r in layout.records))
 

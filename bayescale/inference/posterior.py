@@ -24,9 +24,9 @@ class Sampling:
     """With `draws` unset, chains are lengthened and steps shortened until the diagnostics pass."""
 
     draws: int | None = None
-    tune: int = 200
+    tune: int = 150
     chains: int = 4
-    target_accept: float = 0.9
+    target_accept: float = 0.85
 
     def __post_init__(self) -> None:
         if self.draws is not None:
@@ -94,20 +94,20 @@ def _collected(target: Target, draws: Draws, derive: Derive) -> Posterior:
 def sample(target: Target, mode: Mode, derive: Derive, sampling: Sampling, seed: int) -> Posterior:
     if not len(target.free):
         raise InputError("Every parameter is fixed, so there is nothing to sample; free one in the priors.")
-    count, wanted = sampling.draws or max(2000 // sampling.chains, 250), sampling.target_accept
+    count, wanted = sampling.draws or max(1400 // sampling.chains, 250), sampling.target_accept
     with progress("Sampling", sampling.chains * (sampling.tune + count)) as advance:
         chains = Chains(target, mode, sampling.chains, seed)
         chains.tune(sampling.tune, wanted, advance)
         result = _collected(target, chains.run(count, advance), derive)
-    for attempt in range(0 if sampling.draws else 4):
+    for attempt in range(0 if sampling.draws else 7):
         if not result.warnings:
             break
         before = result.draws
-        restart = before.diverging.mean() > DIVERGENT or (attempt == 1 and result.table.r_hat.max() > 1.03)
-        more = before.u.shape[1]
+        restart = before.diverging.mean() > DIVERGENT or (attempt == 2 and result.table.r_hat.max() > 1.03)
+        more = before.u.shape[1] // (1 if restart else 2)
         with progress("Sampling further", sampling.chains * (more + 100 * restart)) as advance:
             if restart:
-                wanted = 1 - (1 - wanted) / 4
+                wanted = 1 - (1 - wanted) / 3
                 chains.learn(before)
                 chains.step /= 2
                 chains.tune(100, wanted, advance, metric=False)

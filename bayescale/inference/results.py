@@ -11,7 +11,7 @@ import xarray as xr
 from bayescale.data.display import Result, Section, describe_data, plain
 from bayescale.data.field import Field, Layout, layout_of
 from bayescale.data.output import check_writable
-from bayescale.data.reshape import coarsened, reversed_layout
+from bayescale.data.reshape import coarsened, reversed_layout, without_copies
 from bayescale.data.text import parsing
 from bayescale.errors import InputError
 from bayescale.inference.compat import groups_of, to_idata
@@ -60,7 +60,7 @@ class Fit(Result):
 
     @cached_property
     def _layout(self) -> Layout:
-        layout = coarsened(layout_of(self.data), self.settings["coarsen"])
+        layout = coarsened(without_copies(layout_of(self.data)), self.settings["coarsen"])
         return reversed_layout(layout) if self._groups["constant_data"].attrs["reverse"] else layout
 
     @cached_property

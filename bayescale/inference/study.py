@@ -1,7 +1,7 @@
 """From data and a request to candidate models, under the likelihood that suits them."""
 
 from bayescale.data.field import Field, Layout, varying_layout
-from bayescale.data.reshape import coarsened
+from bayescale.data.reshape import coarsened, without_copies
 from bayescale.errors import InputError
 from bayescale.inference.candidates import Request, Study
 from bayescale.inference.field_study import field_study
@@ -23,7 +23,7 @@ def chosen_likelihood(layout: Layout, request: Request) -> tuple[str, str]:
 
 
 def prepare(data: Field, request: Request, seed: int) -> Study:
-    layout = coarsened(varying_layout(data), request.coarsen)
+    layout = coarsened(without_copies(varying_layout(data)), request.coarsen)
     request.families(layout)
     likelihood, reason = chosen_likelihood(layout, request)
     study = (
@@ -32,4 +32,6 @@ def prepare(data: Field, request: Request, seed: int) -> Study:
         else field_study(layout, request, seed)
     )
     study.notes.insert(0, f"The {likelihood.removesuffix('s')} likelihood is used, {reason}.")
+    if layout.steps is None and (copies := data.n - len(layout.observed)):
+        study.notes.append(f"{copies} point(s) copy another's position and value, and are counted once.")
     return study

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayescale.data.field import Field, varying_layout
+from bayescale.data.reshape import without_copies
 from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
 from bayescale.inference.candidates import Request
 from bayescale.inference.lag_study import lag_data, lag_study, pilot_curve
@@ -18,7 +19,7 @@ class Surrogate:
     def __init__(self, data: Field, seed: int, family: str = "auto") -> None:
         request = Request(family=family)
         self._data = lag_data(
-            varying_layout(data), replace(request, segment="realization") if family == "gaussian" else request, 4
+            without_copies(varying_layout(data)), replace(request, segment="realization") if family == "gaussian" else request, 4
         )
         self.study, self.seed = lag_study(self._data, request, seed), seed
         self.layout = self.study.layout

@@ -1,7 +1,7 @@
 """The density of a sub-Gaussian field, with W integrated out, as a product of conditionals."""
 
 import math
-from itertools import pairwise
+from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,7 +15,7 @@ from bayescale.likelihood.spread import Spread, spread_of
 from bayescale.theory.arrays import Array, namespace
 from bayescale.theory.curve import Curve
 
-NEIGHBOURS = (32, 64, 112, 192, 288)
+NEIGHBOURS = (32, 48, 64, 96, 128, 192)
 
 
 class Solver(Protocol):
@@ -49,18 +49,17 @@ def enough_neighbours(layout: Layout, curve: Curve, ratios: np.ndarray) -> tuple
     if layout.steps is not None and layout.dim == 1:
         return NEIGHBOURS[0], 0.0
 
+    @cache
     def log_sd(neighbours: int) -> float:
         solver = plan_for(layout, ratios, neighbours).bind(layout.observed, np.zeros(size, int))
         return float(solver.whiten(curve, 1)[1][0]) / size
 
-    most = 4 if size <= 2500 else 2 if size <= (10_000 if layout.steps is None else 100_000) else 0
-    current, gain, neighbours = log_sd(NEIGHBOURS[0]) if most else 0.0, 0.0, NEIGHBOURS[0]
-    for neighbours, more in pairwise(NEIGHBOURS[: most + 1]):  # noqa: B007
-        better = log_sd(more)
-        current, gain = better, current - better
-        if gain < 0.003:
+    most = 192 if size <= 2500 else 64 if size <= (10_000 if layout.steps is None else 100_000) else 0
+    chosen, gain = NEIGHBOURS[0], 0.0
+    for chosen in (count for count in NEIGHBOURS if count <= most):
+        if (gain := log_sd(chosen) - log_sd(min(2 * chosen, 256))) < 0.0037:
             break
-    return neighbours, gain
+    return chosen, gain
 
 
 class FieldLikelihood(NamedTuple):

@@ -57,7 +57,7 @@ def test_simulate_fit_and_report(cli, simulated, tmp_path):
         tmp_path / "run",
     )
     found = cli(*arguments, "--json")
-    assert found["model"]["family"] == "gaussian" and found["priors"]["H"] == "beta(2, 2)" and found["draws"] >= 2000
+    assert found["model"]["family"] == "gaussian" and found["priors"]["H"] == "beta(2, 2)" and found["draws"] >= 1400
     assert set(found["posterior"]["H"]) == {"median", "q05", "q95", "ess_bulk", "r_hat"}
     assert found["posterior"]["H"]["median"] == pytest.approx(0.3, abs=0.05)
     assert {"variogram", "family", "nll", "kic", "log_evidence", "estimates"} <= set(found["ml"][0])
