@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import ndimage, stats
 
 from bayescale.data.field import Field, varying_layout
-from bayescale.inference.ml import estimate_at, kic
+from bayescale.inference.ml import Estimate, estimate_at, kic
 from bayescale.inference.priors import lognormal, uniform
 from bayescale.inference.space import space_of
 from bayescale.inference.target import Mode, Target
@@ -57,7 +57,8 @@ def _gaussian_row(increments: np.ndarray, most: float) -> dict[str, Any]:
     return fit | _columns("scale", limits)
 
 
-def _mixture_row(family: str, increments: np.ndarray, most: float) -> dict[str, Any]:
+def maximum_likelihood(family: str, increments: np.ndarray) -> tuple[Estimate, Target, np.ndarray]:
+    """The fit as if the increments were independent, its target, and their log sizes over the typical one."""
     sizes = np.abs(increments)
     typical, least = np.median(sizes[sizes > 0]), sizes[sizes > 1e-9 * sizes.mean()].min()
     # An increment that was rounded to zero lies somewhere within half the least step.
@@ -76,10 +77,15 @@ def _mixture_row(family: str, increments: np.ndarray, most: float) -> dict[str, 
         return dict(zip(("alpha", "scale"), np.exp(space.values(u)[0]).tolist(), strict=True))
 
     estimate = estimate_at(named, best.u, plain.free, best.hessian, nll=2 * best.value, n=len(sizes))
-    bounded = np.maximum(logs - np.log(typical), -1)
-    worth = min(len(sizes) / float(design_effect(np.array([bounded, (bounded - bounded.mean()) ** 2])).max()), most)
-    weighted = Target(space, _Binned(family, nodes, counts * worth / len(sizes)), compiled=False)
-    quantiles = _quantiles(weighted, weighted.mode([space.coordinates(space.values(best.u)[0])]))
+    return estimate, plain, logs - np.log(typical)
+
+
+def _mixture_row(family: str, increments: np.ndarray, most: float) -> dict[str, Any]:
+    estimate, plain, logs = maximum_likelihood(family, increments)
+    bounded, binned = np.maximum(logs, -1), plain.likelihood
+    worth = min(len(logs) / float(design_effect(np.array([bounded, (bounded - bounded.mean()) ** 2])).max()), most)
+    weighted = Target(plain.space, binned._replace(counts=binned.counts * worth / len(logs)), compiled=False)
+    quantiles = _quantiles(weighted, weighted.mode([plain.space.coordinates(np.log(list(estimate.values.values())))]))
     fit = {"n_effective": worth, **estimate.values, "nll": estimate.nll, "kic": estimate.row()["kic"]}
     return fit | _columns("alpha", quantiles[:, 0]) | _columns("scale", quantiles[:, 1])
 

@@ -42,7 +42,8 @@ class Target:
     """Not `compiled`, it takes gradients by differences: for two or three parameters that is quicker."""
 
     def __init__(self, space: Space, likelihood: Likelihood, compiled: bool = True) -> None:
-        self.space, self.likelihood, self.compiled = space, likelihood, compiled
+        self.space, self.compiled = space, compiled
+        self.likelihood: Any = likelihood
         self.free = np.flatnonzero(space.free)
         self._arrays: Any = None
 

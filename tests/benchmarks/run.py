@@ -1,0 +1,26 @@
+"""Run the benchmarks, and print the tables of docs/performance.md.
+
+    pip install ".[bench]" && python tests/benchmarks/run.py [CASE ...]
+
+Each case has a process of its own, with no compilation cache, so that its first call and its memory are its own.
+"""
+
+import os
+import subprocess
+import sys
+
+import waits
+from measure import header
+
+PEERS = ["line", "posterior", "scattered", "stable", "structure", "binned", "grid", "pores"]
+
+if __name__ == "__main__":
+    wanted = sys.argv[1:] or [*PEERS, "wait", "growth"]
+    if set(wanted) & set(PEERS):
+        header("work", "peer", "ours, ms", "peer, ms", "ratio", "target", "first call, s", "MB", "difference")
+    for case in wanted:
+        if case in PEERS:
+            environment = os.environ | {"BAYESCALE_CACHE": "", "PYTHONPATH": os.pathsep.join(sys.path)}
+            subprocess.run([sys.executable, "-c", f"import peers; peers.{case}()"], env=environment, check=True)
+        else:
+            {"wait": waits.wait, "growth": waits.growth}[case]()

@@ -1,0 +1,95 @@
+"""The wait that users feel, and how it grows with the data. Run as a script, it is one measured process."""
+
+import json
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from measure import cost, header, row, whole_process
+
+DATA = Path(os.environ.get("BAYESCALE_TEST_DATA", Path(__file__).parents[3] / "shared/data"))
+TEXAS = ["fit", str(DATA / "logs/42303347740000.las"), "--value", "NPHI", "--seed", "1"]
+
+
+def wait():
+    header("`bayescale fit`, Texas log", "s", "× import", "target", "MB", "import", "ML", "simulation", "compilation", "sampling", "other")
+    imports, runs = [], []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            imports.append(whole_process([sys.executable, "-c", "import pymc, arviz, jax, numpyro"]).seconds)
+            runs.append([whole_process([sys.executable, __file__, "stages"], BAYESCALE_CACHE=cache) for _ in range(2)])
+    row("`import pymc, arviz, jax, numpyro`", f"{np.median(imports):.1f}", "1", *[""] * 8)
+    for label, target, costs in zip(("first run", "repeat"), (4, 3), zip(*runs, strict=True), strict=True):
+        middle = sorted(costs)[1]
+        stages = json.loads(middle.result.splitlines()[-1])
+        parts = (f"{part:.1f}" for part in (*stages, middle.seconds - sum(stages)))
+        row(label, f"{middle.seconds:.1f}", f"{middle.seconds / np.median(imports):.1f}", target, f"{middle.megabytes:.0f}", *parts)
+
+
+def _stages():
+    started = time.perf_counter()
+    import jax
+
+    import bayescale as bs
+    from bayescale.cli.main import run
+    from bayescale.runtime import stage_seconds
+
+    _ = bs.fit, bs.read
+    imported, seconds, spans = time.perf_counter() - started, {}, {}
+
+    def compiling(event, start, end, **details):
+        if "compile" in event:
+            spans.setdefault("Sampling" if "Fitting by maximum likelihood" in seconds else "ML", []).append((start, end))
+
+    def covered(stage):
+        """Compilations nest and overlap, so this is the length of their union."""
+        starts, ends = np.sort(spans.get(stage, [(0, 0)]), 0).T
+        return np.maximum(ends - np.maximum(starts, np.r_[starts[0], ends[:-1]]), 0).sum()
+
+    jax.monitoring.register_event_time_span_listener(compiling)
+    stage_seconds.set(seconds)
+    assert run(TEXAS) == 0
+    pilots = seconds["Simulating"]
+    ml = seconds["Fitting by maximum likelihood"] + seconds["Tabulating"] - pilots - covered("ML")
+    sampling = seconds["Sampling"] + seconds.get("Sampling further", 0) - covered("Sampling")
+    print(json.dumps([imported, ml, pilots + seconds["Checking the fit"], covered("ML") + covered("Sampling"), sampling]))
+
+
+def growth():
+    header("values", "read CSV: s, MB", "lag fit: s, MB", "field fit: s, MB", "Gaussian gradient, µs")
+    for n in (10**3, 10**4, 10**5, 10**6):
+        row(f"{n:,}", *(whole_process([sys.executable, __file__, work, str(n)]).result.strip() for work in ("read", "lags", "field", "gradient")))
+    row(f"{10**7:,}", whole_process([sys.executable, __file__, "read", str(10**7)]).result.strip(), "", "", "")
+    header("large work", "s, MB")
+    for label, work in (("all pairs of 100,000 scattered points", "pairs"), ("a 256 × 256 × 2048 pore space, measured", "volume")):
+        row(label, whole_process([sys.executable, __file__, work, "0"]).result.strip())
+
+
+def _one(work, n):
+    import bayescale as bs
+
+    rng = np.random.default_rng(0)
+    data = bs.Field(rng.standard_normal(n).cumsum()) if work == "read" else n and bs.simulate(bs.TPV(1.0, 0.3, 1.0, 100.0), n, random_seed=1)
+    if work == "gradient":
+        from measure import seconds_each
+        from peers import our_logp
+
+        (gradient := our_logp(data, np.array([1.0, 0.25, 1.0, 100.0, 0.01])))()
+        return print(f"{np.median([seconds_each(gradient) for _ in range(5)]) * 1e6:.0f}")
+    with tempfile.TemporaryDirectory() as folder:
+        if work == "read":
+            Path(folder, "log.csv").write_text("depth,k\n" + "\n".join(map("{},{:.4f}".format, range(n), data.values.tolist())))
+        _ = bs.read, bs.fit
+        found = cost({
+            "read": lambda: bs.read(Path(folder, "log.csv")),
+            "pairs": lambda: bs.structure_functions(bs.Field(rng.random(10**5), coords=rng.random((10**5, 2))), bins=np.linspace(0, 1.5, 21)),
+            "volume": lambda: bs.measure_pores(bs.generate_pores((256, 256, 2048), 0.025, threshold=0.45, random_seed=1)),
+        }.get(work, lambda: bs.fit(data, "tpv-gaussian", "gaussian", work, random_seed=1)))  # fmt: skip
+    return print(f"{found.seconds:.2g}, {found.megabytes:.0f}")
+
+
+if __name__ == "__main__":
+    _stages() if sys.argv[1] == "stages" else _one(sys.argv[1], int(sys.argv[2]))

@@ -1,0 +1,69 @@
+"""The worked models, the manual's examples and the notebooks all run."""
+
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pymc as pm
+import pytest
+
+ROOT = Path(__file__).parents[2]
+MODELS = sorted(ROOT.glob("models/*.py"))
+PAGES = [path for path in sorted([*ROOT.glob("docs/*.md"), ROOT / "README.md"]) if "```python" in path.read_text("utf-8")]
+
+
+def name(path):
+    return path.stem
+
+
+@pytest.mark.parametrize("path", MODELS, ids=name)
+def test_a_model_is_short_public_and_has_a_density(path):
+    text, script = path.read_text("utf-8"), runpy.run_path(str(path))
+    assert len(text.splitlines()) <= 65 and not re.search(r"from bayescale|bs\._", text)
+    model = script["build"](*script["simulated"]())
+    assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
+    assert set(script["TRUTH"]) <= set(model.named_vars)
+
+
+@pytest.mark.extra
+@pytest.mark.parametrize("path", MODELS, ids=name)
+def test_a_model_recovers_its_truth(path):
+    script = runpy.run_path(str(path))
+    with script["build"](*script["simulated"]()):
+        posterior = pm.sample(100, tune=150, chains=1, random_seed=1, compute_convergence_checks=False).posterior
+    for parameter, truth in script["TRUTH"].items():
+        assert abs(posterior[parameter].mean() - truth) < 4 * posterior[parameter].std(), parameter
+
+
+@pytest.mark.extra
+@pytest.mark.parametrize("path", PAGES, ids=name)
+def test_a_pages_examples_run(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", path.read_text("utf-8"), re.DOTALL):
+        exec(compile(block, str(path), "exec"), names)
+    assert "bs" in names
+
+
+@pytest.mark.extra
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=name)
+def test_a_notebook_runs(path, tmp_path, monkeypatch):
+    import nbclient
+    import nbformat
+
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, 4)
+    for cell in notebook.cells:
+        cell.source = re.sub(r"^(DRAWS|REPLICATIONS) = .*", r"\1 = 20", cell.source, flags=re.MULTILINE)
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=900)
+    assert any("image/png" in output.get("data", ()) for cell in notebook.cells for output in cell.get("outputs", ()))
+
+
+def test_the_manual_lists_every_public_name_and_command():
+    import bayescale as bs
+    from bayescale.cli.main import app
+
+    api, commands = ((ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "command-line.md"))
+    assert [name for name in bs.__all__ if f"`{name}" not in api] == []
+    assert [c.callback.__name__ for c in app.registered_commands if f"`{c.callback.__name__}" not in commands] == []
