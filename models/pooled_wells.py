@@ -36,7 +36,9 @@ def build(wells):
         for k, well in enumerate(wells):
             variogram = bs.Power(gamma_step[k] / well.spacing ** (2 * H[k]), H[k])
             observed = well.values[~np.isnan(well.values)]
-            bs.SubGaussianField(f"well_{k}", variogram, well, family="nln", alpha=alpha[k], segment=32, observed=observed)
+            bs.SubGaussianField(
+                f"well_{k}", variogram, well, family="nln", alpha=alpha[k], segment=32, observed=observed
+            )
     return model
 
 

@@ -22,7 +22,10 @@ def regimes(level, H_within, H_between, crossover):
 
 
 def simulated():
-    parts = [bs.simulate(part, LENGTH, realizations=RECORDS, random_seed=k) for k, part in enumerate(regimes(1.0, *TRUTH.values()))]
+    parts = [
+        bs.simulate(part, LENGTH, realizations=RECORDS, random_seed=k)
+        for k, part in enumerate(regimes(1.0, *TRUTH.values()))
+    ]
     return (sum(part.values for part in parts).reshape(RECORDS, LENGTH),)
 
 

@@ -44,7 +44,7 @@ class _Crossings(NamedTuple):
 
 def _crossing(mask: np.ndarray, axis: int, lag: int) -> float:
     along = np.moveaxis(mask, axis, 0)
-    return max(np.count_nonzero(along[lag:] != along[:-lag]), 0.5) / along[lag:].size
+    return max(int(np.count_nonzero(along[lag:] != along[:-lag])), 0.5) / along[lag:].size
 
 
 def _statistic(mask: np.ndarray, lags: np.ndarray) -> np.ndarray:

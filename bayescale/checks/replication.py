@@ -88,7 +88,7 @@ def scored(truth: dict[str, float], posterior: Posterior, ml: Estimate, rng: np.
     }
 
 
-def _winners(study: Study) -> dict[str, list[str]]:
+def _winners(study: Study) -> dict[str, list[Any]]:
     rows = [candidate.row() | {"evidence": -candidate.mode.log_evidence} for candidate in study.candidates]
     winners = {}
     for criterion in ("nll", "aic", "bic", "kic", "evidence"):

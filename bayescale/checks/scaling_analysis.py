@@ -180,7 +180,7 @@ def analyze_scaling(
     asked, limits, seed = np.unique(positive_numbers("orders", orders)), lag_range(lags), resolve_seed(random_seed)
     layout, width = varying_layout(data), positive("min_width", min_width)
     pooled = data.dim > 1 and (axis == "pooled" or (axis is None and layout.steps is None))
-    chosen = "pooled" if pooled else data.axes[axis_number(data, 0 if axis in (None, "pooled") else axis)]  # type: ignore[arg-type]
+    chosen = "pooled" if pooled else data.axes[axis_number(data, 0 if axis in (None, "pooled") else axis)]
     q = np.unique(np.r_[asked, positive("reference", reference), 0.1, 0.5, 1.0])
     lag_design(layout, limits, by_axis=not pooled)
     with working(progressbar):
@@ -203,7 +203,7 @@ def analyze_scaling(
         ]
         series = {
             float(lag): np.concatenate(
-                [design.increments(design.data, k)[0] for k in np.flatnonzero(mine & (design.lags == lag))]
+                [design.increments(design.data, int(k))[0] for k in np.flatnonzero(mine & (design.lags == lag))]
             )
             for lag in np.unique(thinned)
         }

@@ -16,7 +16,7 @@ from bayescale.runtime import Seed, resolve_seed
 
 
 def _fingerprint(experiment: Any) -> str:
-    with np.printoptions(formatter={"all": lambda x: repr(float(x))}, threshold=2**62):
+    with np.printoptions(floatmode="unique", threshold=2**62):
         return hashlib.sha256(repr(experiment).encode()).hexdigest()
 
 

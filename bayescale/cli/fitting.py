@@ -32,7 +32,13 @@ def fit(
     resume: Annotated[bool, typer.Option("--resume", help="Of several files, skip those already in --out.")] = False,
 ) -> None:
     """Fit the candidate models by maximum likelihood, and sample the posterior of the best."""
-    options = model | {"errors": errors, "draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+    options: Options = model | {
+        "errors": errors,
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "target_accept": target_accept,
+    }
     options["random_seed"] = seed
     if len(files) == 1 and scheduler is None:
         output.check("fit.nc", "fit")
@@ -173,7 +179,7 @@ def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
     output = replace(output, folder=folder)
     output.check("report.html", "fit.nc")
     truth = {"H": 0.3, "lambda_l": 0.1, "lambda_u": 20.0, "alpha": 1.6, "A": 2e-4}
-    model = bs.TPV(*(truth[name] for name in ("A", "H", "lambda_l", "lambda_u")))
+    model = bs.TPV(truth["A"], truth["H"], truth["lambda_l"], truth["lambda_u"])
     log = bs.simulate(
         model, 4096, spacing=0.15, family="nln", alpha=truth["alpha"], segment=32, mean=0.25, random_seed=seed
     )

@@ -82,7 +82,7 @@ def from_xarray(source: Any, value: str | int | None, group: str | None, label: 
     if not placed or len(placed) < len(axes):
         return parts | {"values": array.to_numpy()}
     lattices = [find_lattice(x[:, None]) for x in positions]
-    even = [a.steps[0] for a in lattices if a and (np.abs(np.diff(a.index[:, 0])) == 1).all()]
+    even = [a.steps[0] for a in lattices if a and (np.abs(np.diff(a.cells[:, 0])) == 1).all()]
     if len(even) == len(axes) > 1:
         return parts | {"values": array.to_numpy(), "spacing": tuple(even)}
     coords = np.stack(np.meshgrid(*positions, indexing="ij"), -1).reshape(-1, len(axes))

@@ -58,7 +58,7 @@ def _numbers(name: str, given: Any) -> np.ndarray:
             raise TypeError("complex numbers")
         if isinstance(given, pd.Series | pd.DataFrame):
             given = given.to_numpy(float, na_value=np.nan)
-        array = np.ma.filled(np.ma.array(given, dtype=float, copy=True), np.nan)
+        array: np.ndarray = np.ma.filled(np.ma.array(given, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"The {name} are not real numbers ({error}); give a numeric array.") from error
     array.flags.writeable = False
@@ -210,8 +210,8 @@ def _on_lattice(points: list[Record]) -> Layout | None:
         lattice = find_lattice(coords)
         if lattice is None:
             return None
-        grid = np.full(lattice.index.max(0) + 1, np.nan)
-        cells, first = np.unique(np.ravel_multi_index(tuple(lattice.index.T), grid.shape), return_index=True)
+        grid = np.full(lattice.cells.max(0) + 1, np.nan)
+        cells, first = np.unique(np.ravel_multi_index(tuple(lattice.cells.T), grid.shape), return_index=True)
         grid.flat[cells] = values[first]
         dropped += len(values) - len(cells)
         records.append(Record(label, grid, None, tuple(coords.min(0).tolist())))

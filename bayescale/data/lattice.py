@@ -11,7 +11,7 @@ _LONG_GAP = 12  # a gap of more steps than this is rounded to the lattice
 
 
 class Lattice(NamedTuple):
-    index: np.ndarray  #: (n, dim)
+    cells: np.ndarray  #: (n, dim)
     steps: tuple[float, ...]  #: NaN along an axis with one position
 
 

@@ -100,7 +100,8 @@ def read(
 
 def _null_codes(null: Any) -> tuple[list[float], list[str]]:
     codes, words = [], []
-    for item in [] if null is None else [null] if np.isscalar(null) else null:
+    items: Any = [] if null is None else [null] if np.isscalar(null) else null
+    for item in items:
         try:
             codes += [float(item), float(np.float32(item))]
         except ValueError:

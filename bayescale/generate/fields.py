@@ -90,7 +90,7 @@ def simulate(
     return replace(data, notes=(message,), warnings=(message,) * (sampler.error > _TOLERATED))
 
 
-def _cells(template: Field, layout: Layout) -> tuple[np.ndarray, ...] | None:
+def _cells(template: Field, layout: Layout) -> tuple[Any, ...] | None:
     """Where the template's points lie on its lattice, if they do so exactly."""
     if template.coords is None:
         return ()

@@ -1,5 +1,7 @@
 """Gaussian fields at scattered points: exact for the first few thousand, then block by block."""
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import spsolve_triangular
@@ -36,7 +38,7 @@ class Points:
         self.level = linalg.solve_triangular(self.factor, cross, lower=True) * (sill > 0)
         self.level_sd = np.sqrt(max(sill - self.level @ self.level, 0))
         self.error = jitter / float(np.median(np.where(gamma > 0, gamma, self.top).min(1)))
-        self.recursion = None
+        self.recursion: Any = None
         if len(rest.points):
             self._prepare(curve, coords, rest)
 

@@ -61,7 +61,7 @@ def _loo(study: Study, candidate: Candidate, posterior: Posterior) -> dict[str, 
     """Leave out one record at a time."""
     target = study.by_record(candidate)
     labels = observed_labels(study.layout, None if candidate.parameters.family == "gaussian" else study.segment)
-    owner = np.zeros(len(target.likelihood.data.spread.dof), int)  # type: ignore[attr-defined]
+    owner = np.zeros(len(target.likelihood.data.spread.dof), int)
     owner[labels] = observed_labels(study.layout, None)
     y = np.moveaxis(posterior.y, 0, -1)
     terms = [[np.bincount(owner, compiled(_by_segment)(draw, target.arrays[1])) for draw in chain] for chain in y]

@@ -47,7 +47,7 @@ def _filled(value: Any, size: Any, *parameters: Any) -> Any:
 
 
 def _floats(*values: Any) -> list[Any]:
-    return [pt.as_tensor_variable(np.float64(v) if np.isscalar(v) else v).astype("float64") for v in values]
+    return [pt.as_tensor_variable(np.float64(v) if isinstance(v, float | int) else v).astype("float64") for v in values]
 
 
 class NormalLognormal(Continuous):

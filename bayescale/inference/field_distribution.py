@@ -37,7 +37,7 @@ def field_arguments(
     low, high = FAMILIES[family].alpha_range or (2, 2)
 
     def unpacked(numbers: Any) -> Curve:
-        return Curve(*(numbers[k] for k in range(4)), curve.p, curve.c, numbers[4], numbers[5:8])
+        return Curve(numbers[0], numbers[1], numbers[2], numbers[3], curve.p, curve.c, numbers[4], numbers[5:8])
 
     def logp(value: Any, numbers: Any, level: Any) -> Any:
         if value.ndim > 1:
@@ -61,7 +61,7 @@ def field_arguments(
         return level + np.cos(np.arange(len(order)) ** 2.0)
 
     scalars = (*curve[:4], curve.nugget, curve.ratios[0], curve.ratios[1], curve.ratios[2], alpha)
-    numbers = pt.stack([pt.as_tensor_variable(np.float64(x) if np.isscalar(x) else x) for x in scalars])
+    numbers = pt.stack([pt.as_tensor_variable(np.float64(x) if isinstance(x, float | int) else x) for x in scalars])
     methods = {"logp": logp, "random": random, "support_point": support_point}
     return [numbers, mean + pt.zeros(size)], methods | {"signature": "(k),(n)->(n)", "class_name": "SubGaussianField"}
 

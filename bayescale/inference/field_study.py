@@ -52,7 +52,7 @@ def _pilot(layout: Layout, request: Request, scales: Scales) -> tuple[Curve, np.
     for _ in range(2):
         likelihood = field_likelihood(plan_for(layout, metric), values, np.zeros(len(values), int), "gaussian")
         pilot = _fitted(model, likelihood, begin)
-        before, metric, begin = metric, 2 ** np.round(np.log2(pilot.curve.ratios)), [pilot.mode.u]
+        before, metric, begin = metric, np.exp2(np.log2(np.asarray(pilot.curve.ratios)).round()), [pilot.mode.u]
         if np.abs(np.log2(metric / before)).max() < 2:
             break
     return pilot.curve, metric
@@ -127,7 +127,7 @@ def field_study(layout: Layout, request: Request, seed: int) -> Study:
         candidate = candidates[index]
         if (family := candidate.parameters.family) == "gaussian" or segment is None:
             return 1.0, 1.0
-        x = candidate.target.likelihood.data.log_mean_squares(candidate.curve)  # type: ignore[attr-defined]
+        x = candidate.target.likelihood.data.log_mean_squares(candidate.curve)
         weight = dependence_weight(layout, segment, x[np.isfinite(x)])
         if np.nanmean(np.exp(x - np.nanmedian(x))) < 2.5:
             return weight, 1.0
@@ -146,7 +146,7 @@ def field_study(layout: Layout, request: Request, seed: int) -> Study:
 
     def power_law() -> Candidate:
         model = replace(request, priors={}).model(layout, "power", best.parameters.family, scales, lags=False)
-        return _fitted(model, best.target.likelihood.data, starts(model, scales))  # type: ignore[attr-defined]
+        return _fitted(model, best.target.likelihood.data, starts(model, scales))
 
     def by_record(candidate: Candidate) -> Target:
         model = candidate.parameters

@@ -72,7 +72,7 @@ def estimate_at(
     if kept:
         shifts = 1e-5 * np.eye(len(u))[free[kept]]
         size = np.abs(list(values.values())) + 1e-300
-        slopes = np.array([np.subtract(*(list(named(u + sign * s).values()) for sign in (1, -1))) for s in shifts])
+        slopes = np.array([np.subtract([*named(u + s).values()], [*named(u - s).values()]) for s in shifts])
         slopes, size = (slopes / size / 2e-5).T[kept], size[kept]
         errors[kept] = size * np.sqrt((slopes @ covariance * slopes).sum(1))
         log_det_q = np.linalg.slogdet(covariance)[1] + 2 * np.linalg.slogdet(slopes)[1] + 2 * np.log(size).sum()

@@ -40,7 +40,7 @@ def _advance(arrays: Any, u: Array, factor: Array, noise: Array, keys: Array, co
     from numpyro.infer.hmc_util import IntegratorState, build_tree
 
     count, first_step, gain, wanted = control
-    value_and_gradient = jax.value_and_grad(lambda z: potential(u + factor @ z, *arrays, 1.0))
+    value_and_gradient = jax.value_and_grad(lambda z: potential(u + factor @ z, arrays[0], arrays[1], 1.0))
 
     def leapfrog(step: Array, _: Array, state: Any) -> Any:
         z, momentum, _, gradient = state

@@ -161,7 +161,7 @@ def parameters_for(
             1 if share else math.inf,
         ),
         "alpha": (low < high, uniform(0.5, 2), 2, low, high),
-        "tau": (lags, lognormal(0.005, 1.5), 0, 0, math.inf),
+        "tau": (lags, lognormal(0.0003, 2.5), 0, 0, math.inf),
         "kappa": (lags, lognormal(1, 5), 1, 0, math.inf),
         "ratio_1": (ratios > 0, lognormal(1, 2), 1, 0, math.inf),
         "ratio_2": (ratios > 1, lognormal(1, 2), 1, 0, math.inf),

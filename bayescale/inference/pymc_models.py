@@ -47,7 +47,7 @@ def _variable(name: str, prior: Prior, floor: Any = None) -> Any:
 
 def prior_vector(priors: dict[str, Prior], signed: Collection[str] = (), ordered: tuple[str, str] | None = None) -> Any:
     """Declare the free parameters in the current model, and return y as `Space` defines it."""
-    held, variables, y = space_of(priors, signed).value, {}, []
+    held, variables, y = space_of(priors, signed).value, dict[str, Any](), []
     for (name, prior), value in zip(priors.items(), held, strict=True):
         if not prior.fixed:
             floor = variables.get(ordered[0]) if ordered and name == ordered[1] else None

@@ -91,6 +91,7 @@ def space_of(priors: dict[str, Prior], signed: Collection[str] = (), ordered: tu
     if ordered and not any(priors[name].fixed for name in ordered):
         below, above = (np.array(list(priors)) == name for name in ordered)
         upper = priors[ordered[1]]
-        table[0] = np.linspace(*np.log(upper.quantile([1e-9, 1 - 1e-9])), _TABLE)
+        first, last = np.log(upper.quantile([1e-9, 1 - 1e-9]))
+        table[0] = np.linspace(first, last, _TABLE)
         table[1] = np.log(1 - upper.cdf(np.exp(table[0])))
     return Space(free, plain, value, low, high, all_terms.T, above, below.astype(float), table)

@@ -38,7 +38,9 @@ def _data_group(data: Field) -> xr.Dataset:
 
 
 def _field(group: xr.Dataset) -> Field:
-    labels = {k: tuple(v) if isinstance(v, list) else v for k, v in json.loads(group.attrs["labels"]).items()}
+    labels: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in json.loads(group.attrs["labels"]).items()
+    }
     if "position" in group:
         labels["coords"] = group.position.to_numpy()
     if "record" in group:

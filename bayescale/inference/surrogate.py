@@ -19,7 +19,9 @@ class Surrogate:
     def __init__(self, data: Field, seed: int, family: str = "auto") -> None:
         request = Request(family=family)
         self._data = lag_data(
-            without_copies(varying_layout(data)), replace(request, segment="realization") if family == "gaussian" else request, 4
+            without_copies(varying_layout(data)),
+            replace(request, segment="realization") if family == "gaussian" else request,
+            4,
         )
         self.study, self.seed = lag_study(self._data, request, seed), seed
         self.layout = self.study.layout

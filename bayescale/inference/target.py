@@ -1,8 +1,8 @@
 """A posterior density, its mode and the Laplace approximation there."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -13,7 +13,7 @@ from bayescale.inference.space import Space
 from bayescale.theory.arrays import Array
 
 #: A named tuple of arrays that is called on y. JAX compiles once for each type and set of shapes.
-Likelihood = Callable[[Array], Array]
+Likelihood: TypeAlias = Any
 
 
 def potential(u: Array, space: Space, likelihood: Likelihood, prior_weight: Array) -> Array:
@@ -42,8 +42,7 @@ class Target:
     """Not `compiled`, it takes gradients by differences: for two or three parameters that is quicker."""
 
     def __init__(self, space: Space, likelihood: Likelihood, compiled: bool = True) -> None:
-        self.space, self.compiled = space, compiled
-        self.likelihood: Any = likelihood
+        self.space, self.likelihood, self.compiled = space, likelihood, compiled
         self.free = np.flatnonzero(space.free)
         self._arrays: Any = None
 

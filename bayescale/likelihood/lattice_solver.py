@@ -97,7 +97,7 @@ class LatticePlan:
         for start, count, at in zip(
             starts[shrunk], counts[shrunk], slot[np.cumsum(kept)[starts[shrunk]] - 1], strict=True
         ):
-            factor = np.zeros((0, size))
+            factor: Array = np.zeros((0, size))
             for part in np.array_split(rows[start : start + count], count // 4096 + 1):
                 block = stencil.contrasts(running, part) * stencil.available[part]
                 factor = np.linalg.qr(np.vstack([factor, block]), "r")

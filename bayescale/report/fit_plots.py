@@ -37,7 +37,7 @@ def record(data: Field, ax: Axes) -> Axes:
     else:
         across, plane = [0, 1], first.values if data.dim == 2 else first.values[..., first.values.shape[2] // 2]
         edges = [first.origin[k] + layout.steps[k] * (end - 0.5) for k in across for end in (0, plane.shape[k])]
-        image = ax.imshow(plane.T, cmap="cividis", origin="lower", extent=tuple(edges), aspect="auto")  # type: ignore[arg-type]
+        image = ax.imshow(plane.T, cmap="cividis", origin="lower", extent=tuple(edges), aspect="auto")
         title += f", at the middle of {literal(data.axes[2])}" if data.dim == 3 else ""
     ax.figure.colorbar(image, ax=ax, label=value)
     ax.locator_params("x", nbins=4)
@@ -122,7 +122,8 @@ def density(ax: Axes, draws: np.ndarray, prior: Any, label: str, ml: float | Non
             label="posterior", **BAND | {"alpha": 0.5})  # fmt: skip
     low, high = low - (high - low) / 2, high + (high - low) / 2
     if prior is not None:
-        edges = np.linspace(low, high, 200) if log else np.linspace(*np.clip([low, high], *prior.support), 200)
+        first, last = (low, high) if log else np.clip([low, high], *prior.support)
+        edges = np.linspace(first, last, 200)
         ax.plot(
             back((edges[1:] + edges[:-1]) / 2),
             np.diff(prior.cdf(back(edges))) / np.diff(edges),

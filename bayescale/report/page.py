@@ -39,7 +39,7 @@ def write_report(
     """
     if not isinstance(fit, Fit) or not all(isinstance(other, Result) for other in others):
         raise InputError("A report takes a Fit, and a list of other results; call fit or load first.")
-    page, parts, tables = Path(folder) / "report.html", [], {}
+    page, parts, tables = Path(folder) / "report.html", [], dict[Path, Any]()
     for result in (fit, *others):
         kind = type(result).__name__
         tables |= {
@@ -53,7 +53,7 @@ def write_report(
             "sections": [section for section in sections if result is fit or section[0] != "Data"],
         })  # fmt: skip
     check_writable([page, *(path.with_suffix(suffix) for path in tables for suffix in (".csv", ".tex"))], force)
-    names = [name for name in ("H", "lambda_l", "lambda_u", "alpha", "gamma_ref") if name in fit.priors]
+    names: list[str] = [name for name in ("H", "lambda_l", "lambda_u", "alpha", "gamma_ref") if name in fit.priors]
     names = [name for name in names if not fit._parameters.priors[name].fixed]
     findings, caveats = sentences.findings(fit)
     for result in others:

@@ -81,9 +81,8 @@ def _by_lag(table: pd.DataFrame, ax: Axes, column: str) -> str:
     for k, (family, label) in enumerate(FAMILY_NAMES.items()):
         rows = table[table.family == family].dropna(subset=column)
         if len(rows):
-            error_bars(
-                ax, rows.lag * 1.04**k, *(rows[f"{column}_{part}"] for part in ("median", "q05", "q95")), k, label
-            )
+            middle, low, high = (rows[f"{column}_{part}"] for part in ("median", "q05", "q95"))
+            error_bars(ax, rows.lag * 1.04**k, middle, low, high, k, label)
     return with_unit("lag", table.attrs.get("length_unit", ""))
 
 

@@ -183,9 +183,9 @@ def lag_design(
         design = lattice_design(layout, shifts)
     if len(design.lags) < least:
         where = "These data have" if limits is None else f"The lag range {limits[0]:g} to {limits[1]:g} has"
-        step = "" if layout.steps is None else f"a step of {min(layout.steps):g} and "
+        spacing = "" if layout.steps is None else f"a step of {min(layout.steps):g} and "
         raise InputError(
             f"{where} {len(design.lags)} usable lag(s), and {least} are needed; choose --lags within the data, "
-            f"which have {step}an extent of {layout.extents.max():g}."
+            f"which have {spacing}an extent of {layout.extents.max():g}."
         )
     return design

@@ -30,8 +30,8 @@ def _sums(
             for k in range(3):
                 near += max(boxes[a, 0, k] - boxes[b, 1, k], boxes[b, 0, k] - boxes[a, 1, k], 0.0) ** 2
                 far += max(boxes[a, 1, k] - boxes[b, 0, k], boxes[b, 1, k] - boxes[a, 0, k]) ** 2
-            first = max(np.searchsorted(edges, near * (1 - 1e-12), "right") - 1, 0)
-            last = min(np.searchsorted(edges, far * (1 + 1e-12), "right"), len(edges) - 1)
+            first = max(int(np.searchsorted(edges, near * (1 - 1e-12), "right")) - 1, 0)
+            last = min(int(np.searchsorted(edges, far * (1 + 1e-12), "right")), len(edges) - 1)
             if first >= last:
                 continue
             n = 0

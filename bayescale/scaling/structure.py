@@ -72,7 +72,7 @@ def _on_lattice(data: Field, orders: np.ndarray, lags: Any, axis: int | str | No
     lags = positive_numbers("lags", lags)
     shifts = np.array([whole_steps(lags, layout.steps[k]) for k in axes]).T
     sums = thread_map(lambda row: sum(_lattice_sums(layout, *p, orders) for p in zip(axes, row, strict=True)), shifts)
-    return lags, np.transpose(sums)
+    return lags, np.array(sums).T
 
 
 def _in_bins(

@@ -78,7 +78,8 @@ def _row(a: float, dof: float, positions: np.ndarray, oversample: int) -> np.nda
 @lru_cache(maxsize=128)
 def coefficients(dof: float, shape: tuple[int, int]) -> np.ndarray:
     """B-spline coefficients of the log density, with one extra on each side."""
-    rows = np.linspace(*_row_coordinate(np.array(GAP_RANGE)), shape[0])
+    first, last = _row_coordinate(np.array(GAP_RANGE))
+    rows = np.linspace(first, last, shape[0])
     gaps = special.lambertw(2 * np.exp(rows)).real / 2
     positions = np.linspace(*_POSITIONS, shape[1])
     table = np.array([_row(1 - gap / 2, dof, positions, 6 if shape == FINE else 2) for gap in gaps])

@@ -50,8 +50,19 @@ def race(work, peer, ours, theirs, difference, tolerance, target):
     assert found <= tolerance, f"{work}: the answers differ by {found:g}"
     rounds = 7 if first[1].seconds < 3 else 3 if first[1].seconds < 10 else 1
     mine, other = np.median([[seconds_each(ours), seconds_each(theirs)] for _ in range(rounds)], 0)
-    cells = [work, peer, f"{mine * 1e3:.3g}", f"{other * 1e3:.4g}", f"{other / mine:,.1f}×", f"{target:,}×" if target else ""]
-    cells += [" / ".join(f"{c.seconds:.2g}" for c in first), " / ".join(f"{c.megabytes:.0f}" for c in first), f"{found:.0e}"]
+    cells = [
+        work,
+        peer,
+        f"{mine * 1e3:.3g}",
+        f"{other * 1e3:.4g}",
+        f"{other / mine:,.1f}×",
+        f"{target:,}×" if target else "",
+    ]
+    cells += [
+        " / ".join(f"{c.seconds:.2g}" for c in first),
+        " / ".join(f"{c.megabytes:.0f}" for c in first),
+        f"{found:.0e}",
+    ]
     row(*cells)
 
 
@@ -68,7 +79,9 @@ def header(*cells):
 def whole_process(command, **environment):
     """Wall time, peak memory and standard output of a command."""
     started = time.perf_counter()
-    with subprocess.Popen(command, env=os.environ | environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+    with subprocess.Popen(
+        command, env=os.environ | environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as child:
         out = child.stdout.read().decode()
         _, status, usage = os.wait4(child.pid, 0)
     assert status == 0, command

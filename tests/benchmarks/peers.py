@@ -34,7 +34,10 @@ def _exponential_logp(theta, likelihood):
 def our_logp(data, theta, gradient=True):
     layout = layout_of(data)
     likelihood = field_likelihood(plan_for(layout, np.ones(3)), layout.observed, np.zeros(data.n, int), "gaussian")
-    arrays, function = jax.device_put((theta, likelihood)), jax.value_and_grad(_exponential_logp) if gradient else _exponential_logp
+    arrays, function = (
+        jax.device_put((theta, likelihood)),
+        jax.value_and_grad(_exponential_logp) if gradient else _exponential_logp,
+    )
     return lambda: jax.block_until_ready(compiled(function)(*arrays))
 
 
@@ -51,10 +54,14 @@ def line():
 
     def by_tinygp(theta, x, y):
         kernels = [tinygp.kernels.quasisep.Exp(length, jnp.sqrt(v)) for v, length in zip(*modes(theta), strict=True)]
-        return tinygp.GaussianProcess(sum(kernels[1:], kernels[0]), x, diag=theta[4], assume_sorted=True).log_probability(y)
+        return tinygp.GaussianProcess(
+            sum(kernels[1:], kernels[0]), x, diag=theta[4], assume_sorted=True
+        ).log_probability(y)
 
     def by_celerite(theta, x, y):
-        process = GaussianProcess(terms.TermSum(*(terms.RealTerm(a=v, c=1 / length) for v, length in zip(*modes(theta), strict=True))))
+        process = GaussianProcess(
+            terms.TermSum(*(terms.RealTerm(a=v, c=1 / length) for v, length in zip(*modes(theta), strict=True)))
+        )
         process.compute(x, diag=jnp.full(len(x), theta[4]), check_sorted=False)
         return process.log_likelihood(y)
 
@@ -65,7 +72,15 @@ def line():
         for name, peer in (("tinygp", by_tinygp), ("celerite2", by_celerite)):
             theirs = jax.jit(jax.value_and_grad(peer))
             work, ours = f"field logp and gradient, N = {n:,}", our_logp(data, theta)
-            race(work, name, ours, lambda f=theirs, a=arrays: jax.block_until_ready(f(*a)), lambda a, b, n=n: abs(a[0] - b[0]) / n, 0.002, target)
+            race(
+                work,
+                name,
+                ours,
+                lambda f=theirs, a=arrays: jax.block_until_ready(f(*a)),
+                lambda a, b, n=n: abs(a[0] - b[0]) / n,
+                0.002,
+                target,
+            )
 
 
 def scattered():
@@ -77,7 +92,15 @@ def scattered():
     model = gpboost.GPModel(gp_coords=coords, cov_function="exponential", gp_approx="vecchia", num_neighbors=40)
     # Ours conditions on 32 neighbours and on the block's earlier members: 40 points on average.
     ours, parameters = our_logp(data, theta, gradient=False), np.array([theta[4], sill, 10.0])
-    race("scattered likelihood, N = 10,000", "GPBoost", ours, lambda: -model.neg_log_likelihood(parameters, data.values), lambda a, b: abs(a - b) / 1e4, 0.02, 1)
+    race(
+        "scattered likelihood, N = 10,000",
+        "GPBoost",
+        ours,
+        lambda: -model.neg_log_likelihood(parameters, data.values),
+        lambda a, b: abs(a - b) / 1e4,
+        0.02,
+        1,
+    )
 
 
 def stable():
@@ -93,9 +116,33 @@ def stable():
         assert np.abs(a - exact).max() <= max(np.abs(b - exact).max(), 1e-4)
         return np.abs(a - b).max()
 
-    race("stable log density, 4,000 values", "levy-stable", ours, lambda: levy.logpdf(x, alpha=1.5, beta=0.0), error, 0.05, 5)
-    race("stable log density, 4,000 values", "SciPy", ours, lambda: stats.levy_stable.logpdf(x, 1.5, 0), error, 1e-4, 1000)
-    race("symmetric stable ML fit", "levy-stable", lambda: maximum_likelihood("stable", x)[0].values["alpha"], lambda: levy.fit(x, beta=0.0, mu=0.0).params.alpha, relative, 0.005, 5)
+    race(
+        "stable log density, 4,000 values",
+        "levy-stable",
+        ours,
+        lambda: levy.logpdf(x, alpha=1.5, beta=0.0),
+        error,
+        0.05,
+        5,
+    )
+    race(
+        "stable log density, 4,000 values",
+        "SciPy",
+        ours,
+        lambda: stats.levy_stable.logpdf(x, 1.5, 0),
+        error,
+        1e-4,
+        1000,
+    )
+    race(
+        "symmetric stable ML fit",
+        "levy-stable",
+        lambda: maximum_likelihood("stable", x)[0].values["alpha"],
+        lambda: levy.fit(x, beta=0.0, mu=0.0).params.alpha,
+        relative,
+        0.005,
+        5,
+    )
 
 
 def structure():
@@ -103,7 +150,15 @@ def structure():
 
     data, orders, lags = bs.Field(RNG.standard_normal(10**6).cumsum()), np.arange(1, 11) / 2, 2 ** np.arange(16)
     scaleinvariance.set_numerical_precision("float64")
-    race("structure functions, 1e6 values, 10 orders", "scaleinvariance", lambda: bs.structure_functions(data, orders, lags), lambda: scaleinvariance.structure_function(data.values, orders, lags=lags)[1], relative, 1e-6, 2)
+    race(
+        "structure functions, 1e6 values, 10 orders",
+        "scaleinvariance",
+        lambda: bs.structure_functions(data, orders, lags),
+        lambda: scaleinvariance.structure_function(data.values, orders, lags=lags)[1],
+        relative,
+        1e-6,
+        2,
+    )
 
 
 def binned():
@@ -111,16 +166,30 @@ def binned():
     import pairstat
 
     coords, values, edges = RNG.random((20_000, 2)) * 100, RNG.standard_normal(20_000), np.linspace(0, 50, 21)
-    data, position, vectors = bs.Field(values, coords=coords), np.vstack([coords.T, np.zeros(20_000)]), np.outer([1, 0, 0], values)
+    data, position, vectors = (
+        bs.Field(values, coords=coords),
+        np.vstack([coords.T, np.zeros(20_000)]),
+        np.outer([1, 0, 0], values),
+    )
 
     def ours():
         return bs.structure_functions(data, [2], bins=edges, progressbar=False).to_numpy()[0] / 2
 
     def by_pairstat():
-        (found,) = pairstat.vsf_props(position, None, vectors, None, edges, stat_kw_pairs=[("omoment", {"order": 2})], nproc=os.cpu_count())
+        (found,) = pairstat.vsf_props(
+            position, None, vectors, None, edges, stat_kw_pairs=[("omoment", {"order": 2})], nproc=os.cpu_count()
+        )
         return found["omoment"][1] / 2
 
-    race("binned variogram, 20,000 points", "GSTools", ours, lambda: gstools.vario_estimate(coords.T, values, edges)[1], relative, 1e-9, 10)
+    race(
+        "binned variogram, 20,000 points",
+        "GSTools",
+        ours,
+        lambda: gstools.vario_estimate(coords.T, values, edges)[1],
+        relative,
+        1e-9,
+        10,
+    )
     race("binned variogram, 20,000 points", "pairstat", ours, by_pairstat, relative, 1e-9, 1)
 
 
@@ -132,7 +201,15 @@ def grid():
     def difference(*fields):
         return relative(*(np.mean((f[4:] - f[:-4]) ** 2 + (f[:, 4:] - f[:, :-4]).T ** 2) for f in fields))
 
-    race("512 × 512 TPV field", "GSTools", lambda: bs.simulate(variogram, (512, 512), random_seed=1).values, lambda: gstools.SRF(variogram.to_gstools(2), seed=1).structured([axis, axis]), difference, 0.2, 50)
+    race(
+        "512 × 512 TPV field",
+        "GSTools",
+        lambda: bs.simulate(variogram, (512, 512), random_seed=1).values,
+        lambda: gstools.SRF(variogram.to_gstools(2), seed=1).structured([axis, axis]),
+        difference,
+        0.2,
+        50,
+    )
 
 
 def pores():
@@ -141,7 +218,15 @@ def pores():
     def difference(*volumes):
         return relative(*(np.mean(v[1:] != v[:-1]) for v in volumes))
 
-    race("256³ pore space", "porespy", lambda: bs.generate_pores(256, 0.025, porosity=0.3, random_seed=1), lambda: porespy.generators.blobs([256] * 3, 0.3, 1, seed=1), difference, 0.1, 2)
+    race(
+        "256³ pore space",
+        "porespy",
+        lambda: bs.generate_pores(256, 0.025, porosity=0.3, random_seed=1),
+        lambda: porespy.generators.blobs([256] * 3, 0.3, 1, seed=1),
+        difference,
+        0.1,
+        2,
+    )
 
 
 def posterior():
@@ -160,13 +245,24 @@ def posterior():
             gamma = pt.concatenate([np.zeros(1), pm.LogNormal("B", 0, 3) * lags[1:] ** (2 * pm.Uniform("H", 0, 1))])
             covariance = gamma[1:, None] + gamma[1:] - gamma[np.abs(np.arange(999)[:, None] - np.arange(999))]
             pm.MvNormal("y", 0, covariance, observed=data.values[1:] - data.values[0])
-            return pm.sample(100, tune=100, chains=2, cores=2, random_seed=1, progressbar=False, compute_convergence_checks=False)
+            return pm.sample(
+                100, tune=100, chains=2, cores=2, random_seed=1, progressbar=False, compute_convergence_checks=False
+            )
 
     costs = [cost(ours), cost(theirs)]
     draws = [c.result.posterior["H"].to_numpy() for c in costs]
-    assert (found := abs(draws[0].mean() - draws[1].mean())) < draws[0].std() / 2
+    found = abs(draws[0].mean() - draws[1].mean())
+    assert found < draws[0].std() / 2
     mine, other = (c.seconds / ess_and_r_hat(d)[0] for c, d in zip(costs, draws, strict=True))
     totals, memory = (" / ".join(f"{c[k]:.0f}" for c in costs) for k in (0, 1))
-    row("an effective draw, N = 1,000", "dense pm.MvNormal", f"{mine * 1e3:.3g}", f"{other * 1e3:.4g}", f"{other / mine:,.1f}×", "100×", totals, memory, f"{found:.0e}")
-
-
+    row(
+        "an effective draw, N = 1,000",
+        "dense pm.MvNormal",
+        f"{mine * 1e3:.3g}",
+        f"{other * 1e3:.4g}",
+        f"{other / mine:,.1f}×",
+        "100×",
+        totals,
+        memory,
+        f"{found:.0e}",
+    )

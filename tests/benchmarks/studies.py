@@ -29,21 +29,34 @@ def _p_value(task):
         data = bs.Field((weights * rng.standard_normal(4096)).cumsum())
     else:
         variogram, alpha = bs.TPV(1.0, rng.uniform(0.1, 0.8), 1.0, 300.0), rng.uniform(1.3, 1.9)
-        data = bs.simulate(variogram, 4096, family=kind, alpha=None if kind == "gaussian" else alpha, segment=32, random_seed=rng)
+        data = bs.simulate(
+            variogram, 4096, family=kind, alpha=None if kind == "gaussian" else alpha, segment=32, random_seed=rng
+        )
     tests = ("auto", "gaussian") if isinstance(kind, float) else ("auto",)
     return [bs.multifractality(data, family=family, random_seed=seed, **QUIET).p_value for family in tests]
 
 
 def multifractality():
     for kind, count in (("gaussian", 40), ("nln", 40), ("stable", 40), (0.0125, 30), (0.05, 30)):
-        print(kind, "rejected at 5%:", (replicated(_p_value, [(kind, k) for k in range(count)]) <= 0.05).sum(0), "of", count, flush=True)
+        print(
+            kind,
+            "rejected at 5%:",
+            (replicated(_p_value, [(kind, k) for k in range(count)]) <= 0.05).sum(0),
+            "of",
+            count,
+            flush=True,
+        )
 
 
 def _pore_hits(seed):
     rng = np.random.default_rng(seed)
     widths = rng.uniform(1.2, 2.5, 3) / 64
     volume = bs.generate_pores(64, widths, porosity=rng.uniform(0.15, 0.5), random_seed=rng)
-    table = bs.fit_pores(bs.measure_pores(volume), random_seed=seed, **QUIET).posterior.summary().filter(like="kernel", axis=0)
+    table = (
+        bs.fit_pores(bs.measure_pores(volume), random_seed=seed, **QUIET)
+        .posterior.summary()
+        .filter(like="kernel", axis=0)
+    )
     return ((table.q05 <= widths) & (widths <= table.q95)).to_numpy()
 
 
@@ -54,11 +67,23 @@ def pore_inverse():
 def thesis():
     truth = {"A": 1.0, "H": 0.25, "lambda_l": 1e-4, "lambda_u": 1.0}
     for family in ("nln", "stable"):
-        data = bs.simulate(bs.TPV(**truth, modes="exponential"), 10_000, spacing=1e-4, family=family, alpha=1.5, realizations=100, random_seed=1)
+        data = bs.simulate(
+            bs.TPV(**truth, modes="exponential"),
+            10_000,
+            spacing=1e-4,
+            family=family,
+            alpha=1.5,
+            realizations=100,
+            random_seed=1,
+        )
         result = bs.fit(data, "tpv-exponential", family, "field", random_seed=1, **QUIET)
         print(family, "segment:", result.settings["segment"], result.warnings)
         for name, value in (truth | {"alpha": 1.5}).items():
-            print(f"  {name} = {value:g}; 99% interval", np.quantile(result.idata.posterior[name], [0.005, 0.995]), flush=True)
+            print(
+                f"  {name} = {value:g}; 99% interval",
+                np.quantile(result.idata.posterior[name], [0.005, 0.995]),
+                flush=True,
+            )
     stable = bs.fit_increments(data, 1e-4 * np.array([20, 40, 80, 160, 320]), **QUIET).query("family == 'stable'")
     print("slope of σ(s) from 20 to 320 steps:", np.polyfit(np.log(stable.lag), np.log(stable.scale), 1)[0])
 

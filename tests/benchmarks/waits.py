@@ -15,7 +15,19 @@ TEXAS = ["fit", str(DATA / "logs/42303347740000.las"), "--value", "NPHI", "--see
 
 
 def wait():
-    header("`bayescale fit`, Texas log", "s", "× import", "target", "MB", "import", "ML", "simulation", "compilation", "sampling", "other")
+    header(
+        "`bayescale fit`, Texas log",
+        "s",
+        "× import",
+        "target",
+        "MB",
+        "import",
+        "ML",
+        "simulation",
+        "compilation",
+        "sampling",
+        "other",
+    )
     imports, runs = [], []
     for _ in range(3):
         with tempfile.TemporaryDirectory() as cache:
@@ -26,7 +38,14 @@ def wait():
         middle = sorted(costs)[1]
         stages = json.loads(middle.result.splitlines()[-1])
         parts = (f"{part:.1f}" for part in (*stages, middle.seconds - sum(stages)))
-        row(label, f"{middle.seconds:.1f}", f"{middle.seconds / np.median(imports):.1f}", target, f"{middle.megabytes:.0f}", *parts)
+        row(
+            label,
+            f"{middle.seconds:.1f}",
+            f"{middle.seconds / np.median(imports):.1f}",
+            target,
+            f"{middle.megabytes:.0f}",
+            *parts,
+        )
 
 
 def _stages():
@@ -42,7 +61,9 @@ def _stages():
 
     def compiling(event, start, end, **details):
         if "compile" in event:
-            spans.setdefault("Sampling" if "Fitting by maximum likelihood" in seconds else "ML", []).append((start, end))
+            spans.setdefault("Sampling" if "Fitting by maximum likelihood" in seconds else "ML", []).append(
+                (start, end)
+            )
 
     def covered(stage):
         """Compilations nest and overlap, so this is the length of their union."""
@@ -55,16 +76,27 @@ def _stages():
     pilots = seconds["Simulating"]
     ml = seconds["Fitting by maximum likelihood"] + seconds["Tabulating"] - pilots - covered("ML")
     sampling = seconds["Sampling"] + seconds.get("Sampling further", 0) - covered("Sampling")
-    print(json.dumps([imported, ml, pilots + seconds["Checking the fit"], covered("ML") + covered("Sampling"), sampling]))
+    print(
+        json.dumps([imported, ml, pilots + seconds["Checking the fit"], covered("ML") + covered("Sampling"), sampling])
+    )
 
 
 def growth():
     header("values", "read CSV: s, MB", "lag fit: s, MB", "field fit: s, MB", "Gaussian gradient, µs")
     for n in (10**3, 10**4, 10**5, 10**6):
-        row(f"{n:,}", *(whole_process([sys.executable, __file__, work, str(n)]).result.strip() for work in ("read", "lags", "field", "gradient")))
+        row(
+            f"{n:,}",
+            *(
+                whole_process([sys.executable, __file__, work, str(n)]).result.strip()
+                for work in ("read", "lags", "field", "gradient")
+            ),
+        )
     row(f"{10**7:,}", whole_process([sys.executable, __file__, "read", str(10**7)]).result.strip(), "", "", "")
     header("large work", "s, MB")
-    for label, work in (("all pairs of 100,000 scattered points", "pairs"), ("a 256 × 256 × 2048 pore space, measured", "volume")):
+    for label, work in (
+        ("all pairs of 100,000 scattered points", "pairs"),
+        ("a 256 × 256 × 2048 pore space, measured", "volume"),
+    ):
         row(label, whole_process([sys.executable, __file__, work, "0"]).result.strip())
 
 
@@ -72,7 +104,11 @@ def _one(work, n):
     import bayescale as bs
 
     rng = np.random.default_rng(0)
-    data = bs.Field(rng.standard_normal(n).cumsum()) if work == "read" else n and bs.simulate(bs.TPV(1.0, 0.3, 1.0, 100.0), n, random_seed=1)
+    data = (
+        bs.Field(rng.standard_normal(n).cumsum())
+        if work == "read"
+        else n and bs.simulate(bs.TPV(1.0, 0.3, 1.0, 100.0), n, random_seed=1)
+    )
     if work == "gradient":
         from measure import seconds_each
         from peers import our_logp
@@ -81,13 +117,21 @@ def _one(work, n):
         return print(f"{np.median([seconds_each(gradient) for _ in range(5)]) * 1e6:.0f}")
     with tempfile.TemporaryDirectory() as folder:
         if work == "read":
-            Path(folder, "log.csv").write_text("depth,k\n" + "\n".join(map("{},{:.4f}".format, range(n), data.values.tolist())))
+            Path(folder, "log.csv").write_text(
+                "depth,k\n" + "\n".join(map("{},{:.4f}".format, range(n), data.values.tolist()))
+            )
         _ = bs.read, bs.fit
-        found = cost({
-            "read": lambda: bs.read(Path(folder, "log.csv")),
-            "pairs": lambda: bs.structure_functions(bs.Field(rng.random(10**5), coords=rng.random((10**5, 2))), bins=np.linspace(0, 1.5, 21)),
-            "volume": lambda: bs.measure_pores(bs.generate_pores((256, 256, 2048), 0.025, threshold=0.45, random_seed=1)),
-        }.get(work, lambda: bs.fit(data, "tpv-gaussian", "gaussian", work, random_seed=1)))  # fmt: skip
+        found = cost(
+            {
+                "read": lambda: bs.read(Path(folder, "log.csv")),
+                "pairs": lambda: bs.structure_functions(
+                    bs.Field(rng.random(10**5), coords=rng.random((10**5, 2))), bins=np.linspace(0, 1.5, 21)
+                ),
+                "volume": lambda: bs.measure_pores(
+                    bs.generate_pores((256, 256, 2048), 0.025, threshold=0.45, random_seed=1)
+                ),
+            }.get(work, lambda: bs.fit(data, "tpv-gaussian", "gaussian", work, random_seed=1))
+        )
     return print(f"{found.seconds:.2g}, {found.megabytes:.0f}")
 
 

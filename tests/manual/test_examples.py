@@ -10,7 +10,9 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 MODELS = sorted(ROOT.glob("models/*.py"))
-PAGES = [path for path in sorted([*ROOT.glob("docs/*.md"), ROOT / "README.md"]) if "```python" in path.read_text("utf-8")]
+PAGES = [
+    path for path in sorted([*ROOT.glob("docs/*.md"), ROOT / "README.md"]) if "```python" in path.read_text("utf-8")
+]
 
 
 def name(path):
