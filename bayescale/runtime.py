@@ -3,9 +3,10 @@
 import os
 import secrets
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -20,6 +21,7 @@ Seed = int | np.random.Generator | None
 
 _shown: ContextVar[bool] = ContextVar("shown", default=True)
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
+_stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 stage_seconds: ContextVar[dict[str, float] | None] = ContextVar("stage_seconds", default=None)
 
 
@@ -42,10 +44,18 @@ def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     items = list(items)
     if min(cores(), len(items)) <= 1:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(min(cores(), len(items)))
+    pool, stop = ThreadPoolExecutor(min(cores(), len(items))), threading.Event()
+
+    def quietly(item: T) -> R:
+        _shown.set(False)
+        _threads.set(1)
+        _stop.set(stop)
+        return function(item)
+
     try:
-        return list(pool.map(function, items))
+        return list(pool.map(quietly, items))
     finally:
+        stop.set()  # after Ctrl-C or an error, the other threads end at their next step of progress
         pool.shutdown(cancel_futures=True)
 
 
@@ -67,7 +77,13 @@ def working(progressbar: bool, threads: int | None = None) -> Iterator[None]:
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     """Yield a function that advances a bar on standard error. In a log, a line stands for the bar."""
     started = time.perf_counter()
-    with _bar(label, total) as advance:
+    with _bar(label, total) as show:
+
+        def advance(amount: float) -> None:
+            if (stop := _stop.get()) is not None and stop.is_set():
+                raise CancelledError
+            show(amount)
+
         token = _shown.set(False)
         try:
             yield advance

@@ -17,7 +17,7 @@ LAGS = np.array([1, 2, 4, 8, 16])
 
 def simulated():
     """A Lévy flight with α = 1.5: the tails have shape 1/α, and the scale grows as s^(1/α)."""
-    steps = pm.draw(bs.Stable.dist(1.5, 1.0, size=3000 * LAGS.sum()), random_seed=1)
+    steps = pm.draw(bs.Stable.dist(1.5, 1.0, size=3000 * int(LAGS.sum())), random_seed=1)
     return (bs.Field(steps.cumsum()),)
 
 

@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -16,6 +17,16 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(autouse=True)
+def _interpreted_graphs(request):
+    """Compiling PyTensor graphs would take most of the suite's time, so only the extra tests do."""
+    if "pytensor" in sys.modules and not request.node.get_closest_marker("extra"):
+        with sys.modules["pytensor"].config.change_flags(mode="FAST_COMPILE"):
+            yield
+    else:
+        yield
 
 
 @pytest.fixture(scope="session")

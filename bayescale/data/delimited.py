@@ -102,7 +102,9 @@ def _first_data_row(rows: list[list[str]], source: str) -> int:
     shares = [sum(i < len(row) and looks_numeric(row[i]) for row in numeric) / len(numeric) for i in range(width)]
     for index, row in enumerate(rows):
         words = [not looks_numeric(cell) and cell.casefold() not in MISSING for cell in row]
-        clash = any(word and share > 0.5 for word, share in zip(words, shares, strict=False))
+        clash = sum(word and share > 0.5 for word, share in zip(words, shares, strict=False))
+        if index and not counts[index - 1] and sum(map(bool, rows[index - 1])) >= width and counts[index] > clash:
+            clash = 0  # below a full header, a row of mostly numbers is data with a bad cell
         gap = width == 1 and len(row) == 1 and row[0].casefold() in ("na", "nan")
         if gap or (counts[index] and not clash and len(row) >= width / 2):
             return index
@@ -210,6 +212,8 @@ def read_spreadsheet(path: Path, sheet: str | None, decimal: str | None) -> Tabl
     }
     filled = [n for n, f in texts.items() if f.map(lambda c: looks_numeric(str(c))).any(axis=1).sum() > 2]
     if sheet not in texts and (sheet is not None or len(filled) != 1):
+        if not filled:
+            raise InputError(f"{path.name} has no rows of numbers; give a workbook with a table of values.")
         problem = f"no sheet {sheet!r}" if sheet else f"{len(filled)} sheets with data"
         raise InputError(f"{path.name} has {problem}; give --sheet one of: {', '.join(texts)}.")
     name = sheet or filled[0]

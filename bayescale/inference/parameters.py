@@ -44,9 +44,9 @@ class Form(NamedTuple):
     def curve(self, y: Array) -> Curve:
         xp = namespace(self, y)
         x = xp.exp(xp.clip(y, -800.0, 300.0))
-        nugget = x[4] * xp.where(self.by_share > 0, x[3], 1.0)
+        nugget = x[4] * (self.by_share * x[3] + (1 - self.by_share))
         unit = Curve(1.0, x[0], y[1], y[2], self.p, self.c, nugget, xp.stack([1 + 0 * x[8], x[8], x[9]]))
-        log_lag = xp.where(self.by_sill > 0, xp.minimum(y[2], 300.0) + 4, self.log_reference)
+        log_lag = self.log_reference + self.by_sill * (xp.minimum(y[2], 300.0) + 4)
         log_amplitude = y[3] + xp.log1p(-self.by_share * x[4])
         return unit._replace(A=xp.exp(log_amplitude - (1 - self.direct) * xp.log(unit.continuous(log_lag))))
 

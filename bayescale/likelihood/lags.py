@@ -123,7 +123,10 @@ class LagData:
         size, fitted = len(design.lags), min(4, len(design.lags))
         extra = (count - size - 2) / ((count - size - 1) * (count - size - 4)) * (size - fitted)
         inflation = (count - 1) * (1 + extra) / (count - size + fitted - 1) * (1 + 1 / count)
+        # Given the mean squares, the common level of all lags is almost exact, and confines the posterior to a thin
+        # curved sheet. κ is known far less well, so a tenth of its variance thickens the sheet at little cost.
+        slack = 0.1 * max(self.x.var() / len(self.x), 2 / self.dof.sum())
         return {
-            q: replace(self.rough(q), bias=sims[:, k].mean(0), covariance=np.cov(sims[:, k].T) * inflation)
+            q: replace(self.rough(q), bias=sims[:, k].mean(0), covariance=np.cov(sims[:, k].T) * inflation + slack)
             for k, q in enumerate(orders)
         }

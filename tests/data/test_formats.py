@@ -159,6 +159,8 @@ def test_limits_and_text_cells(write):
     assert data.n == 3 and "<0.01" in data.warnings[0]
     with pytest.raises(bs.InputError, match=r"'abc' in data row 2"):
         bs.read(write("cells.csv", "depth,k\n1,0.5\n2,abc\n3,0.1\n4,0.7\n"), "k")
+    with pytest.raises(bs.InputError, match=r"'about 1' in data row 1"):
+        bs.read(write("cells.csv", "depth,k,gr\nabout 1,0.5,7\n2,0.3,8\n3,0.1,9\n4,0.7,9\n"), "k")
     with pytest.raises(bs.InputError, match="--decimal"):
         bs.read(write("cells.csv", "depth\tk\n1\t1,234\n2\t2,345\n3\t7,100\n"), "k")
     with pytest.raises(bs.InputError, match="no logarithm"):

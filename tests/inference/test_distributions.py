@@ -47,6 +47,7 @@ def test_generalized_pareto_matches_scipy(shape):
     np.testing.assert_allclose(pm.icdf(ours, [0, 0.3, 0.99, 1]).eval(), theirs.ppf([0, 0.3, 0.99, 1]))
 
 
+@pytest.mark.extra
 def test_they_run_under_the_default_sampler_with_a_tpv_for_scale():
     lags, rng = np.repeat([1.0, 30.0], 100), np.random.default_rng(0)
     data = stats.levy_stable.rvs(1.5, 0, size=200, random_state=rng) * np.sqrt(bs.TPV(1.0, 0.4, 0.0, 100.0)(lags))

@@ -19,16 +19,18 @@ def name(path):
     return path.stem
 
 
+@pytest.mark.stack
 @pytest.mark.parametrize("path", MODELS, ids=name)
 def test_a_model_is_short_public_and_has_a_density(path):
     text, script = path.read_text("utf-8"), runpy.run_path(str(path))
     assert len(text.splitlines()) <= 65 and not re.search(r"from bayescale|bs\._", text)
     model = script["build"](*script["simulated"]())
-    assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
+    assert np.isfinite(model.compile_logp()(model.initial_point()))
     assert set(script["TRUTH"]) <= set(model.named_vars)
 
 
 @pytest.mark.extra
+@pytest.mark.stack
 @pytest.mark.parametrize("path", MODELS, ids=name)
 def test_a_model_recovers_its_truth(path):
     script = runpy.run_path(str(path))
