@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +97,13 @@ def _experiment(
     return Experiment(layout, model, request=request, **rest)
 
 
+def _contest(layout: Layout, request: Request, **rest: Any) -> Contest:
+    variograms = VARIOGRAMS if request.variogram == "auto" else [request.variogram]
+    families = FAMILIES if request.family == "auto" else [request.family]
+    made = [_experiment(layout, request, truth, {}, True, **rest) for truth in product(variograms, families)]
+    return Contest(tuple(replace(one, request=replace(one.request, errors="simulated")) for one in made))
+
+
 def calibrate(
     like: Fit | Field | None = None,
     *,
@@ -175,14 +183,10 @@ def calibrate(
             records = run_study(tails, replications, seed, executor, checkpoint)
             return Calibration(records, settings | {"priors": tails.priors}, "ML, independent peaks")
         if study == "choice":
-            request = replace(request, variogram=variogram or "auto", family=family or "auto")
-            truths = [
-                [v, f] for v in ([variogram] if variogram else VARIOGRAMS) for f in ([family] if family else FAMILIES)
-            ]
+            contest = _contest(layout, replace(request, variogram=variogram or "auto", family=family or "auto"), **rest)
+            truths = [[experiment.truth.variogram, experiment.truth.family] for experiment in contest.experiments]
             if len(truths) == 1 or whole("replications", replications) < len(truths):
                 raise InputError("A choice needs several models, and a replication for each; leave out the family.")
-            made = [_experiment(layout, request, (v, f), {}, True, **rest) for v, f in truths]
-            contest = Contest(tuple(replace(e, request=replace(e.request, errors="simulated")) for e in made))
             return ModelChoice(run_study(contest, replications, seed, executor, checkpoint), truths, settings)
         request = replace(request, variogram=variogram or "tpv-gaussian", family=family or "gaussian")
         if "auto" in (request.variogram, request.family):

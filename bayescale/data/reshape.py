@@ -15,7 +15,7 @@ def coarsened(layout: Layout, factor: int) -> Layout:
     records = []
     for record in layout.records:
         means = record.values[: len(record.values) // factor * factor].reshape(-1, factor).mean(1)
-        if np.isfinite(means).any():
+        if np.isfinite(means).sum() > 1:
             records.append(record._replace(values=means))
     if sum(np.isfinite(record.values).sum() for record in records) < 16:
         raise InputError(f"Fewer than 16 complete means of {factor} samples are left; coarsen less.")

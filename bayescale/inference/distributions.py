@@ -50,39 +50,37 @@ def _floats(*values: Any) -> list[Any]:
     return [pt.as_tensor_variable(np.float64(v) if isinstance(v, float | int) else v).astype("float64") for v in values]
 
 
-class NormalLognormal(Continuous):
+def _centre(rv: Any, size: Any, alpha: Any, scale: Any) -> Any:
+    return _filled(pt.zeros_like(scale), size, alpha)
+
+
+class _Mixture(Continuous):
+    @classmethod
+    def dist(cls, alpha: Any, scale: Any = 1.0, **kwargs: Any) -> Any:
+        return super().dist(_floats(alpha, scale), **kwargs)
+
+
+class NormalLognormal(_Mixture):
     """exp(V) X, with V ~ Normal(0, 2 - alpha) and X ~ Normal(0, scale), for 0 ≤ alpha ≤ 2.
 
     Increments of a field with a lognormal subordinator have this law (Guadagnini and others, 2015).
     """
 
     rv_op = NormalLognormalRV()
-
-    @classmethod
-    def dist(cls, alpha: Any, scale: Any = 1.0, **kwargs: Any) -> Any:
-        return super().dist(_floats(alpha, scale), **kwargs)
-
-    def support_point(rv: Any, size: Any, alpha: Any, scale: Any) -> Any:
-        return _filled(pt.zeros_like(scale), size, alpha)
+    support_point = _centre
 
     def logp(value: Any, alpha: Any, scale: Any) -> Any:
         return NormalLognormal.rv_op.log_density(value, alpha, scale)
 
 
-class Stable(Continuous):
+class Stable(_Mixture):
     """Symmetric stable, with characteristic function exp(-|scale t|^alpha), for 0.5 ≤ alpha ≤ 2.
 
     At alpha = 2 it is normal, with variance 2 scale².
     """
 
     rv_op = StableRV()
-
-    @classmethod
-    def dist(cls, alpha: Any, scale: Any = 1.0, **kwargs: Any) -> Any:
-        return super().dist(_floats(alpha, scale), **kwargs)
-
-    def support_point(rv: Any, size: Any, alpha: Any, scale: Any) -> Any:
-        return _filled(pt.zeros_like(scale), size, alpha)
+    support_point = _centre
 
     def logp(value: Any, alpha: Any, scale: Any) -> Any:
         return Stable.rv_op.log_density(value, alpha, scale)

@@ -91,6 +91,8 @@ def lag_study(data: LagData, request: Request, seed: int) -> Study:
         pilot = best_of(fitted(family, first[orders[0]]))
         advance(1)
         summaries = data.summaries(pilot_curve(pilot), orders, count, seed)
+        if (order := orders[0]) != 2:
+            summaries[order] = data.straightened(summaries[order], pilot_curve(pilot), order, count // 5, seed)
         by_family = {name: summaries[FAMILIES[name].order] for name in families}
         groups = {name: fitted(name, by_family[name]) for name in sorted(families, key=lambda f: f != family)}
         advance(1)

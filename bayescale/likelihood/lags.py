@@ -7,6 +7,7 @@ the mean squares, which speak of α and the scale κ of the innovations, and the
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -115,10 +116,36 @@ class LagData:
             design.nodes, design.weights, statistic, bias, np.diag(variance), self.x, self.dof, self.weight
         )
 
-    def summaries(self, pilot: Curve, orders: Sequence[float], count: int, seed: int) -> dict[float, LagSummary]:
+    def _departures(
+        self, curve: Curve, orders: Sequence[float], count: int, seed: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """ln γ at the lags, and how far each simulation's statistic lies from it."""
         design = self.design
-        sims = simulated(self.imitation(pilot), lambda b: log_scale(design, b, orders), design.layout, count, [seed, 1])
-        sims -= np.log(design.weights @ pilot.along(design.nodes))
+        expected = np.log(design.weights @ curve.along(design.nodes))
+        statistic = partial(log_scale, design, orders=orders)
+        return expected, simulated(self.imitation(curve), statistic, design.layout, count, [seed, 1]) - expected
+
+    def straightened(self, summary: LagSummary, pilot: Curve, order: float, count: int, seed: int) -> LagSummary:
+        """`summary`, allowing for a bias that changes with the variogram.
+
+        Below order 2, a few rough segments sway the statistic by how far the variogram carries them. Simulations
+        at nearby variograms, with the same random numbers, give that response, and it is undone.
+        """
+        nudges = {"H": (0.04 if pilot.H < pilot.p / 4 else -0.04) * pilot.p, "log_lower": -0.25, "log_upper": 0.5}
+        nearby = [pilot._replace(**{name: getattr(pilot, name) + nudge}) for name, nudge in nudges.items()]
+        found = [self._departures(curve, [order], count, seed) for curve in (pilot, *nearby)]
+        curves, biases = np.array([(expected, sims.mean(0)[0]) for expected, sims in found]).transpose(1, 2, 0)
+        centre = np.eye(len(curves)) - 1 / len(curves)  # a change of level leaves the bias as it is
+        changes = centre @ (curves[:, 1:] - curves[:, :1])
+        slope = np.eye(len(curves)) + (biases[:, 1:] - biases[:, :1]) @ np.linalg.pinv(changes, 0.02) @ centre
+        if np.abs(changes).max() < 0.01 or np.linalg.cond(slope) > 20:
+            return summary
+        undo = np.linalg.inv(slope)
+        corrected = curves[:, 0] + undo @ (summary.statistic - summary.bias - curves[:, 0])
+        return replace(summary, bias=summary.statistic - corrected, covariance=undo @ summary.covariance @ undo.T)
+
+    def summaries(self, pilot: Curve, orders: Sequence[float], count: int, seed: int) -> dict[float, LagSummary]:
+        design, sims = self.design, self._departures(pilot, orders, count, seed)[1]
         # A covariance from a finite sample makes intervals too narrow (Percival and others, 2022).
         size, fitted = len(design.lags), min(4, len(design.lags))
         extra = (count - size - 2) / ((count - size - 1) * (count - size - 4)) * (size - fitted)
