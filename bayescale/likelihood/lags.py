@@ -17,7 +17,7 @@ from bayescale.data.segments import observed_labels
 from bayescale.errors import InputError
 from bayescale.generate.sampler import Draw, FieldSampler, simulated
 from bayescale.likelihood.spread import Spread, dependence_weight, mean_squares, spread_of
-from bayescale.likelihood.whitening import Whitened
+from bayescale.likelihood.whitening import Whitened, independent_share
 from bayescale.scaling.design import Design
 from bayescale.theory.arrays import Array, namespace, pad
 from bayescale.theory.averaging import window_map
@@ -94,7 +94,7 @@ class LagData:
         squares, dof = mean_squares(white.residuals, labels)
         counted = dof >= min(3, dof.max())
         x = np.log(squares) - np.log(squares[counted]).mean()
-        self.x, self.dof = x[counted], dof[counted]
+        self.x, self.dof = x[counted], np.maximum(np.round(dof[counted] * independent_share(white)), 1)
         self.weight = dependence_weight(white.layout, white.segment, self.x)
         seen = np.isfinite(white.residuals) & counted[labels]
         self.levels = per_record(white.layout, np.where(seen, np.exp(x)[labels], np.nan))

@@ -106,6 +106,11 @@ def test_the_lag_likelihood_on_grids_and_points():
         assert best["H"] == pytest.approx(0.3, abs=0.1) and best["ratio_1"] == pytest.approx(0.4, rel=0.4)
 
 
+def test_a_smooth_gaussian_grid_does_not_pass_for_a_variable_w():
+    data = bs.simulate(bs.TPV(1.0, 0.7, 2.0, 50.0), (34, 12, 10), random_seed=1)
+    assert prepare(data, Request("power"), 1).best.parameters.family == "gaussian"
+
+
 @pytest.mark.parametrize("family", ["nln", "stable"])
 def test_one_w_for_each_of_many_realizations(family):
     data = bs.simulate(bs.Power(1.0, 0.25), 200, family=family, alpha=1.5, realizations=100, random_seed=1)
