@@ -57,6 +57,12 @@ def parameter_warnings(study: Study, priors: dict[str, Prior], table: pd.DataFra
     for name, prior in priors.items():
         if name in table.index and name not in said and (message := prior_warning(name, prior, table.loc[name])):
             yield message
+    on_grid = study.layout.steps is not None and study.layout.dim > 1
+    if on_grid and study.segment and "alpha" in table.index and not priors["alpha"].fixed:
+        yield (
+            "alpha is less well calibrated on a grid: rough tiles leak into calm ones, which draws it toward 2, "
+            "most of all for smooth fields. Take its interval as somewhat too narrow."
+        )
     if "tau" in table.index and table.q05["tau"] > 0.025:
         yield (
             f"The model misses the sample variogram by about {table['median']['tau']:.0%} (tau), beyond sampling "

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -73,9 +74,14 @@ def lag_study(data: LagData, request: Request, seed: int) -> Study:
     layout, scales = data.design.layout, scales_of(data.design, data.design.lags.max())
     families = request.families(layout)
     models = {family: request.models(layout, family, scales, lags=True) for family in families}
-    ranked = {f: rank_family(f, models[f][0].priors, data.x, data.dof, data.weight) for f in families}
-    family = max(families, key=lambda name: ranked[name][0]["log_evidence"])
-    orders = list(dict.fromkeys(FAMILIES[name].order for name in [family, *families]))
+
+    def ranking() -> tuple[dict[str, Any], str, list[float]]:
+        """Each family's row and mode, the best family, and the orders of the statistics, the best's first."""
+        found = {name: rank_family(name, models[name][0].priors, data.x, data.dof, data.weight) for name in families}
+        best = max(families, key=lambda name: found[name][0]["log_evidence"])
+        return found, best, list(dict.fromkeys(FAMILIES[name].order for name in [best, *families]))
+
+    ranked, family, orders = ranking()
 
     def fitted(name: str, summary: LagSummary, which: list[Parameters] | None = None) -> list[Candidate]:
         return [
@@ -90,6 +96,9 @@ def lag_study(data: LagData, request: Request, seed: int) -> Study:
         first = data.summaries(pilot_curve(pilot), orders[:1], max(count // 4, 4 * len(data.design.lags)), seed + 1)
         pilot = best_of(fitted(family, first[orders[0]]))
         advance(1)
+        if layout.steps is not None and layout.dim > 1 and len(data.x) >= 8:
+            data.restore_spread(pilot_curve(pilot), seed)
+            ranked, family, orders = ranking()
         summaries = data.summaries(pilot_curve(pilot), orders, count, seed)
         if (order := orders[0]) != 2:
             summaries[order] = data.straightened(summaries[order], pilot_curve(pilot), order, count // 5, seed)

@@ -15,9 +15,9 @@ import numpy as np
 from bayescale.data.reshape import per_record
 from bayescale.data.segments import observed_labels
 from bayescale.errors import InputError
-from bayescale.generate.sampler import Draw, FieldSampler, simulated
+from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
 from bayescale.likelihood.spread import Spread, dependence_weight, mean_squares, spread_of
-from bayescale.likelihood.whitening import Whitened, independent_share
+from bayescale.likelihood.whitening import Whitened, regression_residuals
 from bayescale.scaling.design import Design
 from bayescale.theory.arrays import Array, namespace, pad
 from bayescale.theory.averaging import window_map
@@ -90,18 +90,38 @@ class LagData:
             lags, matrix = window_map(np.array([0, coarsen]), np.c_[starts, starts + coarsen])
             design = replace(design, nodes=lags[:, None] * step, weights=matrix[1:] - matrix[0])
         self.design, self.white, self.coarsen = design, white, coarsen
-        labels = observed_labels(white.layout, white.segment)
-        squares, dof = mean_squares(white.residuals, labels)
-        counted = dof >= min(3, dof.max())
-        x = np.log(squares) - np.log(squares[counted]).mean()
-        self.x, self.dof = x[counted], np.maximum(np.round(dof[counted] * independent_share(white)), 1)
+        self._labels = observed_labels(white.layout, white.segment)
+        squares, dof = mean_squares(white.residuals, self._labels)
+        self._counted = dof >= min(3, dof.max())
+        self.x, self.dof = np.log(squares[self._counted]), dof[self._counted]
+        self.x -= self.x.mean()
         self.weight = dependence_weight(white.layout, white.segment, self.x)
-        seen = np.isfinite(white.residuals) & counted[labels]
-        self.levels = per_record(white.layout, np.where(seen, np.exp(x)[labels], np.nan))
+
+    def restore_spread(self, pilot: Curve, seed: int) -> None:
+        """Stretch the mean squares until simulations with them, once whitened, spread as the data's did.
+
+        No small stencil whitens a smooth grid. Rough tiles then leak into calm ones, which hides a variable W,
+        and residuals stay correlated, which mimics one.
+        """
+        layout, seen = self.design.layout, self.x.std()
+
+        def spreads(batch: Batch) -> np.ndarray:
+            residuals = (regression_residuals(layout.holding(one)) for one in zip(*batch, strict=True))
+            return np.array([np.log(mean_squares(r, self._labels)[0][self._counted]).std() for r in residuals])
+
+        count = int(np.clip(40_000 / len(self._labels), 2, 8))
+        for _ in range(4):
+            found = simulated(self.imitation(pilot), spreads, layout, count, [seed, 11]).mean()
+            self.x = self.x * np.clip((seen / found) ** 1.3, 0.6, 1.4)
+        # The more a spread had to be corrected, the less it says.
+        self.weight *= np.exp(-4 * abs(np.log(self.x.std() / seen)))
 
     def imitation(self, curve: Curve) -> Draw:
         """Draws with the data's own mean squares. `curve` is the variogram over κ."""
-        return FieldSampler(curve, self.design.layout, self.white.segment, self.coarsen).given(self.levels)
+        level = np.full(len(self._counted), np.nan)
+        level[self._counted] = np.exp(self.x)
+        levels = per_record(self.white.layout, np.where(np.isfinite(self.white.residuals), level[self._labels], np.nan))
+        return FieldSampler(curve, self.design.layout, self.white.segment, self.coarsen).given(levels)
 
     def rough(self, order: float) -> LagSummary:
         """A summary that is good enough for a first pilot fit."""

@@ -1,13 +1,12 @@
 """Whiten a log or a grid by regression on earlier values, so that no variogram has to fit the finest scale."""
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from bayescale.data.field import Layout
-from bayescale.data.reshape import per_record, reversed_layout
-from bayescale.data.segments import Segment, observed_labels, tiles
+from bayescale.data.reshape import reversed_layout
+from bayescale.data.segments import Segment, observed_labels
 from bayescale.errors import InputError
 from bayescale.likelihood.spread import USUAL_SEGMENT, choose_segment, mean_squares, segment_score
 from bayescale.likelihood.stencil import Stencil
@@ -59,23 +58,6 @@ def regression_residuals(layout: Layout) -> np.ndarray:
                 residuals[rows] = table @ full / full[0] / sd
             sd *= np.sqrt(full[0] / less[0] * (count - k) / (count - k + 1)) if count > k else 1
     return residuals
-
-
-def independent_share(white: Whitened) -> float:
-    """1 / Σρ² over near neighbours in a segment of a grid: what a residual is worth to a mean square.
-
-    A stencil cannot fully whiten a smooth grid, and the correlation that is left would pass for a variable W.
-    """
-    if white.layout.steps is None or white.layout.dim == 1:
-        return 1.0
-    signs = [np.nan_to_num(np.sign(grid)) for grid in per_record(white.layout, white.residuals)]
-    labels, total = [tiles(grid.shape, white.segment) for grid in signs], 0.0
-    for shift in product(range(-2, 3), repeat=white.layout.dim):
-        here, there = (tuple(slice(max(way * k, 0), min(way * k, 0) or None) for k in shift) for way in (1, -1))
-        pairs = np.concatenate([(s[here] * s[there])[t[here] == t[there]] for s, t in zip(signs, labels, strict=True)])
-        if count := np.count_nonzero(pairs):  # the correlation of signs gives ρ whatever W is
-            total += count * np.sin(np.pi / 2 * pairs.sum() / count) ** 2 - (np.pi / 2) ** 2
-    return float(np.isfinite(white.residuals).sum() / max(total, np.isfinite(white.residuals).sum()))
 
 
 def whitened(layout: Layout, segment: Segment, choose: bool) -> Whitened:

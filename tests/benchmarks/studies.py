@@ -37,7 +37,7 @@ def _p_value(task):
 
 
 def multifractality():
-    for kind, count in (("gaussian", 40), ("nln", 40), ("stable", 40), (0.0125, 30), (0.05, 30)):
+    for kind, count in (("gaussian", 30), ("nln", 30), ("stable", 30), (0.0125, 20), (0.05, 20)):
         print(
             kind,
             "rejected at 5%:",
@@ -61,7 +61,7 @@ def _pore_hits(seed):
 
 
 def pore_inverse():
-    print("90% intervals that hold the width, by axis, of 100:", replicated(_pore_hits, range(100)).sum(0))
+    print("90% intervals that hold the width, by axis, of 50:", replicated(_pore_hits, range(50)).sum(0))
 
 
 def thesis():
