@@ -129,7 +129,7 @@ def field_study(layout: Layout, request: Request, seed: int) -> Study:
             return 1.0, 1.0
         x = candidate.target.likelihood.data.log_mean_squares(candidate.curve)
         weight = dependence_weight(layout, segment, x[np.isfinite(x)])
-        if np.nanmean(np.exp(x - np.nanmedian(x))) < 2.5:
+        if np.nanmean(np.exp(x - np.nanmedian(x))) < 1.2:
             return weight, 1.0
         levels = per_record(layout, np.where(plan.predicted, np.exp(x)[labels], np.nan))
         draw = FieldSampler(candidate.curve, layout, segment, request.coarsen).given(levels)
