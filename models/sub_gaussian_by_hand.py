@@ -7,7 +7,6 @@ the fast form of the same model.
 import arviz as az
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 
 import bayescale as bs
 
@@ -33,8 +32,10 @@ def build(values):
 
         # The lognormal subordinator: √W = exp(V).
         V = pm.Normal("V", 0, 2 - alpha, shape=records)
-        chol = pm.math.exp(V)[:, None, None] * pt.linalg.cholesky(covariance)
-        pm.MvNormal("values", 0, chol=chol, observed=values)
+
+        # G = values / √W is Gaussian, and the second term is the Jacobian of that division.
+        G = values * pm.math.exp(-V)[:, None]
+        pm.Potential("values", pm.logp(pm.MvNormal.dist(0, covariance), G) - length * V)
     return model
 
 

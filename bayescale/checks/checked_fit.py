@@ -104,7 +104,7 @@ def _notes(study: Study, request: Request, state: xr.Dataset, unit: str) -> list
         notes.append(f"One W is shared by {shared}{weight}.")
     if (trust := float(state.get("trust", 1))) < 0.7:
         notes.append(
-            f"A few segments dwarf the rest, so the variogram's intervals are widened {trust**-0.5:.1f} times."
+            f"The segments differ so much that the variogram's intervals are widened {trust**-0.5:.1f} times."
         )
     return notes
 
@@ -157,6 +157,7 @@ def _assembled(
         *data.warnings,
         *findings.parameter_warnings(study, model.priors, table, data.length_unit),
         *findings.slope_warnings(study, table, data.length_unit),
+        *findings.jump_warnings(study, float(state.get("trust", 1))),
         *smoothing,
         *_close_rivals(study),
         *predictive_warnings(p_values),

@@ -92,6 +92,15 @@ def slope_warnings(study: Study, table: pd.DataFrame, unit: str) -> Iterator[str
         )
 
 
+def jump_warnings(study: Study, trust: float) -> Iterator[str]:
+    stable = study.best.parameters.family == "stable"
+    if study.likelihood == "field" and study.segment and (stable or trust < 0.3):
+        yield (
+            "A few segments dwarf the rest, and the field likelihood then gives intervals for H and lambda_u that "
+            "are somewhat too narrow. The lag likelihood holds up better; check with --likelihood lags."
+        )
+
+
 def coarsening_warnings(data: Field, request: Request, study: Study, H: pd.Series) -> Iterator[str]:
     """Refit on coarser means: an H that moves is the logging tool's, not the rock's."""
     if study.likelihood != "field" or study.layout.steps is None or data.dim > 1 or H.q05 == H.q95:

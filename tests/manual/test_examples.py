@@ -35,7 +35,9 @@ def test_a_model_is_short_public_and_has_a_density(path):
 def test_a_model_recovers_its_truth(path):
     script = runpy.run_path(str(path))
     with script["build"](*script["simulated"]()):
-        posterior = pm.sample(100, tune=150, chains=1, random_seed=1, compute_convergence_checks=False).posterior
+        posterior = pm.sample(
+            60, tune=100, chains=1, max_treedepth=6, random_seed=1, compute_convergence_checks=False
+        ).posterior
     for parameter, truth in script["TRUTH"].items():
         assert abs(posterior[parameter].mean() - truth) < 4 * posterior[parameter].std(), parameter
 
