@@ -41,7 +41,7 @@ def build(values):
 
 def main(draws: int = 500):
     with build(*simulated()):
-        return pm.sample(draws, tune=draws, chains=2, target_accept=0.9, random_seed=1)
+        return pm.sample(draws, tune=draws, chains=2, target_accept=0.9, nuts_sampler="numpyro", random_seed=1)
 
 
 if __name__ == "__main__":

@@ -103,9 +103,7 @@ def _notes(study: Study, request: Request, state: xr.Dataset, unit: str) -> list
         weight = f", and {1 / state.weight:.1f} such segments count as one" if state.weight < 1 else ""
         notes.append(f"One W is shared by {shared}{weight}.")
     if (trust := float(state.get("trust", 1))) < 0.7:
-        notes.append(
-            f"The segments differ so much that the variogram's intervals are widened {trust**-0.5:.1f} times."
-        )
+        notes.append(f"The segments differ so much that the variogram's intervals are widened {trust**-0.5:.1f} times.")
     return notes
 
 
@@ -155,6 +153,7 @@ def _assembled(
     warnings = [
         *posterior.warnings,
         *data.warnings,
+        *study.warnings,
         *findings.parameter_warnings(study, model.priors, table, data.length_unit),
         *findings.slope_warnings(study, table, data.length_unit),
         *findings.jump_warnings(study, float(state.get("trust", 1))),

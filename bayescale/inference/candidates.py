@@ -135,6 +135,7 @@ class Study:
     families: pd.DataFrame | None = None
     notes: list[str] = field(default_factory=list)
     by_record: Callable[[Candidate], Target] = attrgetter("target")  #: with no segment across two records
+    warnings: list[str] = field(default_factory=list)
 
 
 def scales_of(design: Design, longest: float) -> Scales:

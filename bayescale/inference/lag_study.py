@@ -126,6 +126,13 @@ def lag_study(data: LagData, request: Request, seed: int) -> Study:
     candidates = [candidate for group in groups.values() for candidate in group]
     table = pd.DataFrame([row for row, _ in ranked.values()])
     best = best_of(groups[family])
-    return Study(
+    study = Study(
         "lags", layout, data.design, scales, data.white.segment, candidates, best, complete, power_law, state, table
     )
+    residuals = np.abs(data.white.residuals)
+    if np.nanmedian(residuals) < 0.005 * np.median(np.abs(np.diff(layout.observed))):
+        study.warnings.append(
+            "The record is so smooth that earlier values predict each one almost exactly, so the family, the "
+            "amplitude and lambda_u are unreliable. Fit means of several samples with --coarsen."
+        )
+    return study

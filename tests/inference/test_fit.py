@@ -106,6 +106,12 @@ def test_the_lag_likelihood_on_grids_and_points():
         assert best["H"] == pytest.approx(0.3, abs=0.1) and best["ratio_1"] == pytest.approx(0.4, rel=0.4)
 
 
+def test_a_noiseless_oversampled_log_is_flagged():
+    data = bs.simulate(bs.TPV(1.0, 0.4, 8.0, 200.0), 4096, random_seed=1)
+    assert "--coarsen" in prepare(data, Request("tpv-gaussian", "gaussian"), 1).warnings[0]
+    assert not prepare(data, Request("tpv-gaussian", "gaussian", coarsen=8), 1).warnings
+
+
 def test_a_smooth_gaussian_grid_does_not_pass_for_a_variable_w():
     data = bs.simulate(bs.TPV(1.0, 0.7, 2.0, 50.0), (34, 12, 10), random_seed=1)
     assert prepare(data, Request("power"), 1).best.parameters.family == "gaussian"

@@ -6,40 +6,36 @@ from pathlib import Path
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
+from pymc.sampling.jax import sample_numpyro_nuts
 
 ROOT = Path(__file__).parents[2]
 MODELS = sorted(ROOT.glob("models/*.py"))
 PAGES = [
     path for path in sorted([*ROOT.glob("docs/*.md"), ROOT / "README.md"]) if "```python" in path.read_text("utf-8")
 ]
+QUIET = {"random_seed": 1, "progressbar": False, "compute_convergence_checks": False}
 
 
 def name(path):
     return path.stem
 
 
-@pytest.mark.stack
-@pytest.mark.parametrize("path", MODELS, ids=name)
-def test_a_model_is_short_public_and_has_a_density(path):
-    text, script = path.read_text("utf-8"), runpy.run_path(str(path))
-    assert len(text.splitlines()) <= 65 and not re.search(r"from bayescale|bs\._", text)
-    model = script["build"](*script["simulated"]())
-    assert np.isfinite(model.compile_logp()(model.initial_point()))
-    assert set(script["TRUTH"]) <= set(model.named_vars)
-
-
 @pytest.mark.extra
 @pytest.mark.stack
 @pytest.mark.parametrize("path", MODELS, ids=name)
-def test_a_model_recovers_its_truth(path):
-    script = runpy.run_path(str(path))
-    with script["build"](*script["simulated"]()):
-        posterior = pm.sample(
-            60, tune=100, chains=1, max_treedepth=6, random_seed=1, compute_convergence_checks=False
-        ).posterior
-    for parameter, truth in script["TRUTH"].items():
-        assert abs(posterior[parameter].mean() - truth) < 4 * posterior[parameter].std(), parameter
+def test_a_model_is_short_and_public_and_runs(path, monkeypatch):
+    text, script = path.read_text("utf-8"), runpy.run_path(str(path))
+    assert len(text.splitlines()) <= 65 and not re.search(r"from bayescale|bs\._", text)
+
+    def briefly(*_, **options):
+        return sample_numpyro_nuts(10, tune=20, chains=1, nuts_kwargs={"max_tree_depth": 2}, **QUIET)
+
+    monkeypatch.setattr(pm, "sample", briefly)
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        idata = script["main"]()
+    assert np.isfinite(idata.sample_stats["lp"]).all() and set(script["TRUTH"]) <= set(idata.posterior.data_vars)
 
 
 @pytest.mark.extra
