@@ -114,7 +114,7 @@ def test_a_noiseless_oversampled_log_is_flagged():
 
 def test_a_smooth_gaussian_grid_does_not_pass_for_a_variable_w():
     data = bs.simulate(bs.TPV(1.0, 0.7, 2.0, 50.0), (34, 12, 10), random_seed=1)
-    assert prepare(data, Request("power"), 1).best.parameters.family == "gaussian"
+    assert prepare(data, Request("tpv-gaussian"), 1).best.parameters.family == "gaussian"
 
 
 @pytest.mark.parametrize("family", ["nln", "stable"])
