@@ -52,7 +52,7 @@ def profile_scaling(profile: np.ndarray, limits: tuple[float, float] | None) -> 
         return dict.fromkeys(("bend", "first_lag", "last_lag", "r_squared", "H"), np.nan)
     x, logs = np.log(lags), np.log(moments)
     spline = make_smoothing_spline(x, logs[_ONE], 1 / lags, lam=0.002)
-    rising = np.cumprod(spline(x, 1) > 0.05, dtype=bool) | (lags <= 3)
+    rising = np.cumprod(spline(x, 1) > spline(x[0], 1) / 3, dtype=bool) | (lags <= 3)
     bend = lags[np.argmin(np.where(rising, spline(x, 2), np.inf))]
     if limits is None:
         # Lag 1 shows the voxels. The range spans about a decade, as the paper's does, or runs on to the bend.

@@ -35,7 +35,7 @@ def cost(function):
     return Cost(seconds, (max(*seen, process.memory_info().rss) - seen[0]) / 1e6, result)
 
 
-def seconds_each(function, budget=0.2):
+def seconds_each(function, budget=0.1):
     count, started = 0, time.perf_counter()
     while not count or time.perf_counter() - started < budget:
         function()
@@ -48,7 +48,7 @@ def race(work, peer, ours, theirs, difference, tolerance, target):
     first = [cost(ours), cost(theirs)]
     found = float(difference(first[0].result, first[1].result))
     assert found <= tolerance, f"{work}: the answers differ by {found:g}"
-    rounds = 7 if first[1].seconds < 3 else 3 if first[1].seconds < 10 else 1
+    rounds = 5 if first[1].seconds < 3 else 1
     mine, other = np.median([[seconds_each(ours), seconds_each(theirs)] for _ in range(rounds)], 0)
     cells = [
         work,

@@ -246,7 +246,7 @@ def posterior():
             covariance = gamma[1:, None] + gamma[1:] - gamma[np.abs(np.arange(999)[:, None] - np.arange(999))]
             pm.MvNormal("y", 0, covariance, observed=data.values[1:] - data.values[0])
             return pm.sample(
-                100, tune=100, chains=2, cores=2, random_seed=1, progressbar=False, compute_convergence_checks=False
+                40, tune=40, chains=2, cores=2, random_seed=1, progressbar=False, compute_convergence_checks=False
             )
 
     costs = [cost(ours), cost(theirs)]

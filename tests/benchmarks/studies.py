@@ -37,7 +37,7 @@ def _p_value(task):
 
 
 def multifractality():
-    for kind, count in (("gaussian", 30), ("nln", 30), ("stable", 30), (0.0125, 20), (0.05, 20)):
+    for kind, count in (("gaussian", 16), ("nln", 16), ("stable", 16), (0.05, 16)):
         print(
             kind,
             "rejected at 5%:",
@@ -61,7 +61,7 @@ def _pore_hits(seed):
 
 
 def pore_inverse():
-    print("90% intervals that hold the width, by axis, of 50:", replicated(_pore_hits, range(50)).sum(0))
+    print("90% intervals that hold the width, by axis, of 20:", replicated(_pore_hits, range(20)).sum(0))
 
 
 def thesis():

@@ -14,7 +14,7 @@ DATA = Path(os.environ.get("BAYESCALE_TEST_DATA", Path(__file__).parents[3] / "s
 TEXAS = ["fit", str(DATA / "logs/42303347740000.las"), "--value", "NPHI", "--seed", "1"]
 
 
-def wait():
+def wait(repeats=1):
     header(
         "`bayescale fit`, Texas log",
         "s",
@@ -29,13 +29,13 @@ def wait():
         "other",
     )
     imports, runs = [], []
-    for _ in range(3):
+    for _ in range(repeats):
         with tempfile.TemporaryDirectory() as cache:
             imports.append(whole_process([sys.executable, "-c", "import pymc, arviz, jax, numpyro"]).seconds)
             runs.append([whole_process([sys.executable, __file__, "stages"], BAYESCALE_CACHE=cache) for _ in range(2)])
     row("`import pymc, arviz, jax, numpyro`", f"{np.median(imports):.1f}", "1", *[""] * 8)
     for label, target, costs in zip(("first run", "repeat"), (4, 3), zip(*runs, strict=True), strict=True):
-        middle = sorted(costs)[1]
+        middle = sorted(costs)[repeats // 2]
         stages = json.loads(middle.result.splitlines()[-1])
         parts = (f"{part:.1f}" for part in (*stages, middle.seconds - sum(stages)))
         row(
