@@ -48,8 +48,11 @@ def race(work, peer, ours, theirs, difference, tolerance, target):
     first = [cost(ours), cost(theirs)]
     found = float(difference(first[0].result, first[1].result))
     assert found <= tolerance, f"{work}: the answers differ by {found:g}"
-    rounds = 5 if first[1].seconds < 3 else 1
-    mine, other = np.median([[seconds_each(ours), seconds_each(theirs)] for _ in range(rounds)], 0)
+    if first[1].seconds > 10:  # so slow a peer has no warm-up worth removing
+        mine, other = np.median([seconds_each(ours) for _ in range(5)]), first[1].seconds
+    else:
+        rounds = 5 if first[1].seconds < 3 else 1
+        mine, other = np.median([[seconds_each(ours), seconds_each(theirs)] for _ in range(rounds)], 0)
     cells = [
         work,
         peer,

@@ -114,7 +114,7 @@ def stable():
 
     def error(a, b):
         assert np.abs(a - exact).max() <= max(np.abs(b - exact).max(), 1e-4)
-        return np.abs(a - b).max()
+        return np.median(np.abs(a - b))  # levy-stable is far off in the tails
 
     race(
         "stable log density, 4,000 values",
