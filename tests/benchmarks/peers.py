@@ -177,9 +177,9 @@ def binned():
 
     def by_pairstat():
         (found,) = pairstat.vsf_props(
-            position, None, vectors, None, edges, stat_kw_pairs=[("omoment", {"order": 2})], nproc=os.cpu_count()
+            position, None, vectors, None, edges, stat_kw_pairs=[("variance", {})], nproc=os.cpu_count()
         )
-        return found["omoment"][1] / 2
+        return (found["mean"] ** 2 + found["variance"] * (1 - 1 / found["counts"])) / 2
 
     race(
         "binned variogram, 20,000 points",
