@@ -18,7 +18,6 @@ class MeanSquare(Protocol):
 
 
 class Subordinator(Protocol):
-    label: str
     order: float  #: the moment of the increments that measures their scale
     sd_per_scale: float  #: the standard deviation of the Gaussian factor, in the law's usual scale
     alpha_range: tuple[float, float] | None
@@ -46,7 +45,7 @@ class _GaussianSquare(NamedTuple):
 class Gaussian:
     """W = 1."""
 
-    label, order, sd_per_scale = "Gaussian", 2.0, 1.0
+    order, sd_per_scale = 2.0, 1.0
     alpha_range: tuple[float, float] | None = None
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
@@ -86,7 +85,7 @@ class _LognormalSquare(NamedTuple):
 class Lognormal:
     """√W = exp(V), with V normal of mean 0 and standard deviation 2 - α."""
 
-    label, order, sd_per_scale = "normal-lognormal", 2.0, 1.0
+    order, sd_per_scale = 2.0, 1.0
     alpha_range: tuple[float, float] | None = (0.0, 2.0)
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
@@ -125,7 +124,7 @@ class _StableSquare(NamedTuple):
 class PositiveStable:
     """E[exp(-tW)] = exp(-t^(α/2)), so that increments are symmetric α-stable with scale √γ."""
 
-    label, order, sd_per_scale = "stable", 0.5, math.sqrt(2)
+    order, sd_per_scale = 0.5, math.sqrt(2)
     alpha_range: tuple[float, float] | None = (0.5, 2.0)
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
