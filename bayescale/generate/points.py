@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from bayescale.data.neighbours import Blocks, blocks
 from bayescale.theory.curve import Curve
-from bayescale.theory.kriging import contrast_covariance, distance_span, pairwise, separations, with_identity
+from bayescale.theory.kriging import contrast_covariance, distance_span, pairwise, with_identity
 
 DENSE, NEIGHBOURS = 2500, 48
 
@@ -32,7 +32,7 @@ class Points:
         coords, self.span = coords - coords.min(0), distance_span(coords)
         self.head, rest = blocks(coords, np.asarray(curve.ratios), dense, NEIGHBOURS)
         self.top = float(curve(self.span[1]))
-        gamma = pairwise(curve, separations(coords[self.head]), self.span, 2048)
+        gamma = pairwise(curve, coords[self.head], self.span)
         self.factor, jitter = _cholesky(contrast_covariance(gamma), self.top)
         cross = -gamma[0, 1:] - jitter
         self.level = linalg.solve_triangular(self.factor, cross, lower=True) * (sill > 0)
@@ -49,7 +49,7 @@ class Points:
         weights, sd = [], []
         for part in np.array_split(np.arange(len(rest.points)), len(rest.points) // 200 + 1):
             points, member = rest.points[part], rest.member[part]
-            gamma = pairwise(curve, separations(coords[points]), self.span, 2048)
+            gamma = pairwise(curve, coords[points], self.span)
             factor = _cholesky(with_identity(contrast_covariance(gamma) / self.top, points[:, 1:] >= 0), 1.0)[0]
             rows = np.linalg.inv(factor)[:, NEIGHBOURS - 1 :]
             diagonal = np.diagonal(factor, 0, 1, 2)[:, NEIGHBOURS - 1 :]

@@ -12,6 +12,7 @@ import jax
 # Chains already use every core, so handing parts of a gradient to other threads only slows it.
 _OPTIONS = {
     "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,

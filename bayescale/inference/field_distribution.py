@@ -54,8 +54,7 @@ def field_arguments(
         shape, numbers = tuple(size or ()), np.reshape(numbers, -1)
         sampler = FieldSampler(unpacked(numbers), layout, segment, coarsen, stationary=True)
         batch = sampler.draw(int(np.prod(shape)), rng, family, numbers[8])
-        seen = [values[:, np.isfinite(r.values)] for values, r in zip(batch, layout.records, strict=True)]
-        return np.concatenate(seen, 1)[:, np.argsort(order)].reshape(*shape, -1) + level
+        return layout.observed_in(batch)[:, np.argsort(order)].reshape(*shape, -1) + level
 
     def support_point(rv: Any, size: Any, numbers: Any, level: Any) -> Any:
         return level + np.cos(np.arange(len(order)) ** 2.0)

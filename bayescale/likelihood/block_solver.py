@@ -6,27 +6,39 @@ import numpy as np
 
 from bayescale.data.field import Layout
 from bayescale.data.neighbours import MEMBERS, blocks
-from bayescale.theory.arrays import Array, namespace, pad
+from bayescale.theory.arrays import Array, namespace, pad, padded_size
 from bayescale.theory.curve import Curve
-from bayescale.theory.kriging import contrast_covariance, distance_span, pairwise, separations, with_identity
+from bayescale.theory.kriging import (
+    contrast_covariance,
+    distance_span,
+    distinct_separations,
+    separations,
+    tabulated,
+    with_identity,
+)
 
 _DENSE = 128
 
 
 class BlockSolver(NamedTuple):
-    separations: Array  #: between the slots of each block; the first slot anchors the contrasts
+    separations: Array
+    pair: Array  #: the separation of each pair of slots in a block; the first slot anchors the contrasts
     span: Array
     used: Array  #: (blocks, slots - 1), as the contrasts are
     contrasts: Array
     member: Array  #: which of the last slots hold a point that the block predicts
     segment: Array
 
+    @property
+    def work(self) -> int:
+        return 50 * int(self.pair.size)
+
     def innovations(self, curve: Curve) -> tuple[Array, Array]:
         """The standardised innovation of each member, and the log of its standard deviation."""
         xp = namespace(self, curve)
         scale = xp.constant(curve.continuous(xp.log(xp.asarray(self.span)[1])) + curve.nugget)
-        covariance = contrast_covariance(pairwise(curve, self.separations, self.span)) / scale
-        matrix = with_identity(covariance, self.used)
+        gamma = (tabulated(curve, self.separations, self.span) / scale)[self.pair]
+        matrix = with_identity(contrast_covariance(xp.symmetric(gamma, self.used.shape[1] + 1)), self.used)
         whitened, log_sd = xp.whiten(matrix, self.contrasts / xp.sqrt(scale), self.member.shape[1])
         return whitened * self.member, (log_sd + xp.log(scale) / 2) * self.member
 
@@ -66,14 +78,17 @@ class BlockPlan:
         self.used, self.member = every[:, 1:] >= 0, every[:, -last:] >= 0
         self.points = np.where(every < 0, every[:, :1], every)
         self.members = self.points[:, -last:]
-        self.separations = separations(np.concatenate(places)[self.points])
+        distinct, self.pair = distinct_separations(separations(np.concatenate(places)[self.points]))
+        self.separations = pad(distinct.T, padded_size(distinct.shape[1], 1024)).T.copy()
         spans = np.array([distance_span(coords) for coords in places])
         self.span = np.array([spans[:, 0].min(), spans[:, 1].max()])
         self.predicted = np.isin(np.arange(start), self.members[self.member])
 
     def bind(self, values: Array, labels: np.ndarray) -> BlockSolver:
         contrasts = values[self.points[:, 1:]] - values[self.points[:, :1]]
-        return BlockSolver(self.separations, self.span, self.used, contrasts, self.member, labels[self.members])
+        return BlockSolver(
+            self.separations, self.pair, self.span, self.used, contrasts, self.member, labels[self.members]
+        )
 
     def residuals(self, values: np.ndarray, curve: Curve) -> np.ndarray:
         """One standardised innovation for each value; NaN for the first of each record."""

@@ -19,6 +19,10 @@ NEIGHBOURS = (32, 48, 64, 96, 128, 192)
 
 
 class Solver(Protocol):
+    @property
+    def work(self) -> int:
+        """Roughly how many multiplications' time `whiten` takes."""
+
     def whiten(self, curve: Curve, segments: int) -> tuple[Array, Array]:
         """By segment: the sum of squared standardised innovations, and of their log standard deviations."""
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescale.data.field import Layout
-from bayescale.likelihood.stencil import Stencil
+from bayescale.likelihood.stencil import Semivariances, Stencil
 from bayescale.theory.arrays import NUMPY, Array, namespace, pad, padded_size
 from bayescale.theory.curve import Curve
 from bayescale.theory.kriging import contrast_covariance, with_identity
@@ -14,8 +14,7 @@ _CHUNK, _PATTERNS = 32, 320
 
 
 class LatticeSolver(NamedTuple):
-    nodes: Array
-    covariance_map: Array
+    semivariances: Semivariances
     masks: Array | None  #: the patterns that are not simply the first k features
     rows: Array  #: (chunks, rows, features)
     row_pattern: Array  #: (chunks,)
@@ -24,16 +23,18 @@ class LatticeSolver(NamedTuple):
     group_segment: Array
     group_count: Array
 
+    @property
+    def work(self) -> int:
+        patterns = 1 + (0 if self.masks is None else len(self.masks))
+        return int(self.rows.size + 25 * patterns * self.rows.shape[-1] ** 2)
+
     def whiten(self, curve: Curve, segments: int) -> tuple[Array, Array]:
         xp = namespace(self, curve)
-        size = self.covariance_map.shape[0]
-        flat = xp.asarray(self.covariance_map.reshape(size * size, -1)) @ curve.along(self.nodes)
-        scale = xp.constant(flat[0])
-        covariance = flat.reshape((size, size)) / scale
-        # The ordinary-kriging weights for every leading set of features come from one factor.
-        inverse = xp.solve_lower(xp.cholesky(covariance), np.eye(size))
-        loading, nested = inverse.sum(1), np.tri(size)
-        weights = xp.asarray(nested) @ (loading[:, None] * inverse)
+        covariance = contrast_covariance(self.semivariances(curve))
+        scale = xp.constant(covariance[0, 0])
+        covariance = covariance / scale
+        # Of ordinary kriging, not yet normalised. The size is not the rows', which may be symbolic.
+        weights = xp.nested_solve(covariance, len(self.semivariances.entry) - 1)
         if self.masks is not None:
             solved = xp.solve(with_identity(covariance, self.masks), self.masks.astype(float))
             weights = xp.concatenate([weights, solved])
@@ -103,12 +104,9 @@ class LatticePlan:
                 factor = np.linalg.qr(np.vstack([factor, block]), "r")
             table[at : at + size] = factor
 
-        nodes, semivariances = stencil.semivariances
-        covariance_map = np.moveaxis(contrast_covariance(np.moveaxis(semivariances, -1, 0)), 0, -1).copy()
         groups = 1 << max(len(starts) - 1, 255).bit_length()
         return LatticeSolver(
-            nodes,
-            covariance_map,
+            stencil.semivariances,
             self.masks,
             table.reshape((total, _CHUNK, size)),
             pad(np.repeat(pattern[first], chunks), total),

@@ -1,12 +1,14 @@
 """The earlier values that each value of a lattice is predicted from."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bayescale.data.field import Layout
 from bayescale.theory.arrays import Array, namespace, pad, padded_size
 from bayescale.theory.averaging import window_map
+from bayescale.theory.curve import Curve
 
 _LONGEST = 2**18
 
@@ -26,6 +28,19 @@ def _nearest_offsets(count: int, shape: np.ndarray, unit: np.ndarray) -> np.ndar
     distance = ((offsets * unit / unit.min()) ** 2).sum(1).round(6)
     distance[np.abs(offsets).sum(1) == 1] -= distance.max()  # next-door cells count, whatever the anisotropy
     return offsets[np.argsort(distance, kind="stable")[:count]]
+
+
+class Semivariances(NamedTuple):
+    """The matrix of mean γ among a target and its features, from γ at a few lag vectors."""
+
+    nodes: Array
+    mixing: Array | None  #: averages γ over a log's windows; a grid's features are single cells
+    entry: Array
+
+    def __call__(self, curve: Curve) -> Array:
+        xp, gamma = namespace(self, curve), curve.along(self.nodes)
+        distinct = xp.concatenate([np.zeros(1), gamma]) if self.mixing is None else xp.asarray(self.mixing) @ gamma
+        return distinct[self.entry]
 
 
 class Stencil:
@@ -77,15 +92,16 @@ class Stencil:
         return sums / (self.far - self.near + 1) - (running[cells + 1] - running[cells])
 
     @cached_property
-    def semivariances(self) -> tuple[np.ndarray, np.ndarray]:
-        """Lag vectors, and the map (m, m, vectors) from γ there to mean γ among the target and its features."""
+    def semivariances(self) -> Semivariances:
         if self.offsets is None:
             windows = np.c_[np.r_[0, self.near], np.r_[1, self.far + 1]] * self.coarsen
-            lags, matrix = window_map(windows[:, None], windows[None, :])
-            return lags[:, None] * self.steps / self.coarsen, matrix
+            i, j = np.tril_indices(len(windows))
+            entry = np.zeros((len(windows), len(windows)), "int32")
+            entry[i, j] = entry[j, i] = np.arange(len(i))
+            lags, mixing = window_map(windows[i], windows[j])
+            return Semivariances(lags[:, None] * self.steps / self.coarsen, mixing, entry)
         points = np.vstack([0 * self.offsets[0], self.offsets])
         apart = np.abs(points[:, None] - points).reshape(-1, points.shape[1])
         vectors, which = np.unique(apart, axis=0, return_inverse=True)
-        size = padded_size(len(vectors) - 1, 32)
-        matrix = np.eye(size + 1)[which.reshape(len(points), -1), 1:]
-        return pad(vectors[1:], size, 1) * self.steps, matrix
+        nodes = pad(vectors[1:], padded_size(len(vectors) - 1, 32), 1) * self.steps
+        return Semivariances(nodes, None, which.reshape(len(points), -1).astype("int32"))

@@ -1,14 +1,12 @@
 """Covariances of contrasts. They need only the variogram, so they serve unbounded ones too."""
 
-import math
-
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
-from bayescale.theory.arrays import Array, namespace
+from bayescale.theory.arrays import NUMPY, Array, namespace
 from bayescale.theory.curve import Curve
 
-_NODES = 256
 _CUBIC = np.linalg.inv(np.vander([-1.0, 0.0, 1.0, 2.0], increasing=True))
 
 
@@ -31,13 +29,30 @@ def separations(coords: np.ndarray) -> np.ndarray:
     return np.asarray((along.take(i, -1) - along.take(j, -1)) ** 2)
 
 
-def pairwise(curve: Curve, squares: Array, span: Array, nodes: int = _NODES) -> Array:
-    """The matrix of γ from `separations`, whose non-zero distances lie within `span`.
+def distinct_separations(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct ones, (dim, count), and the index of each pair's. Blocks overlap, and boreholes repeat a spacing."""
+    flat = squares.reshape(len(squares), -1)
+    key = np.zeros(flat.shape[1], "uint64")
+    for along in flat:  # the last 16 bits are rounding error; the rest are mixed into a hash
+        key = (key ^ ((along.view("uint64") + np.uint64(2**15)) >> np.uint64(16))) * np.uint64(0x9E3779B97F4A7C15)
+        key ^= key >> np.uint64(29)
+    which, kinds = pd.factorize(key)
+    distinct = np.empty((len(flat), len(kinds)))
+    distinct[:, which] = flat
+    return distinct, which.reshape(squares.shape[1:]).astype("int32")
+
+
+def pairwise(curve: Curve, coords: np.ndarray, span: np.ndarray) -> np.ndarray:
+    """The matrix of γ between the points of `coords` (..., m, dim), from a fine table."""
+    return np.asarray(NUMPY.symmetric(tabulated(curve, separations(coords), span, 2048), coords.shape[-2]))
+
+
+def tabulated(curve: Curve, squares: Array, span: Array, nodes: int = 256) -> Array:
+    """γ at `separations`, whose non-zero distances lie within `span`.
 
     ln γ is interpolated in ln s, which is exact for a power law. Two points at one place differ by the nugget.
     """
-    xp = namespace(curve, squares)
-    dim, size = len(squares), round((1 + math.sqrt(1 + 8 * squares.shape[-1])) / 2)
+    xp, dim = namespace(curve, squares), len(squares)
     ratios = curve.ratios[:dim]
     square = sum(ratios[axis] ** -2 * squares[axis] for axis in range(dim))
     low = xp.constant(xp.log(span[0] / ratios.max()) - 0.01)
@@ -49,7 +64,7 @@ def pairwise(curve: Curve, squares: Array, span: Array, nodes: int = _NODES) -> 
     cell = xp.constant(xp.clip(xp.floor(position), 0, nodes - 1))
     t, c = position - cell, cubics[cell.astype("int32")]
     value = xp.exp(c[..., 0] + t * (c[..., 1] + t * (c[..., 2] + t * c[..., 3])))
-    return xp.symmetric(xp.where(apart, value, 0.0) + curve.nugget, size)
+    return xp.where(apart, value, 0.0) + curve.nugget
 
 
 def distance_span(coords: np.ndarray) -> np.ndarray:
