@@ -9,7 +9,7 @@ from bayescale.checks.predictive import predictive_checks, predictive_warnings
 from bayescale.data.field import Field
 from bayescale.inference import findings
 from bayescale.inference.candidates import Candidate, Request, Study, best_of
-from bayescale.inference.posterior import Posterior, Sampling, sample
+from bayescale.inference.posterior import Posterior, Sampling
 from bayescale.inference.results import Fit
 from bayescale.inference.storage import library_versions
 from bayescale.inference.study import prepare
@@ -70,7 +70,7 @@ def fit(
     with working(progressbar):
         study = prepare(data, request, seed)
         best = study.complete(study.best)
-        posterior = sample(best.target, best.mode, best.parameters.quantities, sampling, seed)
+        posterior = study.posterior(best, sampling)
         return _assembled(data, request, sampling, seed, study, best, posterior)
 
 
@@ -143,6 +143,8 @@ def _assembled(
     groups = posterior.groups | {"constant_data": state, "observed_data": xr.Dataset(observed)}
     p_values: dict[str, float] = {}
     notes = _notes(study, request, state, data.length_unit)
+    if posterior.emulated:
+        notes.append("NUTS moved on an emulator of the likelihood, and the exact one accepted or refused each move.")
     if study.design is None:
         notes.append("There are too few pairs of values for predictive checks.")
     else:

@@ -15,6 +15,7 @@ from bayescale.generate.pores import topography
 from bayescale.inference.posterior import Sampling
 from bayescale.inference.priors import Prior, lognormal
 from bayescale.inference.small_models import Sampled, sample_small
+from bayescale.likelihood.misfit import Errors, errors_of
 from bayescale.runtime import Seed, progress, resolve_seed, thread_map, working
 from bayescale.scaling.pore_profiles import AXES, PoreSpace, profile_scaling, slice_profiles
 from bayescale.theory.arrays import Array, namespace
@@ -24,22 +25,31 @@ _SIDE, _SIMULATIONS, _CHECKED = 256, 64, 39
 _AXIS = np.repeat(range(3), 3)
 
 
+def _expected(y: Array, lags: np.ndarray) -> Array:
+    """The probit of the porosity, then the log crossings, for y: the level, the log widths and ln τ."""
+    xp = namespace(y)
+    return xp.concatenate([y[:1], xp.log(crossing_probability(y[0], xp.exp(-y[1 + _AXIS]) * lags))])
+
+
 class _Crossings(NamedTuple):
-    """y is the level, the log widths and ln τ. The statistic is the probit of the porosity, then log crossings."""
+    """The porosity, which any level can match, and the crossings given it, which the model may miss."""
 
     lags: Array
     observed: Array
-    covariance: Array
-
-    def expected(self, y: Array) -> Array:
-        xp = namespace(self, y)
-        return xp.concatenate([y[:1], xp.log(crossing_probability(y[0], xp.exp(-y[1 + _AXIS]) * self.lags))])
+    variance: Array
+    regression: Array
+    errors: Errors
 
     def __call__(self, y: Array) -> Array:
-        xp, size = namespace(self, y), len(self.observed)
-        covariance = self.covariance + xp.exp(2 * y[4]) * np.diag(np.arange(size) > 0)
-        whitened, log_sd = xp.whiten(covariance, self.observed - self.expected(y), size)
-        return -(whitened**2).sum() / 2 - log_sd.sum() - size * math.log(2 * math.pi) / 2
+        residuals = self.observed - _expected(y, self.lags)
+        given = self.errors.log_density(residuals[1:] - self.regression * residuals[0], namespace(y).exp(y[4]))
+        return given - residuals[0] ** 2 / (2 * self.variance)
+
+
+def _crossings(lags: np.ndarray, observed: np.ndarray, covariance: np.ndarray) -> _Crossings:
+    regression = covariance[0, 1:] / covariance[0, 0]
+    errors = errors_of(covariance[1:, 1:] - np.outer(regression, covariance[0, 1:]))
+    return _Crossings(lags.astype(float), observed, covariance[0, 0], regression, errors)
 
 
 def _crossing(mask: np.ndarray, axis: int, lag: int) -> float:
@@ -104,8 +114,7 @@ def fit_pores(pores: PoreSpace, *, random_seed: Seed = None, progressbar: bool =
         [np.maximum(np.round(width * np.array([0.5, 1.5, 3])), [1, 2, 3]) for width in widths]
     ).astype(int)
     observed = _statistic(mask, lags)
-    bare = _Crossings(lags.astype(float), observed, None)
-    pilot = optimize.least_squares(lambda y: bare.expected(y) - observed, np.r_[level, np.log(widths)]).x
+    pilot = optimize.least_squares(lambda y: _expected(y, lags) - observed, np.r_[level, np.log(widths)]).x
 
     with working(progressbar), progress("Generating volumes", _SIMULATIONS) as advance:
 
@@ -119,7 +128,7 @@ def fit_pores(pores: PoreSpace, *, random_seed: Seed = None, progressbar: bool =
         statistics, scalings = zip(*thread_map(generated, range(_SIMULATIONS)), strict=True)
         sims, size = np.array(statistics), len(observed)
         covariance = np.cov(sims.T) * (_SIMULATIONS + 1) / (_SIMULATIONS - 2 * size + 6)
-        model = bare._replace(observed=observed - sims.mean(0) + bare.expected(pilot), covariance=covariance)
+        model = _crossings(lags, observed - sims.mean(0) + _expected(pilot, lags), covariance)
         priors = {"level": Prior("normal", (0.0, 1.0))} | {f"width_{axis}": lognormal(side / 50, 2) for axis in AXES}
         priors["tau"] = lognormal(0.002, 2)
 

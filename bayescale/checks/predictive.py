@@ -15,14 +15,18 @@ _PROBABILITIES = (0.25, 0.5, 0.75, 0.9, 0.99)
 _LEVEL = 0.01
 
 
+def upper_p_value(statistics: np.ndarray) -> np.ndarray:
+    """The share of rows, the first being the data's, that are at least as great as the first."""
+    return np.asarray((statistics >= statistics[0]).mean(0))
+
+
 def envelope_p_value(observed: np.ndarray, simulations: np.ndarray) -> float:
     """How often a simulation strays as far as the data do, each at its own worst point."""
     curves = np.vstack([observed, simulations])
     low, middle, high = np.quantile(curves, [0.05, 0.5, 0.95], axis=0, method="nearest")
     with np.errstate(all="ignore"):
         distance = np.nan_to_num((curves - middle) / np.where(curves > middle, high - middle, low - middle))
-    worst = distance.max(1)
-    return float((worst >= worst[0]).mean())
+    return float(upper_p_value(distance.max(1)))
 
 
 def _statistics(design: Design, batch: Sequence[np.ndarray]) -> np.ndarray:

@@ -13,7 +13,7 @@ from bayescale.generate.sampler import FieldSampler
 from bayescale.inference.candidates import Request, Study
 from bayescale.inference.ml import Estimate
 from bayescale.inference.parameters import Parameters
-from bayescale.inference.posterior import Posterior, Sampling, sample
+from bayescale.inference.posterior import Posterior, Sampling
 from bayescale.inference.study import prepare
 
 LEVELS = (0.5, 0.9, 0.95)
@@ -64,7 +64,7 @@ class Experiment:
                 k: found[k] for k in _REPORTED if k in found and k in truth and not (k in priors and priors[k].fixed)
             }
 
-        posterior = sample(best.target, best.mode, reported, self.sampling, fit_seed)
+        posterior = study.posterior(best, self.sampling, reported)
         record = scored(truth, posterior, study.best.ml, rng)
         return record | {"seconds": time.perf_counter() - started}
 

@@ -38,6 +38,10 @@ class Layout(NamedTuple):
     def observed(self) -> np.ndarray:
         return np.concatenate([r.values[np.isfinite(r.values)] for r in self.records])
 
+    def observed_in(self, batch: Sequence[np.ndarray]) -> np.ndarray:
+        """The counterpart of `observed` in each simulation of a batch, one to a row."""
+        return np.concatenate([v[:, np.isfinite(r.values)] for v, r in zip(batch, self.records, strict=True)], 1)
+
     @property
     def extents(self) -> np.ndarray:
         """The size of the largest record along each axis."""

@@ -1,10 +1,10 @@
 """What a fit is asked to do, and the candidate models that answer it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from operator import attrgetter
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,10 @@ import xarray as xr
 from bayescale.data.field import Layout
 from bayescale.data.segments import Segment, checked_segment
 from bayescale.errors import InputError, choice, whole
+from bayescale.inference.emulation import Training
 from bayescale.inference.ml import Estimate
 from bayescale.inference.parameters import AMPLITUDES, NAMES, VARIOGRAMS, Parameters, Scales, parameters_for
+from bayescale.inference.posterior import Derive, Posterior, Sampling, sample
 from bayescale.inference.target import Mode, Target
 from bayescale.scaling.design import Design, lag_range
 from bayescale.theory.curve import Curve
@@ -118,24 +120,42 @@ def best_of(candidates: list[Candidate]) -> Candidate:
     return max(candidates, key=lambda candidate: candidate.mode.log_evidence)
 
 
-@dataclass
-class Study:
-    """The candidates for one data set, ready to sample."""
+class Study(ABC):
+    """The candidates for one data set under one likelihood, ready to sample."""
 
-    likelihood: str
+    likelihood: ClassVar[str]
     layout: Layout  #: coarsened, and in the direction of the fit
     design: Design | None
     scales: Scales
     segment: Segment
     candidates: list[Candidate]
     best: Candidate
-    complete: Callable[[Candidate], Candidate]  #: a candidate as it is sampled
-    power_law: Callable[[], Candidate]
-    state: Callable[[Candidate], xr.Dataset]  #: what rebuilds its likelihood
-    families: pd.DataFrame | None = None
-    notes: list[str] = field(default_factory=list)
-    by_record: Callable[[Candidate], Target] = attrgetter("target")  #: with no segment across two records
-    warnings: list[str] = field(default_factory=list)
+    families: pd.DataFrame | None = None  #: their ranking, where the candidates' own evidences cannot give it
+
+    def __init__(self, request: Request, seed: int) -> None:
+        self.request, self.seed = request, seed
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def complete(self, candidate: Candidate) -> Candidate:
+        """The candidate as `fit` samples it."""
+
+    @abstractmethod
+    def power_law(self) -> Candidate:
+        """The power variogram in the best family, with the default priors."""
+
+    @abstractmethod
+    def state(self, candidate: Candidate) -> xr.Dataset:
+        """What rebuilds the candidate's likelihood."""
+
+    def training(self, candidate: Candidate) -> Training | None:
+        """For an emulator, where the likelihood is costly enough to need one."""
+        return None
+
+    def posterior(self, candidate: Candidate, sampling: Sampling, derive: Derive | None = None) -> Posterior:
+        derive = derive or candidate.parameters.quantities
+        return sample(candidate.target, candidate.mode, derive, sampling, self.seed, self.training(candidate))
 
 
 def scales_of(design: Design, longest: float) -> Scales:

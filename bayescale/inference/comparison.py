@@ -14,12 +14,14 @@ from bayescale.inference import compat
 from bayescale.inference.candidates import Candidate, Request, Study
 from bayescale.inference.compiling import compiled
 from bayescale.inference.evidence import bridge_evidence
-from bayescale.inference.posterior import Posterior, Sampling, sample
+from bayescale.inference.field_study import FieldStudy
+from bayescale.inference.posterior import Posterior, Sampling
 from bayescale.inference.study import prepare
 from bayescale.runtime import Seed, progress, resolve_seed, working
 from bayescale.theory.arrays import JAX, Array
 
 _LEAST_GROUPS = 4
+_CRITERIA = ("variogram", "family", "nll", "aic", "bic", "kic", "log_evidence", "estimates")
 
 
 @dataclass(repr=False)
@@ -57,7 +59,7 @@ def _by_segment(y: Array, model: Any) -> Array:
     return model.data.by_segment(model.form.curve(y), JAX.exp(y[5]))
 
 
-def _loo(study: Study, candidate: Candidate, posterior: Posterior) -> dict[str, float]:
+def _loo(study: FieldStudy, candidate: Candidate, posterior: Posterior) -> dict[str, float]:
     """Leave out one record at a time."""
     target = study.by_record(candidate)
     labels = observed_labels(study.layout, None if candidate.parameters.family == "gaussian" else study.segment)
@@ -123,22 +125,17 @@ def compare(
     seed, sampling, rows, draws_of_h = resolve_seed(random_seed), Sampling(draws, 120, 2, 0.85), [], []
     with working(progressbar):
         study = prepare(data, request, seed)
-        grouped = study.likelihood == "field" and len(study.layout.records) >= _LEAST_GROUPS
+        grouped = isinstance(study, FieldStudy) and len(study.layout.records) >= _LEAST_GROUPS
         with progress("Sampling each candidate", len(study.candidates)) as advance:
             for candidate in study.candidates:
-                posterior = sample(candidate.target, candidate.mode, candidate.parameters.quantities, sampling, seed)
+                posterior = study.posterior(candidate, sampling)
                 bridge, error = bridge_evidence(candidate.target, posterior.draws, np.random.default_rng([seed, 8]))
-                row, H = candidate.row(), posterior.table.loc["H"]
-                row = {
-                    key: row[key]
-                    for key in ("variogram", "family", "nll", "aic", "bic", "kic", "log_evidence", "estimates")
-                }
+                row, H = {key: candidate.row()[key] for key in _CRITERIA}, posterior.table.loc["H"]
                 row |= {"bridge": bridge, "bridge_se": error, "H": H["median"], "H_q05": H.q05, "H_q95": H.q95}
-                rows.append(
-                    row
-                    | {"r_hat": posterior.table.r_hat.max()}
-                    | (_loo(study, candidate, posterior) if grouped else {})
-                )
+                row["r_hat"] = posterior.table.r_hat.max()
+                if grouped and isinstance(study, FieldStudy):
+                    row |= _loo(study, candidate, posterior)
+                rows.append(row)
                 draws_of_h.append(posterior.dataset["H"].to_numpy().ravel())
                 advance(1)
     table = pd.DataFrame(rows)

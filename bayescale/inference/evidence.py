@@ -18,7 +18,7 @@ def bridge_evidence(target: Target, draws: Draws, rng: np.random.Generator) -> t
     # Fixed parameters stay at the peak of their standard normal, whose height is taken out.
     offset = (draws.u.shape[-1] - len(free)) * np.log(2 * np.pi) / 2
     placed = proposed @ np.eye(draws.u.shape[-1])[free]
-    of_proposal = offset - np.array(thread_map(lambda u: target(u)[0], placed)) - proposal.logpdf(proposed)
+    of_proposal = offset - np.array(thread_map(target.value, placed)) - proposal.logpdf(proposed)
     of_posterior = offset + draws.lp[:, half:] - proposal.logpdf(draws.u[:, half:, free])
     worth = min(np.nan_to_num(ess_and_r_hat(of_posterior)[0], nan=10), of_posterior.size)
     estimate, odds = np.median(of_posterior), np.log(worth / len(proposed))

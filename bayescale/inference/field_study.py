@@ -1,8 +1,7 @@
 """Candidates under the field likelihood."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -11,18 +10,23 @@ from bayescale.data.field import Layout
 from bayescale.data.reshape import per_record
 from bayescale.data.segments import checked_segment, observed_labels
 from bayescale.errors import InputError
-from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
+from bayescale.generate.sampler import Batch, FieldSampler, simulated
 from bayescale.inference.candidates import Candidate, Request, Study, best_of, scales_of
+from bayescale.inference.emulation import Training
 from bayescale.inference.ml import Estimate, maximum_likelihood
 from bayescale.inference.parameters import NAMES, Parameters, Scales, VariogramModel, starts
 from bayescale.inference.target import Target
 from bayescale.likelihood.block_solver import BlockPlan
+from bayescale.likelihood.emulator import blank_emulator
 from bayescale.likelihood.field import NEIGHBOURS, FieldLikelihood, enough_neighbours, field_likelihood, plan_for
 from bayescale.likelihood.spread import choose_segment, dependence_weight
 from bayescale.likelihood.whitening import Whitened, whitened
 from bayescale.runtime import progress, thread_map
 from bayescale.scaling.design import Design, lag_design
 from bayescale.theory.curve import Curve
+
+#: The solver's `work` above which an emulator repays its training.
+_COSTLY = 150_000
 
 
 def design_and_scales(layout: Layout) -> tuple[Design | None, Scales]:
@@ -39,8 +43,12 @@ def _ml(n: int, candidate: Candidate) -> Estimate:
     return maximum_likelihood(candidate.parameters, candidate.target, candidate.mode, n)
 
 
+def _target(model: Parameters, likelihood: FieldLikelihood) -> Target:
+    return Target(model.space, VariogramModel(model.form, likelihood))
+
+
 def _fitted(model: Parameters, likelihood: FieldLikelihood, begin: list[np.ndarray]) -> Candidate:
-    target = Target(model.space, VariogramModel(model.form, likelihood))
+    target = _target(model, likelihood)
     return Candidate(model, target, target.mode(begin), partial(_ml, int(likelihood.spread.dof.sum())))
 
 
@@ -68,98 +76,107 @@ def whiten(layout: Layout, request: Request, pilot: tuple[Curve, np.ndarray] | N
     return Whitened(layout, False, segment if request.segment else choose_segment(layout, residuals)[0], residuals)
 
 
-def _trust(candidate: Candidate, draw: Draw, layout: Layout, bind: Callable, seed: int) -> float:
-    """The weight that makes the likelihood's curvature match the spread of its slope over exact simulations.
+class FieldStudy(Study):
+    likelihood = "field"
 
-    The conditionals are approximate, and a segment far rougher than the rest magnifies what they miss.
-    """
-    model, mode = candidate.parameters, candidate.mode
-    shape = [k for k in candidate.target.free if NAMES[k] not in ("gamma_ref", "alpha")]
+    def __init__(self, layout: Layout, request: Request, seed: int) -> None:
+        super().__init__(request, seed)
+        self.layout, (self.design, self.scales) = layout, design_and_scales(layout)
+        families = request.families(layout)
+        models = {family: request.models(layout, family, self.scales, lags=False) for family in families}
+        self._weights: dict[Candidate, tuple[float, float]] = {}
+        with progress("Fitting by maximum likelihood", 1 + sum(map(len, models.values()))) as advance:
+            self._arrange(segmented=families != ["gaussian"])
+            advance(1)
+            bound = dict(zip(families, thread_map(self._likelihood, families), strict=True))
 
-    def slopes(batch: Batch) -> np.ndarray:
-        values = np.concatenate([v[:, np.isfinite(r.values)] for v, r in zip(batch, layout.records, strict=True)], 1)
-        return np.array([Target(model.space, VariogramModel(model.form, bind(v)))(mode.u, 0.0)[1] for v in values])
+            def fit(model: Parameters) -> Candidate:
+                candidate = _fitted(model, bound[model.family], starts(model, self.scales))
+                advance(1)
+                return candidate
 
-    found = simulated(draw, slopes, layout, 40, [seed, 10])
-    worst = np.linalg.eigvals(mode.covariance @ found.T @ found / len(found)).real.max()
-    # By chance alone, the greatest eigenvalue of so few simulations is about this far above 1.
-    return float(1 / max(worst / (1 + np.sqrt(len(shape) / len(found))), 1))
+            self.candidates = thread_map(fit, [model for family in families for model in models[family]])
+        self.best = best_of(self.candidates)
 
-
-def field_study(layout: Layout, request: Request, seed: int) -> Study:
-    families, notes = request.families(layout), []
-    design, scales = design_and_scales(layout)
-    models = {family: request.models(layout, family, scales, lags=False) for family in families}
-    with progress("Fitting by maximum likelihood", 1 + sum(map(len, models.values()))) as advance:
-        pilot, metric, neighbours = None, np.ones(3), NEIGHBOURS[0]
-        if layout.steps is None or layout.dim > 1:
-            pilot = curve, metric = _pilot(layout, request, scales)
-            neighbours, gain = enough_neighbours(layout, curve, metric)
+    def _arrange(self, segmented: bool) -> None:
+        """Choose the neighbours, the direction and the segments."""
+        pilot, self._metric, self._neighbours = None, np.ones(3), NEIGHBOURS[0]
+        if self.layout.steps is None or self.layout.dim > 1:
+            pilot = curve, self._metric = _pilot(self.layout, self.request, self.scales)
+            self._neighbours, gain = enough_neighbours(self.layout, curve, self._metric)
             if gain > 0.005:
-                notes.append(
-                    f"The likelihood conditions on {neighbours} neighbours. More would gain {gain:.3f} nats a "
+                self.notes.append(
+                    f"The likelihood conditions on {self._neighbours} neighbours. More would gain {gain:.3f} nats a "
                     "value, so the intervals are somewhat wider than the exact likelihood's."
                 )
-        segment, reverse = None, False
-        if families != ["gaussian"]:
-            layout, reverse, segment, _ = whiten(layout, request, pilot)
-            design = design and lag_design(layout, least=2)
-        plan, values = plan_for(layout, metric, neighbours, request.coarsen), layout.observed
-        advance(1)
+        self.segment, self._reverse = None, False
+        if segmented:
+            self.layout, self._reverse, self.segment, _ = whiten(self.layout, self.request, pilot)
+        if self._reverse and self.design is not None:
+            self.design = lag_design(self.layout, least=2)
+        self._plan = plan_for(self.layout, self._metric, self._neighbours, self.request.coarsen)
+        self._labels = observed_labels(self.layout, self.segment)
 
-        labels = observed_labels(layout, segment)
+    def _likelihood(self, family: str, *weights: float) -> FieldLikelihood:
+        labels = self._labels * (family != "gaussian")
+        return field_likelihood(self._plan, self.layout.observed, labels, family, *weights)
 
-        def likelihood(family: str, *weights: float) -> FieldLikelihood:
-            return field_likelihood(plan, values, labels * (family != "gaussian"), family, *weights)
+    def _trust(self, candidate: Candidate, x: np.ndarray) -> float:
+        """The weight that makes the likelihood's curvature match the spread of its slope over exact simulations.
 
-        def fit_family(family: str) -> list[Candidate]:
-            bound, found = likelihood(family), []
-            for model in models[family]:
-                found.append(_fitted(model, bound, starts(model, scales)))
-                advance(1)
-            return found
+        The conditionals are approximate, and a segment far rougher than the rest magnifies what they miss.
+        """
+        model, mode, layout = candidate.parameters, candidate.mode, self.layout
+        shape = [k for k in candidate.target.free if NAMES[k] not in ("gamma_ref", "alpha")]
+        levels = per_record(layout, np.where(self._plan.predicted, np.exp(x)[self._labels], np.nan))
+        draw = FieldSampler(candidate.curve, layout, self.segment, self.request.coarsen).given(levels)
 
-        candidates = [candidate for group in thread_map(fit_family, families) for candidate in group]
+        def slopes(batch: Batch) -> np.ndarray:
+            bound = (field_likelihood(self._plan, v, self._labels, model.family) for v in layout.observed_in(batch))
+            return np.array([_target(model, likelihood)(mode.u, 0.0)[1] for likelihood in bound])
 
-    @cache
-    def weights_of(index: int) -> tuple[float, float]:
+        found = simulated(draw, slopes, layout, 40, [self.seed, 10])
+        worst = np.linalg.eigvals(mode.covariance @ found.T @ found / len(found)).real.max()
+        # By chance alone, the greatest eigenvalue of so few simulations is about this far above 1.
+        return float(1 / max(worst / (1 + np.sqrt(len(shape) / len(found))), 1))
+
+    def _weights_of(self, candidate: Candidate) -> tuple[float, float]:
         """Of the segments' mean squares, and of their directions."""
-        candidate = candidates[index]
-        if (family := candidate.parameters.family) == "gaussian" or segment is None:
+        if candidate.parameters.family == "gaussian" or self.segment is None:
             return 1.0, 1.0
-        x = candidate.target.likelihood.data.log_mean_squares(candidate.curve)
-        weight = dependence_weight(layout, segment, x[np.isfinite(x)])
-        if np.nanmean(np.exp(x - np.nanmedian(x))) < 1.2:
-            return weight, 1.0
-        levels = per_record(layout, np.where(plan.predicted, np.exp(x)[labels], np.nan))
-        draw = FieldSampler(candidate.curve, layout, segment, request.coarsen).given(levels)
-        return weight, _trust(
-            candidate, draw, layout, partial(field_likelihood, plan, labels=labels, family=family), seed
-        )
+        if candidate not in self._weights:
+            x = candidate.target.likelihood.data.log_mean_squares(candidate.curve)
+            even = np.nanmean(np.exp(x - np.nanmedian(x))) < 1.2
+            weight = dependence_weight(self.layout, self.segment, x[np.isfinite(x)])
+            self._weights[candidate] = weight, 1.0 if even else self._trust(candidate, x)
+        return self._weights[candidate]
 
-    def complete(candidate: Candidate) -> Candidate:
-        if (weights := weights_of(candidates.index(candidate))) == (1, 1):
+    def complete(self, candidate: Candidate) -> Candidate:
+        if (weights := self._weights_of(candidate)) == (1, 1):
             return candidate
-        return _fitted(candidate.parameters, likelihood(candidate.parameters.family, *weights), [candidate.mode.u])
-
-    best = best_of(candidates)
-
-    def power_law() -> Candidate:
-        model = replace(request, priors={}).model(layout, "power", best.parameters.family, scales, lags=False)
-        return _fitted(model, best.target.likelihood.data, starts(model, scales))
-
-    def by_record(candidate: Candidate) -> Target:
         model = candidate.parameters
-        if model.family != "gaussian":
+        return _fitted(model, self._likelihood(model.family, *weights), [candidate.mode.u])
+
+    def power_law(self) -> Candidate:
+        plain = replace(self.request, priors={})
+        model = plain.model(self.layout, "power", self.best.parameters.family, self.scales, lags=False)
+        return _fitted(model, self.best.target.likelihood.data, starts(model, self.scales))
+
+    def state(self, candidate: Candidate) -> xr.Dataset:
+        weight, trust = self._weights_of(candidate)
+        parts = {"metric": ("axis", self._metric), "neighbours": self._neighbours, "weight": weight, "trust": trust}
+        return xr.Dataset(parts, attrs={"reverse": int(self._reverse)})
+
+    def training(self, candidate: Candidate) -> Training | None:
+        likelihood = candidate.target.likelihood.data
+        if likelihood.solver.work < _COSTLY:
+            return None
+        blank = blank_emulator(likelihood, candidate.parameters.family, self.layout, candidate.curve)
+        return Training(candidate.target, candidate.mode, blank, self.seed)
+
+    def by_record(self, candidate: Candidate) -> Target:
+        """The candidate's target, with no segment across two records."""
+        if (model := candidate.parameters).family != "gaussian":
             return candidate.target
-        split = field_likelihood(plan, values, observed_labels(layout, None), model.family)
-        return Target(model.space, VariogramModel(model.form, split))
-
-    def state(candidate: Candidate) -> xr.Dataset:
-        weight, trust = weights_of(candidates.index(candidate))
-        parts = {"metric": ("axis", metric), "neighbours": neighbours, "weight": weight, "trust": trust}
-        return xr.Dataset(parts, attrs={"reverse": int(reverse)})
-
-    return Study(
-        "field", layout, design, scales, segment, candidates, best, complete, power_law, state, None, notes, by_record
-    )
+        labels = observed_labels(self.layout, None)
+        return _target(model, field_likelihood(self._plan, self.layout.observed, labels, model.family))

@@ -12,6 +12,7 @@ from bayescale.inference.candidates import Request, Study
 from bayescale.inference.priors import Prior
 from bayescale.inference.study import prepare
 from bayescale.scaling.regression import broken_line, slope
+from bayescale.theory.subordinators import FAMILIES
 
 
 def prior_warning(name: str, prior: Prior, row: pd.Series) -> str | None:
@@ -78,14 +79,15 @@ def slope_warnings(study: Study, table: pd.DataFrame, unit: str) -> Iterator[str
     first = design.axis == design.axis[0]
     x, y = np.log(design.lags[first]), np.log(design.moments(design.data, [1, 2])[0][:, first])
     if len(x) >= 8 and (kink := broken_line(x, y[0])).clear:
+        where = f"{np.exp(kink.knot):.3g} {unit}".strip()
         yield (
-            f"There is a cross-over near lag {f'{np.exp(kink.knot):.3g} {unit}'.strip()}: S¹ has slope "
-            f"{kink.before:.2f} "
-            f"below it and {kink.after:.2f} above. Fit each side with --lags, or see `bayescale scaling`."
+            f"There is a cross-over near lag {where}: S¹ has slope {kink.before:.2f} below it and {kink.after:.2f} "
+            "above. Fit each side with --lags, or see `bayescale scaling`."
         )
     H = table["median"]["H"]
     if study.best.parameters.variogram == "power" and len(x) > 2 and abs((plain := slope(x, y[1]) / 2) - H) > 0.05:
-        order = "the order-1/2 moment, which rare jumps do not sway, and " * (study.best.parameters.family == "stable")
+        q = FAMILIES[study.best.parameters.family].order
+        order = f"the moment of order {q:g}, which rare jumps do not sway, and " * (q < 2)
         yield (
             f"H is {H:.2f}, but half the log-log slope of S² is {plain:.2f}. The fit uses {order}more weight on the "
             "short lags, which are far better known; the two differ by chance at long lags, or where S² bends."
@@ -93,8 +95,8 @@ def slope_warnings(study: Study, table: pd.DataFrame, unit: str) -> Iterator[str
 
 
 def jump_warnings(study: Study, trust: float) -> Iterator[str]:
-    stable = study.best.parameters.family == "stable"
-    if study.likelihood == "field" and study.segment and (stable or trust < 0.3):
+    unbounded = np.isinf(FAMILIES[study.best.parameters.family].log_moment(1.0, min(np.exp(study.best.y[5]), 2)))
+    if study.likelihood == "field" and study.segment and (unbounded or trust < 0.3):
         yield (
             "A few segments dwarf the rest, and the field likelihood then gives intervals for H and lambda_u that "
             "are somewhat too narrow. The lag likelihood holds up better; check with --likelihood lags."

@@ -1,8 +1,8 @@
 """Candidates under the lag likelihood: a pilot fit, simulations from it, and the fits that they allow."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,75 +64,79 @@ def pilot_curve(candidate: Candidate) -> Curve:
 
 
 def lag_data(layout: Layout, request: Request, least: int = 5) -> LagData:
-    lag_design(layout, request.lags, by_axis=request.anisotropy, least=least)  # fail before the slow part
+    design_of = partial(lag_design, lags=request.lags, by_axis=request.anisotropy, least=least)
+    design = design_of(layout)  # first, so that a bad range fails before the slow part
     white = whiten(layout, request)
-    design = lag_design(white.layout, request.lags, by_axis=request.anisotropy, least=least)
-    return LagData(design, white, request.coarsen)
+    return LagData(design_of(white.layout) if white.reverse else design, white, request.coarsen)
 
 
-def lag_study(data: LagData, request: Request, seed: int) -> Study:
-    layout, scales = data.design.layout, scales_of(data.design, data.design.lags.max())
-    families = request.families(layout)
-    models = {family: request.models(layout, family, scales, lags=True) for family in families}
+class LagStudy(Study):
+    likelihood = "lags"
 
-    def ranking() -> tuple[dict[str, Any], str, list[float]]:
-        """Each family's row and mode, the best family, and the orders of the statistics, the best's first."""
-        found = {name: rank_family(name, models[name][0].priors, data.x, data.dof, data.weight) for name in families}
-        best = max(families, key=lambda name: found[name][0]["log_evidence"])
-        return found, best, list(dict.fromkeys(FAMILIES[name].order for name in [best, *families]))
+    def __init__(self, data: LagData, request: Request, seed: int) -> None:
+        super().__init__(request, seed)
+        self.data, self.design, self.layout, self.segment = data, data.design, data.design.layout, data.white.segment
+        self.scales = scales_of(data.design, data.design.lags.max())
+        families = request.families(self.layout)
+        self._models = {family: request.models(self.layout, family, self.scales, lags=True) for family in families}
+        self._rank_families()
+        with progress("Fitting by maximum likelihood", 3) as advance:
+            self._summaries = self._simulated(advance)
+            groups = [self._fitted(self._models[name]) for name in sorted(families, key=lambda f: f != self._family)]
+            advance(1)
+        self.candidates, self.best = [candidate for group in groups for candidate in group], best_of(groups[0])
+        if np.nanmedian(np.abs(data.white.residuals)) < 0.005 * np.median(np.abs(np.diff(self.layout.observed))):
+            self.warnings.append(
+                "The record is so smooth that earlier values predict each one almost exactly, so the family, the "
+                "amplitude and lambda_u are unreliable. Fit means of several samples with --coarsen."
+            )
 
-    ranked, family, orders = ranking()
+    def _rank_families(self) -> None:
+        data, rows, self._spread = self.data, {}, {}
+        for name, models in self._models.items():
+            rows[name], self._spread[name] = rank_family(name, models[0].priors, data.x, data.dof, data.weight)
+        self.families = pd.DataFrame(list(rows.values()))
+        self._family = max(rows, key=lambda name: rows[name]["log_evidence"])
 
-    def fitted(name: str, summary: LagSummary, which: list[Parameters] | None = None) -> list[Candidate]:
-        return [
-            _variogram_fit(model, summary, scales, ranked[name][1], request.errors) for model in which or models[name]
-        ]
-
-    size = sum(record.values.size for record in layout.records)
-    count = max(400 if size < 30_000 else 240 if size < 300_000 else 120, 8 * len(data.design.lags))
-    with progress("Fitting by maximum likelihood", 3) as advance:
-        pilot = best_of(fitted(family, data.rough(orders[0])))
+    def _simulated(self, advance: Callable[[float], None]) -> dict[float, LagSummary]:
+        """A summary for each order of statistic that the families use, after two pilot fits."""
+        data, size, lags = self.data, sum(r.values.size for r in self.layout.records), len(self.data.design.lags)
+        count = max(400 if size < 30_000 else 240 if size < 300_000 else 120, 8 * lags)
+        models, order = self._models[self._family], FAMILIES[self._family].order
+        pilot = pilot_curve(best_of(self._fitted(models, data.rough(order))))
         advance(1)
-        first = data.summaries(pilot_curve(pilot), orders[:1], max(count // 4, 4 * len(data.design.lags)), seed + 1)
-        pilot = best_of(fitted(family, first[orders[0]]))
+        first = data.summaries(pilot, [order], max(count // 4, 4 * lags), self.seed + 1)
+        pilot = pilot_curve(best_of(self._fitted(models, first[order])))
         advance(1)
-        if layout.steps is not None and layout.dim > 1 and len(data.x) >= 8:
-            data.restore_spread(pilot_curve(pilot), seed)
-            ranked, family, orders = ranking()
-        summaries = data.summaries(pilot_curve(pilot), orders, count, seed)
-        if (order := orders[0]) != 2:
-            summaries[order] = data.straightened(summaries[order], pilot_curve(pilot), order, count // 5, seed)
-        by_family = {name: summaries[FAMILIES[name].order] for name in families}
-        groups = {name: fitted(name, by_family[name]) for name in sorted(families, key=lambda f: f != family)}
-        advance(1)
+        if self.layout.steps is not None and self.layout.dim > 1 and len(data.x) >= 8:
+            data.restore_spread(pilot, self.seed)
+            self._rank_families()
+        summaries = data.summaries(pilot, sorted({FAMILIES[name].order for name in self._models}), count, self.seed)
+        if (order := FAMILIES[self._family].order) != 2:
+            summaries[order] = data.straightened(summaries[order], pilot, order, count // 5, self.seed)
+        return summaries
 
-    def complete(candidate: Candidate) -> Candidate:
-        name, variogram = candidate.parameters.family, candidate.parameters.variogram
-        model = next(model for model in models[name] if model.variogram == variogram)
-        target = Target(model.space, VariogramModel(model.form, by_family[name].likelihood(name)))
-        return replace(
-            candidate, parameters=model, target=target, mode=target.mode([model.space.coordinates(candidate.y)])
-        )
+    def _summary(self, family: str) -> LagSummary:
+        return self._summaries[FAMILIES[family].order]
 
-    def power_law() -> Candidate:
-        model = replace(request, priors={}).model(layout, "power", family, scales, lags=True)
-        return fitted(family, by_family[family], [model])[0]
+    def _fitted(self, models: list[Parameters], summary: LagSummary | None = None) -> list[Candidate]:
+        family = models[0].family
+        summary, spread = summary or self._summary(family), self._spread[family]
+        return [_variogram_fit(model, summary, self.scales, spread, self.request.errors) for model in models]
 
-    def state(candidate: Candidate) -> xr.Dataset:
-        parts = asdict(by_family[candidate.parameters.family])
-        coords = {"lag": data.design.lags, "direction": ("lag", data.design.axis), "pairs": ("lag", data.design.pairs)}
-        return xr.Dataset({k: (_DIMS[k], v) for k, v in parts.items()}, coords, {"reverse": int(data.white.reverse)})
+    def complete(self, candidate: Candidate) -> Candidate:
+        family, variogram = candidate.parameters.family, candidate.parameters.variogram
+        model = next(model for model in self._models[family] if model.variogram == variogram)
+        target = Target(model.space, VariogramModel(model.form, self._summary(family).likelihood(family)))
+        mode = target.mode([model.space.coordinates(candidate.y)])
+        return replace(candidate, parameters=model, target=target, mode=mode)
 
-    candidates = [candidate for group in groups.values() for candidate in group]
-    table = pd.DataFrame([row for row, _ in ranked.values()])
-    best = best_of(groups[family])
-    study = Study(
-        "lags", layout, data.design, scales, data.white.segment, candidates, best, complete, power_law, state, table
-    )
-    residuals = np.abs(data.white.residuals)
-    if np.nanmedian(residuals) < 0.005 * np.median(np.abs(np.diff(layout.observed))):
-        study.warnings.append(
-            "The record is so smooth that earlier values predict each one almost exactly, so the family, the "
-            "amplitude and lambda_u are unreliable. Fit means of several samples with --coarsen."
-        )
-    return study
+    def power_law(self) -> Candidate:
+        plain = replace(self.request, priors={})
+        return self._fitted([plain.model(self.layout, "power", self._family, self.scales, lags=True)])[0]
+
+    def state(self, candidate: Candidate) -> xr.Dataset:
+        design, parts = self.data.design, asdict(self._summary(candidate.parameters.family))
+        coords = {"lag": design.lags, "direction": ("lag", design.axis), "pairs": ("lag", design.pairs)}
+        attrs = {"reverse": int(self.data.white.reverse)}
+        return xr.Dataset({name: (_DIMS[name], part) for name, part in parts.items()}, coords, attrs)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayescale.errors import InputError, fraction, whole
 from bayescale.inference.compat import ess_and_r_hat
+from bayescale.inference.emulation import Training
 from bayescale.inference.nuts import Chains, Draws
 from bayescale.inference.target import Mode, Target
 from bayescale.runtime import progress
@@ -73,6 +74,7 @@ class Posterior:
     y: np.ndarray  #: (parameter, chain, draw)
     dataset: xr.Dataset
     table: pd.DataFrame
+    emulated: bool
 
     @property
     def groups(self) -> dict[str, xr.Dataset]:
@@ -84,21 +86,47 @@ class Posterior:
         return convergence_warnings(self.table, self.draws.diverging)
 
 
-def _collected(target: Target, draws: Draws, derive: Derive) -> Posterior:
-    y = np.moveaxis(target.space.values(draws.u)[0], -1, 0)
+def _collected(chains: Chains, draws: Draws, derive: Derive) -> Posterior:
+    y = np.moveaxis(chains.target.space.values(draws.u)[0], -1, 0)
     coords = {"chain": np.arange(y.shape[1]), "draw": np.arange(y.shape[2])}
     dataset = xr.Dataset({name: (("chain", "draw"), v) for name, v in derive(y).items()}, coords)
-    return Posterior(draws, y, dataset, summary_table(dataset))
+    return Posterior(draws, y, dataset, summary_table(dataset), chains.guide is not chains.target)
 
 
-def sample(target: Target, mode: Mode, derive: Derive, sampling: Sampling, seed: int) -> Posterior:
+def _stricter(acceptance: float) -> float:
+    return 1 - (1 - acceptance) / 3
+
+
+def _first_run(chains: Chains, sampling: Sampling, wanted: float) -> Draws:
+    count = sampling.draws or max(1400 // sampling.chains, 250)
+    with progress("Sampling", sampling.chains * (sampling.tune + count)) as advance:
+        chains.tune(sampling.tune, wanted, advance, metric=chains.guide is chains.target)
+        return chains.run(count, advance)
+
+
+def _started(
+    target: Target, mode: Mode, sampling: Sampling, seed: int, training: Training | None
+) -> tuple[Chains, Draws, float]:
+    """The chains, their first draws and the acceptance they are tuned to. A poor emulator gets three tries."""
+    draws, wanted = None, _stricter(sampling.target_accept)  # an emulator's steps cost little
+    for _ in range(3):
+        chains = Chains(target, mode, sampling.chains, seed)
+        if not (training and training.guide(chains, draws)):
+            break
+        draws = _first_run(chains, sampling, wanted)
+        if np.diff(draws.lp).astype(bool).mean(1).min() > 0.5:  # every chain accepts most proposals
+            return chains, draws, wanted
+    chains = Chains(target, mode, sampling.chains, seed) if training else chains
+    return chains, _first_run(chains, sampling, sampling.target_accept), sampling.target_accept
+
+
+def sample(
+    target: Target, mode: Mode, derive: Derive, sampling: Sampling, seed: int, training: Training | None = None
+) -> Posterior:
     if not len(target.free):
         raise InputError("Every parameter is fixed, so there is nothing to sample; free one in the priors.")
-    count, wanted = sampling.draws or max(1400 // sampling.chains, 250), sampling.target_accept
-    with progress("Sampling", sampling.chains * (sampling.tune + count)) as advance:
-        chains = Chains(target, mode, sampling.chains, seed)
-        chains.tune(sampling.tune, wanted, advance)
-        result = _collected(target, chains.run(count, advance), derive)
+    chains, draws, wanted = _started(target, mode, sampling, seed, training)
+    result = _collected(chains, draws, derive)
     for attempt in range(0 if sampling.draws else 7):
         if not result.warnings:
             break
@@ -107,12 +135,12 @@ def sample(target: Target, mode: Mode, derive: Derive, sampling: Sampling, seed:
         more = before.u.shape[1] // (1 if restart else 2)
         with progress("Sampling further", sampling.chains * (more + 100 * restart)) as advance:
             if restart:
-                wanted = 1 - (1 - wanted) / 3
+                wanted = _stricter(wanted)
                 chains.learn(before)
                 chains.step /= 2
                 chains.tune(100, wanted, advance, metric=False)
             draws = chains.run(more, advance)
         if not restart:
             draws = Draws(*(np.concatenate(pair, 1) for pair in zip(before, draws, strict=True)))
-        result = _collected(target, draws, derive)
+        result = _collected(chains, draws, derive)
     return result

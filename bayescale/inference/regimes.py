@@ -1,6 +1,5 @@
 """Two scaling regimes: within layers and between them."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from bayescale.inference.posterior import Sampling
 from bayescale.inference.priors import Prior, lognormal, uniform
 from bayescale.inference.small_models import Sampled, sample_small
 from bayescale.inference.surrogate import Surrogate
+from bayescale.likelihood.misfit import Errors, errors_of
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.scaling.design import lag_design
 from bayescale.scaling.regression import BrokenLine, broken_line
@@ -26,15 +26,13 @@ _NAMES = ("H_within", "H_between", "crossover")
 class _TwoLines(NamedTuple):
     x: Array
     observed: Array
-    basis: Array
-    variances: Array
+    errors: Errors
 
     def __call__(self, y: Array) -> Array:
         xp = namespace(self, y)
         offset = self.x - y[2]
         line = y[3] + y[0] * offset + (y[1] - y[0]) * xp.logaddexp(0.0, offset / 0.15) * 0.15
-        residual, variance = xp.asarray(self.basis) @ (self.observed - line), self.variances + xp.exp(2 * y[4])
-        return -(residual**2 / variance + xp.log(2 * math.pi * variance)).sum() / 2
+        return self.errors.log_density(self.observed - line, xp.exp(y[4]))
 
 
 @dataclass(repr=False)
@@ -64,7 +62,7 @@ def regimes_of(lags: np.ndarray, observed: np.ndarray, simulated: np.ndarray, se
     """From ln S¹ of the data, and of simulations like them, one to a row."""
     x = np.log(lags)
     line = broken_line(x, observed)
-    variances, vectors = np.linalg.eigh(np.cov(simulated.T) * len(simulated) / (len(simulated) - len(x) - 2))
+    errors = errors_of(np.cov(simulated.T) * len(simulated) / (len(simulated) - len(x) - 2))
     priors = {
         "H_within": uniform(-0.5, 1.5),
         "H_between": uniform(-0.5, 1.5),
@@ -78,7 +76,7 @@ def regimes_of(lags: np.ndarray, observed: np.ndarray, simulated: np.ndarray, se
         "crossover": np.exp(line.knot),
         "level": np.exp(line.level),
     }
-    model = _TwoLines(x, observed, vectors.T, np.maximum(variances, 0))
+    model = _TwoLines(x, observed, errors)
     posterior = sample_small(priors, model, [guess], Sampling(), seed, signed=_NAMES[:2])
     table = posterior.summary().loc[list(_NAMES)]
     table.insert(0, "regression", [guess[name] for name in _NAMES])

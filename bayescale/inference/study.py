@@ -4,8 +4,8 @@ from bayescale.data.field import Field, Layout, varying_layout
 from bayescale.data.reshape import coarsened, without_copies
 from bayescale.errors import InputError
 from bayescale.inference.candidates import Request, Study
-from bayescale.inference.field_study import field_study
-from bayescale.inference.lag_study import lag_data, lag_study
+from bayescale.inference.field_study import FieldStudy
+from bayescale.inference.lag_study import LagStudy, lag_data
 
 
 def chosen_likelihood(layout: Layout, request: Request) -> tuple[str, str]:
@@ -27,9 +27,9 @@ def prepare(data: Field, request: Request, seed: int) -> Study:
     request.families(layout)
     likelihood, reason = chosen_likelihood(layout, request)
     study = (
-        lag_study(lag_data(layout, request), request, seed)
+        LagStudy(lag_data(layout, request), request, seed)
         if likelihood == "lags"
-        else field_study(layout, request, seed)
+        else FieldStudy(layout, request, seed)
     )
     study.notes.insert(0, f"The {likelihood.removesuffix('s')} likelihood is used, {reason}.")
     if layout.steps is None and (copies := data.n - len(layout.observed)):

@@ -1,7 +1,6 @@
 """Fields like the data, from a quick fit. They give a statistic its sampling error."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from bayescale.data.field import Field, varying_layout
 from bayescale.data.reshape import without_copies
 from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
 from bayescale.inference.candidates import Request
-from bayescale.inference.lag_study import lag_data, lag_study, pilot_curve
+from bayescale.inference.lag_study import LagStudy, lag_data, pilot_curve
 from bayescale.scaling.design import Design
 
 COUNT = 199
@@ -17,18 +16,14 @@ COUNT = 199
 
 class Surrogate:
     def __init__(self, data: Field, seed: int, family: str = "auto") -> None:
-        request = Request(family=family)
-        self._data = lag_data(
-            without_copies(varying_layout(data)),
-            replace(request, segment="realization") if family == "gaussian" else request,
-            4,
-        )
-        self.study, self.seed = lag_study(self._data, request, seed), seed
+        request = Request(family=family, segment="realization" if family == "gaussian" else None)
+        self.study = LagStudy(lag_data(without_copies(varying_layout(data)), request, 4), request, seed)
+        self.seed = seed
         self.layout = self.study.layout
 
     def like_data(self) -> Draw:
         """Draws that keep the data's own pattern of calm and rough stretches."""
-        return self._data.imitation(pilot_curve(self.study.best))
+        return self.study.data.imitation(pilot_curve(self.study.best))
 
     def from_model(self) -> Draw:
         """Draws with a fresh W for each segment."""
@@ -43,5 +38,5 @@ class Surrogate:
             [observed, simulated(draw or self.like_data(), statistic, self.layout, COUNT, [self.seed, 6])]
         )
 
-    def log_moments(self, design: Design, orders: Sequence[float], draw: Draw | None = None) -> np.ndarray:
-        return self.statistics(lambda batch: np.log(np.maximum(design.moments(batch, orders), 1e-300)), draw)
+    def log_moments(self, design: Design, orders: Sequence[float]) -> np.ndarray:
+        return self.statistics(lambda batch: np.log(np.maximum(design.moments(batch, orders), 1e-300)))

@@ -1,6 +1,5 @@
 """Posteriors of generalized Pareto tails: at one lag, and across lags."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from bayescale.inference.posterior import Posterior, Sampling, sample
 from bayescale.inference.priors import Prior, lognormal, uniform
 from bayescale.inference.space import space_of
 from bayescale.inference.target import Target
+from bayescale.likelihood.misfit import Errors, errors_of
 from bayescale.scaling.dependence import block_sums
 from bayescale.scaling.peaks import Peaks
 from bayescale.theory import pareto
@@ -55,7 +55,7 @@ class TailsByLag(NamedTuple):
     form: Form
     lags: Array
     observed: Array  #: the shapes, then the log scales
-    covariance: Array
+    errors: Errors
 
     def curves(self, y: Array, lags: Array) -> tuple[Array, Array]:
         xp = namespace(self, y)
@@ -65,10 +65,8 @@ class TailsByLag(NamedTuple):
         return y[4] + y[5] * (log_lag - reference), log_scale
 
     def __call__(self, y: Array) -> Array:
-        xp, size = namespace(self, y), len(self.observed)
-        residual = self.observed - xp.concatenate(self.curves(y, self.lags))
-        whitened, log_sd = xp.whiten(self.covariance + xp.exp(2 * y[6]) * np.eye(size), residual, size)
-        return -(whitened**2).sum() / 2 - log_sd.sum() - size * math.log(2 * math.pi) / 2
+        xp = namespace(self, y)
+        return self.errors.log_density(self.observed - xp.concatenate(self.curves(y, self.lags)), xp.exp(y[6]))
 
 
 def tails_by_lag(
@@ -91,5 +89,5 @@ def tails_by_lag(
         "tau": lognormal(0.02, 1.5),
     }
     return priors, TailsByLag(
-        Form(shape.p, shape.c, reference, 0, 0, 0), lags, observed, correlation * np.outer(sd, sd)
+        Form(shape.p, shape.c, reference, 0, 0, 0), lags, observed, errors_of(correlation * np.outer(sd, sd))
     )

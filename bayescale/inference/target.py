@@ -66,6 +66,11 @@ class Target:
                 gradient = np.subtract(near[: len(shifts)], near[len(shifts) :]) @ shifts / 2e-10
         return (float(value), gradient) if np.isfinite(value + gradient.sum()) else (math.inf, 0 * u)
 
+    def value(self, u: np.ndarray) -> float:
+        """The potential alone, which costs half as much."""
+        found = float(compiled(potential)(u, *self.arrays, np.float64(1)))
+        return found if math.isfinite(found) else math.inf
+
     def _hessian(self, u: np.ndarray, prior_weight: float, gradient: np.ndarray | None = None) -> np.ndarray:
         """By differences of the gradient: forward ones if it is given, else central."""
         shifts = 2e-4 * np.eye(len(u))[self.free]

@@ -4,7 +4,6 @@ The simulations keep each segment's mean square as it is in the data. So the lik
 the mean squares, which speak of α and the scale κ of the innovations, and the variogram given them.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,6 +15,7 @@ from bayescale.data.reshape import per_record
 from bayescale.data.segments import observed_labels
 from bayescale.errors import InputError
 from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
+from bayescale.likelihood.misfit import Errors, errors_of
 from bayescale.likelihood.spread import Spread, dependence_weight, mean_squares, spread_of
 from bayescale.likelihood.whitening import Whitened, regression_residuals
 from bayescale.scaling.design import Design
@@ -29,8 +29,7 @@ class LagLikelihood(NamedTuple):
     nodes: Array
     weights: Array
     observed: Array  #: the statistic less its bias
-    basis: Array  #: eigenvectors of its covariance, as rows; rows of zeros are padding
-    variances: Array
+    errors: Errors
     x: Array
     spread: Spread | None
 
@@ -39,10 +38,7 @@ class LagLikelihood(NamedTuple):
         return xp.log(xp.asarray(self.weights) @ curve.along(self.nodes)) - log_kappa
 
     def __call__(self, curve: Curve, alpha: Array, tau: Array, log_kappa: Array) -> Array:
-        xp = namespace(self, curve)
-        residual = xp.asarray(self.basis) @ (self.observed - self.expected(curve, log_kappa))
-        variance = self.variances + tau**2
-        total = -(residual**2 / variance + xp.log(2 * math.pi * variance) * (self.basis**2).sum(1)).sum() / 2
+        total = self.errors.log_density(self.observed - self.expected(curve, log_kappa), tau)
         return total if self.spread is None else total + self.spread.log_likelihood(self.x - log_kappa, alpha).sum()
 
 
@@ -61,15 +57,13 @@ class LagSummary:
 
     def likelihood(self, family: str | None, padded: bool = True) -> LagLikelihood:
         """With no family, only the factor for the variogram."""
-        variances, vectors = np.linalg.eigh(self.covariance)
-        size = max(16, -(-len(variances) // 8) * 8) if padded else len(variances)
+        size = max(16, -(-len(self.bias) // 8) * 8) if padded else len(self.bias)
         nodes = pad(self.nodes, max(size, len(self.nodes)), np.abs(self.nodes).max())
         weights = pad(pad(self.weights.T, len(nodes)).T, size, 1)
         spread = None if family is None else spread_of(family, self.dof, self.weight)
         x = np.zeros(0) if spread is None else pad(self.x, len(spread.dof))
-        basis = pad(pad(vectors, size).T, size)
-        observed, variances = pad(self.statistic - self.bias, size), pad(np.maximum(variances, 0), size, 1)
-        return LagLikelihood(nodes, weights, observed, basis, variances, x, spread)
+        observed, errors = pad(self.statistic - self.bias, size), errors_of(self.covariance, size)
+        return LagLikelihood(nodes, weights, observed, errors, x, spread)
 
 
 def log_scale(design: Design, batch: Sequence[np.ndarray], orders: Sequence[float]) -> np.ndarray:

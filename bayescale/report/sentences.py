@@ -8,9 +8,9 @@ REFERENCES = (
     "associated spectra. Water Resources Research 33, 1075–1085.",
     "Siena, M., Guadagnini, A., Riva, M. and Neuman, S. P. (2012). Extended power-law scaling of air permeabilities "
     "measured on a block of tuff. Hydrology and Earth System Sciences 16, 29–42.",
-    "Guadagnini, A., Neuman, S. P., Nan, T., Riva, M. and Winter, C. L. (2015). Scalable statistics of "
-    "correlated random "
-    "variables and extremes applied to deep borehole porosities. Hydrology and Earth System Sciences 19, 729–745.",
+    "Guadagnini, A., Neuman, S. P., Nan, T., Riva, M. and Winter, C. L. (2015). Scalable statistics of correlated "
+    "random variables and extremes applied to deep borehole porosities. Hydrology and Earth System Sciences 19, "
+    "729–745.",
     "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. Journal of Machine Learning Research 15, 1593–1623.",
 )
 _VARIOGRAMS = {
@@ -65,12 +65,9 @@ def methods(fit: Fit) -> str:
     versions = ", ".join(f"{name} {version}" for name, version in settings["versions"].items())
     return (
         f"The {fit.data.n:,} values of {fit.data.name} were modelled as {_model(fit)} (Di Federico and Neuman, 1997; "
-        "Guadagnini and others, 2015). Candidates were fitted by maximum likelihood (Siena and others, 2012) "
-        "and ranked by "
-        f"their Laplace evidence. {likelihood} {' '.join(fit.notes[1:])} The priors were {priors} (lognormals "
-        "are given "
-        "by their median and log standard deviation). The posterior was sampled by NUTS (Hoffman and Gelman, "
-        "2014), in "
-        f"{stats.sizes['chain']} chains of {stats.sizes['draw']} draws, with seed {settings['random_seed']}. "
-        f"Software: {versions}."
+        "Guadagnini and others, 2015). Candidates were fitted by maximum likelihood (Siena and others, 2012) and "
+        f"ranked by their Laplace evidence. {likelihood} {' '.join(fit.notes[1:])} The priors were {priors} "
+        "(lognormals are given by their median and log standard deviation). The posterior was sampled by NUTS "
+        f"(Hoffman and Gelman, 2014), in {stats.sizes['chain']} chains of {stats.sizes['draw']} draws, with seed "
+        f"{settings['random_seed']}. Software: {versions}."
     )

@@ -94,10 +94,8 @@ class PoreSpace(Result):
         unit = self.profiles["ssa"]["x"].unit
         text = (
             f"{' × '.join(map(str, self.volume.shape))} voxels. Porosity {self.porosity:.4f}. SSA "
-            f"{self.ssa:.4g} {unit} "
-            f"({1.5 * self.ssa:.4g} by counting voxel faces).\nH, as the mean over the axes: "
-            f"{self.H['porosity']:.2f} for "
-            f"porosity and {self.H['ssa']:.2f} for SSA."
+            f"{self.ssa:.4g} {unit} ({1.5 * self.ssa:.4g} by counting voxel faces).\n"
+            f"H, as the mean over the axes: {self.H['porosity']:.2f} for porosity and {self.H['ssa']:.2f} for SSA."
         )
         return [("Pore space", text), ("Scaling of the profiles (lags in voxels)", self.table)]
 

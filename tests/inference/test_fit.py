@@ -6,6 +6,8 @@ import pytest
 
 import bayescale as bs
 from bayescale.inference.candidates import Request
+from bayescale.inference.nuts import Chains
+from bayescale.inference.posterior import Sampling, sample
 from bayescale.inference.study import prepare
 
 pytestmark = pytest.mark.stack
@@ -97,6 +99,18 @@ def test_scattered_anisotropic_points():
     assert result.to_gstools(5).vario_axis(2.0, 1) == pytest.approx(
         result.variogram(5)(2.0 / result.variogram(5).anisotropy[0])
     )
+
+
+@pytest.mark.extra
+def test_an_emulator_gives_the_posterior_that_the_likelihood_does():
+    data = bs.simulate(bs.Power(1.0, 0.25), 6000, family="nln", alpha=1.5, segment=32, random_seed=1)
+    study, sampling = prepare(data, Request("power", "nln", "field"), 1), Sampling(500, chains=2)
+    best = study.best
+    assert study.training(best).guide(Chains(best.target, best.mode, 2, 1))
+    emulated = study.posterior(best, sampling).table
+    plain = sample(best.target, best.mode, best.parameters.quantities, sampling, 1).table
+    limits = ["q05", "median", "q95"]
+    assert ((emulated[limits] - plain[limits]).abs().max(axis=1) < 0.12 * (plain.q95 - plain.q05)).all()
 
 
 def test_the_lag_likelihood_on_grids_and_points():

@@ -9,7 +9,9 @@ import bayescale as bs
 from bayescale.checks.recipe import support_scale
 from bayescale.inference.evidence import bridge_evidence
 from bayescale.inference.findings import prior_warning
+from bayescale.inference.geometry import best_bend
 from bayescale.inference.ml import kic, least_squares, least_squares_nll
+from bayescale.inference.nuts import Chains
 from bayescale.inference.parameters import Scales, parameters_for, starts
 from bayescale.inference.posterior import Sampling, convergence_warnings, sample
 from bayescale.inference.priors import fixed, lognormal, parse_prior, uniform
@@ -108,3 +110,24 @@ def test_each_fault_of_the_chains_is_named():
 )
 def test_open_parameters_are_named(quantiles, said):
     assert said in str(prior_warning("H", uniform(0, 1), pd.Series(quantiles, ["q05", "median", "q95"])))
+
+
+def test_a_bend_straightens_a_curved_ridge_and_leaves_a_straight_one():
+    rng, free = np.random.default_rng(0), np.arange(3)
+    u = rng.standard_normal((400, 3)) @ rng.standard_normal((3, 3))
+    assert not best_bend(u, free).shifts.any()
+    u[:, 2] = np.logaddexp(0, 3 * u[:, 0] / u[:, 0].std()) + 0.02 * rng.standard_normal(400)
+    v = u - best_bend(u, free).offset(u)
+    assert np.array_equal(v[:, 0], u[:, 0])
+    assert np.linalg.det(np.cov(v.T)) < np.linalg.det(np.cov(u.T)) / 30
+
+
+@pytest.mark.stack
+def test_the_metropolis_step_corrects_a_wrong_guide():
+    space = space_of({"rate": parse_prior("rate", "gamma(2, 1)")})
+    target = Target(space, Counts(1.0))
+    chains = Chains(target, target.mode([np.zeros(1)]), 2, 1)
+    chains.guide = Target(space, Counts(0.0))
+    rate = np.exp(space.values(chains.run(1500, lambda _: None).u)[0])[:, ::5].ravel()
+    assert stats.kstest(rate, stats.gamma(3, scale=0.5).cdf).pvalue > 0.001
+    assert stats.kstest(rate, stats.gamma(2, scale=0.5).cdf).pvalue < 1e-10

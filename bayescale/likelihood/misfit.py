@@ -1,0 +1,25 @@
+"""The density of statistics whose errors have a known covariance Σ, and that the model misses by about τ."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescale.theory.arrays import Array, namespace, pad
+
+
+class Errors(NamedTuple):
+    basis: Array  #: eigenvectors of Σ, as rows; rows of zeros are padding
+    variances: Array
+
+    def log_density(self, residuals: Array, tau: Array) -> Array:
+        """Normal, with covariance Σ + τ² I."""
+        xp = namespace(self, residuals, tau)
+        turned, variance = xp.asarray(self.basis) @ residuals, self.variances + tau**2
+        return -(turned**2 / variance + xp.log(2 * math.pi * variance) * (self.basis**2).sum(1)).sum() / 2
+
+
+def errors_of(covariance: np.ndarray, size: int = 0) -> Errors:
+    """Padded to `size` statistics, if that is given."""
+    (variances, vectors), size = np.linalg.eigh(covariance), size or len(covariance)
+    return Errors(pad(pad(vectors, size).T, size), pad(np.maximum(variances, 0), size, 1))
