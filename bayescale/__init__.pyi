@@ -3,8 +3,8 @@ from bayescale._version import __version__ as __version__
 from bayescale.checks.batch import fit_many as fit_many
 from bayescale.checks.calibration import calibrate as calibrate
 from bayescale.checks.checked_fit import fit as fit
-from bayescale.checks.hypotheses import multifractality as multifractality
-from bayescale.checks.hypotheses import normality_tests as normality_tests
+from bayescale.checks.multifractality import multifractality as multifractality
+from bayescale.checks.normality import normality_tests as normality_tests
 from bayescale.checks.pore_inverse import fit_pores as fit_pores
 from bayescale.checks.pore_sweep import sweep_pores as sweep_pores
 from bayescale.checks.recipe import fit_variogram as fit_variogram

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescale.checks.hypotheses import Multifractality, multifractality_of, normality_of
+from bayescale.checks.multifractality import Multifractality, multifractality_of
+from bayescale.checks.normality import normality_of
 from bayescale.data.display import Result, Section, describe_data, plain
 from bayescale.data.field import Field, varying_layout
 from bayescale.errors import InputError, positive

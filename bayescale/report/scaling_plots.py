@@ -68,7 +68,7 @@ def gess(result: Any, ax: Axes) -> Axes:
 def envelope(test: Any, ax: Axes) -> Axes:
     ax.fill_between(test.table.index, test.table.q05, test.table.q95, label="90% of monofractal simulations", **BAND)
     ax.plot(test.table.index, test.table.xi, label="by moments", **points(3))
-    return finish(ax, "order q", "scaling exponent ξ(q)", f"Is ξ(q) curved by chance? p = {test.p_value:.3f}")
+    return finish(ax, "order q", "scaling exponent ξ(q)", f"Is ξ(q) curved by chance? p = {test.p_curvature:.3f}")
 
 
 def xi(result: Any, ax: Axes) -> Axes:

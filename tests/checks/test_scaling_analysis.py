@@ -43,7 +43,14 @@ def test_a_cascade_is_multifractal():
     for _ in range(13):
         weights = np.repeat(weights, 2) * rng.lognormal(0, 0.2, 2 * len(weights))
     walk = bs.Field((weights * rng.standard_normal(len(weights))).cumsum())
-    assert bs.multifractality(walk, (1, 256), family="gaussian", **QUIET).p_value <= 0.01
+    assert bs.multifractality(walk, (1, 256), family="gaussian", **QUIET).p_curvature <= 0.01
+    by_default = bs.multifractality(walk, (1, 256), **QUIET)
+    assert by_default.p_value <= 0.02 and "no sign" not in by_default.verdict
+
+
+def test_a_w_for_each_segment_is_not(log):
+    result = bs.multifractality(log, **QUIET)
+    assert result.curvature > 0.005 and result.p_value > 0.05 and "no sign" in result.verdict
 
 
 @pytest.mark.stack
