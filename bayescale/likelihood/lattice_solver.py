@@ -6,7 +6,7 @@ import numpy as np
 
 from bayescale.data.field import Layout
 from bayescale.likelihood.stencil import Semivariances, Stencil
-from bayescale.theory.arrays import NUMPY, Array, namespace, pad, padded_size
+from bayescale.theory.arrays import NUMPY, Array, doubled_size, namespace, pad, padded_size
 from bayescale.theory.curve import Curve
 from bayescale.theory.kriging import contrast_covariance, with_identity
 
@@ -104,7 +104,7 @@ class LatticePlan:
                 factor = np.linalg.qr(np.vstack([factor, block]), "r")
             table[at : at + size] = factor
 
-        groups = 1 << max(len(starts) - 1, 255).bit_length()
+        groups = doubled_size(len(starts), 256)
         return LatticeSolver(
             stencil.semivariances,
             self.masks,

@@ -5,6 +5,7 @@ fitting, NumPy where compiling would cost more than it saves, and PyTensor insid
 graph of ordinary operations runs under every PyMC sampler; a wrapped JAX call can hang in a forked chain.
 """
 
+import os
 import sys
 from functools import cache, partial
 from types import SimpleNamespace
@@ -19,8 +20,10 @@ import scipy.special
 
 from bayescale.theory.factorizations import IN_JAX, nested_solve, symmetric, whiten
 
-# The only place where double precision is switched on. It holds for the whole process.
+# The only place where JAX is set up. Both settings hold for the whole process.
 jax.config.update("jax_enable_x64", True)
+if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:  # handing a gradient to another thread nearly doubles its cost
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 Array: TypeAlias = Any
 

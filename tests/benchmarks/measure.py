@@ -53,20 +53,13 @@ def race(work, peer, ours, theirs, difference, tolerance, target):
     else:
         rounds = 5 if first[1].seconds < 3 else 1
         mine, other = np.median([[seconds_each(ours), seconds_each(theirs)] for _ in range(rounds)], 0)
-    cells = [
-        work,
-        peer,
-        f"{mine * 1e3:.3g}",
-        f"{other * 1e3:.4g}",
-        f"{other / mine:,.1f}×",
-        f"{target:,}×" if target else "",
-    ]
-    cells += [
-        " / ".join(f"{c.seconds:.2g}" for c in first),
-        " / ".join(f"{c.megabytes:.0f}" for c in first),
-        f"{found:.0e}",
-    ]
-    row(*cells)
+    race_row(work, peer, mine, other, target, first, found)
+
+
+def race_row(work, peer, mine, other, target, first, difference):
+    times = f"{mine * 1e3:.3g}", f"{other * 1e3:,.4g}" if other < 1 else f"{other * 1e3:,.0f}"
+    seconds, memory = " / ".join(f"{c.seconds:.3g}" for c in first), " / ".join(f"{c.megabytes:.0f}" for c in first)
+    row(work, peer, *times, f"{other / mine:,.1f}×", f"{target:,}×", seconds, memory, f"{difference:.0e}")
 
 
 def row(*cells):

@@ -1,21 +1,22 @@
 """Each piece of work, ours beside the fastest peer."""
 
-import logging
+import json
 import os
+import sys
+import tempfile
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from measure import cost, race, row
+from measure import Cost, race, race_row, whole_process
 from scipy import stats
 
 import bayescale as bs
 from bayescale.data.field import layout_of
-from bayescale.inference.compat import ess_and_r_hat
 from bayescale.inference.compiling import compiled
 from bayescale.inference.increments import maximum_likelihood
 from bayescale.likelihood.field import field_likelihood, plan_for
-from bayescale.runtime import working
 from bayescale.theory.subordinators import log_density
 from bayescale.theory.variograms import as_curve
 
@@ -27,6 +28,11 @@ def relative(a, b):
     return np.abs(np.asarray(a) / np.asarray(b) - 1).max()
 
 
+def finished(result):
+    """The value of a JAX call, once it is computed. Any gradient comes from the same program."""
+    return (result[0] if isinstance(result, tuple) else result).block_until_ready()
+
+
 def _exponential_logp(theta, likelihood):
     return likelihood(as_curve(bs.TPV(*theta[:4], "exponential", theta[4])), 2.0)
 
@@ -34,11 +40,9 @@ def _exponential_logp(theta, likelihood):
 def our_logp(data, theta, gradient=True):
     layout = layout_of(data)
     likelihood = field_likelihood(plan_for(layout, np.ones(3)), layout.observed, np.zeros(data.n, int), "gaussian")
-    arrays, function = (
-        jax.device_put((theta, likelihood)),
-        jax.value_and_grad(_exponential_logp) if gradient else _exponential_logp,
-    )
-    return lambda: jax.block_until_ready(compiled(function)(*arrays))
+    arrays = jax.device_put((theta, likelihood))
+    function = compiled(jax.value_and_grad(_exponential_logp) if gradient else _exponential_logp)
+    return lambda: finished(function(*arrays))
 
 
 def modes(theta, xp=jnp):
@@ -76,8 +80,8 @@ def line():
                 work,
                 name,
                 ours,
-                lambda f=theirs, a=arrays: jax.block_until_ready(f(*a)),
-                lambda a, b, n=n: abs(a[0] - b[0]) / n,
+                lambda f=theirs, a=arrays: finished(f(*a)),
+                lambda a, b, n=n: abs(a - b) / n,
                 0.002,
                 target,
             )
@@ -230,39 +234,12 @@ def pores():
 
 
 def posterior():
-    """Seconds for each effective draw of H, compilation included. The dense model gets a short run, being slow."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    logging.getLogger("pymc").setLevel(logging.ERROR)
-    data, lags = bs.simulate(bs.Power(1.0, 0.3), 1000, random_seed=1), np.arange(1000.0)
-
-    def ours():
-        return bs.fit(data, "power", "gaussian", "field", draws=1000, random_seed=1, progressbar=False).idata
-
-    def theirs():
-        with pm.Model(), working(False):
-            gamma = pt.concatenate([np.zeros(1), pm.LogNormal("B", 0, 3) * lags[1:] ** (2 * pm.Uniform("H", 0, 1))])
-            covariance = gamma[1:, None] + gamma[1:] - gamma[np.abs(np.arange(999)[:, None] - np.arange(999))]
-            pm.MvNormal("y", 0, covariance, observed=data.values[1:] - data.values[0])
-            return pm.sample(
-                40, tune=40, chains=2, cores=2, random_seed=1, progressbar=False, compute_convergence_checks=False
-            )
-
-    costs = [cost(ours), cost(theirs)]
-    draws = [c.result.posterior["H"].to_numpy() for c in costs]
-    found = abs(draws[0].mean() - draws[1].mean())
-    assert found < draws[0].std() / 2
-    mine, other = (c.seconds / ess_and_r_hat(d)[0] for c, d in zip(costs, draws, strict=True))
-    totals, memory = (" / ".join(f"{c[k]:.0f}" for c in costs) for k in (0, 1))
-    row(
-        "an effective draw, N = 1,000",
-        "dense pm.MvNormal",
-        f"{mine * 1e3:.3g}",
-        f"{other * 1e3:.4g}",
-        f"{other / mine:,.1f}×",
-        "100×",
-        totals,
-        memory,
-        f"{found:.0e}",
-    )
+    """Seconds for each effective draw of H, compilation included. Each side is a process of its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(values := Path(folder, "values.npy"), bs.simulate(bs.Power(1.0, 0.3), 1000, random_seed=1).values)
+        script = Path(__file__).with_name("posteriors.py")
+        costs = [whole_process([sys.executable, script, side, values]) for side in ("ours", "dense")]
+    seconds, ess, mean, sd = np.transpose([json.loads(c.result) for c in costs])
+    assert (found := abs(mean[0] - mean[1])) < 4 * sd[0] / np.sqrt(ess.min())
+    first = [Cost(total, c.megabytes, None) for total, c in zip(seconds, costs, strict=True)]
+    race_row("an effective draw, N = 1,000", "dense pm.MvNormal", *seconds / ess, 100, first, found)
