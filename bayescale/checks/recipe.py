@@ -16,8 +16,8 @@ from bayescale.data.table import Table
 from bayescale.data.text import existing_file
 from bayescale.errors import InputError, choice, positive
 from bayescale.inference.compat import groups_of
-from bayescale.inference.ml import least_squares
-from bayescale.inference.parameters import Scales, VariogramModel, parameters_for, starts
+from bayescale.inference.ml import Estimate, least_squares
+from bayescale.inference.parameters import Parameters, Scales, VariogramModel, parameters_for, starts
 from bayescale.inference.posterior import Sampling, summary_table
 from bayescale.inference.priors import lognormal
 from bayescale.inference.small_models import sample_small
@@ -95,7 +95,7 @@ def _table(source: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _sample(data: Field, statistic: str, limits: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Lags, semivariances, and the power of the lag that H is the slope of."""
+    """Lags, semivariances, and S¹, whose slope is H."""
     layout = varying_layout(data)
     design = lag_design(layout, limits, 20, by_axis=layout.steps is not None, least=5, share=1 / 4)
     mine = design.axis == design.axis[0]
@@ -103,6 +103,43 @@ def _sample(data: Field, statistic: str, limits: Any) -> tuple[np.ndarray, np.nd
     columns = {"S1": [math.pi / 4 * first**2], "S2": [second / 2]}
     chosen = columns.get(statistic) or [*columns["S1"], *columns["S2"]]
     return np.repeat(design.lags[mine], len(chosen)), np.transpose(chosen).ravel(), np.repeat(first, len(chosen))
+
+
+def _held(asked: dict[str, Any], lags: np.ndarray, gamma: np.ndarray, root: np.ndarray, modes: str) -> dict[str, Any]:
+    """The values of H and the sill that are not free."""
+    window = best_range(lags, np.log(root), 4.0)[0]
+    sample = {"H": slope(np.log(lags[window]), np.log(root[window])), "sill": gamma[-(len(lags) // 3) :].mean()}
+    held = {k: float(sample[k]) if v == "sample" else positive(k, v) for k, v in asked.items() if v != "free"}
+    if not 0 < held.get("H", 0.1) < MODES[modes].p / 2:
+        raise InputError(
+            f"H is {held['H']:.2f}, outside the range of {modes} modes; choose other modes, or make H free."
+        )
+    return held
+
+
+def _field_posterior(data: Field, name: str, lags: Any, held: dict[str, Any], seed: int) -> tuple[Any, list[str]]:
+    result = fit(data, name, "gaussian", "lags", lags=lags, priors=held, nugget=False, random_seed=seed)
+    said = f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `fit`."
+    return result.idata, [*result.warnings, said] if held else result.warnings
+
+
+def _table_posterior(
+    model: Parameters, errors: _IndependentErrors, begin: list[np.ndarray], seed: int
+) -> tuple[Any, list[str]]:
+    def derive(y: np.ndarray) -> dict[str, np.ndarray]:
+        return model.quantities(y) | {"tau": np.exp(y[6])}
+
+    priors, likelihood = model.priors | {"tau": lognormal(0.1, 1.5)}, VariogramModel(model.form, errors)
+    guesses = [dict(zip(priors, np.exp(model.space.values(u)[0]), strict=True)) | {"tau": 0.1} for u in begin]
+    sampled = sample_small(priors, likelihood, guesses, Sampling(), seed, (), ("lambda_l", "lambda_u"), derive)
+    said = "The errors of the semivariances were assumed independent. They are not, so the intervals are too narrow."
+    return sampled.idata, [said, *sampled.warnings]
+
+
+def _ml_table(best: Estimate, values: dict[str, float], held: dict[str, Any]) -> pd.DataFrame:
+    limits = best.row()["limits"]
+    rows = [[k, v, *limits.get(k, [np.nan] * 2), "yes" * (k in held)] for k, v in values.items()]
+    return pd.DataFrame(rows, columns=["parameter", "estimate", "low95", "high95", "fixed"]).set_index("parameter")
 
 
 def fit_variogram(
@@ -135,98 +172,36 @@ def fit_variogram(
     name, seed, is_field = f"tpv-{choice('modes', modes, MODES)}", resolve_seed(random_seed), isinstance(source, Field)
     if is_field:
         x, gamma, root = _sample(source, choice("statistic", statistic, ("S1", "S2", "both")), lags)
-        domain = domain or float(varying_layout(source).extents[0])
+        domain = float(varying_layout(source).extents[0]) if domain is None else domain
     else:
         x, gamma = _table(source)
         if lags is not None:
             x, gamma = _table(np.c_[x, gamma][(x >= lags[0]) & (x <= lags[1])])
         root = np.sqrt(np.maximum(gamma, 1e-6 * gamma.max()))
-    window = best_range(x, np.log(root), 4.0)[0]
-    from_sample = {
-        "H": float(slope(np.log(x[window]), np.log(root[window]))),
-        "sill": float(gamma[-(len(x) // 3) :].mean()),
-    }
-    held: dict[str, Any] = {}
-    for key, value in (("H", H), ("sill", sill)):
-        value = ("sample" if is_field else "free") if value is None else value
-        if value != "free":
-            held[key] = from_sample[key] if value == "sample" else positive(key, value)
-    if not 0 < held.get("H", 0.1) < MODES[modes].p / 2:
-        raise InputError(
-            f"H is {held['H']:.2f}, outside the range of {modes} modes; choose other modes, or make H free."
-        )
+    domain, default = None if domain is None else positive("domain", domain), "sample" if is_field else "free"
+    asked = {"H": default if H is None else H, "sill": default if sill is None else sill}
+    held = _held(asked, x, gamma, root, modes)
     scales = Scales(x[0], x[-1], gamma[: len(x) // 4 + 1].mean() or gamma.mean())
     model = parameters_for(name, "gaussian", scales, held, lags=False, nugget=False, ratios=0)
+    begin = starts(model, scales)
     with working(progressbar):
-        fits = [
-            least_squares(model, lambda y: gamma - model.form.curve(y)(x), start) for start in starts(model, scales)
-        ]
-        best = min(fits, key=lambda estimate: estimate.nll)
+        fits = [least_squares(model, lambda y: gamma - model.form.curve(y)(x), start) for start in begin]
         if is_field:
-            result = fit(
-                source,
-                name,
-                "gaussian",
-                "lags",
-                lags=lags or (x[0], x[-1]),
-                priors=held,
-                nugget=False,
-                random_seed=seed,
-            )
-            idata, warnings = result.idata, list(result.warnings)
-            if held:
-                warnings.append(
-                    f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `fit`."
-                )
+            idata, warnings = _field_posterior(source, name, lags or (x[0], x[-1]), held, seed)
         else:
-            priors = model.priors | {"tau": lognormal(0.1, 1.5)}
-            guesses = [
-                dict(zip(priors, np.exp(model.space.values(u)[0]), strict=True)) | {"tau": 0.1}
-                for u in starts(model, scales)
-            ]
-            likelihood, cutoffs = VariogramModel(model.form, _IndependentErrors(x, gamma)), ("lambda_l", "lambda_u")
-            sampled = sample_small(
-                priors,
-                likelihood,
-                guesses,
-                Sampling(),
-                seed,
-                (),
-                cutoffs,
-                lambda y: model.quantities(y) | {"tau": np.exp(y[6])},
-            )
-            said = (
-                "The errors of the semivariances were assumed independent. They are not, so the intervals are too "
-                "narrow."
-            )
-            idata, warnings = sampled.idata, [said, *sampled.warnings]
+            idata, warnings = _table_posterior(model, _IndependentErrors(x, gamma), begin, seed)
+    best = min(fits, key=lambda estimate: estimate.nll)
     values = held | best.values
     lower, upper, exponent = values["lambda_l"], values["lambda_u"], values["H"]
     values.setdefault("A", held.get("sill", 0) / TPV(1.0, exponent, lower, upper, modes).sill)
     variogram = TPV(float(values["A"]), exponent, lower, upper, modes)
     values["sill"], draws = float(variogram.sill), groups_of(idata)["posterior"]
     if domain is not None:
-        values |= support_scale(lower, upper, positive("domain", domain))
+        values |= support_scale(lower, upper, domain)
         draws = draws.assign(support_scale(draws.lambda_l, draws.lambda_u, domain))
-    row = best.row()
-    ml = pd.DataFrame(
-        [[v, *row["limits"].get(k, [np.nan] * 2)] for k, v in values.items()],
-        list(values),
-        ["estimate", "low95", "high95"],
-    )
-    ml["fixed"] = ["yes" if key in held else "" for key in values]
     if best.unresolved:
         warnings.append(f"Least squares does not determine {' or '.join(best.unresolved)}; that estimate is arbitrary.")
-    criteria = {key: row[key] for key in ("n", "j_min", "nll", "det_q", "kic")}
-    sample = pd.DataFrame({"lag": x, "semivariance": gamma})
-    return VariogramFit(
-        sample,
-        variogram,
-        ml.rename_axis("parameter"),
-        criteria,
-        summary_table(draws),
-        idata,
-        warnings,
-        getattr(source, "length_unit", ""),
-        draws,
-    )
+    criteria = {key: best.row()[key] for key in ("n", "j_min", "nll", "det_q", "kic")}
+    sample, ml = pd.DataFrame({"lag": x, "semivariance": gamma}), _ml_table(best, values, held)
+    unit = source.length_unit if is_field else ""
+    return VariogramFit(sample, variogram, ml, criteria, summary_table(draws), idata, warnings, unit, draws)

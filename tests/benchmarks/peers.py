@@ -240,6 +240,7 @@ def posterior():
         script = Path(__file__).with_name("posteriors.py")
         costs = [whole_process([sys.executable, script, side, values]) for side in ("ours", "dense")]
     seconds, ess, mean, sd = np.transpose([json.loads(c.result) for c in costs])
-    assert (found := abs(mean[0] - mean[1])) < 4 * sd[0] / np.sqrt(ess.min())
+    found = abs(mean[0] - mean[1])
+    assert found < 4 * sd[0] / np.sqrt(ess.min())
     first = [Cost(total, c.megabytes, None) for total, c in zip(seconds, costs, strict=True)]
     race_row("an effective draw, N = 1,000", "dense pm.MvNormal", *seconds / ess, 100, first, found)
