@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +10,7 @@ import pandas as pd
 from bayescale.checks.checked_fit import fit
 from bayescale.data.display import Result, Section, plain
 from bayescale.data.field import Field, varying_layout
-from bayescale.data.read import open_file
-from bayescale.data.table import Table
-from bayescale.data.text import existing_file
+from bayescale.data.sample_variogram import sample_variogram
 from bayescale.errors import InputError, choice, positive
 from bayescale.inference.compat import groups_of
 from bayescale.inference.ml import Estimate, least_squares
@@ -72,26 +69,6 @@ def support_scale(lambda_l: Array, lambda_u: Array, domain: float) -> dict[str, 
     """The upper cutoff is a share μ of the domain, and the lower one the same share of the support."""
     mu = lambda_u / domain
     return {"mu": mu, "support": lambda_l / mu}
-
-
-def _table(source: Any) -> tuple[np.ndarray, np.ndarray]:
-    problem = InputError("A sample variogram needs two numeric columns, lag and semivariance; give just those.")
-    if isinstance(source, str | Path):
-        table = open_file(existing_file(source))
-        columns = [k for k in range(len(table.names)) if table.is_numeric(k)] if isinstance(table, Table) else []
-        source = np.transpose([table.numbers(k) for k in columns])  # type: ignore[union-attr]
-    try:
-        array = np.asarray(np.transpose(source) if isinstance(source, tuple) else source, float)
-    except (TypeError, ValueError) as error:
-        raise problem from error
-    if array.ndim != 2 or array.shape[1] != 2:
-        raise problem
-    lags, gamma = array[np.isfinite(array).all(1) & (array[:, 0] != 0)].T
-    if len(lags) < 5 or lags.min() < 0 or gamma.min() < 0 or np.ptp(gamma) == 0 or np.ptp(lags) == 0:
-        raise InputError(
-            "A sample variogram needs five or more positive lags, with semivariances that vary; check the table."
-        )
-    return np.sort(lags), gamma[np.argsort(lags, kind="stable")]
 
 
 def _sample(data: Field, statistic: str, limits: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -173,10 +150,9 @@ def fit_variogram(
     if is_field:
         x, gamma, root = _sample(source, choice("statistic", statistic, ("S1", "S2", "both")), lags)
         domain = float(varying_layout(source).extents[0]) if domain is None else domain
+        unit = source.length_unit
     else:
-        x, gamma = _table(source)
-        if lags is not None:
-            x, gamma = _table(np.c_[x, gamma][(x >= lags[0]) & (x <= lags[1])])
+        x, gamma, unit, doubts = sample_variogram(source).within(lags)
         root = np.sqrt(np.maximum(gamma, 1e-6 * gamma.max()))
     domain, default = None if domain is None else positive("domain", domain), "sample" if is_field else "free"
     asked = {"H": default if H is None else H, "sill": default if sill is None else sill}
@@ -190,6 +166,7 @@ def fit_variogram(
             idata, warnings = _field_posterior(source, name, lags or (x[0], x[-1]), held, seed)
         else:
             idata, warnings = _table_posterior(model, _IndependentErrors(x, gamma), begin, seed)
+            warnings = [*doubts, *warnings]
     best = min(fits, key=lambda estimate: estimate.nll)
     values = held | best.values
     lower, upper, exponent = values["lambda_l"], values["lambda_u"], values["H"]
@@ -203,5 +180,4 @@ def fit_variogram(
         warnings.append(f"Least squares does not determine {' or '.join(best.unresolved)}; that estimate is arbitrary.")
     criteria = {key: best.row()[key] for key in ("n", "j_min", "nll", "det_q", "kic")}
     sample, ml = pd.DataFrame({"lag": x, "semivariance": gamma}), _ml_table(best, values, held)
-    unit = source.length_unit if is_field else ""
     return VariogramFit(sample, variogram, ml, criteria, summary_table(draws), idata, warnings, unit, draws)

@@ -117,6 +117,8 @@ def variogram(
     seed: Seed = None,
 ) -> None:
     """Fit the cutoffs to a sample variogram by least squares, and infer the support scale."""
+    from bayescale.data.sample_variogram import read_sample_variogram
+
     output.check("variogram")
     held: Options = {}
     for name, text in (("H", H), ("sill", sill)):
@@ -124,7 +126,7 @@ def variogram(
             held[name] = text if text in (None, "sample", "free") else float(str(text))
         except ValueError as error:
             raise InputError(f"--{name} is {text!r}; give a number, 'sample' or 'free'.") from error
-    data = file if table else bs.read(file, **source)
+    data = (read_sample_variogram if table else bs.read)(file, **source)
     options = {"statistic": statistic, "lags": span("--lags", lags), "domain": domain, "random_seed": seed}
     output.deliver("variogram", bs.fit_variogram(data, modes, **held, **options))  # type: ignore[arg-type]
 

@@ -103,7 +103,8 @@ def _first_data_row(rows: list[list[str]], source: str) -> int:
     for index, row in enumerate(rows):
         words = [not looks_numeric(cell) and cell.casefold() not in MISSING for cell in row]
         clash = sum(word and share > 0.5 for word, share in zip(words, shares, strict=False))
-        if index and not counts[index - 1] and sum(map(bool, rows[index - 1])) >= width and counts[index] > clash:
+        under_header = index and not counts[index - 1] and sum(map(bool, rows[index - 1])) >= width
+        if under_header and (counts[index] > clash or all(re.search(r"\d[.,]\d", cell) for cell in row)):
             clash = 0  # below a full header, a row of mostly numbers is data with a bad cell
         gap = width == 1 and len(row) == 1 and row[0].casefold() in ("na", "nan")
         if gap or (counts[index] and not clash and len(row) >= width / 2):

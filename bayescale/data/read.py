@@ -65,7 +65,7 @@ def read(
     if transform is not None:
         choice("transform", transform, ("log", "cumsum"))
     shape = None if shape is None else [whole("Each size in shape", n) for n in np.atleast_1d(shape).tolist()]
-    codes, words = _null_codes(null)
+    codes, words = null_codes(null)
     opened = _open(source, value, group, decimal, sheet)
     if isinstance(opened, Table):
         names = coords.split(",") if isinstance(coords, str) else coords
@@ -98,7 +98,7 @@ def read(
     return replace(data, notes=tuple(notes), warnings=tuple(dict.fromkeys(warnings)))
 
 
-def _null_codes(null: Any) -> tuple[list[float], list[str]]:
+def null_codes(null: Any) -> tuple[list[float], list[str]]:
     codes, words = [], []
     items: Any = [] if null is None else [null] if np.isscalar(null) else null
     for item in items:
