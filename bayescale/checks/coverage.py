@@ -12,7 +12,7 @@ from bayescale.checks.replication import LEVELS
 from bayescale.data.display import Result, Section, plain
 
 GRID = np.linspace(0, 1, 41)[1:-1]
-_LINEAR = ("H", "alpha", "shape", "porosity")
+_LINEAR = ("H", "alpha", "shape")
 
 
 def _extremity(counts: np.ndarray, size: int) -> np.ndarray:

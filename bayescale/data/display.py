@@ -19,13 +19,9 @@ def cell_text(cell: Any) -> str:
     if isinstance(cell, list | tuple):
         return ", ".join(map(cell_text, cell))
     if isinstance(cell, float | np.floating):
-        return (
-            ""
-            if math.isnan(cell)
-            else f"{cell:.1f}".removesuffix(".0")
-            if 1e3 <= abs(float(cell)) < 1e7
-            else f"{cell:.4g}"
-        )
+        if 1e3 <= abs(float(cell)) < 1e7:
+            return f"{cell:.1f}".removesuffix(".0")
+        return "" if math.isnan(cell) else f"{cell:.4g}"
     return "" if cell is None else str(cell)
 
 

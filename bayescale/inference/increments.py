@@ -103,22 +103,9 @@ def increment_table(series: dict[float, np.ndarray], data: Field) -> pd.DataFram
 
         table = pd.DataFrame([row for rows in thread_map(at_lag, series) for row in rows])
     table.attrs = {"unit": data.unit, "length_unit": data.length_unit}
-    first = [
-        "lag",
-        "family",
-        "n",
-        "n_effective",
-        "alpha",
-        "scale",
-        "nll",
-        "kic",
-        "alpha_q05",
-        "alpha_median",
-        "alpha_q95",
-    ]
-    return table[list(dict.fromkeys([*first, *table.columns]))].rename(
-        columns=lambda c: c.replace("alpha", "tail_index")
-    )
+    first = "lag family n n_effective alpha scale nll kic alpha_q05 alpha_median alpha_q95"
+    ordered = table[list(dict.fromkeys([*first.split(), *table.columns]))]
+    return ordered.rename(columns=lambda name: name.replace("alpha", "tail_index"))
 
 
 def fit_increments(
