@@ -61,7 +61,7 @@ JAX = _collect(
     gammaln=jax.scipy.special.gammaln,
     logsumexp=jax.scipy.special.logsumexp,
     constant=jax.lax.stop_gradient,
-    sum_by=lambda x, index, size: jax.ops.segment_sum(x, index, size),
+    sum_by=lambda x, index, size: jax.ops.segment_sum(x, index, size) if size > 1 else x.sum(keepdims=True),
     **IN_JAX,
 )
 
