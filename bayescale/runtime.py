@@ -22,7 +22,8 @@ Seed = int | np.random.Generator | None
 _shown: ContextVar[bool] = ContextVar("shown", default=True)
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
-stage_seconds: ContextVar[dict[str, float] | None] = ContextVar("stage_seconds", default=None)
+#: Set to a list, it collects the label, start and end of each stage, for the benchmarks.
+stage_spans: ContextVar[list[tuple[str, float, float]] | None] = ContextVar("stage_spans", default=None)
 
 
 def resolve_seed(random_seed: Seed) -> int:
@@ -76,7 +77,7 @@ def working(progressbar: bool, threads: int | None = None) -> Iterator[None]:
 @contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     """Yield a function that advances a bar on standard error. In a log, a line stands for the bar."""
-    started = time.perf_counter()
+    started = time.time()
     with _bar(label, total) as show:
 
         def advance(amount: float) -> None:
@@ -89,8 +90,8 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
             yield advance
         finally:
             _shown.reset(token)
-    if (record := stage_seconds.get()) is not None:
-        record[label] = record.get(label, 0.0) + time.perf_counter() - started
+    if (spans := stage_spans.get()) is not None:
+        spans.append((label, started, time.time()))
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 import tempfile
 import time
@@ -12,22 +13,11 @@ from measure import cost, header, row, whole_process
 
 DATA = Path(os.environ.get("BAYESCALE_TEST_DATA", Path(__file__).parents[3] / "shared/data"))
 TEXAS = ["fit", str(DATA / "logs/42303347740000.las"), "--value", "NPHI", "--seed", "1"]
+STAGES = ("import", "ML", "simulation", "compilation", "sampling")
 
 
-def wait(repeats=1):
-    header(
-        "`bayescale fit`, Texas log",
-        "s",
-        "× import",
-        "target",
-        "MB",
-        "import",
-        "ML",
-        "simulation",
-        "compilation",
-        "sampling",
-        "other",
-    )
+def wait(repeats=3):
+    header("`bayescale fit`, Texas log", "s", "× import", "target", "MB", *STAGES, "other")
     imports, runs = [], []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as cache:
@@ -49,36 +39,29 @@ def wait(repeats=1):
 
 
 def _stages():
-    started = time.perf_counter()
+    """Seconds of import, ML, simulation, compilation and sampling. Each instant counts once."""
+    started = time.time()
     import jax
+    import numpyro  # noqa: F401
 
     import bayescale as bs
     from bayescale.cli.main import run
-    from bayescale.runtime import stage_seconds
+    from bayescale.inference.compat import arviz
+    from bayescale.runtime import stage_spans
 
-    _ = bs.fit, bs.read
-    imported, seconds, spans = time.perf_counter() - started, {}, {}
-
-    def compiling(event, start, end, **details):
-        if "compile" in event:
-            spans.setdefault("Sampling" if "Fitting by maximum likelihood" in seconds else "ML", []).append(
-                (start, end)
-            )
-
-    def covered(stage):
-        """Compilations nest and overlap, so this is the length of their union."""
-        starts, ends = np.sort(spans.get(stage, [(0, 0)]), 0).T
-        return np.maximum(ends - np.maximum(starts, np.r_[starts[0], ends[:-1]]), 0).sum()
-
-    jax.monitoring.register_event_time_span_listener(compiling)
-    stage_seconds.set(seconds)
+    _ = bs.fit, bs.read, arviz()
+    spans = [("import", started, time.time())]
+    jax.monitoring.register_event_time_span_listener(lambda event, start, end, **_: spans.append((event, start, end)))
+    stage_spans.set(spans)
     assert run(TEXAS) == 0
-    pilots = seconds["Simulating"]
-    ml = seconds["Fitting by maximum likelihood"] + seconds["Tabulating"] - pilots - covered("ML")
-    sampling = seconds["Sampling"] + seconds.get("Sampling further", 0) - covered("Sampling")
-    print(
-        json.dumps([imported, ml, pilots + seconds["Checking the fit"], covered("ML") + covered("Sampling"), sampling])
-    )
+    clock = np.arange(started, time.time(), 0.001)
+    stage = np.full(len(clock), "other", object)
+    # Stages nest, so the inner ones come last.
+    words = {"import": "import", "ML": "Fitting|Tabulating", "sampling": "Sampling"}
+    for name, pattern in (words | {"simulation": "Simulating|Checking the", "compilation": "compile"}).items():
+        for _, start, end in (span for span in spans if re.search(pattern, span[0])):
+            stage[(start <= clock) & (clock < end)] = name
+    print(json.dumps([np.count_nonzero(stage == name) / 1000 for name in STAGES]))
 
 
 def growth():
