@@ -13,27 +13,29 @@ from bayescale.errors import InputError
 _LEAST_PAIRS, _MOST_PAIRS, _NODES = 10, 12_000, 12
 
 
+def _power(powers: dict[float, np.ndarray], q: float) -> np.ndarray:
+    """x^q, by products where it can be. `powers` holds x under 1, and keeps what other orders reuse."""
+    if q not in powers:
+        if q == 0.5:
+            powers[q] = np.sqrt(powers[1])
+        elif 2 * q % 1 == 0 and q <= 6:
+            powers[q] = _power(powers, q - 1) * powers[1]
+        else:
+            if 0 not in powers:
+                with np.errstate(divide="ignore"):
+                    powers[0] = np.log(powers[1])
+            return np.exp(q * powers[0])
+    return powers[q]
+
+
 def power_sums(magnitudes: np.ndarray, orders: Sequence[float]) -> np.ndarray:
     """Σ x^q along the last axis, for each order; the orders make a new last axis."""
     powers = {1.0: magnitudes}
 
-    def power(q: float) -> np.ndarray:
-        if q not in powers:
-            if q == 0.5:
-                powers[q] = np.sqrt(magnitudes)
-            elif 2 * q % 1 == 0 and q <= 6:
-                powers[q] = power(q - 1) * magnitudes
-            else:
-                if 0.0 not in powers:
-                    with np.errstate(divide="ignore"):
-                        powers[0.0] = np.log(magnitudes)
-                return np.exp(q * powers[0.0])
-        return powers[q]
-
     def total(q: float) -> np.ndarray:
         if 2 * q % 1 == 0 and 1 < q <= 6:
-            return np.einsum("...i,...i->...", power(q - 1), magnitudes)
-        return power(q).sum(-1)
+            return np.einsum("...i,...i->...", _power(powers, q - 1), magnitudes)
+        return _power(powers, q).sum(-1)
 
     return np.stack([total(float(q)) for q in orders], -1)
 

@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import gstools
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ from scipy.special import gamma
 
 import bayescale as bs
 from bayescale.scaling import exponents
+from bayescale.scaling.design import power_sums
 from bayescale.scaling.regression import best_range, broken_line
 
 RNG = np.random.default_rng(0)
@@ -22,6 +26,18 @@ def test_no_increment_spans_a_gap_or_two_records(seed, order, lag):
     found = bs.structure_functions(bs.Field(values.ravel(), 0.5, groups=np.repeat(["a", "b"], 60)), [order], [lag / 2])
     sizes = np.abs(values[:, lag:] - values[:, :-lag])
     assert found.item() == pytest.approx(np.nanmean(sizes**order)) and found.pairs.item() == np.isfinite(sizes).sum()
+
+
+def test_increments_are_freed_without_the_garbage_collector():
+    sizes = np.ones(10)
+    held = weakref.ref(sizes)
+    gc.disable()
+    try:
+        power_sums(sizes, [0.3, 2.5])
+        del sizes
+        assert held() is None
+    finally:
+        gc.enable()
 
 
 def test_grids_by_axis_and_pooled():
