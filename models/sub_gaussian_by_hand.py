@@ -7,6 +7,7 @@ the fast form of the same model.
 import arviz as az
 import numpy as np
 import pymc as pm
+from threadpoolctl import threadpool_limits
 
 import bayescale as bs
 
@@ -39,10 +40,10 @@ def build(values):
     return model
 
 
-def main(draws: int = 500):
-    with build(*simulated()):
+def main(draws: int = 1000):
+    with build(*simulated()), threadpool_limits(1):  # BLAS threads only slow such small matrices
         return pm.sample(draws, tune=draws, chains=2, target_accept=0.9, nuts_sampler="numpyro", random_seed=1)
 
 
 if __name__ == "__main__":
-    print(az.summary(main(), var_names=list(TRUTH)), f"\nThe data were simulated with {TRUTH}.")
+    print(az.summary(main(), var_names=list(TRUTH)).to_string(), f"\nThe data were simulated with {TRUTH}.")

@@ -43,10 +43,10 @@ def build(log):
     return model
 
 
-def main(draws: int = 500):
+def main(draws: int = 1000):
     with build(*simulated()):
         return pm.sample(draws, tune=draws, chains=2, target_accept=0.9, nuts_sampler="numpyro", random_seed=1)
 
 
 if __name__ == "__main__":
-    print(az.summary(main(), var_names=list(TRUTH)), f"\nThe data were simulated with {TRUTH}.")
+    print(az.summary(main(), var_names=list(TRUTH)).to_string(), f"\nThe data were simulated with {TRUTH}.")
