@@ -38,7 +38,7 @@ class PoreSweep(Result):
     """The outcome of `sweep_pores`.
 
     `table` has the mean and variance of H, over realizations and axes, and the mean length of the
-    power-law range (from lag 2 to the bend) for each setting. `regressions` has the paper's fits:
+    power-law range for each setting. `regressions` has the paper's fits:
     H = a (γ - 0.5)² + b ln √λ + c, and length = slope √λ + intercept = factor (√λ)^power.
     """
 
@@ -92,7 +92,9 @@ def sweep_pores(
     rows = pd.DataFrame([row for record in records for row in record.get("rows", ())])
     if rows.empty:
         raise InputError(records[0]["failure"])
-    groups = rows.assign(length=rows.bend - 2).groupby(["quantity", "threshold", "kernel_width"], as_index=False)
+    groups = rows.assign(length=rows.last_lag - rows.first_lag).groupby(
+        ["quantity", "threshold", "kernel_width"], as_index=False
+    )
     means = {name: (name, "mean") for name in ("porosity", "H", "length")}
     table = groups.agg(**means, H_variance=("H", "var"), profiles=("H", "count"))
     regressions = pd.DataFrame({name: _regressions(cells) for name, cells in table.groupby("quantity")}).T

@@ -18,7 +18,7 @@ from bayescale.scaling.regression import LEAST_R2, best_range, r_squared, slope
 
 AXES = ("x", "y", "z")
 _ORDERS = np.r_[np.arange(1, 11) / 10, np.arange(3, 9) / 2]
-_ONE, _WIDTH = 9, 8
+_ONE = 9
 
 
 def _slice_counts(flags: np.ndarray) -> list[np.ndarray]:
@@ -44,24 +44,34 @@ def slice_profiles(mask: np.ndarray) -> dict[str, list[np.ndarray]]:
     return {"porosity": porosity, "ssa": [2 / 3 * rate for rate in faces]}
 
 
+def _bend(lags: np.ndarray, log_moments: np.ndarray) -> float:
+    """The first lag where a spline through ln S¹ curves half as sharply as it does anywhere in its rise.
+
+    The paper leaves this tolerance to the user. At least lags 2 to 5 are kept.
+    """
+    x = np.log(lags)
+    spline = make_smoothing_spline(x, log_moments, 1 / lags, lam=0.002)
+    rising = np.cumprod(spline(x, 1) > spline(x[0], 1) / 3, dtype=bool) | (lags <= 3)
+    curvature = spline(x[rising], 2)
+    return float(max(lags[np.argmax(curvature <= curvature.min() / 2)], 5))
+
+
 def profile_scaling(profile: np.ndarray, limits: tuple[float, float] | None) -> dict[str, float]:
     """The paper's two steps: a spline finds where S¹ bends, and R² settles the range. H is the slope of ESS's ξ(q)."""
     design = lattice_design(layout_of(Field(profile)), [np.arange(1, min(len(profile) // 2, 128) + 1)], 1)
     lags, moments = design.lags, design.moments(design.data, _ORDERS.tolist())[0]
     if not moments.all():
-        return dict.fromkeys(("bend", "first_lag", "last_lag", "r_squared", "H"), np.nan)
+        return dict.fromkeys(("first_lag", "last_lag", "r_squared", "H"), np.nan)
     x, logs = np.log(lags), np.log(moments)
-    spline = make_smoothing_spline(x, logs[_ONE], 1 / lags, lam=0.002)
-    rising = np.cumprod(spline(x, 1) > spline(x[0], 1) / 3, dtype=bool) | (lags <= 3)
-    bend = lags[np.argmin(np.where(rising, spline(x, 2), np.inf))]
     if limits is None:
-        # Lag 1 shows the voxels. The range spans about a decade, as the paper's does, or runs on to the bend.
-        searched = np.flatnonzero((lags >= 2) & (lags <= 1.25 * max(bend, 2 * _WIDTH)))
-        inside = searched[best_range(lags[searched], logs[_ONE, searched], max(_WIDTH, 0.4 * bend))[0]]
+        # Lag 1 shows the voxels. R² alone would shrink the range, so it spans as much as lag 2 to the bend does.
+        bend = _bend(lags, logs[_ONE])
+        searched = np.flatnonzero((lags >= 2) & (lags <= 2 * bend))
+        inside = searched[best_range(lags[searched], logs[_ONE, searched], bend / 2)[0]]
     elif len(inside := np.flatnonzero((lags >= limits[0]) & (lags <= limits[1]))) < 3:
         raise InputError(f"Fewer than 3 lags lie in that range; give --lags between 1 and {lags[-1]:g} voxels.")
     xi = exponents.recursion(exponents.ess_ratios(logs), _ONE, slope(x[inside], logs[_ONE, inside]))
-    found = {"bend": bend, "first_lag": lags[inside[0]], "last_lag": lags[inside[-1]]}
+    found = {"first_lag": lags[inside[0]], "last_lag": lags[inside[-1]]}
     found |= {"r_squared": r_squared(x[inside], logs[_ONE, inside]), "H": exponents.slope_through_origin(_ORDERS, xi)}
     return {name: float(value) for name, value in found.items()}
 

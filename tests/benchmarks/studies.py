@@ -4,11 +4,14 @@ python tests/benchmarks/studies.py [STUDY ...]
 """
 
 import sys
+from collections import Counter
+from itertools import product
 
 import numpy as np
 
 import bayescale as bs
 from bayescale.checks.parallel import Failure, run_tasks
+from bayescale.scaling.pore_profiles import profile_scaling, slice_profiles
 
 QUIET = {"progressbar": False}
 
@@ -37,7 +40,7 @@ def _p_value(task):
 
 
 def multifractality():
-    for kind, count in (("gaussian", 16), ("nln", 16), ("stable", 16), (0.05, 16)):
+    for kind, count in (("gaussian", 50), ("nln", 50), ("stable", 50), (0.02, 25), (0.05, 25)):
         print(
             kind,
             "rejected at 5%:",
@@ -46,6 +49,23 @@ def multifractality():
             count,
             flush=True,
         )
+
+
+def _family_picked(task):
+    family, seed = task
+    rng = np.random.default_rng(seed)
+    variogram, alpha = bs.TPV(1.0, rng.uniform(0.1, 0.9), 1.0, 200.0), rng.uniform(1.1, 1.6)
+    data = bs.simulate(
+        variogram, 3200, family=family, alpha=None if family == "gaussian" else alpha, segment=32, random_seed=rng
+    )
+    return bs.compare(data, "tpv-gaussian", random_seed=seed, **QUIET).table.family[0]
+
+
+def families(count=20):
+    """What `compare` puts first, by bridge sampling, for logs of 100 segments."""
+    for k, family in enumerate(("gaussian", "nln", "stable")):
+        picked = replicated(_family_picked, [(family, k * count + seed) for seed in range(count)])
+        print(family, "was taken for", dict(Counter(picked.tolist())), flush=True)
 
 
 def _pore_hits(seed):
@@ -62,6 +82,22 @@ def _pore_hits(seed):
 
 def pore_inverse():
     print("90% intervals that hold the width, by axis, of 20:", replicated(_pore_hits, range(20)).sum(0))
+
+
+def _h_over_published_ranges(task):
+    width, threshold, seed = task
+    profiles = slice_profiles(bs.generate_pores(256, width, threshold=threshold, random_seed=seed))
+    lengths = {"porosity": 401.4 * width + 1.754, "ssa": 123.3 * width**0.68}
+    return [np.mean([profile_scaling(p, (2, 2 + round(lengths[k])))["H"] for p in profiles[k]]) for k in lengths]
+
+
+def pore_ranges(count=8):
+    """H over lags from 2, for as far as the paper's regressions say that its own ranges ran."""
+    cells = list(product((0.005, 0.015, 0.025, 0.035), (0.4, 0.5, 0.6)))
+    tasks = [(*cell, seed) for seed, cell in enumerate(cells * count)]
+    means = replicated(_h_over_published_ranges, tasks).reshape(count, len(cells), 2).mean(0)
+    for cell, (porosity, ssa) in zip(cells, means, strict=True):
+        print("width {}, threshold {}: H is {:.2f} for porosity and {:.2f} for SSA".format(*cell, porosity, ssa))
 
 
 def thesis():
@@ -89,6 +125,6 @@ def thesis():
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (thesis, multifractality, pore_inverse)}
+    studies = {study.__name__: study for study in (thesis, families, multifractality, pore_inverse, pore_ranges)}
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -47,6 +47,14 @@ def test_crossing_probability_is_that_of_the_bivariate_normal():
     assert crossing_probability(level, np.array(1.5)) == pytest.approx(2 * (stats.norm.cdf(level) - both), abs=1e-4)
 
 
+def test_h_of_porosity_is_that_of_the_thresholded_fields_covariance():
+    lags, radius = np.arange(2, 9), np.hypot(*np.indices((41, 41)).reshape(2, -1) - 20)
+    between = np.array([crossing_probability(0.0, np.hypot(radius, lag) / 3).sum() for lag in lags])
+    gamma = between - crossing_probability(0.0, radius / 3).sum()
+    found = bs.measure_pores(bs.generate_pores((6000, 48, 48), 3 / 48, porosity=0.5, random_seed=1), lags=(2, 8))
+    assert found.table.H[0] == pytest.approx(np.polyfit(np.log(lags), np.log(gamma), 1)[0] / 2, abs=0.03)
+
+
 def test_every_format_gives_the_same_volume(volume, tmp_path):
     labels = np.where(volume, 0, 255).astype("uint8")
     tifffile.imwrite(tmp_path / "v.tif", labels)
@@ -87,7 +95,7 @@ def test_ketton(real):
 
 def test_a_sweep_finds_that_wider_kernels_are_smoother():
     sweep = bs.sweep_pores(
-        64, (0.02, 0.04, 0.08), (0.45, 0.5), realizations=2, executor=1, random_seed=1, progressbar=False
+        128, (0.02, 0.04, 0.08), (0.45, 0.5), realizations=6, executor=1, random_seed=1, progressbar=False
     )
     assert len(sweep.table) == 12 and (sweep.regressions.b > 0).all() and (sweep.regressions.slope > 0).all()
     assert len(bs.plot(sweep).lines) == 4
