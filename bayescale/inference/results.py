@@ -138,7 +138,7 @@ class Fit(Result):
 
     def _units(self, name: str) -> str:
         unit, length = self.data.unit, self.data.length_unit
-        square = f"({unit})²" if unit else ""
+        square = unit and (f"{unit}²" if unit.isalpha() else f"({unit})²")
         if name in ("A", "B"):
             return f"{square or '1'}/{length}^2H" if length else square
         lengths = ("lambda_l", "lambda_u", "integral_scale")

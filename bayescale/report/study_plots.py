@@ -66,16 +66,17 @@ def ranks(result: Any, ax: Axes) -> Axes:
 
 
 def choices(result: Any, ax: Axes) -> Axes:
-    table = result.table
-    for k, criterion in enumerate(table.columns[4:]):
-        ax.plot(table[criterion], -np.arange(len(table)) + 0.12 * (2 - k), label=criterion, **points(k))
+    table = result.table.sort_values("right", kind="stable")
+    shares = table[table.columns[4:]]
+    ax.imshow(shares, cmap="Blues", vmin=0, vmax=2, aspect="auto")
+    for (row, column), share in np.ndenumerate(shares):
+        ax.text(column, row, f"{share:.0%}", ha="center", va="center", fontsize="x-small")
+    names = [name if name == "evidence" else name.upper() for name in shares.columns]
+    ax.set_xticks(range(len(names)), names, fontsize="small")
     ax.set_yticks(
-        -np.arange(len(table)),
-        (table.variogram + ", " + table.family + ": " + table.right).tolist(),
-        fontsize="x-small",
+        range(len(table)), (table.right + " of " + table.variogram + ", " + table.family).tolist(), fontsize="x-small"
     )
-    ax.set_xlim(-0.05, 1.05)
-    return finish(ax, "share picked rightly", "", "Model choice", columns=3)
+    return finish(ax, "criterion", "", "Share of right picks")
 
 
 def pore_slice(result: Any, ax: Axes) -> Axes:
@@ -102,5 +103,5 @@ def pore_posterior(result: Any, ax: Axes, parameter: str = "width_x") -> Axes:
 def sweep(result: Any, ax: Axes) -> Axes:
     for k, ((quantity, threshold), rows) in enumerate(result.table.groupby(["quantity", "threshold"])):
         style = points(k) | line(k) | {"linestyle": "--" if quantity == "ssa" else "-"}
-        ax.plot(rows.kernel_width, rows.H, label=f"{quantity}, threshold {threshold:g}", **style)
+        ax.plot(rows.kernel_width, rows.H, label=f"{quantity.replace('ssa', 'SSA')}, threshold {threshold:g}", **style)
     return finish(ax, "kernel width (share of the side)", "Hurst exponent H", "Generated pore spaces", "x")

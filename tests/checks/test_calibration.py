@@ -64,7 +64,8 @@ def test_a_study_like_a_fit_and_the_other_studies(fitted):
     like = bs.calibrate(fitted, **options)
     assert like.settings["family"] == "nln" and "lambda_u" in like.ranks and not like.failures
     choice = bs.calibrate(study="choice", variogram="power", priors={}, **options)
-    assert choice.table.evidence.sum() >= 2 and bs.plot(choice).get_xlim()[1] > 1
+    assert choice.table.evidence.sum() >= 2
+    assert len(bs.plot(choice).texts) == 5 * len(choice.table)
     assert list(bs.calibrate(study="tails", **options).ranks) == ["shape", "scale"]
 
 
