@@ -17,6 +17,7 @@ from bayescale.data.field import layout_of
 from bayescale.inference.compiling import compiled
 from bayescale.inference.increments import maximum_likelihood
 from bayescale.likelihood.field import field_likelihood, plan_for
+from bayescale.runtime import working
 from bayescale.theory.subordinators import log_density
 from bayescale.theory.variograms import as_curve
 
@@ -52,6 +53,7 @@ def modes(theta, xp=jnp):
     return A * lengths ** (2 * H) * WEIGHTS * xp.log(upper / lower) / 2, lengths
 
 
+@working(False)  # one BLAS thread, as in a fit; neither peer uses BLAS
 def line():
     import tinygp
     from celerite2.jax import GaussianProcess, terms
@@ -238,7 +240,11 @@ def posterior():
     with tempfile.TemporaryDirectory() as folder:
         np.save(values := Path(folder, "values.npy"), bs.simulate(bs.Power(1.0, 0.3), 1000, random_seed=1).values)
         script = Path(__file__).with_name("posteriors.py")
-        costs = [whole_process([sys.executable, script, side, values]) for side in ("ours", "dense")]
+        # Two chains fill two cores, so BLAS threads would only hold the dense side back.
+        costs = [
+            whole_process([sys.executable, script, side, values], OPENBLAS_NUM_THREADS="1")
+            for side in ("ours", "dense")
+        ]
     seconds, ess, mean, sd = np.transpose([json.loads(c.result) for c in costs])
     found = abs(mean[0] - mean[1])
     assert found < 4 * sd[0] / np.sqrt(ess.min())

@@ -85,6 +85,7 @@ def growth():
 
 def _one(work, n):
     import bayescale as bs
+    from bayescale.runtime import working
 
     rng = np.random.default_rng(0)
     data = (
@@ -97,7 +98,8 @@ def _one(work, n):
         from peers import our_logp
 
         (gradient := our_logp(data, np.array([1.0, 0.25, 1.0, 100.0, 0.01])))()
-        return print(f"{np.median([seconds_each(gradient) for _ in range(5)]) * 1e6:.0f}")
+        with working(False):
+            return print(f"{np.median([seconds_each(gradient) for _ in range(5)]) * 1e6:.0f}")
     with tempfile.TemporaryDirectory() as folder:
         if work == "read":
             Path(folder, "log.csv").write_text(
