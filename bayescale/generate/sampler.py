@@ -28,6 +28,15 @@ class Generator(Protocol):
         """Fields from innovations (count, *size). `scale` (count,) is the √W of what they do not drive."""
 
 
+def _padded_tiles(shape: tuple[int, ...], size: tuple[int, ...], segment: Segment) -> np.ndarray:
+    """Segments on a torus of this size. The padding shares the nearest one's W, as the likelihood knows no other."""
+    nearest = (
+        np.where(np.arange(whole) < (n + whole) / 2, np.arange(whole).clip(max=n - 1), 0)
+        for n, whole in zip(shape, size, strict=True)
+    )
+    return tiles(shape, segment)[np.ix_(*nearest)]
+
+
 class FieldSampler:
     """With `stationary`, a TPV field has mean 0 and its sill as variance; without, only increments count."""
 
@@ -48,7 +57,7 @@ class FieldSampler:
                 generator = Line(curve, sill, len(record.values), layout.steps[0], coarsen)
             else:
                 generator = Grid(curve, sill, record.values.shape, layout.steps, segment is not None)
-            return generator, tiles(generator.size, segment)
+            return generator, _padded_tiles(record.values.shape, generator.size, segment)
 
         built: dict[object, tuple[Generator, np.ndarray]] = {}
         self.layout, self.parts = layout, []

@@ -98,8 +98,8 @@ def jump_warnings(study: Study, trust: float) -> Iterator[str]:
     unbounded = np.isinf(FAMILIES[study.best.parameters.family].log_moment(1.0, min(np.exp(study.best.y[5]), 2)))
     if study.likelihood == "field" and study.segment and (unbounded or trust < 0.3):
         yield (
-            "A few segments dwarf the rest, and the field likelihood then gives intervals for H and lambda_u that "
-            "are somewhat too narrow. The lag likelihood holds up better; check with --likelihood lags."
+            "A few segments dwarf the rest. The field likelihood is sensitive to such jumps, even to one just outside "
+            "the record, so the intervals for H and lambda_u may be too narrow; check with --likelihood lags."
         )
 
 

@@ -63,6 +63,15 @@ def test_segments_share_one_variance():
     assert abs(stats.pearsonr(x[1:], x[:-1]).statistic) < 0.1
 
 
+@pytest.mark.parametrize("shape", [(32,), (6, 6), (3, 3, 3)])
+def test_a_record_of_one_segment_feels_no_other_variance(shape):
+    size, positions = np.prod(shape).item(), np.argwhere(np.ones(shape))
+    data = bs.simulate(VARIOGRAMS[0], shape, family="stable", alpha=1.2, segment=size, realizations=2000, random_seed=1)
+    z = whitened(data.values.reshape(2000, -1), positions, VARIOGRAMS[0])
+    share = (z[:4] ** 2).sum(0) / (z**2).sum(0)  # one W leaves the direction of z uniform
+    assert stats.kstest(share, stats.beta(2, (size - 4) / 2).cdf).pvalue > 0.001
+
+
 def test_noise_has_the_autocorrelation_of_fractional_gaussian_noise():
     values = bs.simulate(bs.Power(0.5, 0.7), 50, noise=True, realizations=2000, random_seed=1).values.reshape(-1, 50)
     assert np.mean(values[:, 1:] * values[:, :-1]) == pytest.approx(2**0.4 - 1, abs=0.02)
