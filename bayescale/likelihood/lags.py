@@ -95,7 +95,8 @@ class LagData:
         """Stretch the mean squares until simulations with them, once whitened, spread as the data's did.
 
         No small stencil whitens a smooth grid. Rough tiles then leak into calm ones, which hides a variable W,
-        and residuals stay correlated, which mimics one.
+        and residuals stay correlated, which mimics one. The leak has already made neighbours alike, and would be
+        understated by simulations with the same map, so tiles that seem independent are shuffled.
         """
         layout, seen = self.design.layout, self.x.std()
 
@@ -103,19 +104,28 @@ class LagData:
             residuals = (regression_residuals(layout.holding(one)) for one in zip(*batch, strict=True))
             return np.array([np.log(mean_squares(r, self._labels)[0][self._counted]).std() for r in residuals])
 
+        sampler = FieldSampler(pilot, layout, self.white.segment, self.coarsen)
+
+        def shuffled(count: int, rng: np.random.Generator) -> Batch:
+            fields = [sampler.given(self._levels(rng.permutation(self.x)))(1, rng) for _ in range(count)]
+            return [np.concatenate(parts) for parts in zip(*fields, strict=True)]
+
         count = int(np.clip(40_000 / len(self._labels), 2, 8))
         for _ in range(4):
-            found = simulated(self.imitation(pilot), spreads, layout, count, [seed, 11]).mean()
+            draw = shuffled if self.weight == 1 else sampler.given(self._levels(self.x))
+            found = simulated(draw, spreads, layout, count, [seed, 11]).mean()
             self.x = self.x * np.clip((seen / found) ** 1.3, 0.6, 1.4)
         # The more a spread had to be corrected, the less it says.
         self.weight *= np.exp(-4 * abs(np.log(self.x.std() / seen)))
 
+    def _levels(self, x: np.ndarray) -> list[np.ndarray]:
+        level = np.full(len(self._counted), np.nan)
+        level[self._counted] = np.exp(x)
+        return per_record(self.white.layout, np.where(np.isfinite(self.white.residuals), level[self._labels], np.nan))
+
     def imitation(self, curve: Curve) -> Draw:
         """Draws with the data's own mean squares. `curve` is the variogram over κ."""
-        level = np.full(len(self._counted), np.nan)
-        level[self._counted] = np.exp(self.x)
-        levels = per_record(self.white.layout, np.where(np.isfinite(self.white.residuals), level[self._labels], np.nan))
-        return FieldSampler(curve, self.design.layout, self.white.segment, self.coarsen).given(levels)
+        return FieldSampler(curve, self.design.layout, self.white.segment, self.coarsen).given(self._levels(self.x))
 
     def rough(self, order: float) -> LagSummary:
         """A summary that is good enough for a first pilot fit."""
