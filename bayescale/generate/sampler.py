@@ -30,6 +30,8 @@ class Generator(Protocol):
 
 def _padded_tiles(shape: tuple[int, ...], size: tuple[int, ...], segment: Segment) -> np.ndarray:
     """Segments on a torus of this size. The padding shares the nearest one's W, as the likelihood knows no other."""
+    if segment is None:
+        return tiles(size, None)
     nearest = (
         np.where(np.arange(whole) < (n + whole) / 2, np.arange(whole).clip(max=n - 1), 0)
         for n, whole in zip(shape, size, strict=True)
