@@ -35,7 +35,7 @@ def _tiff(stream: IO[bytes], name: str) -> np.ndarray:
         return np.asarray(array)
 
 
-def _raw(content: bytes, name: str, shape: Sequence[int] | None) -> np.ndarray:
+def _raw(content: bytes, name: str, shape: Sequence[int] | None, warnings: list[str]) -> np.ndarray:
     side = round(len(content) ** (1 / 3))
     sizes = [side] * 3 if shape is None else [whole("Each size in shape", size) for size in shape]
     width, left = divmod(len(content), int(np.prod(sizes)))
@@ -44,28 +44,30 @@ def _raw(content: bytes, name: str, shape: Sequence[int] | None) -> np.ndarray:
             f"{name} has {len(content):,} bytes, which is not that volume; give its three sizes with --shape."
         )
     within_limit("voxels", len(content) / width, name, _REMEDY)
+    if shape is None:
+        warnings.append(f"{name} is assumed to be a cube of {side} one-byte voxels a side; if not, give --shape.")
     return np.frombuffer(content, f"<u{width}").reshape(sizes)
 
 
-def _array(content: bytes, name: str, shape: Sequence[int] | None) -> np.ndarray:
+def _array(content: bytes, name: str, shape: Sequence[int] | None, warnings: list[str]) -> np.ndarray:
     if content.startswith(b"\x93NUMPY"):
         return load_npy(io.BytesIO(content), name, "voxels")
     if content[:4] in _TIFF or name.lower().endswith((".tif", ".tiff", ".npy")):
         return _tiff(io.BytesIO(content), name)
-    return _raw(content, name, shape)
+    return _raw(content, name, shape, warnings)
 
 
-def _from_file(path: Path, shape: Sequence[int] | None) -> np.ndarray:
+def _from_file(path: Path, shape: Sequence[int] | None, warnings: list[str]) -> np.ndarray:
     with parsing(path, "a volume"):
         if not (zipfile.is_zipfile(path) or path.suffix.lower() in (".zip", ".npz")):
-            return _array(unpacked(path), path.name, shape)
+            return _array(unpacked(path), path.name, shape, warnings)
         with zipfile.ZipFile(path) as archive:
             files = members(archive, path.name)
             images = [f for f in files if f.filename.lower().endswith((".tif", ".tiff", ".npy", ".raw"))] or files
             images.sort(key=lambda f: [int(p) if p.isdecimal() else p for p in re.split(r"(\d+)", f.filename)])
             parts, voxels = [], 0
             for info in images:
-                parts.append(_array(archive.read(info), info.filename, shape))
+                parts.append(_array(archive.read(info), info.filename, shape, warnings))
                 within_limit("voxels", voxels := voxels + parts[-1].size, path.name, _REMEDY)
         if len(parts) > 1 and parts[0].ndim != 2:
             raise InputError(f"{path.name} holds {len(parts)} volumes; unpack it and give one.")
@@ -74,12 +76,12 @@ def _from_file(path: Path, shape: Sequence[int] | None) -> np.ndarray:
 
 def pore_mask(source: Any, pore_value: float | None, shape: Sequence[int] | None) -> tuple[np.ndarray, list[str]]:
     """True in the pores, and what was assumed."""
-    is_path = isinstance(source, str | Path)
-    volume = np.squeeze(_from_file(existing_file(source), shape) if is_path else np.asarray(source))
+    is_path, warnings = isinstance(source, str | Path), list[str]()
+    volume = np.squeeze(_from_file(existing_file(source), shape, warnings) if is_path else np.asarray(source))
     if volume.ndim != 3 or min(volume.shape) < 16 or volume.dtype.kind not in "biuf":
         raise InputError(f"The volume has shape {volume.shape}; give a numeric 3-D array of at least 16 voxels a side.")
     within_limit("voxels", volume.size, "The volume", _REMEDY)
-    low, high, warnings = volume.min(), volume.max(), []
+    low, high = volume.min(), volume.max()
     if pore_value is None and volume.dtype == bool and not is_path:
         pore_value = True
     if pore_value is None:

@@ -73,6 +73,14 @@ def test_every_format_gives_the_same_volume(volume, tmp_path):
     assert bs.measure_pores(labels, pore_value=255).porosity == pytest.approx(0.7, abs=1e-4)
 
 
+def test_a_raw_file_says_when_its_shape_was_assumed(tmp_path):
+    long = bs.generate_pores((256, 32, 32), 0.05, porosity=0.3, random_seed=1)  # as many voxels as a cube of 64
+    long.tofile(path := tmp_path / "v.raw")
+    assert "assumed to be a cube of 64" in bs.measure_pores(path, pore_value=1).warnings[0]
+    told = bs.measure_pores(path, pore_value=1, shape=long.shape)
+    assert (told.volume == long).all() and not any("assumed" in text for text in told.warnings)
+
+
 def test_unsegmented_volumes_are_refused():
     with pytest.raises(bs.InputError, match="more than two labels"):
         bs.measure_pores(np.random.default_rng(0).integers(0, 9, (20, 20, 20)))
