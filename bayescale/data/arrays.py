@@ -49,9 +49,25 @@ def read_numpy(path: Path, value: str | int | None) -> Parts:
                 return {"values": load_npy(member, path.name), "name": name}
 
 
+def hdf5_members(path: Path) -> list[str]:
+    """The names at the top of an HDF5 file, or none if it is not one.
+
+    Call it before h5netcdf, which prints a traceback from its destructor if it meets a damaged root group.
+    """
+    import h5py
+
+    with parsing(path, "netCDF"):
+        if not h5py.is_hdf5(path):
+            return []
+        with h5py.File(path) as file:
+            list(file.attrs)
+            return list(file)
+
+
 def read_netcdf(path: Path, value: str | int | None, group: str | None) -> Parts:
     import xarray as xr
 
+    hdf5_members(path)
     with parsing(path, "netCDF"), path.open("rb") as stream:
         engine: Any = "scipy" if stream.read(3) == b"CDF" else "h5netcdf"
         with xr.open_dataset(path, engine=engine, decode_times=False, decode_timedelta=False) as dataset:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayescale._version import __version__
+from bayescale.data.arrays import hdf5_members
 from bayescale.data.field import Field
 from bayescale.data.output import replacing
 from bayescale.data.text import existing_file, parsing
@@ -56,13 +57,7 @@ def write_fit(path: Path, groups: dict[str, xr.Dataset], data: Field, record: di
 
 
 def is_saved_fit(path: Path) -> bool:
-    import h5py
-
-    with parsing(path, "netCDF"):
-        if not h5py.is_hdf5(path):
-            return False
-        with h5py.File(path) as file:
-            return "bayescale" in file
+    return "bayescale" in hdf5_members(path)
 
 
 def read_fit(source: str | Path) -> tuple[dict[str, xr.Dataset], Field, dict[str, Any]]:

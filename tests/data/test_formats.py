@@ -1,3 +1,4 @@
+import gc
 import gzip
 import io
 
@@ -112,6 +113,15 @@ def test_damaged_files_give_the_one_error_or_sound_values(write, name, where, ju
         assert "\n" not in str(error)
     else:
         assert 0 < data.n <= (40 if name in LOGS else 108) and not np.isinf(data.values).any()
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_damaged_netcdf_root_gives_the_one_error_and_no_traceback(write):
+    content = GRIDS["grid.nc"](np.random.default_rng(0).random((9, 12)))
+    cut = content.index(b"OHDR") + 8
+    with pytest.raises(bs.InputError, match="copy it again"):
+        bs.read(write("grid.nc", content[:cut] + b"junk" + content[cut + 4 :]))
+    gc.collect()
 
 
 def test_python_objects():
