@@ -96,7 +96,7 @@ def _held(asked: dict[str, Any], lags: np.ndarray, gamma: np.ndarray, root: np.n
 
 def _field_posterior(data: Field, name: str, lags: Any, held: dict[str, Any], seed: int) -> tuple[Any, list[str]]:
     result = fit(data, name, "gaussian", "lags", lags=lags, priors=held, nugget=False, random_seed=seed)
-    said = f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `fit`."
+    said = f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `bayescale fit`."
     return result.idata, [*result.warnings, said] if held else result.warnings
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -27,6 +28,12 @@ def _image(figure: Figure, text: str = "") -> dict[str, str]:
     first = figure.axes[0]
     text = text or f"{first.get_title('left')}: {first.get_ylabel()} against {first.get_xlabel()}"
     return {"data": base64.b64encode(stream.getvalue()).decode(), "text": text}
+
+
+def _pieces(sentence: str) -> list[str]:
+    """Prose and code in turn. Code is a command in backticks, or an option."""
+    parts = re.split(r"(`bayescale [a-z]+`|(?<!\S)--[a-z][a-z-]*)", sentence)
+    return [part.strip("`") if k % 2 else part for k, part in enumerate(parts)]
 
 
 def write_report(
@@ -64,6 +71,7 @@ def write_report(
         .from_string(template)
         .render(
             name=fit.data.name,
+            pieces=_pieces,
             notes=notes,
             findings=findings,
             caveats=caveats,

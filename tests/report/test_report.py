@@ -42,6 +42,13 @@ def test_tables_go_out_as_csv_and_latex(page, fitted):
     assert latex_text(r"a_b & 5% \input{x}") == r"a\_b \& 5\% \textbackslash{}input\{x\}"
 
 
+def test_a_caveat_shows_commands_as_code_and_the_rest_as_text(fitted, tmp_path):
+    record = fitted._record | {"warnings": ["`<i>` is odd; use --lags, or see `bayescale scaling`."]}
+    html = bs.write_report(bs.Fit(fitted._groups, fitted.data, record), tmp_path).read_text("utf-8")
+    assert html.startswith("<!doctype html>")
+    assert "`&lt;i&gt;` is odd; use <code>--lags</code>, or see <code>bayescale scaling</code>." in html
+
+
 def test_an_existing_report_is_kept(page, results):
     with pytest.raises(bs.InputError, match="exists"):
         bs.write_report(results[0], page.parent)
