@@ -147,7 +147,8 @@ def calibrate(
     priors
         Replace those that the truth is drawn from. The fit uses them too, unless `default_priors`.
     true_family, distortion
-        Make the model wrong: generate from another family, or apply a tool "filter" or a "trend".
+        Make the model wrong: generate from another family, or apply a tool "filter" or a "trend", or "cut" the
+        record at random from one three times as long.
     draws
         For each of a replication's two chains.
     executor

@@ -17,7 +17,7 @@ from bayescale.inference.posterior import Posterior, Sampling
 from bayescale.inference.study import prepare
 
 LEVELS = (0.5, 0.9, 0.95)
-DISTORTIONS = ("filter", "trend")
+DISTORTIONS = ("filter", "trend", "cut")
 _REPORTED = ("H", "lambda_l", "lambda_u", "alpha", "A", "B", "nugget", "ratio_1", "ratio_2")
 
 
@@ -40,11 +40,21 @@ class Experiment:
             values[name] = float(prior.quantile(rng.random()))
         y = self.truth.y_of(values)
         segment = self.segment and self.segment * self.request.coarsen
-        sampler = FieldSampler(self.truth.form.curve(y), self.layout, segment, stationary=True)
-        fields = [self._distorted(batch[0]) for batch in sampler.draw(1, rng, self.truth.family, values["alpha"])]
+        sampler = FieldSampler(self.truth.form.curve(y), self._simulated_layout(), segment, stationary=True)
+        fields = [self._distorted(batch[0], rng) for batch in sampler.draw(1, rng, self.truth.family, values["alpha"])]
         return {name: float(v) for name, v in self.truth.quantities(y).items()}, as_field(self.layout.holding(fields))
 
-    def _distorted(self, values: np.ndarray) -> np.ndarray:
+    def _simulated_layout(self) -> Layout:
+        if self.distortion != "cut":
+            return self.layout
+        longer = (record._replace(values=np.concatenate([record.values] * 3)) for record in self.layout.records)
+        return self.layout._replace(records=tuple(longer))
+
+    def _distorted(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if self.distortion == "cut":  # W varies beyond the ends too, and segments do not start where the record does
+            length = len(values) // 3
+            start = rng.integers(length // 2, length * 3 // 2)
+            return values[start : start + length]
         if self.distortion == "filter":  # a logging tool that averages three samples
             return np.asarray(ndimage.uniform_filter1d(values, 3, 0))
         if self.distortion == "trend":  # a rise of four standard deviations along the record

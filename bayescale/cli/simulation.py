@@ -84,7 +84,7 @@ def calibrate(
     realizations: int = 1,
     segment: Annotated[str, typer.Option(help="Of the generator: a number, or 'realization'.")] = "32",
     true_family: Annotated[str | None, typer.Option(help="Generate from this family instead.")] = None,
-    distortion: Annotated[str | None, typer.Option(help="filter or trend.")] = None,
+    distortion: Annotated[str | None, typer.Option(help="filter, trend or cut.")] = None,
     replications: int = 200,
     draws: Annotated[int, typer.Option(help="For each of a replication's two chains.")] = 250,
     workers: Workers = None,

@@ -45,6 +45,18 @@ def test_it_catches_a_generator_with_the_wrong_variance(monkeypatch):
     assert row(result, "B").verdict == "too narrow or biased" and row(result, "H").verdict == "calibrated"
 
 
+def test_a_gaussian_record_cut_from_a_longer_one_is_still_calibrated(monkeypatch):
+    lengths, honest = set(), Line.colour
+
+    def colour(*arguments):
+        lengths.add((values := honest(*arguments)).shape[1])
+        return values
+
+    monkeypatch.setattr(Line, "colour", colour)
+    result = bs.calibrate(replications=20, likelihood="field", distortion="cut", **SMALL)
+    assert lengths == {3 * 1024} and row(result, "H").verdict == "calibrated" and not result.failures
+
+
 def test_the_band_holds_uniform_ranks_and_no_others():
     rng = np.random.default_rng(1)
     assert np.mean([uniformity_p_value(rng.random(100)) < 0.05 for _ in range(400)]) == pytest.approx(0.05, abs=0.03)
