@@ -15,7 +15,7 @@ from bayescale.data.field import Field, Record
 from bayescale.data.segments import observed_labels
 from bayescale.generate.sampler import Batch
 from bayescale.inference.surrogate import Surrogate
-from bayescale.likelihood.spread import USUAL_SEGMENT
+from bayescale.likelihood.segmentation import USUAL_SEGMENT
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.scaling.design import Design, lag_design
 from bayescale.scaling.exponents import curvature

@@ -20,6 +20,7 @@ class Record(NamedTuple):
     values: np.ndarray  #: on the lattice, with NaN in the gaps; or (n,) at `coords`
     coords: np.ndarray | None = None
     origin: tuple[float, ...] = (0.0, 0.0, 0.0)
+    shift: int = 0  #: how many of the first segment's values lie before a log's start
 
 
 class Layout(NamedTuple):
@@ -209,7 +210,7 @@ def _trimmed(label: str, values: np.ndarray, steps: tuple[float, ...]) -> Record
 
 def _on_lattice(points: list[Record]) -> Layout | None:
     records, steps, dropped = [], [], 0
-    for label, values, coords, _ in points:
+    for label, values, coords, *_ in points:
         assert coords is not None
         lattice = find_lattice(coords)
         if lattice is None:

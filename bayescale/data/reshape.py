@@ -1,5 +1,7 @@
 """Layouts made from other layouts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bayescale.data.field import Layout, Record
@@ -40,6 +42,11 @@ def without_copies(layout: Layout) -> Layout:
 
 def reversed_layout(layout: Layout) -> Layout:
     return layout._replace(records=tuple(r._replace(values=np.flip(r.values)) for r in layout.records))
+
+
+def shifted(layout: Layout, shifts: Sequence[int]) -> Layout:
+    pairs = zip(layout.records, shifts, strict=True)
+    return layout._replace(records=tuple(record._replace(shift=shift) for record, shift in pairs))
 
 
 def as_points(layout: Layout) -> Layout:

@@ -33,18 +33,18 @@ def clusters(coords: np.ndarray, size: int) -> list[np.ndarray]:
     return done
 
 
-def tiles(shape: tuple[int, ...], segment: Segment) -> np.ndarray:
+def tiles(shape: tuple[int, ...], segment: Segment, shift: int = 0) -> np.ndarray:
     if segment is None:
         return np.zeros(shape, int)
     side = max(round(segment ** (1 / len(shape))), 2)
-    cells = [index // side for index in np.indices(shape, sparse=True)]
-    return np.asarray(np.ravel_multi_index(cells, [-(-size // side) for size in shape]))
+    cells = [(index + shift) // side for index in np.indices(shape, sparse=True)]
+    return np.asarray(np.ravel_multi_index(cells, [-(-(size + shift) // side) for size in shape]))
 
 
 def segment_labels(record: Record, segment: Segment) -> np.ndarray:
     """A segment number, from 0, for each entry of `record.values`."""
     if record.coords is None or segment is None:
-        return tiles(record.values.shape, segment)
+        return tiles(record.values.shape, segment, record.shift)
     labels = np.zeros(len(record.values), int)
     for label, members in enumerate(clusters(record.coords, segment)):
         labels[members] = label

@@ -28,15 +28,15 @@ class Generator(Protocol):
         """Fields from innovations (count, *size). `scale` (count,) is the √W of what they do not drive."""
 
 
-def _padded_tiles(shape: tuple[int, ...], size: tuple[int, ...], segment: Segment) -> np.ndarray:
+def _padded_tiles(record: Record, size: tuple[int, ...], segment: Segment) -> np.ndarray:
     """Segments on a torus of this size. The padding shares the nearest one's W, as the likelihood knows no other."""
     if segment is None:
         return tiles(size, None)
     nearest = (
         np.where(np.arange(whole) < (n + whole) / 2, np.arange(whole).clip(max=n - 1), 0)
-        for n, whole in zip(shape, size, strict=True)
+        for n, whole in zip(record.values.shape, size, strict=True)
     )
-    return tiles(shape, segment)[np.ix_(*nearest)]
+    return segment_labels(record, segment)[np.ix_(*nearest)]
 
 
 class FieldSampler:
@@ -59,12 +59,12 @@ class FieldSampler:
                 generator = Line(curve, sill, len(record.values), layout.steps[0], coarsen)
             else:
                 generator = Grid(curve, sill, record.values.shape, layout.steps, segment is not None)
-            return generator, _padded_tiles(record.values.shape, generator.size, segment)
+            return generator, _padded_tiles(record, generator.size, segment)
 
         built: dict[object, tuple[Generator, np.ndarray]] = {}
         self.layout, self.parts = layout, []
         for record in layout.records:
-            key = record.values.shape if record.coords is None else record.coords.tobytes()
+            key = (record.values.shape, record.shift) if record.coords is None else record.coords.tobytes()
             self.parts.append(built[key] if key in built else built.setdefault(key, build(record)))
         self.error = max(generator.error for generator, _ in built.values())
 

@@ -1,5 +1,6 @@
 """What a fit is asked to do, and the candidate models that answer it."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -148,6 +149,11 @@ class Study(ABC):
     @abstractmethod
     def state(self, candidate: Candidate) -> xr.Dataset:
         """What rebuilds the candidate's likelihood."""
+
+    def _arrangement(self, reverse: bool) -> dict[str, Any]:
+        """The attributes of `state` that take the data to `layout`."""
+        shifts = [record.shift for record in self.layout.records]
+        return {"reverse": int(reverse)} | ({"shifts": json.dumps(shifts)} if any(shifts) else {})
 
     def training(self, candidate: Candidate) -> Training | None:
         """For an emulator, where the likelihood is costly enough to need one."""

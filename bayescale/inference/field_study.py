@@ -19,7 +19,8 @@ from bayescale.inference.target import Target
 from bayescale.likelihood.block_solver import BlockPlan
 from bayescale.likelihood.emulator import blank_emulator
 from bayescale.likelihood.field import NEIGHBOURS, FieldLikelihood, enough_neighbours, field_likelihood, plan_for
-from bayescale.likelihood.spread import choose_segment, dependence_weight
+from bayescale.likelihood.segmentation import choose_segments
+from bayescale.likelihood.spread import dependence_weight
 from bayescale.likelihood.whitening import Whitened, whitened
 from bayescale.runtime import progress, thread_map
 from bayescale.scaling.design import Design, lag_design
@@ -73,7 +74,8 @@ def whiten(layout: Layout, request: Request, pilot: tuple[Curve, np.ndarray] | N
         return whitened(layout, segment, choose=request.segment is None)
     curve, metric = pilot or _pilot(layout, request, design_and_scales(layout)[1])
     residuals = BlockPlan(layout, metric, NEIGHBOURS[0]).residuals(layout.observed, curve)
-    return Whitened(layout, False, segment if request.segment else choose_segment(layout, residuals)[0], residuals)
+    segment = segment if request.segment else choose_segments(layout, residuals).segment
+    return Whitened(layout, False, segment, residuals)
 
 
 class FieldStudy(Study):
@@ -165,7 +167,7 @@ class FieldStudy(Study):
     def state(self, candidate: Candidate) -> xr.Dataset:
         weight, trust = self._weights_of(candidate)
         parts = {"metric": ("axis", self._metric), "neighbours": self._neighbours, "weight": weight, "trust": trust}
-        return xr.Dataset(parts, attrs={"reverse": int(self._reverse)})
+        return xr.Dataset(parts, attrs=self._arrangement(self._reverse))
 
     def training(self, candidate: Candidate) -> Training | None:
         likelihood = candidate.target.likelihood.data

@@ -67,7 +67,8 @@ def lag_data(layout: Layout, request: Request, least: int = 5) -> LagData:
     design_of = partial(lag_design, lags=request.lags, by_axis=request.anisotropy, least=least)
     design = design_of(layout)  # first, so that a bad range fails before the slow part
     white = whiten(layout, request)
-    return LagData(design_of(white.layout) if white.reverse else design, white, request.coarsen)
+    design = design_of(white.layout) if white.reverse else replace(design, layout=white.layout)
+    return LagData(design, white, request.coarsen)
 
 
 class LagStudy(Study):
@@ -138,5 +139,5 @@ class LagStudy(Study):
     def state(self, candidate: Candidate) -> xr.Dataset:
         design, parts = self.data.design, asdict(self._summary(candidate.parameters.family))
         coords = {"lag": design.lags, "direction": ("lag", design.axis), "pairs": ("lag", design.pairs)}
-        attrs = {"reverse": int(self.data.white.reverse)}
+        attrs = self._arrangement(self.data.white.reverse)
         return xr.Dataset({name: (_DIMS[name], part) for name, part in parts.items()}, coords, attrs)

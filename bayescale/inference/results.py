@@ -1,5 +1,6 @@
 """The result of a fit."""
 
+import json
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import xarray as xr
 from bayescale.data.display import Result, Section, describe_data, plain
 from bayescale.data.field import Field, Layout, layout_of
 from bayescale.data.output import check_writable
-from bayescale.data.reshape import coarsened, reversed_layout, without_copies
+from bayescale.data.reshape import coarsened, reversed_layout, shifted, without_copies
 from bayescale.data.text import parsing
 from bayescale.errors import InputError
 from bayescale.inference.compat import groups_of, to_idata
@@ -61,7 +62,9 @@ class Fit(Result):
     @cached_property
     def _layout(self) -> Layout:
         layout = coarsened(without_copies(layout_of(self.data)), self.settings["coarsen"])
-        return reversed_layout(layout) if self._groups["constant_data"].attrs["reverse"] else layout
+        attrs = self._groups["constant_data"].attrs
+        layout = reversed_layout(layout) if attrs["reverse"] else layout
+        return shifted(layout, json.loads(attrs["shifts"])) if "shifts" in attrs else layout
 
     @cached_property
     def _y(self) -> np.ndarray:

@@ -8,12 +8,13 @@ from bayescale.data.field import Layout
 from bayescale.data.reshape import reversed_layout
 from bayescale.data.segments import Segment, observed_labels
 from bayescale.errors import InputError
-from bayescale.likelihood.spread import USUAL_SEGMENT, choose_segment, mean_squares, segment_score
+from bayescale.likelihood.segmentation import USUAL_SEGMENT, choose_segments, placed
+from bayescale.likelihood.spread import mean_squares
 from bayescale.likelihood.stencil import Stencil
 
 
 class Whitened(NamedTuple):
-    layout: Layout  #: in the direction that the residuals were taken
+    layout: Layout  #: in the direction that the residuals were taken, and with the segments' shifts
     reverse: bool
     segment: Segment
     residuals: np.ndarray  #: one for each observed value; NaN where it has no predecessor
@@ -69,9 +70,6 @@ def whitened(layout: Layout, segment: Segment, choose: bool) -> Whitened:
     for reverse in (False, True):
         turned = reversed_layout(layout) if reverse else layout
         residuals = regression_residuals(turned)
-        if choose:
-            segment, score = choose_segment(turned, residuals)
-        else:
-            score = segment_score(residuals, observed_labels(turned, segment))
-        options.append((score, Whitened(turned, reverse, segment, residuals)))
+        found = choose_segments(turned, residuals) if choose else placed(turned, residuals, segment)
+        options.append((found.score, Whitened(found.layout, reverse, found.segment, residuals)))
     return max(options, key=lambda option: option[0])[1]

@@ -80,6 +80,21 @@ def test_the_pymc_model_is_the_one_that_was_sampled(fitted):
     assert np.abs(simulated.mean(("chain", "draw")) - observed).max() < 0.6
 
 
+def test_where_a_log_starts_does_not_matter(log, fitted):
+    before, after = fitted.summary(), bs.fit(bs.Field(log.values[13:-6], 0.5), **QUIET).summary()
+    for name in ("H", "alpha"):
+        assert abs(after["median"][name] - before["median"][name]) < 0.15 * (before.q95 - before.q05)[name]
+
+
+def test_a_saved_field_fit_keeps_its_shifted_segments(log, tmp_path):
+    cut = bs.Field(log.values[13:1000], 0.5)
+    fresh = bs.fit(cut, "tpv-exponential", "nln", "field", draws=20, chains=2, **QUIET)
+    fresh.save(tmp_path / "fit.nc")
+    result = bs.load(tmp_path / "fit.nc")
+    assert result._layout.records[0].shift == fresh._layout.records[0].shift > 0
+    assert np.abs(pymc_minus_ours(result)).max() < 1e-3
+
+
 def test_priors_replace_and_fix(log):
     priors = {"H": pm.Beta.dist(300, 700), "lambda_l": 0.5, "lambda_u": "loguniform(10, 200)", "alpha": (1.2, 1.9)}
     result = bs.fit(log, "tpv-gaussian", "nln", priors=priors, draws=20, errors="independent", **QUIET)
