@@ -58,11 +58,13 @@ def parameter_warnings(study: Study, priors: dict[str, Prior], table: pd.DataFra
     for name, prior in priors.items():
         if name in table.index and name not in said and (message := prior_warning(name, prior, table.loc[name])):
             yield message
-    on_grid = study.layout.steps is not None and study.layout.dim > 1
-    if on_grid and study.segment and "alpha" in table.index and not priors["alpha"].fixed:
+    if study.segment and "alpha" in table.index and not priors["alpha"].fixed:
         yield (
             "alpha is less well calibrated on a grid: rough tiles leak into calm ones, which draws it toward 2, "
-            "most of all for smooth fields. Take its interval as somewhat too narrow."
+            "most of all for smooth fields. Take its interval as too narrow."
+            if study.layout.steps is not None and study.layout.dim > 1
+            else f"alpha describes one W for every {study.segment} values. If W also changes within such a segment, "
+            "as is likely in real data, alpha may be drawn toward 2 and its interval is too narrow."
         )
     if "tau" in table.index and table.q05["tau"] > 0.025:
         yield (

@@ -37,6 +37,7 @@ def test_the_default_fit_finds_the_model_and_its_parameters(fitted):
     assert_recovers(fitted, H=0.3, lambda_l=0.5, lambda_u=50, alpha=1.6, A=1)
     assert len(fitted.ml) == 9 and fitted.ml.estimates[0]["H"] == pytest.approx(0.3, abs=0.08)
     assert not [text for text in fitted.warnings if "predictive" in text or "tau" in text]
+    assert any("one W for every 32 values" in text for text in fitted.warnings)
     assert "Power-law H" in repr(fitted) and "<table" in fitted._repr_html_()
 
 
