@@ -28,6 +28,7 @@ def test_a_short_study_is_calibrated_where_the_published_intervals_are_not():
     assert row(result, "H", "ML, V = I").cover90 < 0.6 and len(bs.plot(result).lines) == 3
 
 
+@pytest.mark.extra
 def test_it_catches_a_likelihood_that_takes_increments_as_independent(monkeypatch):
     honest = LagData.summaries
 
@@ -38,6 +39,7 @@ def test_it_catches_a_likelihood_that_takes_increments_as_independent(monkeypatc
     assert row(bs.calibrate(replications=40, **SMALL), "H").verdict == "too narrow or biased"
 
 
+@pytest.mark.extra
 def test_it_catches_a_generator_with_the_wrong_variance(monkeypatch):
     honest = Line.colour
     monkeypatch.setattr(Line, "colour", lambda *arguments: 1.1 * honest(*arguments))
@@ -45,6 +47,7 @@ def test_it_catches_a_generator_with_the_wrong_variance(monkeypatch):
     assert row(result, "B").verdict == "too narrow or biased" and row(result, "H").verdict == "calibrated"
 
 
+@pytest.mark.extra
 def test_a_gaussian_record_cut_from_a_longer_one_is_still_calibrated(monkeypatch):
     lengths, honest = set(), Line.colour
 
@@ -116,6 +119,7 @@ def test_one_bad_task_or_dead_worker_costs_only_itself(tmp_path):
     assert results[::3] == [0.5, 0.25] and isinstance(results[1], Failure) and "ZeroDivisionError" in results[2].reason
 
 
+@pytest.mark.extra
 def test_results_do_not_depend_on_the_executor(tmp_path, cli):
     options = SMALL | {"replications": 4, "study": "tails", "variogram": None}
     expected = bs.calibrate(**options).ranks

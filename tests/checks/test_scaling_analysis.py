@@ -26,6 +26,7 @@ def test_white_noise_has_no_scaling_range():
     assert result.to_dict()["xi"]["moments"] == [None] * 6
 
 
+@pytest.mark.extra
 def test_a_grid_is_analysed_along_each_axis():
     data = bs.simulate(bs.Power(1.0, 0.4), (96, 64), random_seed=1)
     result = bs.analyze_scaling(data, [1, 2], axis="y", **QUIET)
@@ -80,6 +81,7 @@ def test_the_recipe_on_a_table_and_on_data():
 
 
 @pytest.mark.stack
+@pytest.mark.extra
 def test_published_variograms(real, cli):
     paths = sorted((real / "variograms").glob("*.csv"))
     for path in (paths[0], paths[-1]):

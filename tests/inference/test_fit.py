@@ -87,6 +87,7 @@ def test_where_a_log_starts_does_not_matter(log, fitted):
         assert abs(after["median"][name] - before["median"][name]) < 0.15 * (before.q95 - before.q05)[name]
 
 
+@pytest.mark.extra
 def test_a_saved_field_fit_keeps_its_shifted_segments(log, tmp_path):
     cut = bs.Field(log.values[13:1000], 0.5)
     fresh = bs.fit(cut, "tpv-exponential", "nln", "field", draws=20, chains=2, **QUIET)
@@ -194,6 +195,7 @@ def test_bad_requests_name_their_cause(log, change, options, said):
         bs.fit(replace(log, values=change(log.values)), **options, **QUIET)
 
 
+@pytest.mark.extra
 def test_comparison_on_independent_records():
     data = bs.simulate(bs.Power(1.0, 0.3), 100, family="nln", alpha=1.5, realizations=12, random_seed=1)
     result = bs.compare(data, "power", draws=150, **QUIET)
