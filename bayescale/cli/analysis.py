@@ -16,7 +16,7 @@ Options = dict[str, Any]
 @sharing(source=reading)
 def describe(source: Options, file: File, as_json: Json = False) -> None:
     """Show what is read from a file."""
-    from bayescale.data.display import describe_data
+    from bayescale.display import describe_data
 
     facts = bs.read(file, **source).describe()
     text = "\n".join([describe_data(facts), *(f"Warning: {text}" for text in facts["warnings"])])
@@ -90,8 +90,8 @@ def pores(
     """Generate or read a pore space, and measure how its porosity and surface scale."""
     import numpy as np
 
-    from bayescale.checks.parallel import connected
-    from bayescale.data.output import long_table, replacing, write_csv
+    from bayescale.executors import connected
+    from bayescale.io.output import long_table, replacing, write_csv
     from bayescale.runtime import resolve_seed
 
     sizes: Any = numbers("--size", size, int)

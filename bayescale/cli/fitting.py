@@ -56,7 +56,7 @@ def _fit_several(
     scheduler: str | None,
     workers: int | None,
 ) -> None:
-    from bayescale.checks.parallel import connected
+    from bayescale.executors import connected
 
     stems = [path.stem.casefold() for path in files]
     places, fields, results = {}, {}, dict[str, Any]()
@@ -117,7 +117,7 @@ def variogram(
     seed: Seed = None,
 ) -> None:
     """Fit the cutoffs to a sample variogram by least squares, and infer the support scale."""
-    from bayescale.data.sample_variogram import read_sample_variogram
+    from bayescale.io.sample_variogram import read_sample_variogram
 
     output.check("variogram")
     held: Options = {}
@@ -142,8 +142,8 @@ def report(
     seed: Seed = None,
 ) -> None:
     """Write report.html, with findings, figures, tables and methods, into --out (report/ by default)."""
-    from bayescale.data.text import existing_file
-    from bayescale.inference.storage import is_saved_fit
+    from bayescale.fitting.storage import is_saved_fit
+    from bayescale.io.text import existing_file
 
     folder = output.folder or Path("report")
     output, saved = replace(output, folder=folder), is_saved_fit(existing_file(file))
@@ -174,7 +174,7 @@ def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
     """Simulate a log, fit it, show the truth beside the estimates, and write a report."""
     import pandas as pd
 
-    from bayescale.data.display import table_text
+    from bayescale.display import table_text
 
     fresh = (Path("bayescale-demo" + f"-{k}" * (k > 1)) for k in count(1))
     folder = output.folder or next(path for path in fresh if not path.exists())

@@ -18,7 +18,7 @@ class Output:
 
     def check(self, *names: str) -> None:
         """Before the work starts. A name with no suffix stands for all the files of one result."""
-        from bayescale.data.output import check_writable
+        from bayescale.io.output import check_writable
 
         for path in (self.folder / name for name in names) if self.folder else ():
             own = [path.with_suffix(".json"), path.with_suffix(".png"), *path.parent.glob(f"{path.name}-*.csv")]
@@ -27,7 +27,7 @@ class Output:
     def save(self, name: str, result: Any) -> None:
         if self.folder is None:
             return
-        from bayescale.data.output import replacing, write_text
+        from bayescale.io.output import replacing, write_text
         from bayescale.report.figures import panels, sheet
         from bayescale.report.tables import save_csv, tables_of
 
@@ -42,7 +42,7 @@ class Output:
                 sheet(draws).savefig(temporary, dpi=110)
 
     def show(self, text: Any, facts: dict[str, Any]) -> None:
-        from bayescale.data.display import plain, printable
+        from bayescale.display import plain, printable
 
         if self.as_json:
             print(json.dumps(plain(facts), allow_nan=False))

@@ -40,9 +40,9 @@ def simulate(
     """Write a simulated field to simulated.csv in --out, or to --out itself if that ends in .csv."""
     import numpy as np
 
-    from bayescale.data.display import describe_data
     from bayescale.data.limits import within_limit
-    from bayescale.data.output import check_writable, long_table, write_csv
+    from bayescale.display import describe_data
+    from bayescale.io.output import check_writable, long_table, write_csv
     from bayescale.runtime import resolve_seed
 
     place, seed = output.folder or Path(), resolve_seed(seed)
@@ -95,10 +95,10 @@ def calibrate(
 
     Without --like, the design is --shape: 4096 values along a log by default.
     """
-    from bayescale.checks.parallel import connected
-    from bayescale.checks.studies import saved_seed
-    from bayescale.data.text import existing_file
-    from bayescale.inference.storage import is_saved_fit
+    from bayescale.calibration.studies import saved_seed
+    from bayescale.executors import connected
+    from bayescale.fitting.storage import is_saved_fit
+    from bayescale.io.text import existing_file
 
     output.check("calibration")
     checkpoint = output.folder and output.folder / "replications"

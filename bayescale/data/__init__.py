@@ -1,1 +1,1 @@
-"""The Field type, and the readers and writers of files."""
+"""The Field type, its layout, and how it was measured."""

@@ -1,1 +1,1 @@
-"""Random fields and pore spaces."""
+"""Random fields on logs, grids and points."""

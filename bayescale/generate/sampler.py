@@ -12,7 +12,8 @@ from bayescale.generate.grid import Grid
 from bayescale.generate.line import Line
 from bayescale.generate.points import DENSE, Points
 from bayescale.runtime import progress, thread_map
-from bayescale.theory.curve import FAR, Curve
+from bayescale.theory.arrays import FAR
+from bayescale.theory.curve import Curve
 from bayescale.theory.subordinators import FAMILIES
 
 #: For each record, an array with one simulation along its first axis.

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from bayescale.data.field import Field, layout_of
 from bayescale.errors import InputError, choice
-from bayescale.inference.results import Fit
+from bayescale.fitting.results import Fit
 from bayescale.report.style import BAND, FAMILY_NAMES, GUIDE, SYMBOLS, finish, line, literal, points, with_unit
 from bayescale.theory.subordinators import FAMILIES, log_absolute_moment
 from bayescale.theory.variograms import TPV, Power, as_curve

@@ -11,14 +11,14 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from bayescale.data.display import Result, as_text
-from bayescale.data.output import check_writable, write_text
+from bayescale.display import Result, as_text
 from bayescale.errors import InputError
-from bayescale.inference.compat import trace_figure
-from bayescale.inference.results import Fit
+from bayescale.fitting.results import Fit
+from bayescale.io.output import check_writable, write_text
 from bayescale.report import sentences
 from bayescale.report.figures import panels, sheet
 from bayescale.report.tables import latex_table, save_csv, tables_of
+from bayescale.sampling.compat import trace_figure
 
 _HEADINGS = {"Fit": "The fitted model", "Scaling": "Scaling", "Extremes": "Extremes", "Comparison": "Model comparison"}
 

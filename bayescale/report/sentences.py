@@ -1,6 +1,6 @@
 """A fit in plain sentences: what was found, and how."""
 
-from bayescale.inference.results import Fit
+from bayescale.fitting.results import Fit
 from bayescale.report.style import FAMILY_NAMES
 
 REFERENCES = (

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayescale.checks.coverage import GRID, ecdf_band
+from bayescale.calibration.coverage import GRID, ecdf_band
 from bayescale.errors import InputError, choice
 from bayescale.report.fit_plots import density
 from bayescale.report.style import BAND, GUIDE, error_bars, finish, line, points, with_unit

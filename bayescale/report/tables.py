@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayescale.data.display import Result, as_text, cell_text
-from bayescale.data.output import write_csv
+from bayescale.display import Result, as_text, cell_text
+from bayescale.io.output import write_csv
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "*": "{*}"}

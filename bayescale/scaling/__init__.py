@@ -1,1 +1,1 @@
-"""Increments, structure functions, exponents and peaks over threshold."""
+"""Lags, increments, structure functions and exponents."""

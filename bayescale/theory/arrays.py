@@ -27,6 +27,9 @@ if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:  # handing a gradient to a
 
 Array: TypeAlias = Any
 
+#: The logarithm of a cutoff at infinity, or minus that of one at zero. Finite, so gradients stay finite.
+FAR = 1e30
+
 _SHARED = (
     "abs arcsinh clip concatenate cumsum exp expm1 floor log log1p logaddexp maximum minimum sqrt stack tanh where"
 )

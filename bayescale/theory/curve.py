@@ -5,10 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescale.theory.arrays import Array, as_float, namespace
-
-#: The logarithm of a cutoff at infinity, or minus that of one at zero. Finite, so gradients stay finite.
-FAR = 1e30
+from bayescale.theory.arrays import FAR, Array, as_float, namespace
 
 _TERMS = np.arange(2.0, 15.0)
 _SERIES = np.array([(-1) ** (k + 1) / math.factorial(k) for k in range(2, 15)])

@@ -13,11 +13,11 @@ from measure import Cost, race, race_row, whole_process
 from scipy import stats
 
 import bayescale as bs
+from bayescale.analysis.increments import maximum_likelihood
 from bayescale.data.field import layout_of
-from bayescale.inference.compiling import compiled
-from bayescale.inference.increments import maximum_likelihood
 from bayescale.likelihood.field import field_likelihood, plan_for
 from bayescale.runtime import working
+from bayescale.sampling.compiling import compiled
 from bayescale.theory.subordinators import log_density
 from bayescale.theory.variograms import as_curve
 

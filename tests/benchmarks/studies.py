@@ -10,8 +10,8 @@ from itertools import product
 import numpy as np
 
 import bayescale as bs
-from bayescale.checks.parallel import Failure, run_tasks
-from bayescale.scaling.pore_profiles import profile_scaling, slice_profiles
+from bayescale.executors import Failure, run_tasks
+from bayescale.pores.profiles import profile_scaling, slice_profiles
 
 QUIET = {"progressbar": False}
 

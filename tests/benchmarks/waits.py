@@ -46,8 +46,8 @@ def _stages():
 
     import bayescale as bs
     from bayescale.cli.main import run
-    from bayescale.inference.compat import arviz
     from bayescale.runtime import stage_spans
+    from bayescale.sampling.compat import arviz
 
     _ = bs.fit, bs.read, arviz()
     spans = [("import", started, time.time())]

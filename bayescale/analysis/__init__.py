@@ -1,0 +1,1 @@
+"""The papers' scaling workflow, and the tuff paper's recipe."""

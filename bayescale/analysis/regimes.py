@@ -1,0 +1,111 @@
+"""Two scaling regimes: within layers and between them."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayescale.analysis.surrogate import Surrogate
+from bayescale.data.field import Field
+from bayescale.display import Result, Section, plain
+from bayescale.errors import InputError
+from bayescale.likelihood.misfit import Errors, errors_of
+from bayescale.runtime import Seed, resolve_seed, working
+from bayescale.sampling.posterior import Sampling
+from bayescale.sampling.priors import Prior, lognormal, uniform
+from bayescale.sampling.small_models import Sampled, sample_small
+from bayescale.scaling.design import lag_design
+from bayescale.scaling.regression import BrokenLine, broken_line
+from bayescale.scaling.structure import axis_number
+from bayescale.theory.arrays import Array, namespace
+
+_NAMES = ("H_within", "H_between", "crossover")
+
+
+class _TwoLines(NamedTuple):
+    x: Array
+    observed: Array
+    errors: Errors
+
+    def __call__(self, y: Array) -> Array:
+        xp = namespace(self, y)
+        offset = self.x - y[2]
+        line = y[3] + y[0] * offset + (y[1] - y[0]) * xp.logaddexp(0.0, offset / 0.15) * 0.15
+        return self.errors.log_density(self.observed - line, xp.exp(y[4]))
+
+
+@dataclass(repr=False)
+class Regimes(Result):
+    """The outcome of `fit_regimes`.
+
+    `table` has the regression beside the posterior; `clear` says whether the data show two regimes at all;
+    `posterior` has `idata` and `model`.
+    """
+
+    table: pd.DataFrame
+    clear: bool
+    posterior: Sampled
+    warnings: list[str]
+    sample: pd.DataFrame
+    length_unit: str
+    _line: BrokenLine
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({"clear": self.clear, **self.table.to_dict("index"), "warnings": self.warnings})
+
+    def _sections(self) -> list[Section]:
+        return [(f"Two regimes of S¹ ({'a clear' if self.clear else 'no clear'} cross-over)", self.table)]
+
+
+def regimes_of(lags: np.ndarray, observed: np.ndarray, simulated: np.ndarray, seed: int, unit: str) -> Regimes:
+    """From ln S¹ of the data, and of simulations like them, one to a row."""
+    x = np.log(lags)
+    line = broken_line(x, observed)
+    errors = errors_of(np.cov(simulated.T) * len(simulated) / (len(simulated) - len(x) - 2))
+    priors = {
+        "H_within": uniform(-0.5, 1.5),
+        "H_between": uniform(-0.5, 1.5),
+        "crossover": Prior("loguniform", (float(lags[1]), float(lags[-2]))),
+        "level": lognormal(np.exp(observed.mean()), 5),
+        "tau": lognormal(0.02, 1.5),
+    }
+    guess = {
+        "H_within": line.before,
+        "H_between": line.after,
+        "crossover": np.exp(line.knot),
+        "level": np.exp(line.level),
+    }
+    model = _TwoLines(x, observed, errors)
+    posterior = sample_small(priors, model, [guess], Sampling(), seed, signed=_NAMES[:2])
+    table = posterior.summary().loc[list(_NAMES)]
+    table.insert(0, "regression", [guess[name] for name in _NAMES])
+    apart = table.q05.iloc[0] > table.q95.iloc[1] or table.q95.iloc[0] < table.q05.iloc[1]
+    clear = bool(line.clear and apart)
+    sample = pd.DataFrame({"lag": lags, "S1": np.exp(observed)})
+    unclear = ["The data show no clear cross-over, so the two regimes' figures mean little."]
+    return Regimes(table, clear, posterior, posterior.warnings if clear else unclear, sample, unit, line)
+
+
+def fit_regimes(
+    data: Field,
+    lags: tuple[float, float] | None = None,
+    *,
+    axis: int | str = 0,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> Regimes:
+    """Fit two joined power laws to S¹: the cross-over lag, and H below and above it.
+
+    `lags` is the range to fit, by default from one step to a quarter of the record. The posterior's errors
+    are simulated, as in the lag likelihood.
+    """
+    seed = resolve_seed(random_seed)
+    with working(progressbar):
+        surrogate = Surrogate(data, seed)
+        design = lag_design(surrogate.layout, lags, 24, by_axis=surrogate.layout.steps is not None, share=1 / 4)
+        mine = (design.axis == axis_number(data, axis)) | (design.axis < 0)
+        if mine.sum() < 8:
+            raise InputError(f"Two regimes need 8 lags, and there are {mine.sum()}; widen --lags.")
+        logs = surrogate.log_moments(design, [1.0])[:, 0, mine]
+        return regimes_of(design.lags[mine], logs[0], logs[1:], seed, data.length_unit)

@@ -1,0 +1,42 @@
+"""Fields like the data, from a quick fit. They give a statistic its sampling error."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from bayescale.data.field import Field, varying_layout
+from bayescale.data.reshape import without_copies
+from bayescale.fitting.candidates import Request
+from bayescale.fitting.lag_study import LagStudy, lag_data, pilot_curve
+from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
+from bayescale.scaling.design import Design
+
+COUNT = 199
+
+
+class Surrogate:
+    def __init__(self, data: Field, seed: int, family: str = "auto") -> None:
+        request = Request(family=family, segment="realization" if family == "gaussian" else None)
+        self.study = LagStudy(lag_data(without_copies(varying_layout(data)), request, 4), request, seed)
+        self.seed = seed
+        self.layout = self.study.layout
+
+    def like_data(self) -> Draw:
+        """Draws that keep the data's own pattern of calm and rough stretches."""
+        return self.study.data.imitation(pilot_curve(self.study.best))
+
+    def from_model(self) -> Draw:
+        """Draws with a fresh W for each segment."""
+        best = self.study.best
+        sampler, alpha = FieldSampler(best.curve, self.layout, self.study.segment), min(float(np.exp(best.y[5])), 2)
+        return lambda count, rng: sampler.draw(count, rng, best.parameters.family, alpha)
+
+    def statistics(self, statistic: Callable[[Batch], np.ndarray], draw: Draw | None = None) -> np.ndarray:
+        """The statistic of the data, followed by that of each simulation."""
+        observed = statistic([record.values[None] for record in self.layout.records])
+        return np.concatenate(
+            [observed, simulated(draw or self.like_data(), statistic, self.layout, COUNT, [self.seed, 6])]
+        )
+
+    def log_moments(self, design: Design, orders: Sequence[float]) -> np.ndarray:
+        return self.statistics(lambda batch: np.log(np.maximum(design.moments(batch, orders), 1e-300)))

@@ -1,0 +1,235 @@
+"""The papers' scaling workflow in one call, with errors from simulations like the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescale.analysis.increments import increment_table
+from bayescale.analysis.multifractality import Multifractality, multifractality_of
+from bayescale.analysis.normality import normality_of
+from bayescale.analysis.regimes import Regimes, regimes_of
+from bayescale.analysis.skewed_stable import fit_stable
+from bayescale.analysis.surrogate import Surrogate
+from bayescale.data.field import Field, varying_layout
+from bayescale.display import Result, Section, describe_data, plain
+from bayescale.errors import InputError, positive
+from bayescale.runtime import Seed, resolve_seed, working
+from bayescale.scaling.design import Design, lag_design, lag_range, lattice_design
+from bayescale.scaling.direction import Direction, analyse_direction
+from bayescale.scaling.regression import slope
+from bayescale.scaling.structure import axis_number, positive_numbers
+
+ORDERS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
+
+
+@dataclass(repr=False)
+class Scaling(Result):
+    """The outcome of `analyze_scaling`. All but `by_axis` are for the chosen axis.
+
+    Attributes
+    ----------
+    structure
+        S^q over (order, lag), with the `pairs` and the standard error `log_se` of its logarithm.
+    range
+        The least and the greatest lag of the power law, or None where there is none.
+    xi
+        ξ(q) by moments, ESS and G-ESS, with standard errors, and the ESS ratio `beta` to the order before.
+    hurst
+        H four ways, with 90% limits.
+    by_axis
+        The range, H and ξ(q) along every axis.
+    regimes, increments, normality, stable, multifractality
+        As `fit_regimes`, `fit_increments`, `normality_tests`, `fit_stable` and `multifractality` give them.
+    """
+
+    data: Field
+    structure: xr.DataArray
+    range: tuple[float, float] | None
+    xi: pd.DataFrame
+    hurst: pd.DataFrame
+    by_axis: pd.DataFrame
+    regimes: Regimes | None
+    increments: pd.DataFrame
+    normality: pd.DataFrame
+    stable: pd.DataFrame
+    multifractality: Multifractality
+    notes: list[str]
+    warnings: list[str]
+    seed: int
+    _series: dict[float, np.ndarray]
+
+    @property
+    def _headlines(self) -> list[str]:
+        text = "The structure functions have no power-law range."
+        if self.range:
+            (low, high), (H, least, most) = self.range, self.hurst.iloc[0]
+            span = f"{low:.3g} to {high:.3g} {self.data.length_unit}".strip()
+            text = (
+                f"From lag {span}, the mean size of the increments grows with exponent {H:.2f} ({least:.2f} to "
+                f"{most:.2f})."
+            )
+        return [text, *self.notes, self.multifractality.verdict]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `bayescale scaling --json` prints."""
+        structure = self.structure
+        return plain({
+            "seed": self.seed,
+            "orders": self.xi.index.to_numpy(),
+            "range": self.range,
+            "xi": self.xi.to_dict("list"),
+            "H": self.hurst.to_dict("index"),
+            "structure": {"lags": structure.lag.values, "pairs": structure.pairs.values, "values": structure.values},
+            "axes": self.by_axis,
+            "regimes": self.regimes and self.regimes.to_dict(),
+            "increments": self.increments,
+            "normality": self.normality,
+            "stable": {"parameterisation": "S0", **self.stable.to_dict("index")},
+            "multifractality": self.multifractality.to_dict(),
+            "notes": self.notes,
+            "warnings": self.warnings,
+        })  # fmt: skip
+
+    def _sections(self) -> list[Section]:
+        return [
+            ("Data", describe_data(self.data.describe())),
+            ("Scaling range", self.by_axis.drop(columns="xi")),
+            ("Scaling exponents ξ(q)", self.xi),
+            ("H, with 90% limits", self.hurst.dropna(how="all")),
+            *(self.regimes._sections() if self.regimes and self.regimes.clear else ()),
+            ("Increments", self.increments.drop(columns=["n", "tail_index_median", "scale_median"])),
+            ("Normality", self.normality),
+            ("A stable law for the values", self.stable),
+            ("Findings", "\n".join([*self._headlines, f"Seed {self.seed}."])),
+        ]
+
+
+def _design(surrogate: Surrogate, limits: tuple[float, float] | None, pooled: bool) -> Design:
+    """Lags over the whole record, and enough of them inside the user's range."""
+    layout = surrogate.layout
+    if layout.steps is None:
+        design = lag_design(layout, None, 20 if pooled else 12, not pooled)
+        covered = limits is None or ((design.lags >= limits[0]) & (design.lags <= limits[1])).sum() >= 4
+        return design if covered else lag_design(layout, limits, 12, not pooled)
+    if pooled and len(set(layout.steps)) > 1:
+        raise InputError("The axes have different steps, so they cannot be pooled; choose one axis.")
+    whole, inner = lag_design(layout, None, 24, share=1 / 4), lag_design(layout, limits, 16, share=1 / 4)
+    shifts = []
+    for axis, step in enumerate(layout.steps):
+        lags = whole.lags[whole.axis == axis]
+        if limits is not None:
+            lags = np.r_[lags[(lags < limits[0] / 1.1) | (lags > limits[1] * 1.1)], inner.lags[inner.axis == axis]]
+        shifts.append(np.unique(np.round(lags / step)).astype(int))
+    return lattice_design(layout, [min(shifts, key=lambda s: s.max(initial=0))] * layout.dim if pooled else shifts)
+
+
+def _with_scale(found: Direction, increments: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """H from σ(s) beside the other three, and what the tail index says of persistence and of the moments."""
+    stable, hurst = increments[increments.family == "stable"], found.hurst.copy()
+    inside = stable[stable.lag.between(*found.range)] if found.range else stable[:0]
+    if len(inside) < 2:
+        hurst.loc["slope of σ(s)"] = np.nan
+        return hurst, [], []
+    H, half = float(slope(np.log(inside.lag.to_numpy()), np.log(inside.scale.to_numpy()))), found.robust_margin
+    hurst.loc["slope of σ(s)"] = H, H - half, H + half
+    alpha, warnings = float(inside.tail_index.median()), []
+    margin = np.hypot(half, (1 / inside.tail_index_q05 - 1 / inside.tail_index_q95).median() / 2)
+    kind = "persistent" if 1 / alpha < H else "antipersistent"
+    kind = kind if abs(H - 1 / alpha) > margin else "neither clearly persistent nor antipersistent"
+    note = (
+        f"The stable tail index is about {alpha:.2f}; against 1/α = {1 / alpha:.2f}, increments with H = {H:.2f} "
+        f"are {kind}."
+    )
+    nln = increments[(increments.family == "nln") & increments.lag.isin(inside.lag)]
+    if alpha < 1.9 and inside.kic.sum() < nln.kic.sum():
+        warnings.append(
+            f"If the increments are stable, moments of order {alpha:.2f} and above diverge; trust the lower orders."
+        )
+    return hurst, [note], warnings
+
+
+def analyze_scaling(
+    data: Field,
+    orders: Sequence[float] = ORDERS,
+    lags: tuple[float, float] | None = None,
+    *,
+    axis: int | str | None = None,
+    reference: float = 1.0,
+    min_width: float = 8.0,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> Scaling:
+    """Structure functions, ξ(q), H, regimes, the laws of the increments and a test of multifractality.
+
+    Errors are the spread over simulations that share the data's locations, fitted variogram and pattern
+    of calm and rough stretches.
+
+    Parameters
+    ----------
+    lags
+        The scaling range. By default it is the one with the best R² that spans a factor of `min_width`.
+    axis
+        A name or a number, or "pooled". The default is the first axis of a grid, and all directions
+        for scattered points.
+    reference
+        The order whose ξ, by moments, anchors ESS and G-ESS.
+    """
+    asked, limits, seed = np.unique(positive_numbers("orders", orders)), lag_range(lags), resolve_seed(random_seed)
+    layout, width = varying_layout(data), positive("min_width", min_width)
+    pooled = data.dim > 1 and (axis == "pooled" or (axis is None and layout.steps is None))
+    chosen = "pooled" if pooled else data.axes[axis_number(data, 0 if axis in (None, "pooled") else axis)]
+    q = np.unique(np.r_[asked, positive("reference", reference), 0.1, 0.5, 1.0])
+    lag_design(layout, limits, by_axis=not pooled)
+    with working(progressbar):
+        surrogate = Surrogate(data, seed)
+        design = _design(surrogate, limits, pooled)
+        logs, directions = surrogate.log_moments(design, q.tolist()), {}
+        members = (
+            {"pooled": design.axis > -2} if pooled else {name: design.axis == k for k, name in enumerate(data.axes)}
+        )
+        for name, mine in members.items():
+            if len(np.unique(design.lags[mine])) >= 3:
+                directions[name] = analyse_direction(
+                    design.lags[mine], design.pairs[mine], logs[..., mine], q, asked, reference, limits, width
+                )
+        if chosen not in directions:
+            raise InputError(f"There are too few lags along {chosen}; choose another --axis.")
+        found, mine = directions[chosen], members[chosen]
+        thinned = np.r_[
+            found.lags[:: -(-len(found.lags) // 8)], found.fitted[:: -(-len(found.fitted) // 4)], found.fitted[-1]
+        ]
+        series = {
+            float(lag): np.concatenate(
+                [design.increments(design.data, int(k))[0] for k in np.flatnonzero(mine & (design.lags == lag))]
+            )
+            for lag in np.unique(thinned)
+        }
+        increments = increment_table(series, data)
+        regimes = (
+            regimes_of(found.lags, found.first_order[0], found.first_order[1:], seed, data.length_unit)
+            if len(found.lags) >= 8
+            else None
+        )
+        multifractal = multifractality_of(surrogate, design, mine & np.isin(design.lags, found.fitted))
+        normality = normality_of(surrogate, data, None, None if pooled or data.dim == 1 else chosen)
+        stable = fit_stable(data)
+    hurst, notes, warnings = _with_scale(found, increments)
+    if (zeros := float(np.mean(next(iter(series.values())) == 0))) > 0.01:
+        warnings.append(f"{zeros:.0%} of the shortest increments are exactly zero, which biases orders near 0.")
+    if regimes is not None and regimes.clear:
+        within, between, lag = regimes.table.regression
+        notes.append(f"There are two regimes: H is {within:.2f} below lag {lag:.3g}, and {between:.2f} above it.")
+        warnings += regimes.warnings
+    found.structure.lag.attrs["units"], found.structure.attrs["unit"] = data.length_unit, data.unit
+    by_axis = pd.DataFrame([{"axis": name, **direction.row()} for name, direction in directions.items()])
+    own = [
+        text if len(directions) == 1 else f"Along {name}: {text}"
+        for name, d in directions.items()
+        for text in d.warnings
+    ]
+    parts = found.structure, found.range, found.xi, hurst, by_axis, regimes, increments, normality, stable, multifractal
+    return Scaling(data, *parts, notes, [*data.warnings, *own, *warnings], seed, series)

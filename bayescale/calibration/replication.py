@@ -1,0 +1,123 @@
+"""One replication: draw the truth from the priors, simulate, fit as `fit` does, and compare."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from bayescale.data.field import Field, Layout, as_field
+from bayescale.fitting.candidates import Request, Study
+from bayescale.fitting.ml import Estimate
+from bayescale.fitting.parameters import Parameters
+from bayescale.fitting.study import prepare
+from bayescale.generate.sampler import FieldSampler
+from bayescale.sampling.posterior import Posterior, Sampling
+
+LEVELS = (0.5, 0.9, 0.95)
+DISTORTIONS = ("filter", "trend", "cut")
+_REPORTED = ("H", "lambda_l", "lambda_u", "alpha", "A", "B", "nugget", "ratio_1", "ratio_2")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`truth` generates at the locations of `layout`, and `request` fits."""
+
+    layout: Layout
+    truth: Parameters
+    segment: int | None
+    request: Request
+    sampling: Sampling
+    distortion: str | None = None
+
+    def draw(self, rng: np.random.Generator) -> tuple[dict[str, float], Field]:
+        values: dict[str, float] = {}
+        for name, prior in self.truth.priors.items():
+            if name == "lambda_u" and not prior.fixed:
+                prior = prior.within(name, values["lambda_l"], math.inf)
+            values[name] = float(prior.quantile(rng.random()))
+        y = self.truth.y_of(values)
+        segment = self.segment and self.segment * self.request.coarsen
+        sampler = FieldSampler(self.truth.form.curve(y), self._simulated_layout(), segment, stationary=True)
+        fields = [self._distorted(batch[0], rng) for batch in sampler.draw(1, rng, self.truth.family, values["alpha"])]
+        return {name: float(v) for name, v in self.truth.quantities(y).items()}, as_field(self.layout.holding(fields))
+
+    def _simulated_layout(self) -> Layout:
+        if self.distortion != "cut":
+            return self.layout
+        longer = (record._replace(values=np.concatenate([record.values] * 3)) for record in self.layout.records)
+        return self.layout._replace(records=tuple(longer))
+
+    def _distorted(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if self.distortion == "cut":  # W varies beyond the ends too, and segments do not start where the record does
+            length = len(values) // 3
+            start = rng.integers(length // 2, length * 3 // 2)
+            return values[start : start + length]
+        if self.distortion == "filter":  # a logging tool that averages three samples
+            return np.asarray(ndimage.uniform_filter1d(values, 3, 0))
+        if self.distortion == "trend":  # a rise of four standard deviations along the record
+            return values + 4 * values.std() * np.linspace(-0.5, 0.5, len(values)).reshape(-1, *[1] * (values.ndim - 1))
+        return values
+
+    def __call__(self, seed: tuple[int, int]) -> dict[str, Any]:
+        started, rng = time.perf_counter(), np.random.default_rng(seed)
+        truth, data = self.draw(rng)
+        fit_seed = int(rng.integers(2**31))
+        study = prepare(data, self.request, fit_seed)
+        best = study.complete(study.best)
+
+        def reported(y: np.ndarray) -> dict[str, np.ndarray]:
+            found, priors = best.parameters.quantities(y), best.parameters.priors
+            return {
+                k: found[k] for k in _REPORTED if k in found and k in truth and not (k in priors and priors[k].fixed)
+            }
+
+        posterior = study.posterior(best, self.sampling, reported)
+        record = scored(truth, posterior, study.best.ml, rng)
+        return record | {"seconds": time.perf_counter() - started}
+
+
+def scored(truth: dict[str, float], posterior: Posterior, ml: Estimate, rng: np.random.Generator) -> dict[str, Any]:
+    parameters = {}
+    for name, draws in posterior.dataset.data_vars.items():
+        values, true = draws.to_numpy().ravel(), truth[str(name)]
+        parameters[name] = {
+            "truth": true,
+            "rank": float((np.count_nonzero(values < true) + rng.random()) / (len(values) + 1)),
+            "median": float(np.median(values)),
+            "limits": [np.quantile(values, [(1 - level) / 2, (1 + level) / 2]).tolist() for level in LEVELS],
+            "ml": ml.values.get(str(name)),
+            "ml_error": ml.errors.get(str(name)),
+        }
+    return {
+        "parameters": parameters,
+        "r_hat": float(posterior.table.r_hat.max()),
+        "divergent": float(posterior.draws.diverging.mean()),
+    }
+
+
+def _winners(study: Study) -> dict[str, list[Any]]:
+    rows = [candidate.row() | {"evidence": -candidate.mode.log_evidence} for candidate in study.candidates]
+    winners = {}
+    for criterion in ("nll", "aic", "bic", "kic", "evidence"):
+        rivals = rows
+        if study.families is not None:
+            scores = study.families.assign(evidence=-study.families.log_evidence)[criterion]
+            rivals = [row for row in rows if row["family"] == study.families.family[scores.idxmin()]]
+        winner = min(rivals, key=lambda row: row[criterion])
+        winners[criterion] = [winner["variogram"], winner["family"]]
+    return winners
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Generate from each experiment in turn, fit every candidate, and note which each criterion picks."""
+
+    experiments: tuple[Experiment, ...]
+
+    def __call__(self, seed: tuple[int, int]) -> dict[str, Any]:
+        experiment, rng = self.experiments[seed[1] % len(self.experiments)], np.random.default_rng(seed)
+        study = prepare(experiment.draw(rng)[1], experiment.request, int(rng.integers(2**31)))
+        return {"truth": [experiment.truth.variogram, experiment.truth.family], "winners": _winners(study)}

@@ -1,1 +1,0 @@
-"""Calibration and predictive checks."""

@@ -1,0 +1,45 @@
+"""Fit many data sets at once."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from bayescale.data.field import Field
+from bayescale.errors import InputError
+from bayescale.executors import Failure, run_tasks
+from bayescale.fitting.fit import fit
+from bayescale.fitting.results import Fit
+from bayescale.runtime import Seed, resolve_seed, working
+
+
+def _fit_one(task: tuple[Field, dict[str, Any]]) -> tuple[Any, ...]:
+    """Plain parts, so that a worker's version of ArviZ need not be the caller's."""
+    result = fit(task[0], **task[1])
+    return result._groups, result.data, result._record
+
+
+def fit_many(
+    data: Mapping[str, Field],
+    *,
+    executor: Any = None,
+    finished: Any = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+    **options: Any,
+) -> dict[str, Fit | str]:
+    """`fit` each field, with the same options and seed. One that fails gives the reason in place of its `Fit`.
+
+    `executor` is as in `calibrate`. `finished(name, result)` is called as each ends, so that it can be saved.
+    """
+    if unknown := set(options) - set(inspect.signature(fit).parameters):
+        raise InputError(f"fit has no option {', '.join(sorted(unknown))}; see help(bayescale.fit).")
+    names, results, options = list(data), dict[str, Fit | str](), options | {"random_seed": resolve_seed(random_seed)}
+
+    def collect(index: int, outcome: Any) -> None:
+        results[names[index]] = outcome.reason if isinstance(outcome, Failure) else Fit(*outcome)
+        if finished is not None:
+            finished(names[index], results[names[index]])
+
+    with working(progressbar):
+        run_tasks(_fit_one, [(data[name], options) for name in names], executor, "Fits", collect)
+    return {name: results[name] for name in names}

@@ -1,0 +1,37 @@
+"""From data and a request to candidate models, under the likelihood that suits them."""
+
+from bayescale.data.field import Field, Layout, varying_layout
+from bayescale.data.reshape import coarsened, without_copies
+from bayescale.errors import InputError
+from bayescale.fitting.candidates import Request, Study
+from bayescale.fitting.field_study import FieldStudy
+from bayescale.fitting.lag_study import LagStudy, lag_data
+
+
+def chosen_likelihood(layout: Layout, request: Request) -> tuple[str, str]:
+    """The likelihood, and why."""
+    about_lags = request.lags is not None or request.errors == "independent"
+    if request.likelihood == "field" and about_lags:
+        raise InputError("The field likelihood uses every scale at once; drop --lags and --errors, or use --coarsen.")
+    if request.likelihood != "auto" or about_lags:
+        return "field" if request.likelihood == "field" else "lags", "as asked"
+    if layout.steps is None:
+        return "field", "because the points are scattered"
+    if max(max(record.values.shape) for record in layout.records) < (128 if layout.dim == 1 else 32):
+        return "field", "because the records are too short for a range of lags"
+    return "lags", "because the sampling is regular"
+
+
+def prepare(data: Field, request: Request, seed: int) -> Study:
+    layout = coarsened(without_copies(varying_layout(data)), request.coarsen)
+    request.families(layout)
+    likelihood, reason = chosen_likelihood(layout, request)
+    study = (
+        LagStudy(lag_data(layout, request), request, seed)
+        if likelihood == "lags"
+        else FieldStudy(layout, request, seed)
+    )
+    study.notes.insert(0, f"The {likelihood.removesuffix('s')} likelihood is used, {reason}.")
+    if layout.steps is None and (copies := data.n - len(layout.observed)):
+        study.notes.append(f"{copies} point(s) copy another's position and value, and are counted once.")
+    return study

@@ -1,1 +1,0 @@
-"""Priors, maximum likelihood, sampling, PyMC models and saved results."""

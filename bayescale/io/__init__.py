@@ -1,0 +1,1 @@
+"""Reading files and objects, and writing files whole."""

@@ -1,0 +1,1 @@
+"""Pore spaces: generated, measured, and traced back to their generator."""

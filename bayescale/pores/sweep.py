@@ -1,0 +1,101 @@
+"""How the scaling of generated pore spaces depends on the kernel width and the threshold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescale.calibration.coverage import failure_warnings
+from bayescale.calibration.studies import run_study, saved_seed
+from bayescale.display import Result, Section, plain
+from bayescale.errors import InputError, whole
+from bayescale.pores.generator import generate_pores
+from bayescale.pores.profiles import measure_pores
+from bayescale.runtime import Seed, working
+from bayescale.scaling.design import lag_range
+from bayescale.scaling.structure import positive_numbers
+
+
+@dataclass(frozen=True)
+class _Volume:
+    size: Any
+    cells: tuple[tuple[float, float], ...]
+    lags: tuple[float, float] | None
+
+    def __call__(self, seed: tuple[int, int]) -> dict[str, Any]:
+        width, threshold = self.cells[seed[1] % len(self.cells)]
+        volume = generate_pores(self.size, width, threshold=threshold, random_seed=np.random.default_rng(seed))
+        table = measure_pores(volume, lags=self.lags).table.assign(kernel_width=width, threshold=threshold)
+        return {"rows": table.assign(porosity=float(volume.mean())).to_dict("records")}
+
+
+@dataclass(repr=False)
+class PoreSweep(Result):
+    """The outcome of `sweep_pores`.
+
+    `table` has the mean and variance of H, over realizations and axes, and the mean length of the
+    power-law range for each setting. `regressions` has the paper's fits:
+    H = a (γ - 0.5)² + b ln √λ + c, and length = slope √λ + intercept = factor (√λ)^power.
+    """
+
+    table: pd.DataFrame
+    regressions: pd.DataFrame
+    warnings: list[str]
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(
+            {"seed": self.seed, "table": self.table, "regressions": self.regressions, "warnings": self.warnings}
+        )
+
+    def _sections(self) -> list[Section]:
+        return [(f"Scaling of generated volumes (seed {self.seed})", self.table), ("Regressions", self.regressions)]
+
+
+def _regressions(cells: pd.DataFrame) -> pd.Series:
+    def fitted(names: Sequence[str], columns: list[Any], y: Any) -> dict[str, float]:
+        basis = np.c_[*columns, np.ones(len(cells))]
+        known = np.linalg.matrix_rank(basis) == len(names) and np.isfinite(y).all()
+        return dict(zip(names, np.linalg.lstsq(basis, y)[0] if known else [np.nan] * len(names), strict=True))
+
+    width = cells.kernel_width
+    found = fitted("abc", [(cells.threshold - 0.5) ** 2, np.log(width)], cells.H)
+    found |= fitted(("slope", "intercept"), [width], cells.length)
+    found |= fitted(("power", "factor"), [np.log(width)], np.log(cells.length.where(cells.length > 0)))
+    return pd.Series(found | {"factor": np.exp(found["factor"])})
+
+
+def sweep_pores(
+    size: int | Sequence[int] = 256,
+    kernel_widths: Sequence[float] = (0.005, 0.015, 0.025, 0.035),
+    thresholds: Sequence[float] = (0.4, 0.5, 0.6),
+    *,
+    realizations: int = 8,
+    lags: tuple[float, float] | None = None,
+    executor: Any = None,
+    checkpoint: str | Path | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> PoreSweep:
+    """Generate and measure volumes for every width and threshold. `executor` and `checkpoint` are as in `calibrate`."""
+    axes = (
+        positive_numbers("kernel_widths", kernel_widths).tolist(),
+        positive_numbers("thresholds", thresholds).tolist(),
+    )
+    task, seed = _Volume(size, tuple(product(*axes)), lag_range(lags)), saved_seed(checkpoint, random_seed)
+    with working(progressbar):
+        records = run_study(task, whole("realizations", realizations) * len(task.cells), seed, executor, checkpoint)
+    rows = pd.DataFrame([row for record in records for row in record.get("rows", ())])
+    if rows.empty:
+        raise InputError(records[0]["failure"])
+    groups = rows.assign(length=rows.last_lag - rows.first_lag).groupby(
+        ["quantity", "threshold", "kernel_width"], as_index=False
+    )
+    means = {name: (name, "mean") for name in ("porosity", "H", "length")}
+    table = groups.agg(**means, H_variance=("H", "var"), profiles=("H", "count"))
+    regressions = pd.DataFrame({name: _regressions(cells) for name, cells in table.groupby("quantity")}).T
+    return PoreSweep(table, regressions.rename_axis("quantity"), failure_warnings(records), seed)

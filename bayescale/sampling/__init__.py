@@ -1,0 +1,1 @@
+"""Priors, modes, NUTS and evidence, for any likelihood of named parameters."""

@@ -1,0 +1,1 @@
+"""Extremes: peaks over a threshold, and their generalized Pareto laws."""

@@ -1,0 +1,214 @@
+"""Extremes: peaks over a threshold, lag by lag."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescale.data.field import Field, varying_layout
+from bayescale.display import Result, Section, describe_data, plain
+from bayescale.errors import InputError, choice, fraction
+from bayescale.runtime import Seed, progress, resolve_seed, working
+from bayescale.sampling.posterior import Posterior, Sampling
+from bayescale.sampling.small_models import Sampled, sample_small
+from bayescale.scaling.exponents import ess_ratios, recursion
+from bayescale.scaling.regression import slope
+from bayescale.scaling.series import increment_series
+from bayescale.tails.models import ORDERED, SIGNED, tail_posterior, tails_by_lag
+from bayescale.tails.peaks import LEAST_PEAKS, Peaks, extremal_index, goodness_of_fit
+from bayescale.theory import pareto
+
+_ORDERS = np.array([0.5, 1.0, 1.5, 2.0])
+
+
+@dataclass(repr=False)
+class Extremes(Result):
+    """The outcome of `extremes`. Intervals are 90%, and allow for peaks that come in runs.
+
+    Attributes
+    ----------
+    tails
+        For each lag: the threshold, the peaks, the extremal index, ML and posterior shape and scale, and
+        the p-value of the fit.
+    levels, stability, qq
+        Exceedance levels; the ML fit at other thresholds; the points of a Q-Q plot with a band.
+    by_lag
+        With four lags or more, the posterior of one model for them all, with `summary()`, `idata` and `model`.
+    peak_structure, peak_exponents
+        Structure functions of the peaks, and their ξ(q) by moments and by ESS. ξ(1) is their H.
+    """
+
+    data: Field
+    tails: pd.DataFrame
+    levels: pd.DataFrame
+    stability: pd.DataFrame
+    qq: pd.DataFrame
+    by_lag: Sampled | None
+    peak_structure: xr.DataArray | None
+    peak_exponents: pd.DataFrame | None
+    warnings: list[str]
+    seed: int
+    _posteriors: list[Posterior]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `bayescale extremes --json` prints."""
+        tails = []
+        for row, posterior in zip(self.tails.to_dict("records"), self._posteriors, strict=True):
+            tail = {key: row[key] for key in ("lag", "threshold", "n_exceed", "extremal_index", "n_effective", "p_fit")}
+            tail["ml"] = {name: row[f"ml_{name}"] for name in ("shape", "scale", "shape_se", "scale_se")}
+            diverging = posterior.draws.diverging
+            tails.append(tail | {"posterior": posterior.table.to_dict("index"), "divergences": int(diverging.sum())})
+        joint = self.by_lag and self.by_lag.summary().to_dict("index")
+        tables = {"levels": self.levels, "stability": self.stability, "peak_exponents": self.peak_exponents}
+        return plain({"seed": self.seed, "tails": tails, "by_lag": joint, **tables, "warnings": self.warnings})
+
+    def _sections(self) -> list[Section]:
+        tails = self.tails.dropna(axis=1, how="all")
+        posterior = [name for name in tails if name.startswith(("shape", "scale"))]
+        return [
+            ("Data", f"{describe_data(self.data.describe())}\nSeed {self.seed}."),
+            ("Peaks, by maximum likelihood (errors as if they were independent)", tails.drop(columns=posterior)),
+            ("Posterior medians and 90% intervals", tails.filter(["lag", *posterior])),
+            ("The level passed by one in so many", self.levels.dropna(axis=1, how="all")),
+            ("One model for all lags: scale² follows a TPV", self.by_lag.summary() if self.by_lag else ""),
+            ("Scaling of the peaks; ξ(1) is their H", "" if self.peak_exponents is None else self.peak_exponents),
+        ]
+
+
+def _tail_row(peaks: Peaks, posterior: Posterior) -> dict[str, Any]:
+    row = {
+        "threshold": peaks.threshold,
+        "n_exceed": len(peaks.excess),
+        "extremal_index": extremal_index(peaks.positions),
+    }
+    row["n_effective"] = len(peaks.excess) * peaks.weight
+    row |= dict(zip(("ml_shape", "ml_scale", "ml_shape_se", "ml_scale_se"), (*peaks.ml, *peaks.errors), strict=True))
+    for name, found in posterior.table.iterrows():
+        row |= {str(name): found["median"], f"{name}_q05": found.q05, f"{name}_q95": found.q95}
+    return row
+
+
+def _levels(peaks: Peaks, posterior: Posterior, rng: np.random.Generator) -> list[dict[str, float]]:
+    shape, scale = (posterior.dataset[name].to_numpy().ravel() for name in ("shape", "scale"))
+    count, total, weight = len(peaks.excess), len(peaks.series), peaks.rate_weight
+    rate, rows = rng.beta(count * weight + 0.5, (total - count) * weight + 0.5, len(shape)), []
+    for period in [10**k for k in range(2, 10) if 10**k > 2 * total / count][:3]:
+        level = peaks.threshold + pareto.level(np.log(rate * period), shape, scale)
+        rows.append(
+            {"one_in": period} | dict(zip(("level", "q05", "q95"), np.quantile(level, [0.5, 0.05, 0.95]), strict=True))
+        )
+    return rows
+
+
+def _stability(peaks: Peaks) -> list[dict[str, float]]:
+    """Above a sound threshold, neither the shape nor scale - shape · threshold changes."""
+    rows = []
+    for share in len(peaks.excess) / len(peaks.series) * np.array([4, 2, 1, 0.5, 0.25]):
+        threshold = float(np.quantile(peaks.series, 1 - share)) if share < 1 else np.inf
+        if len(np.unique((other := Peaks(peaks.series, threshold)).excess)) >= LEAST_PEAKS:
+            (shape, scale), error = other.ml, other.errors[0] / np.sqrt(other.weight)
+            found = {"shape": shape, "shape_se": error, "modified_scale": scale - shape * threshold}
+            rows.append({"threshold": threshold, "n_exceed": len(other.excess), **found})
+    return rows
+
+
+def _peak_scaling(lags: np.ndarray, every: list[Peaks]) -> tuple[xr.DataArray, pd.DataFrame]:
+    """Errors are by the jackknife, leaving out a sixteenth of the record at a time."""
+    logs = np.empty((17, len(_ORDERS), len(lags)))
+    for k, peaks in enumerate(every):
+        kept = peaks.positions * 16 // len(peaks.series) != np.arange(-1, 16)[:, None]
+        kept |= ~kept.any(1, keepdims=True)
+        logs[..., k] = np.log(kept @ peaks.series[peaks.positions][:, None] ** _ORDERS / kept.sum(1)[:, None])
+    moments, table = slope(np.log(lags), logs), pd.DataFrame(index=pd.Index(_ORDERS, name="order"))
+    for name, xi in (("moments", moments), ("ess", recursion(ess_ratios(logs), 1, moments[:, 1]))):
+        table[name], table[f"{name}_se"] = xi[0], np.sqrt(15) * xi[1:].std(0)
+    return xr.DataArray(np.exp(logs[0]), {"order": _ORDERS, "lag": lags}, ("order", "lag")), table
+
+
+def _tail_warnings(tails: pd.DataFrame) -> list[str]:
+    def where(rows: pd.Series) -> str:
+        return "" if tails.lag.isna().all() else f" at lag {', '.join(f'{lag:.4g}' for lag in tails.lag[rows])}"
+
+    found = []
+    if (rows := tails.p_fit <= 0.01).any():
+        found.append(
+            f"The generalized Pareto law does not fit the peaks{where(rows)} (p ≤ 0.01); try a higher threshold."
+        )
+    if (rows := tails.n_effective < 20).any():
+        found.append(f"The peaks{where(rows)} are worth fewer than 20 independent ones, so their intervals are rough.")
+    if (rows := tails.ml_shape <= -0.5).any():
+        found.append(f"The ML shape{where(rows)} is below -0.5, where it has no standard error; use the posterior.")
+    return found
+
+
+def extremes(
+    data: Field,
+    lags: Sequence[float] | None = None,
+    *,
+    of: str = "increments",
+    quantile: float = 0.95,
+    threshold: float | None = None,
+    axis: int | str | None = None,
+    draws: int | None = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> Extremes:
+    """Fit generalized Pareto tails to the peaks over a threshold (Guadagnini and others, 2015).
+
+    Every peak is kept. Where they come in runs, the likelihood is weighted down to what they are worth.
+
+    Parameters
+    ----------
+    lags
+        The lags to analyse; by default about eight, from one step to 1/64 of the record.
+    of
+        "increments", taken in absolute value, or "values".
+    quantile, threshold
+        Peaks lie strictly above this quantile at each lag, or above `threshold` if it is given.
+    axis
+        Of a grid; the first by default.
+    """
+    layout, seed, sampling = varying_layout(data), resolve_seed(random_seed), Sampling(draws)
+    if choice("`of`", of, ("increments", "values")) == "values" and lags is not None:
+        raise InputError("The values themselves have no lag; leave out --lags.")
+    series = {np.nan: layout.observed} if of == "values" else increment_series(data, lags, axis, 8, 1 / 64, True)
+    kept, warnings, rng = {}, list(data.warnings), np.random.default_rng(seed)
+    for lag, values in series.items():
+        peaks = Peaks(
+            values, float(np.quantile(values, fraction("quantile", quantile)) if threshold is None else threshold)
+        )
+        if len(peaks.excess) >= LEAST_PEAKS and len(np.unique(peaks.excess)) > 3:
+            kept[lag] = peaks
+        else:
+            warnings.append(f"Lag {lag:.4g} is left out: it has too few distinct peaks.")
+    if not kept:
+        raise InputError(
+            f"Fewer than {LEAST_PEAKS} distinct peaks lie above the threshold; lower --threshold or --quantile."
+        )
+    tails, levels, stability, qq, posteriors = [], [], [], [], []
+    with working(progressbar), progress("Fitting tails", len(kept) + 1) as advance:
+        for lag, peaks in kept.items():
+            posteriors.append(posterior := tail_posterior(peaks, sampling, seed))
+            p_value, points = goodness_of_fit(peaks, rng)
+            tails.append({"lag": lag, **_tail_row(peaks, posterior), "p_fit": p_value})
+            levels += [{"lag": lag, **row} for row in _levels(peaks, posterior, rng)]
+            stability += [{"lag": lag, **row} for row in _stability(peaks)]
+            qq.append(pd.DataFrame(points, columns=["model", "observed", "q05", "q95"]).assign(lag=lag))
+            warnings += posterior.warnings
+            advance(1)
+        joint, scaling, used = None, (None, None), np.array(list(kept))
+        if len(kept) >= 4:
+            priors, model = tails_by_lag(used, list(kept.values()), posteriors)
+            joint = sample_small(priors, model, [{"H": 0.3}], sampling, seed, SIGNED, ORDERED)
+            scaling = _peak_scaling(used, list(kept.values()))  # type: ignore[assignment]
+            warnings += [f"In the model for all lags: {text}" for text in joint.warnings]
+    table = pd.DataFrame(tails)
+    if layout.steps is None:
+        warnings.append("Scattered points have no order, so the allowance for runs of peaks is only approximate.")
+    frames = table, pd.DataFrame(levels), pd.DataFrame(stability), pd.concat(qq, ignore_index=True)
+    return Extremes(
+        data, *frames, joint, *scaling, list(dict.fromkeys(warnings + _tail_warnings(table))), seed, posteriors
+    )

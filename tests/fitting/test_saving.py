@@ -1,0 +1,57 @@
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayescale as bs
+from bayescale.fitting.storage import _data_group, _field
+from bayescale.sampling.compat import arviz
+
+pytestmark = pytest.mark.stack
+
+
+def test_a_saved_fit_comes_back_whole_and_opens_in_arviz(fitted, tmp_path):
+    fitted.save(path := tmp_path / "fit.nc")
+    again = bs.load(path)
+    assert again.to_dict() == fitted.to_dict() and repr(again) == repr(fitted)
+    np.testing.assert_array_equal(again.data.values, fitted.data.values)
+    np.testing.assert_array_equal(arviz().from_netcdf(path).posterior["H"], fitted.idata.posterior["H"])
+    assert {"bayescale", "pymc", "jax"} <= set(again.settings["versions"])
+    with pytest.raises(bs.InputError, match="exists"):
+        fitted.save(path)
+    again.save(path, force=True)
+
+
+@pytest.mark.parametrize("name", ["format-1-pymc5.nc", "format-1-pymc6.nc"])
+def test_format_one_still_opens(root, name):
+    saved = bs.load(path := root / "tests/fixtures" / name)
+    with xr.open_dataset(path, group="posterior", engine="h5netcdf") as posterior:
+        assert saved.summary()["median"]["H"] == float(posterior["H"].median())
+    assert saved.data.n == 300 and saved.data.length_unit == "m" and saved.settings["random_seed"] == 1
+    assert isinstance(saved.ml, pd.DataFrame) and saved.ml.nll.notna().all() and saved.warnings
+    assert np.isfinite(saved.model.compile_logp()(saved.model.initial_point()))
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        bs.Field(np.arange(6.0), coords=np.random.default_rng(0).random((6, 2)), groups=list("ääb=cc"), name="<k>"),
+        bs.Field(np.where(np.eye(4), np.nan, 1) * np.ones((2, 1, 1)), (1.0, 0.5), groups=[7, 3]),
+    ],
+)
+def test_every_kind_of_field_is_kept(data):
+    again = _field(_data_group(data))
+    assert again.describe() == data.describe() and (again.groups == data.groups).all()
+
+
+def test_newer_damaged_and_foreign_files_are_refused(fitted, tmp_path):
+    fitted.save(path := tmp_path / "fit.nc")
+    with h5py.File(path, "r+") as file:
+        file["bayescale/format_version"][()] = 99
+    with pytest.raises(bs.InputError, match="upgrade"):
+        bs.load(path)
+    for content in (path.read_bytes()[:5000], b"depth,k\n1,2\n"):
+        path.write_bytes(content)
+        with pytest.raises(bs.InputError):
+            bs.load(path)

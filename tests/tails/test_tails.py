@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayescale as bs
+from bayescale.analysis.skewed_stable import standard_log_density
+from bayescale.tails.peaks import Peaks, extremal_index, goodness_of_fit, pareto_ml
+
+QUIET = {"random_seed": 1, "progressbar": False}
+
+
+@pytest.mark.parametrize("shape", [-0.4, 0.0, 0.6])
+def test_pareto_ml_matches_scipy(shape):
+    excess = stats.genpareto.rvs(shape, 0, 2, 400, random_state=0)
+    expected = stats.genpareto.fit(excess, floc=0)
+    assert pareto_ml(excess) == pytest.approx((expected[0], expected[2]), abs=1e-3)
+
+
+def test_repeated_peaks_count_once():
+    series = np.random.default_rng(0).standard_exponential(20_000)
+    alone, repeated = Peaks(series, 3.0), Peaks(np.repeat(series, 5), 3.0)
+    assert extremal_index(alone.positions) > 0.9 and extremal_index(repeated.positions) == pytest.approx(0.2, abs=0.03)
+    assert alone.weight > 0.6 and repeated.weight == pytest.approx(alone.weight / 5, rel=0.05)
+
+
+def test_the_goodness_of_fit_can_fail():
+    rng = np.random.default_rng(0)
+    assert goodness_of_fit(Peaks(rng.pareto(4, 4000), 1.0), rng)[0] > 0.02
+    assert goodness_of_fit(Peaks(rng.gamma(4, size=300), 0.0), rng)[0] <= 0.01
+
+
+@pytest.mark.stack
+def test_the_rain(real, cli):
+    (tail,) = cli("extremes", real / "series/rain.txt", "--of", "values", "--threshold", 30, "--seed", 1, "--json")[
+        "tails"
+    ]
+    assert tail["n_exceed"] == 152 and tail["divergences"] == 0
+    assert tail["ml"] == pytest.approx({"shape": 0.184, "scale": 7.44, "shape_se": 0.101, "scale_se": 0.96}, rel=0.005)
+
+
+@pytest.mark.stack
+def test_tails_against_lag_follow_the_variogram():
+    result = bs.extremes(bs.simulate(bs.Power(1.0, 0.35), 20_000, random_seed=1), [1, 3, 9, 27, 81], **QUIET)
+    assert (result.tails["shape"] < 0.1).all() and result.tails.extremal_index.is_monotonic_decreasing
+    assert result.peak_exponents.moments[1.0] == pytest.approx(0.35, abs=0.03)
+    level = result.levels.query("lag == 1 and one_in == 1000").iloc[0]
+    assert level.level == pytest.approx(2**0.5 * stats.norm.isf(0.0005), abs=level.q95 - level.q05)
+    assert result.by_lag.summary()["median"]["H"] == pytest.approx(0.35, abs=0.2)
+    assert np.isfinite(result.by_lag.model.compile_logp()(result.by_lag.model.initial_point()))
+
+
+def test_too_high_a_threshold_is_refused(log):
+    with pytest.raises(bs.InputError, match="lower --threshold"):
+        bs.extremes(log, threshold=1e9)
+
+
+def test_the_skewed_density_matches_nolans_table(real):
+    x, density, alpha, beta, _ = np.load(next((real / "stable").glob("*Z1-pdf*"))).T
+    for a, b in ((0.8, 0.5), (1.0, -0.7), (1.5, 1.0), (1.9, 0.3)):
+        rows = np.isclose(alpha, a) & np.isclose(beta, b)
+        shift = 0 if a == 1 else b * np.tan(np.pi * a / 2)
+        assert rows.any()
+        np.testing.assert_allclose(standard_log_density(x[rows] - shift, a, b), np.log(density[rows]), atol=0.02)
+
+
+def test_the_four_parameter_fit_is_in_s0():
+    table = bs.fit_stable(bs.Field(stats.levy_stable.rvs(1.4, 0.6, 10, 2, 4000, random_state=0)))
+    truth = [1.4, 0.6, 2, 10 + 0.6 * 2 * np.tan(0.7 * np.pi)]
+    assert (np.abs(table.estimate - truth) < 3.5 * table.se).all() and (table.se < 0.1).all()
+
+
+def test_increment_fits_recover_a_levy_flight():
+    flight = bs.Field(stats.levy_stable.rvs(1.5, 0, 0, 2, 6000, random_state=0).cumsum())
+    table = bs.fit_increments(flight, [1, 16], progressbar=False).set_index(["lag", "family"])
+    first, later = table.loc[1, "stable"], table.loc[16, "stable"]
+    assert first.tail_index == pytest.approx(1.5, abs=0.06) and later.scale == pytest.approx(
+        2 * 16 ** (1 / 1.5), rel=0.15
+    )
+    assert first.tail_index_q05 < first.tail_index < first.tail_index_q95 and later.n_effective < first.n_effective / 4
+    assert table.kic[1].idxmin() == "stable"
+    gaussian = table.loc[1, "gaussian"]
+    assert gaussian.nll == pytest.approx(-2 * stats.norm.logpdf(np.diff(flight.values), 0, gaussian.scale).sum())
