@@ -110,3 +110,16 @@ def suspect_values(data: Field, transformed: bool) -> list[str]:
             decades = math.log10(values.max() / values.min())
             warnings.append(f"{data.name} is positive and spans {decades:.1f} decades; consider --transform log.")
     return warnings
+
+
+def repeated_positions(data: Field) -> list[str]:
+    layout = layout_of(data)
+    if layout.steps is not None:
+        return []
+    repeats = sum(len(r.values) - len(np.unique(np.asarray(r.coords), axis=0)) for r in layout.records)
+    if repeats > math.ceil(0.2 * data.n):
+        return [
+            f"{repeats:,} of {data.n:,} positions repeat. If the file holds several records, name the column "
+            "that tells them apart with --group; if it has more coordinates, name them with --coords."
+        ]
+    return []

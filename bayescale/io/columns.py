@@ -8,7 +8,7 @@ import numpy as np
 
 from bayescale.data.screen import undeclared_nulls
 from bayescale.errors import InputError
-from bayescale.io.formats.netcdf import Parts
+from bayescale.io.source import Parts
 from bayescale.io.table import Table, split_unit
 
 _ROLES = {

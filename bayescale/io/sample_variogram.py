@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescale.errors import InputError
-from bayescale.io.read import null_codes, open_file
+from bayescale.io.cleaning import null_codes
+from bayescale.io.formats import open_file
+from bayescale.io.source import ReadOptions
 from bayescale.io.table import Table
-from bayescale.io.text import existing_file
 
 _LAG = re.compile(r"(lags?|dist(ance)?|separation|h|s)(?![a-z])", re.IGNORECASE)
 _TWO_COLUMNS = "A sample variogram needs two numeric columns, lag and semivariance"
@@ -47,7 +48,7 @@ def read_sample_variogram(
     """The options are those of `read`: `coords` names the lag, and `value` the semivariance."""
     if unused := [name for name, given in others.items() if given is not None]:
         raise InputError(f"--{unused[0]} does not apply to a table of semivariances; leave it out.")
-    table = open_file(existing_file(path), None, None, decimal, sheet)
+    table = open_file(path, ReadOptions(decimal=decimal, sheet=sheet))
     if not isinstance(table, Table):
         return sample_variogram(table["values"])
     options = ((coords, "--coords"), (value, "--value"))

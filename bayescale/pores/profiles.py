@@ -11,7 +11,7 @@ from scipy.interpolate import make_smoothing_spline
 from bayescale.data.field import Field, layout_of
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError, positive
-from bayescale.io.volumes import pore_mask
+from bayescale.pores.mask import pore_mask
 from bayescale.scaling import exponents
 from bayescale.scaling.design import lag_range, lattice_design
 from bayescale.scaling.regression import LEAST_R2, best_range, r_squared, slope

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from bayescale.errors import InputError
-from bayescale.io.formats.delimited import parse_rows
+from bayescale.io.rows import parse_rows
+from bayescale.io.source import File, ReadOptions
 from bayescale.io.table import Table
 from bayescale.io.text import parsing
 
+_HEADER_LENGTH = 1 << 16  # characters within which the first section must start
 _SECTION = re.compile(r"^[ \t]*~(\S*).*\n?", re.MULTILINE)
 
 
-def is_las(text: str) -> bool:
-    return re.search(r"^[ \t]*~[VWC]", text[: 1 << 16], re.MULTILINE | re.IGNORECASE) is not None
+def recognises(file: File) -> bool:
+    return re.search(r"^[ \t]*~[VWC]", file.text[:_HEADER_LENGTH], re.MULTILINE | re.IGNORECASE) is not None
 
 
 def _sections(text: str) -> dict[str, str]:
@@ -80,8 +82,9 @@ def las_table(las: Any, source: str, frame: pd.DataFrame | None = None) -> Table
     return table
 
 
-def read_las(text: str, source: str) -> Table:
-    sections = _sections(text)
+def read(file: File, options: ReadOptions) -> Table:
+    source = file.name
+    sections = _sections(file.text)
     if "C" not in sections or not sections.get("A", "").strip():
         raise InputError(f"{source} lacks a ~Curve section or ~ASCII data; it is cut short, so copy it again.")
     las, body = _header(sections, source), sections["A"]

@@ -1,0 +1,81 @@
+"""What `read` does to a field once it has one: null codes, the interval and the transforms."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescale.data.field import Field, Record, as_field, layout_of
+from bayescale.data.screen import undeclared_nulls
+from bayescale.errors import InputError
+
+
+def null_codes(null: Any) -> tuple[list[float], list[str]]:
+    codes, words = [], []
+    items: Any = [] if null is None else [null] if np.isscalar(null) else null
+    for item in items:
+        try:
+            codes += [float(item), float(np.float32(item))]
+        except ValueError:
+            words.append(str(item))
+    return codes, words
+
+
+def without_nulls(data: Field, codes: list[float], guess: bool, warnings: list[str]) -> Field:
+    for code in undeclared_nulls(data.values) if guess else ():
+        codes = [*codes, code]
+        warnings.append(
+            f"{np.count_nonzero(data.values == code):,} value(s) of {data.name} are {code:g}, far outside the "
+            "rest, and are treated as missing. Give --null to name the null codes yourself."
+        )
+    null = np.isin(data.values, codes)
+    return replace(data, values=np.where(null, np.nan, data.values), warnings=()) if null.any() else data
+
+
+def within_interval(data: Field, interval: tuple[float, float]) -> Field:
+    if len(interval) != 2:
+        raise InputError(f"interval is {interval!r}; give the least and the greatest depth.")
+    low, high = sorted(interval)
+    if data.coords is not None:
+        position = data.coords[:, 0]
+    else:
+        axis = data.values.ndim - data.dim
+        index = np.indices(data.values.shape, sparse=True)[axis]
+        if data.groups is not None and axis == 0:
+            index = pd.Series(index).groupby(data.groups).cumcount().to_numpy()
+        position = index * np.atleast_1d(data.spacing)[0]
+    values = np.where((position >= low) & (position <= high), data.values, np.nan)
+    if np.isnan(values).all():
+        held = np.broadcast_to(position, values.shape)[np.isfinite(data.values)]
+        raise InputError(
+            f"{data.name} has no values from {low:g} to {high:g}; give an interval within {held.min():g} to "
+            f"{held.max():g}."
+        )
+    return replace(data, values=values, warnings=())
+
+
+def logarithm(data: Field) -> Field:
+    if count := int((data.values <= 0).sum()):
+        raise InputError(
+            f"{count} value(s) of {data.name} are zero or negative (the least is {np.nanmin(data.values):g}), so "
+            "they have no logarithm; drop --transform log, or name them with --null."
+        )
+    unit = f"ln {data.unit}" if data.unit else ""
+    return replace(data, values=np.log(data.values), name=f"ln {data.name}", unit=unit)
+
+
+def summed(data: Field, warnings: list[str]) -> Field:
+    layout = layout_of(data)
+    if layout.steps is None or data.dim > 1:
+        raise InputError("cumsum needs evenly spaced values along a line; drop --transform cumsum.")
+    pieces = []
+    for record in layout.records:
+        centred = record.values - np.nanmean(record.values)
+        edges = np.flatnonzero(np.diff(np.r_[False, np.isfinite(centred), False])).reshape(-1, 2)
+        for index, (start, stop) in enumerate(edges):
+            label = record.label if len(edges) == 1 else f"{record.label} part {index + 1}".strip()
+            pieces.append(Record(label, np.cumsum(centred[start:stop])))
+    if len(pieces) > len(layout.records):
+        warnings.append(f"A sum cannot cross a gap, so the data become {len(pieces)} separate records.")
+    return replace(as_field(layout._replace(records=tuple(pieces)), data), name=f"cumulative {data.name}")

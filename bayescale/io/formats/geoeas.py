@@ -1,0 +1,48 @@
+"""Geo-EAS, GSLIB and SGeMS: a title, the number of columns, a name a line, and then the rows."""
+
+import math
+import re
+
+from bayescale.io.rows import count_numbers, parse_rows
+from bayescale.io.source import File, ReadOptions
+from bayescale.io.table import Table, looks_numeric, split_unit
+
+_HEADER_LENGTH = 1 << 18  # characters, enough for thousands of column names
+_THREE_SIZES = re.compile(r"(?<![\d.])(\d+)\s*[x×\s]\s*(\d+)\s*[x×\s]\s*(\d+)(?![\d.])")
+
+
+def column_names(text: str) -> list[str]:
+    """The names in the header, or none if the text is not of this format."""
+    lines = text[:_HEADER_LENGTH].split("\n")
+    second = lines[1].split() if len(lines) > 3 else []
+    if not second or not second[0].isdecimal() or not 0 < int(second[0]) < len(lines) - 2:
+        return []
+    width = int(second[0])
+    names = [line.strip() for line in lines[2 : 2 + width]]
+    first_row = lines[2 + width].split()
+    if len(first_row) != width or count_numbers(first_row) < width:
+        return []
+    return [] if any(looks_numeric(name) or not name for name in names) else names
+
+
+def read_geoeas(text: str, source: str) -> Table:
+    names = column_names(text)
+    title, second, *_, body = text.split("\n", 2 + len(names))
+    frame = parse_rows(body, " ", len(names), source, strict=True)
+    table = Table(source, frame, names, [split_unit(name)[1] for name in names], gslib=True)
+    # GSLIB gives a grid's size after the number of columns, and SGeMS in the title.
+    for line in (" ".join(second.split()[1:4]), title):
+        if sizes := _THREE_SIZES.search(line):
+            shape = tuple(map(int, sizes.groups()))
+            if line.strip() == sizes[0] or math.prod(shape) == len(frame):
+                table.shape = shape
+    table.notes.append("Read as a Geo-EAS (GSLIB) file.")
+    return table
+
+
+def recognises(file: File) -> bool:
+    return bool(column_names(file.text))
+
+
+def read(file: File, options: ReadOptions) -> Table:
+    return read_geoeas(file.text, file.name)
