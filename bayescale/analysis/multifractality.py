@@ -10,7 +10,8 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from bayescale.analysis.surrogate import Surrogate
-from bayescale.data.field import Field, Record
+from bayescale.data.field import Field
+from bayescale.data.layout import Record
 from bayescale.data.segments import observed_labels
 from bayescale.display import Result, Section, plain
 from bayescale.fitting.predictive import upper_p_value
@@ -126,7 +127,7 @@ def multifractality(
     """
     with working(progressbar):
         surrogate = Surrogate(data, resolve_seed(random_seed), family)
-        design = lag_design(surrogate.layout, lags, by_axis=surrogate.layout.steps is not None)
+        design = lag_design(surrogate.layout, lags, by_axis=not surrogate.layout.is_points)
         result = multifractality_of(surrogate, design, design.axis == design.axis[0])
     result.warnings = list(data.warnings)
     return result

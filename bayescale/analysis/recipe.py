@@ -74,7 +74,7 @@ def support_scale(lambda_l: Array, lambda_u: Array, domain: float) -> dict[str, 
 def _sample(data: Field, statistic: str, limits: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Lags, semivariances, and S¹, whose slope is H."""
     layout = varying_layout(data)
-    design = lag_design(layout, limits, 20, by_axis=layout.steps is not None, least=5, share=1 / 4)
+    design = lag_design(layout, limits, 20, by_axis=not layout.is_points, least=5, share=1 / 4)
     mine = design.axis == design.axis[0]
     first, second = design.moments(design.data, [1, 2])[0][:, mine]
     columns = {"S1": [math.pi / 4 * first**2], "S2": [second / 2]}

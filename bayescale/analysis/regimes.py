@@ -103,7 +103,7 @@ def fit_regimes(
     seed = resolve_seed(random_seed)
     with working(progressbar):
         surrogate = Surrogate(data, seed)
-        design = lag_design(surrogate.layout, lags, 24, by_axis=surrogate.layout.steps is not None, share=1 / 4)
+        design = lag_design(surrogate.layout, lags, 24, by_axis=not surrogate.layout.is_points, share=1 / 4)
         mine = (design.axis == axis_number(data, axis)) | (design.axis < 0)
         if mine.sum() < 8:
             raise InputError(f"Two regimes need 8 lags, and there are {mine.sum()}; widen --lags.")

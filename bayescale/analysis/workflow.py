@@ -111,7 +111,7 @@ class Scaling(Result):
 def _design(surrogate: Surrogate, limits: tuple[float, float] | None, pooled: bool) -> Design:
     """Lags over the whole record, and enough of them inside the user's range."""
     layout = surrogate.layout
-    if layout.steps is None:
+    if layout.is_points:
         design = lag_design(layout, None, 20 if pooled else 12, not pooled)
         covered = limits is None or ((design.lags >= limits[0]) & (design.lags <= limits[1])).sum() >= 4
         return design if covered else lag_design(layout, limits, 12, not pooled)
@@ -180,7 +180,7 @@ def analyze_scaling(
     """
     asked, limits, seed = np.unique(positive_numbers("orders", orders)), lag_range(lags), resolve_seed(random_seed)
     layout, width = varying_layout(data), positive("min_width", min_width)
-    pooled = data.dim > 1 and (axis == "pooled" or (axis is None and layout.steps is None))
+    pooled = data.dim > 1 and (axis == "pooled" or (axis is None and layout.is_points))
     chosen = "pooled" if pooled else data.axes[axis_number(data, 0 if axis in (None, "pooled") else axis)]
     q = np.unique(np.r_[asked, positive("reference", reference), 0.1, 0.5, 1.0])
     lag_design(layout, limits, by_axis=not pooled)

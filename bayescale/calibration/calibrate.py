@@ -12,9 +12,10 @@ from bayescale.calibration.coverage import Calibration, ModelChoice
 from bayescale.calibration.replication import DISTORTIONS, Contest, Experiment
 from bayescale.calibration.studies import run_study, saved_seed
 from bayescale.calibration.tail_replication import TailExperiment
-from bayescale.data.field import Field, Layout, layout_of, varying_layout
+from bayescale.data.field import Field, layout_of, varying_layout
+from bayescale.data.layout import Layout
 from bayescale.data.limits import within_limit
-from bayescale.data.reshape import coarsened, without_copies
+from bayescale.data.reshape import measured, without_copies
 from bayescale.data.segments import checked_segment
 from bayescale.errors import InputError, choice, whole
 from bayescale.fitting.candidates import Request, scales_of
@@ -75,7 +76,7 @@ def _priors_around(fit: Fit) -> dict[str, Prior]:
 def _experiment(
     layout: Layout, request: Request, truth: tuple[str, str], around: dict[str, Prior], own_priors: bool, **rest: Any
 ) -> Experiment:
-    coarse = coarsened(layout, request.coarsen)
+    coarse = measured(layout, request.measurement)
     lags = chosen_likelihood(coarse, request)[0] == "lags"
     if lags:
         design = lag_design(coarse, request.lags, by_axis=request.anisotropy, least=5)
@@ -161,7 +162,9 @@ def calibrate(
     request, around = Request(likelihood=likelihood, lags=lags, priors=priors or {}), {}
     if isinstance(like, Fit):
         fitted = like.settings
-        request = replace(request, **{key: fitted[key] for key in ("nugget", "anisotropy", "coarsen")})
+        request = replace(
+            request, nugget=fitted["nugget"], anisotropy=fitted["anisotropy"], measurement=like._layout.measurement
+        )
         if (variogram, family, likelihood, lags) != (None, None, "auto", None):
             raise InputError("A fit brings its own model; leave out variogram, family, likelihood and lags.")
         request = replace(request, likelihood=fitted["likelihood"], lags=fitted["lags"])
@@ -172,10 +175,10 @@ def calibrate(
         layout = _layout(shape, points, gaps, realizations, np.random.default_rng([seed, 5, 0]))
     else:
         layout = without_copies(varying_layout(like))
-    if distortion is not None and choice("distortion", distortion, DISTORTIONS) and layout.steps is None:
+    if distortion is not None and choice("distortion", distortion, DISTORTIONS) and layout.is_points:
         raise InputError("A distortion needs a log or a grid; leave it out.")
     rest = {"segment": checked_segment(segment), "sampling": sampling, "distortion": distortion}
-    design = f"{len(layout.observed)} values, {layout.dim}-D, {'regular' if layout.steps else 'scattered'}"
+    design = f"{len(layout.observed)} values, {layout.dim}-D, {'scattered' if layout.is_points else 'regular'}"
     settings: dict[str, Any] = {"design": design, "seed": seed}
 
     with working(progressbar):

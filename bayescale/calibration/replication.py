@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from bayescale.data.field import Field, Layout, as_field
+from bayescale.calibration.identity import call_text, layout_text, model_text, request_text
+from bayescale.data.field import Field, as_field
+from bayescale.data.layout import Layout
 from bayescale.fitting.candidates import Request, Study
 from bayescale.fitting.ml import Estimate
 from bayescale.fitting.parameters import Parameters
@@ -32,6 +34,18 @@ class Experiment:
     sampling: Sampling
     distortion: str | None = None
 
+    def __repr__(self) -> str:
+        """What a checkpoint knows this study by."""
+        return call_text(
+            "Experiment",
+            layout=layout_text(self.layout),
+            truth=model_text(self.truth),
+            segment=repr(self.segment),
+            request=request_text(self.request),
+            sampling=self.sampling,
+            distortion=repr(self.distortion),
+        )
+
     def draw(self, rng: np.random.Generator) -> tuple[dict[str, float], Field]:
         values: dict[str, float] = {}
         for name, prior in self.truth.priors.items():
@@ -39,7 +53,7 @@ class Experiment:
                 prior = prior.within(name, values["lambda_l"], math.inf)
             values[name] = float(prior.quantile(rng.random()))
         y = self.truth.y_of(values)
-        segment = self.segment and self.segment * self.request.coarsen
+        segment = self.segment and self.segment * self.request.measurement.coarsen
         sampler = FieldSampler(self.truth.form.curve(y), self._simulated_layout(), segment, stationary=True)
         fields = [self._distorted(batch[0], rng) for batch in sampler.draw(1, rng, self.truth.family, values["alpha"])]
         return {name: float(v) for name, v in self.truth.quantities(y).items()}, as_field(self.layout.holding(fields))

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
+from bayescale.calibration.identity import call_text, layout_text
 from bayescale.calibration.replication import scored
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.errors import InputError
 from bayescale.fitting.ml import Estimate
 from bayescale.generate.sampler import FieldSampler
@@ -32,8 +33,12 @@ class TailExperiment:
         "lag, in steps": "loguniform(2, 32)",
     }
 
+    def __repr__(self) -> str:
+        """What a checkpoint knows this study by."""
+        return call_text("TailExperiment", layout=layout_text(self.layout), sampling=self.sampling)
+
     def __post_init__(self) -> None:
-        if self.layout.steps is None or len(self.layout.observed) < 500:
+        if self.layout.is_points or len(self.layout.observed) < 500:
             raise InputError("The study of tails needs a log or a grid of 500 values or more; change the design.")
 
     def __call__(self, seed: tuple[int, int]) -> dict[str, Any]:

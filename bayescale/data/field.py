@@ -1,60 +1,16 @@
 """The data type that every analysis takes."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescale.data.lattice import find_lattice
+from bayescale.data.layout import Layout, Record
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError, positive
-
-
-class Record(NamedTuple):
-    """One log, grid or set of points."""
-
-    label: str
-    values: np.ndarray  #: on the lattice, with NaN in the gaps; or (n,) at `coords`
-    coords: np.ndarray | None = None
-    origin: tuple[float, ...] = (0.0, 0.0, 0.0)
-    shift: int = 0  #: how many of the first segment's values lie before a log's start
-
-
-class Layout(NamedTuple):
-    """A field arranged for analysis. `steps` is None for scattered points."""
-
-    records: tuple[Record, ...]
-    steps: tuple[float, ...] | None
-    dropped: int = 0
-
-    @property
-    def dim(self) -> int:
-        first = self.records[0]
-        return first.values.ndim if first.coords is None else first.coords.shape[1]
-
-    @property
-    def observed(self) -> np.ndarray:
-        return np.concatenate([r.values[np.isfinite(r.values)] for r in self.records])
-
-    def observed_in(self, batch: Sequence[np.ndarray]) -> np.ndarray:
-        """The counterpart of `observed` in each simulation of a batch, one to a row."""
-        return np.concatenate([v[:, np.isfinite(r.values)] for v, r in zip(batch, self.records, strict=True)], 1)
-
-    @property
-    def extents(self) -> np.ndarray:
-        """The size of the largest record along each axis."""
-        if self.steps is None:
-            return np.max([np.ptp(np.asarray(r.coords), axis=0) for r in self.records], 0)
-        return np.max([r.values.shape for r in self.records], 0) * np.array(self.steps)
-
-    def holding(self, values: Sequence[np.ndarray]) -> "Layout":
-        """The same locations and gaps with other values."""
-        pairs = zip(self.records, values, strict=True)
-        records = tuple(r._replace(values=np.where(np.isnan(r.values), np.nan, v)) for r, v in pairs)
-        return Layout(records, self.steps)
 
 
 def _numbers(name: str, given: Any) -> np.ndarray:
@@ -128,7 +84,7 @@ class Field:
         if not 1 <= self.dim <= 3:
             raise InputError(f"The field has {self.dim} dimensions; give 1, 2 or 3.")
         steps = self._layout.steps
-        store("spacing", steps[0] if steps and len(set(steps)) == 1 else steps)
+        store("spacing", steps[0] if len(set(steps)) == 1 else steps or None)
         default = ("depth",) if self.dim == 1 else ("x", "y", "z")[: self.dim]
         store("axes", tuple(self.axes) if len(self.axes) == self.dim else default)
         if dropped := self._layout.dropped:
@@ -166,7 +122,7 @@ class Field:
             for label, rows in members:
                 seen = np.isfinite(self.values[rows])
                 points.append(Record(label, self.values[rows][seen], self.coords[rows][seen]))
-            return _on_lattice(points) or Layout(tuple(points), None)
+            return _on_lattice(points) or Layout(tuple(points))
         given = np.atleast_1d(1.0 if self.spacing is None else self.spacing).tolist()
         if len(given) not in (1, self.dim):
             raise InputError(f"spacing has {len(given)} entries; give one, or one for each of {self.dim} axes.")
@@ -247,10 +203,10 @@ def as_field(layout: Layout, like: Field | None = None) -> Field:
     """A field that holds `layout`, labelled as `like` is."""
     records = layout.records
     labels = np.array([record.label or str(index) for index, record in enumerate(records)])
-    parts: dict[str, Any] = {"spacing": layout.steps, "coords": None, "groups": None, "warnings": ()}
-    if layout.steps is not None and len(records) == 1:
+    parts: dict[str, Any] = {"spacing": layout.steps or None, "coords": None, "groups": None, "warnings": ()}
+    if not layout.is_points and len(records) == 1:
         parts["values"] = records[0].values
-    elif layout.steps is not None and layout.dim > 1:
+    elif layout.is_grid:
         shape = np.max([record.values.shape for record in records], 0)
         parts["values"], parts["groups"] = np.full((len(records), *shape), np.nan), labels
         for slab, record in zip(parts["values"], records, strict=True):
@@ -259,6 +215,6 @@ def as_field(layout: Layout, like: Field | None = None) -> Field:
         parts["values"] = np.concatenate([record.values for record in records])
         if len(records) > 1:
             parts["groups"] = np.repeat(labels, [len(record.values) for record in records])
-        if layout.steps is None:
+        if layout.is_points:
             parts["coords"] = np.concatenate([np.asarray(record.coords) for record in records])
     return replace(like, **parts) if like is not None else Field(**parts)

@@ -4,24 +4,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayescale.data.field import Layout, Record
+from bayescale.data.layout import Layout, Record
+from bayescale.data.measurement import Measurement
 from bayescale.errors import InputError
 
+_LEAST_MEANS = 16  # as many as any analysis needs
 
-def coarsened(layout: Layout, factor: int) -> Layout:
-    """Means of `factor` consecutive samples. A mean that lacks a sample is missing."""
-    if factor == 1:
+
+def measured(layout: Layout, measurement: Measurement) -> Layout:
+    """The samples as `measurement` takes them, labelled with it. A mean that lacks a sample is missing."""
+    if measurement.is_point_support:
         return layout
-    if layout.steps is None or layout.dim > 1:
+    if not layout.is_log:
         raise InputError("coarsen needs evenly spaced values along a line; leave it out.")
+    factor = measurement.coarsen
     records = []
     for record in layout.records:
-        means = record.values[: len(record.values) // factor * factor].reshape(-1, factor).mean(1)
+        complete = len(record.values) // factor * factor
+        means = record.values[:complete].reshape(-1, factor).mean(1)
         if np.isfinite(means).sum() > 1:
             records.append(record._replace(values=means))
-    if sum(np.isfinite(record.values).sum() for record in records) < 16:
-        raise InputError(f"Fewer than 16 complete means of {factor} samples are left; coarsen less.")
-    return Layout(tuple(records), (layout.steps[0] * factor,))
+    if sum(np.isfinite(record.values).sum() for record in records) < _LEAST_MEANS:
+        raise InputError(f"Fewer than {_LEAST_MEANS} complete means of {factor} samples are left; coarsen less.")
+    return Layout(tuple(records), (layout.steps[0] * factor,), measurement=measurement)
 
 
 def without_copies(layout: Layout) -> Layout:
@@ -29,7 +34,7 @@ def without_copies(layout: Layout) -> Layout:
 
     Kept, they would prove that there is no nugget, and make the likelihood unbounded.
     """
-    if layout.steps is not None:
+    if not layout.is_points:
         return layout
     records = []
     for record in layout.records:
@@ -50,12 +55,12 @@ def shifted(layout: Layout, shifts: Sequence[int]) -> Layout:
 
 
 def as_points(layout: Layout) -> Layout:
-    if layout.steps is None:
+    if layout.is_points:
         return layout
     seen = [np.isfinite(record.values) for record in layout.records]
     steps = np.array(layout.steps)
     pairs = zip(layout.records, seen, strict=True)
-    return Layout(tuple(Record(r.label, r.values[s], np.argwhere(s) * steps) for r, s in pairs), None)
+    return Layout(tuple(Record(r.label, r.values[s], np.argwhere(s) * steps) for r, s in pairs))
 
 
 def per_record(layout: Layout, flat: np.ndarray) -> list[np.ndarray]:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from bayescale.data.field import Field, Layout, Record, layout_of
+from bayescale.data.field import Field, layout_of
+from bayescale.data.layout import Layout, Record
 
 _NULLS = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.25, -9999.99, -99999.0, -999999.0, -32768.0)
 _SMALL_NULLS = (-9.0, -99.0)
@@ -101,7 +102,7 @@ def _filled(data: Field, layout: Layout) -> list[str]:
 def suspect_values(data: Field, transformed: bool) -> list[str]:
     layout = layout_of(data)
     warnings = _outliers(data, layout)
-    if layout.steps is not None and layout.dim == 1:
+    if layout.is_log:
         warnings += _filled(data, layout)
     values = layout.observed
     if not transformed and values.min() > 0:
@@ -114,7 +115,7 @@ def suspect_values(data: Field, transformed: bool) -> list[str]:
 
 def repeated_positions(data: Field) -> list[str]:
     layout = layout_of(data)
-    if layout.steps is not None:
+    if not layout.is_points:
         return []
     repeats = sum(len(r.values) - len(np.unique(np.asarray(r.coords), axis=0)) for r in layout.records)
     if repeats > math.ceil(0.2 * data.n):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayescale.data.field import Layout, Record
+from bayescale.data.layout import Layout, Record
 from bayescale.errors import InputError, whole
 
 #: The number of values in a segment, or None for a whole realization.

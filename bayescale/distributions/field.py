@@ -8,7 +8,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
-from bayescale.data.field import Field, Layout, layout_of
+from bayescale.data.field import Field, layout_of
+from bayescale.data.layout import Layout
 from bayescale.data.segments import Segment, checked_segment, observed_labels
 from bayescale.errors import InputError, choice, whole
 from bayescale.generate.sampler import FieldSampler
@@ -28,7 +29,6 @@ def field_arguments(
     order: np.ndarray,
     family: str,
     segment: Segment,
-    coarsen: int = 1,
     weights: tuple[float, float] = (1.0, 1.0),
 ) -> tuple[list[Any], dict[str, Any]]:
     """The arguments of `pm.CustomDist`. `order` takes the variable's entries to `layout.observed`."""
@@ -52,7 +52,7 @@ def field_arguments(
 
     def random(numbers: np.ndarray, level: np.ndarray, rng: Any = None, size: Any = None) -> np.ndarray:
         shape, numbers = tuple(size or ()), np.reshape(numbers, -1)
-        sampler = FieldSampler(unpacked(numbers), layout, segment, coarsen, stationary=True)
+        sampler = FieldSampler(unpacked(numbers), layout, segment, stationary=True)
         batch = sampler.draw(int(np.prod(shape)), rng, family, numbers[8])
         return layout.observed_in(batch)[:, np.argsort(order)].reshape(*shape, -1) + level
 

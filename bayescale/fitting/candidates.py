@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
+from bayescale.data.measurement import Measurement
 from bayescale.data.segments import Segment, checked_segment
-from bayescale.errors import InputError, choice, whole
+from bayescale.errors import InputError, choice
 from bayescale.fitting.emulation import Training
 from bayescale.fitting.ml import Estimate
 from bayescale.fitting.parameters import AMPLITUDES, NAMES, VARIOGRAMS, Parameters, Scales, parameters_for
@@ -34,7 +35,7 @@ class Request:
     segment: int | str | None = None
     nugget: bool | None = None
     anisotropy: bool = True
-    coarsen: int = 1
+    measurement: Measurement = field(default_factory=Measurement)
     errors: str = "simulated"
 
     def __post_init__(self) -> None:
@@ -42,13 +43,19 @@ class Request:
         choice("family", self.family, ("auto", *FAMILIES))
         choice("likelihood", self.likelihood, ("auto", "lags", "field"))
         choice("errors", self.errors, ("simulated", "independent"))
-        whole("coarsen", self.coarsen)
         checked_segment(self.segment)
         object.__setattr__(self, "lags", lag_range(self.lags))
         if not isinstance(self.priors, dict):
             raise InputError("priors is not a dict; give one such as {'H': 'beta(2, 5)', 'lambda_l': 0.1}.")
         for name in self.priors:
             choice("prior name", name, dict.fromkeys((*NAMES, *AMPLITUDES, "nugget_share")))
+
+    def settings(self) -> dict[str, Any]:
+        """As the arguments of `fit`."""
+        found: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            found |= value.settings() if isinstance(value, Measurement) else {name: value}
+        return found
 
     def families(self, layout: Layout) -> list[str]:
         one_w = self.segment == "realization" and len(layout.records) == 1
@@ -79,7 +86,7 @@ class Request:
 
     def model(self, layout: Layout, variogram: str, family: str, scales: Scales, lags: bool) -> Parameters:
         # Without a nugget, repeated points and the very smooth Gaussian modes make the covariance singular.
-        needed = layout.steps is None or (not lags and variogram == "tpv-gaussian")
+        needed = layout.is_points or (not lags and variogram == "tpv-gaussian")
         nugget, ratios = needed if self.nugget is None else self.nugget, (layout.dim - 1) * self.anisotropy
         return parameters_for(variogram, family, scales, self.priors, lags=lags, nugget=nugget, ratios=ratios)
 

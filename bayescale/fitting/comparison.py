@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from bayescale.data.field import Field
+from bayescale.data.measurement import Measurement
 from bayescale.data.segments import observed_labels
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.fitting.candidates import Candidate, Request, Study
@@ -121,7 +122,9 @@ def compare(
     from the whitened increments, times that of the variogram within it.
     """
     likelihood = "lags" if lags is not None else "field" if likelihood == "auto" else likelihood
-    request = Request(variogram, family, likelihood, lags, priors or {}, segment, nugget, anisotropy, coarsen)
+    request = Request(
+        variogram, family, likelihood, lags, priors or {}, segment, nugget, anisotropy, Measurement(coarsen)
+    )
     seed, sampling, rows, draws_of_h = resolve_seed(random_seed), Sampling(draws, 120, 2, 0.85), [], []
     with working(progressbar):
         study = prepare(data, request, seed)

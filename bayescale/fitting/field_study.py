@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.data.reshape import per_record
 from bayescale.data.segments import checked_segment, observed_labels
 from bayescale.errors import InputError
@@ -70,7 +70,7 @@ def _pilot(layout: Layout, request: Request, scales: Scales) -> tuple[Curve, np.
 def whiten(layout: Layout, request: Request, pilot: tuple[Curve, np.ndarray] | None = None) -> Whitened:
     """Residuals and the segment length: by regression on a lattice, and from a Gaussian fit elsewhere."""
     segment = checked_segment(request.segment)
-    if layout.steps is not None:
+    if not layout.is_points:
         return whitened(layout, segment, choose=request.segment is None)
     curve, metric = pilot or _pilot(layout, request, design_and_scales(layout)[1])
     residuals = BlockPlan(layout, metric, NEIGHBOURS[0]).residuals(layout.observed, curve)
@@ -103,7 +103,7 @@ class FieldStudy(Study):
     def _arrange(self, segmented: bool) -> None:
         """Choose the neighbours, the direction and the segments."""
         pilot, self._metric, self._neighbours = None, np.ones(3), NEIGHBOURS[0]
-        if self.layout.steps is None or self.layout.dim > 1:
+        if not self.layout.is_log:
             pilot = curve, self._metric = _pilot(self.layout, self.request, self.scales)
             self._neighbours, gain = enough_neighbours(self.layout, curve, self._metric)
             if gain > 0.005:
@@ -116,7 +116,7 @@ class FieldStudy(Study):
             self.layout, self._reverse, self.segment, _ = whiten(self.layout, self.request, pilot)
         if self._reverse and self.design is not None:
             self.design = lag_design(self.layout, least=2)
-        self._plan = plan_for(self.layout, self._metric, self._neighbours, self.request.coarsen)
+        self._plan = plan_for(self.layout, self._metric, self._neighbours)
         self._labels = observed_labels(self.layout, self.segment)
 
     def _likelihood(self, family: str, *weights: float) -> FieldLikelihood:
@@ -131,7 +131,7 @@ class FieldStudy(Study):
         model, mode, layout = candidate.parameters, candidate.mode, self.layout
         shape = [k for k in candidate.target.free if NAMES[k] not in ("gamma_ref", "alpha")]
         levels = per_record(layout, np.where(self._plan.predicted, np.exp(x)[self._labels], np.nan))
-        draw = FieldSampler(candidate.curve, layout, self.segment, self.request.coarsen).given(levels)
+        draw = FieldSampler(candidate.curve, layout, self.segment).given(levels)
 
         def slopes(batch: Batch) -> np.ndarray:
             bound = (field_likelihood(self._plan, v, self._labels, model.family) for v in layout.observed_in(batch))

@@ -48,7 +48,7 @@ def parameter_warnings(study: Study, priors: dict[str, Prior], table: pd.DataFra
         yield (
             "alpha is less well calibrated on a grid: rough tiles leak into calm ones, which draws it toward 2, "
             "most of all for smooth fields. Take its interval as too narrow."
-            if study.layout.steps is not None and study.layout.dim > 1
+            if study.layout.is_grid
             else f"alpha describes one W for every {study.segment} values. If W also changes within such a segment, "
             "as is likely in real data, alpha may be drawn toward 2 and its interval is too narrow."
         )
@@ -93,19 +93,20 @@ def jump_warnings(study: Study, trust: float) -> Iterator[str]:
 
 def coarsening_warnings(data: Field, request: Request, study: Study, H: pd.Series) -> Iterator[str]:
     """Refit on coarser means: an H that moves is the logging tool's, not the rock's."""
-    if study.likelihood != "field" or study.layout.steps is None or data.dim > 1 or H.q05 == H.q95:
+    if study.likelihood != "field" or not study.layout.is_log or H.q05 == H.q95:
         return
     model = study.best.parameters
     for factor in (2, 4):
         segment = max(study.segment // factor, 8) if study.segment else "realization"
         coarser = replace(request, variogram=model.variogram, family=model.family, likelihood="field", segment=segment)
+        measurement = request.measurement.coarser(factor)
         try:
-            middle, low, high = prepare(data, replace(coarser, coarsen=request.coarsen * factor), 0).best.h_interval()
+            middle, low, high = prepare(data, replace(coarser, measurement=measurement), 0).best.h_interval()
         except InputError:  # too few values are left to tell
             return
         if abs(middle - H["median"]) > max(high - low, H.q95 - H.q05):
             yield (
-                f"H moves from {H['median']:.2f} to {middle:.2f} on means of {request.coarsen * factor} samples, which "
+                f"H moves from {H['median']:.2f} to {middle:.2f} on means of {measurement.coarsen} samples, which "
                 "is more than its interval. The finest scale is probably smoothed by the tool; raise --coarsen "
                 "until H settles, or use --likelihood lags."
             )

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from bayescale.data.field import Field
+from bayescale.data.measurement import Measurement
 from bayescale.fitting import findings
 from bayescale.fitting.candidates import Candidate, Request, Study, best_of
 from bayescale.fitting.predictive import predictive_checks, predictive_warnings
@@ -65,7 +66,10 @@ def fit(
     draws, tune, chains, target_accept
         Of NUTS; `draws` is for each chain. Left unset, it grows until the diagnostics pass.
     """
-    request = Request(variogram, family, likelihood, lags, priors or {}, segment, nugget, anisotropy, coarsen, errors)
+    measurement = Measurement(coarsen)
+    request = Request(
+        variogram, family, likelihood, lags, priors or {}, segment, nugget, anisotropy, measurement, errors
+    )
     sampling, seed = Sampling(draws, tune, chains, target_accept), resolve_seed(random_seed)
     with working(progressbar):
         study = prepare(data, request, seed)
@@ -149,7 +153,7 @@ def _assembled(
         notes.append("There are too few pairs of values for predictive checks.")
     else:
         y = posterior.y.reshape(len(posterior.y), -1)
-        p_values, groups["structure_functions"] = predictive_checks(study, y, request.coarsen, seed)
+        p_values, groups["structure_functions"] = predictive_checks(study, y, seed)
     with progress("Checking for smoothing", 1):
         smoothing = list(findings.coarsening_warnings(data, request, study, table.loc["H"]))
     warnings = [
@@ -164,7 +168,7 @@ def _assembled(
         *predictive_warnings(p_values),
     ]
     chosen = {"variogram": model.variogram, "family": model.family, "likelihood": study.likelihood}
-    asked = {key: value for key, value in vars(request).items() if key != "priors"}
+    asked = {key: value for key, value in request.settings().items() if key != "priors"}
     settings = asked | asdict(sampling) | chosen | {"segment": study.segment, "random_seed": seed}
     families = [] if study.families is None else study.families.sort_values("log_evidence")[::-1].to_dict("records")
     record = {

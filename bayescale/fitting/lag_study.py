@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy import linalg
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.fitting.candidates import Candidate, Request, Study, best_of, scales_of
 from bayescale.fitting.families import rank_family
 from bayescale.fitting.field_study import whiten
@@ -68,7 +68,7 @@ def lag_data(layout: Layout, request: Request, least: int = 5) -> LagData:
     design = design_of(layout)  # first, so that a bad range fails before the slow part
     white = whiten(layout, request)
     design = design_of(white.layout) if white.reverse else replace(design, layout=white.layout)
-    return LagData(design, white, request.coarsen)
+    return LagData(design, white)
 
 
 class LagStudy(Study):
@@ -109,7 +109,7 @@ class LagStudy(Study):
         first = data.summaries(pilot, [order], max(count // 4, 4 * lags), self.seed + 1)
         pilot = pilot_curve(best_of(self._fitted(models, first[order])))
         advance(1)
-        if self.layout.steps is not None and self.layout.dim > 1 and len(data.x) >= 8:
+        if self.layout.is_grid and len(data.x) >= 8:
             data.restore_spread(pilot, self.seed)
             self._rank_families()
         summaries = data.summaries(pilot, sorted({FAMILIES[name].order for name in self._models}), count, self.seed)

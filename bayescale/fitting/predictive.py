@@ -46,18 +46,18 @@ def _views(statistics: np.ndarray, lags: int) -> dict[str, np.ndarray]:
     return views
 
 
-def predictive_checks(study: Study, y: np.ndarray, coarsen: int, seed: int) -> tuple[dict[str, float], xr.Dataset]:
+def predictive_checks(study: Study, y: np.ndarray, seed: int) -> tuple[dict[str, float], xr.Dataset]:
     """p-values, and the structure functions with their 90% predictive bands. y is (parameter, draws)."""
     design, parameters = study.design, study.best.parameters
     assert design is not None
     size = len(study.layout.observed)
-    curves, each = (10, 20) if study.layout.steps is None else (25, 8) if size < 100_000 else (10, 10)
+    curves, each = (10, 20) if study.layout.is_points else (25, 8) if size < 100_000 else (10, 10)
     chosen = np.random.default_rng([seed, 3]).integers(y.shape[1], size=curves)
     with progress("Checking the fit", curves) as advance:
 
         def replicate(k: int) -> np.ndarray:
             draw = y[:, chosen[k]]
-            sampler = FieldSampler(parameters.form.curve(draw), study.layout, study.segment, coarsen)
+            sampler = FieldSampler(parameters.form.curve(draw), study.layout, study.segment)
             alpha = min(float(np.exp(draw[5])), 2.0)
             result = simulated(
                 lambda count, rng: sampler.draw(count, rng, parameters.family, alpha),

@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.data.segments import Segment
 from bayescale.distributions.field import field_arguments
 from bayescale.fitting.lag_study import summary_from
@@ -16,7 +16,7 @@ from bayescale.likelihood.field import plan_for
 from bayescale.sampling.pymc_priors import prior_vector
 
 
-def variogram_model(parameters: Parameters, state: xr.Dataset, layout: Layout, segment: Segment, coarsen: int) -> Any:
+def variogram_model(parameters: Parameters, state: xr.Dataset, layout: Layout, segment: Segment) -> Any:
     with pm.Model() as model:
         y = prior_vector(parameters.priors, ordered=("lambda_l", "lambda_u"))
         for name, value in parameters.derived(y).items():
@@ -32,7 +32,7 @@ def variogram_model(parameters: Parameters, state: xr.Dataset, layout: Layout, s
             pm.MvNormal("log_semivariance", mean, covariance, observed=summary.statistic, dims="lag")
             pm.Potential("segments", lags.spread.log_likelihood(lags.x - y[7], alpha).sum())
         else:
-            plan = plan_for(layout, state.metric.to_numpy(), int(state.neighbours), coarsen)
+            plan = plan_for(layout, state.metric.to_numpy(), int(state.neighbours))
             values = layout.observed
             inputs, methods = field_arguments(
                 curve._replace(p=parameters.form.p, c=parameters.form.c),
@@ -43,7 +43,6 @@ def variogram_model(parameters: Parameters, state: xr.Dataset, layout: Layout, s
                 order=np.arange(len(values)),
                 family=family,
                 segment=segment,
-                coarsen=coarsen,
                 weights=(float(state.weight), float(state.trust)),
             )
             pm.CustomDist("field", *inputs, **methods, observed=values)

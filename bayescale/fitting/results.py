@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescale.data.field import Field, Layout, layout_of
-from bayescale.data.reshape import coarsened, reversed_layout, shifted, without_copies
+from bayescale.data.field import Field, layout_of
+from bayescale.data.layout import Layout
+from bayescale.data.measurement import Measurement
+from bayescale.data.reshape import measured, reversed_layout, shifted, without_copies
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import InputError
 from bayescale.fitting.parameters import Parameters
@@ -61,7 +63,7 @@ class Fit(Result):
 
     @cached_property
     def _layout(self) -> Layout:
-        layout = coarsened(without_copies(layout_of(self.data)), self.settings["coarsen"])
+        layout = measured(without_copies(layout_of(self.data)), Measurement.from_settings(self.settings))
         attrs = self._groups["constant_data"].attrs
         layout = reversed_layout(layout) if attrs["reverse"] else layout
         return shifted(layout, json.loads(attrs["shifts"])) if "shifts" in attrs else layout
@@ -81,7 +83,7 @@ class Fit(Result):
         from bayescale.fitting.pymc_models import variogram_model
 
         state, settings = self._groups["constant_data"], self.settings
-        return variogram_model(self._parameters, state, self._layout, settings["segment"], settings["coarsen"])
+        return variogram_model(self._parameters, state, self._layout, settings["segment"])
 
     def summary(self) -> pd.DataFrame:
         """The median, the 90% interval, the bulk effective sample size and R-hat of each parameter."""

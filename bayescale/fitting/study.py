@@ -1,7 +1,8 @@
 """From data and a request to candidate models, under the likelihood that suits them."""
 
-from bayescale.data.field import Field, Layout, varying_layout
-from bayescale.data.reshape import coarsened, without_copies
+from bayescale.data.field import Field, varying_layout
+from bayescale.data.layout import Layout
+from bayescale.data.reshape import measured, without_copies
 from bayescale.errors import InputError
 from bayescale.fitting.candidates import Request, Study
 from bayescale.fitting.field_study import FieldStudy
@@ -15,15 +16,15 @@ def chosen_likelihood(layout: Layout, request: Request) -> tuple[str, str]:
         raise InputError("The field likelihood uses every scale at once; drop --lags and --errors, or use --coarsen.")
     if request.likelihood != "auto" or about_lags:
         return "field" if request.likelihood == "field" else "lags", "as asked"
-    if layout.steps is None:
+    if layout.is_points:
         return "field", "because the points are scattered"
-    if max(max(record.values.shape) for record in layout.records) < (128 if layout.dim == 1 else 32):
+    if max(max(record.values.shape) for record in layout.records) < (128 if layout.is_log else 32):
         return "field", "because the records are too short for a range of lags"
     return "lags", "because the sampling is regular"
 
 
 def prepare(data: Field, request: Request, seed: int) -> Study:
-    layout = coarsened(without_copies(varying_layout(data)), request.coarsen)
+    layout = measured(without_copies(varying_layout(data)), request.measurement)
     request.families(layout)
     likelihood, reason = chosen_likelihood(layout, request)
     study = (
@@ -32,6 +33,6 @@ def prepare(data: Field, request: Request, seed: int) -> Study:
         else FieldStudy(layout, request, seed)
     )
     study.notes.insert(0, f"The {likelihood.removesuffix('s')} likelihood is used, {reason}.")
-    if layout.steps is None and (copies := data.n - len(layout.observed)):
+    if layout.is_points and (copies := data.n - len(layout.observed)):
         study.notes.append(f"{copies} point(s) copy another's position and value, and are counted once.")
     return study

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayescale.data.field import Field, Layout, as_field, layout_of
+from bayescale.data.field import Field, as_field, layout_of
+from bayescale.data.layout import Layout
 from bayescale.data.limits import within_limit
 from bayescale.data.segments import checked_segment
 from bayescale.errors import InputError, whole
@@ -65,14 +66,14 @@ def simulate(
     else:
         template = Field(np.zeros(np.shape(coords)[:1]), coords=coords)
     layout = layout_of(template)
-    if noise and (coords is not None or template.dim > 1):
+    if noise and (coords is not None or not layout.is_log):
         raise InputError("noise needs a log; give a shape with one size.")
     if len(variogram.anisotropy) not in (0, template.dim - 1):
         raise InputError(f"anisotropy needs {template.dim - 1} ratio(s) here, one for each axis after the first.")
 
     cells = _cells(template, layout)
     if cells is None:  # nearly, but not exactly, a lattice: draw at the points as they are
-        layout = Layout((layout.records[0]._replace(values=template.values, coords=template.coords),), None)
+        layout = Layout((layout.records[0]._replace(values=template.values, coords=template.coords),))
     sampler = FieldSampler(curve, layout, checked_segment(segment), stationary=True)
     size = max(2_000_000 // layout.records[0].values.size, 1)
     parts = [sampler.draw(min(size, count - done), rng, family, alpha)[0] for done in range(0, count, size)]
@@ -94,7 +95,7 @@ def _cells(template: Field, layout: Layout) -> tuple[Any, ...] | None:
     """Where the template's points lie on its lattice, if they do so exactly."""
     if template.coords is None:
         return ()
-    if layout.steps is None or layout.dropped:
+    if layout.is_points or layout.dropped:
         return None
     position = (template.coords - template.coords.min(0)) / np.array(layout.steps)
     return tuple(position.round().astype(int).T) if np.abs(position - position.round()).max() < 1e-4 else None

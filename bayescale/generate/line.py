@@ -3,7 +3,9 @@
 import numpy as np
 from scipy import fft
 
+from bayescale.data.measurement import Measurement
 from bayescale.theory.curve import Curve
+from bayescale.theory.support import measured_semivariances
 
 
 def causal_phase(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -15,23 +17,14 @@ def causal_phase(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.exp(1j * fft.rfftn(cepstrum * sign).imag)
 
 
-def _semivariances(curve: Curve, count: int, step: float, coarsen: int) -> np.ndarray:
-    """γ at lags 0 to count - 1, for means of `coarsen` samples that together span `step`."""
-    lags = np.arange(count * coarsen) * (step / coarsen)
-    fine = np.concatenate([curve(part) for part in np.array_split(lags, len(lags) // 4096 + 1)])
-    centres = np.arange(count) * coarsen
-    mean = sum((coarsen - abs(k)) * fine[np.abs(centres + k)] for k in range(1 - coarsen, coarsen))
-    return np.asarray(mean - mean[0]) / coarsen**2  # type: ignore[index]
-
-
 class Line:
     """The ring grows until no eigenvalue that matters is negative; `error` is what is left."""
 
-    def __init__(self, curve: Curve, sill: float, n: int, step: float, coarsen: int = 1) -> None:
+    def __init__(self, curve: Curve, sill: float, n: int, step: float, measurement: Measurement) -> None:
         self.n, self.sill = n, sill
         half = fft.next_fast_len(max(n, 4), real=True)
         while True:
-            self.gamma = _semivariances(curve, half + 2, step, coarsen)
+            self.gamma = measured_semivariances(curve, measurement, step, half + 2)
             covariance = np.diff(np.r_[self.gamma[1], self.gamma], 2)
             eigenvalues = fft.dct(covariance, 1)
             added = fft.idct(np.maximum(-eigenvalues, 0), 1)[: max(n - 1, 1)]

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bayescale.data.field import Layout, Record
+from bayescale.data.layout import Layout, Record
 from bayescale.data.segments import Segment, segment_labels, tiles
 from bayescale.generate.grid import Grid
 from bayescale.generate.line import Line
@@ -43,9 +43,7 @@ def _padded_tiles(record: Record, size: tuple[int, ...], segment: Segment) -> np
 class FieldSampler:
     """With `stationary`, a TPV field has mean 0 and its sill as variance; without, only increments count."""
 
-    def __init__(
-        self, curve: Curve, layout: Layout, segment: Segment, coarsen: int = 1, stationary: bool = False
-    ) -> None:
+    def __init__(self, curve: Curve, layout: Layout, segment: Segment, stationary: bool = False) -> None:
         sill = 0.0
         if stationary and curve.log_upper < FAR:
             sill = float(curve.A * curve.moment(2 * curve.H) + curve.nugget)
@@ -54,10 +52,9 @@ class FieldSampler:
             if record.coords is not None:
                 points = Points(curve, sill, record.coords, DENSE if stationary else 1200)
                 return points, segment_labels(record, segment)
-            assert layout.steps is not None
             generator: Generator
-            if layout.dim == 1:
-                generator = Line(curve, sill, len(record.values), layout.steps[0], coarsen)
+            if layout.is_log:
+                generator = Line(curve, sill, len(record.values), layout.steps[0], layout.measurement)
             else:
                 generator = Grid(curve, sill, record.values.shape, layout.steps, segment is not None)
             return generator, _padded_tiles(record, generator.size, segment)
@@ -117,7 +114,7 @@ def simulated(
     cells = sum(record.values.size for record in layout.records)
     typical = cells / len(layout.records)
     size = int(np.clip(min(60_000 / typical, 4e6 / cells), 1, 50))
-    if layout.steps is None:
+    if layout.is_points:
         size = int(np.clip(2e6 / cells, 1, 50))
     with progress("Simulating", count) as advance:
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescale.data.field import Field, Record, as_field, layout_of
+from bayescale.data.field import Field, as_field, layout_of
+from bayescale.data.layout import Record
 from bayescale.data.screen import undeclared_nulls
 from bayescale.errors import InputError
 
@@ -67,7 +68,7 @@ def logarithm(data: Field) -> Field:
 
 def summed(data: Field, warnings: list[str]) -> Field:
     layout = layout_of(data)
-    if layout.steps is None or data.dim > 1:
+    if not layout.is_log:
         raise InputError("cumsum needs evenly spaced values along a line; drop --transform cumsum.")
     pieces = []
     for record in layout.records:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.data.neighbours import MEMBERS, blocks
 from bayescale.theory.arrays import Array, namespace, pad, padded_size
 from bayescale.theory.curve import Curve

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.likelihood.field import FieldLikelihood
 from bayescale.likelihood.spread import Spread, spread_of
 from bayescale.theory.arrays import Array, namespace, pad
@@ -81,7 +81,7 @@ def _concave_least_squares(design: np.ndarray, target: np.ndarray, size: int) ->
 
 def _spacing(layout: Layout, ratios: np.ndarray) -> float:
     """The usual distance between neighbours, in lengths along the first axis."""
-    if layout.steps is not None:
+    if not layout.is_points:
         return float((layout.steps / ratios).min())
     places = np.unique(max((np.asarray(record.coords) for record in layout.records), key=len), axis=0) / ratios
     return float(np.median(KDTree(places).query(places, 2)[0][:, 1]))

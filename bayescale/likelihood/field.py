@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import gammaln
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.data.reshape import as_points
 from bayescale.likelihood.block_solver import BlockPlan
 from bayescale.likelihood.lattice_solver import LatticePlan
@@ -33,12 +33,12 @@ class Plan(Protocol):
     def bind(self, values: Array, labels: np.ndarray) -> Solver: ...
 
 
-def plan_for(layout: Layout, ratios: np.ndarray, neighbours: int | None = None, coarsen: int = 1) -> Plan:
+def plan_for(layout: Layout, ratios: np.ndarray, neighbours: int | None = None) -> Plan:
     """The fastest solver for these locations. `ratios` only guide the choice of neighbours."""
     neighbours = neighbours or NEIGHBOURS[0]
-    if layout.steps is not None:
-        plan = LatticePlan(layout, ratios, neighbours, coarsen)
-        if plan.fits or coarsen > 1:
+    if not layout.is_points:
+        plan = LatticePlan(layout, ratios, neighbours)
+        if plan.fits or not layout.measurement.is_point_support:  # only a lattice can average γ
             return plan
     return BlockPlan(as_points(layout), ratios, neighbours)
 
@@ -50,7 +50,7 @@ def enough_neighbours(layout: Layout, curve: Curve, ratios: np.ndarray) -> tuple
     Smooth fields with a little noise need the most; large data sets are held to what is affordable.
     """
     size = len(layout.observed)
-    if layout.steps is not None and layout.dim == 1:
+    if layout.is_log:
         return NEIGHBOURS[0], 0.0
 
     @cache
@@ -58,7 +58,7 @@ def enough_neighbours(layout: Layout, curve: Curve, ratios: np.ndarray) -> tuple
         solver = plan_for(layout, ratios, neighbours).bind(layout.observed, np.zeros(size, int))
         return float(solver.whiten(curve, 1)[1][0]) / size
 
-    most = 192 if size <= 2500 else 64 if size <= (10_000 if layout.steps is None else 100_000) else 0
+    most = 192 if size <= 2500 else 64 if size <= (10_000 if layout.is_points else 100_000) else 0
     chosen, gain = NEIGHBOURS[0], 0.0
     for chosen in (count for count in NEIGHBOURS if count <= most):
         if (gain := log_sd(chosen) - log_sd(min(2 * chosen, 256))) < 0.0037:

@@ -20,9 +20,9 @@ from bayescale.likelihood.spread import Spread, dependence_weight, mean_squares,
 from bayescale.likelihood.whitening import Whitened, regression_residuals
 from bayescale.scaling.design import Design
 from bayescale.theory.arrays import Array, namespace, pad
-from bayescale.theory.averaging import window_map
 from bayescale.theory.curve import Curve
 from bayescale.theory.subordinators import log_absolute_moment
+from bayescale.theory.support import measured_lag_map
 
 
 class LagLikelihood(NamedTuple):
@@ -76,14 +76,12 @@ def log_scale(design: Design, batch: Sequence[np.ndarray], orders: Sequence[floa
 class LagData:
     """The statistics of one data set, and simulations like it."""
 
-    def __init__(self, design: Design, white: Whitened, coarsen: int = 1) -> None:
-        if coarsen > 1:
-            assert design.layout.steps is not None
-            step = design.layout.steps[0] / coarsen
-            starts = np.r_[0, design.lags / step].round().astype(int)
-            lags, matrix = window_map(np.array([0, coarsen]), np.c_[starts, starts + coarsen])
-            design = replace(design, nodes=lags[:, None] * step, weights=matrix[1:] - matrix[0])
-        self.design, self.white, self.coarsen = design, white, coarsen
+    def __init__(self, design: Design, white: Whitened) -> None:
+        layout = design.layout
+        if not layout.measurement.is_point_support:
+            nodes, weights = measured_lag_map(layout.measurement, layout.steps[0], design.lags)
+            design = replace(design, nodes=nodes, weights=weights)
+        self.design, self.white = design, white
         self._labels = observed_labels(white.layout, white.segment)
         squares, dof = mean_squares(white.residuals, self._labels)
         self._counted = dof >= min(3, dof.max())
@@ -104,7 +102,7 @@ class LagData:
             residuals = (regression_residuals(layout.holding(one)) for one in zip(*batch, strict=True))
             return np.array([np.log(mean_squares(r, self._labels)[0][self._counted]).std() for r in residuals])
 
-        sampler = FieldSampler(pilot, layout, self.white.segment, self.coarsen)
+        sampler = FieldSampler(pilot, layout, self.white.segment)
 
         def shuffled(count: int, rng: np.random.Generator) -> Batch:
             fields = [sampler.given(self._levels(rng.permutation(self.x)))(1, rng) for _ in range(count)]
@@ -125,7 +123,7 @@ class LagData:
 
     def imitation(self, curve: Curve) -> Draw:
         """Draws with the data's own mean squares. `curve` is the variogram over κ."""
-        return FieldSampler(curve, self.design.layout, self.white.segment, self.coarsen).given(self._levels(self.x))
+        return FieldSampler(curve, self.design.layout, self.white.segment).given(self._levels(self.x))
 
     def rough(self, order: float) -> LagSummary:
         """A summary that is good enough for a first pilot fit."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.likelihood.stencil import Semivariances, Stencil
 from bayescale.theory.arrays import NUMPY, Array, doubled_size, namespace, pad, padded_size
 from bayescale.theory.curve import Curve
@@ -56,8 +56,8 @@ def _distinct(masks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 class LatticePlan:
     """What depends on the locations alone. `fits` is False where gaps make too many patterns."""
 
-    def __init__(self, layout: Layout, ratios: np.ndarray, features: int, coarsen: int = 1) -> None:
-        self.stencil = Stencil(layout, features, ratios, coarsen=coarsen)
+    def __init__(self, layout: Layout, ratios: np.ndarray, features: int) -> None:
+        self.stencil = Stencil(layout, features, ratios)
         available = self.stencil.available
         size, held = available.shape[1], available.sum(1)
         self.predicted, self.pattern = held > 0, held - 1

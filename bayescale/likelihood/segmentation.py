@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.data.reshape import per_record, shifted
 from bayescale.data.segments import Segment, observed_labels
 from bayescale.likelihood.spread import mean_squares
@@ -58,7 +58,7 @@ def _best_shift(residuals: np.ndarray, length: int, shape: np.ndarray, rate: np.
 def placed(layout: Layout, residuals: np.ndarray, segment: Segment) -> Segmentation:
     """Segments of this length. A log need not begin where a segment does, so each log's are shifted to fit it."""
     score, *law = _best_law(layout, residuals, segment)
-    if segment is not None and layout.steps is not None and layout.dim == 1:
+    if segment is not None and layout.is_log:
         logs = per_record(layout, residuals)
         shifts = [_best_shift(log, segment, *law) if len(log) > segment else 0 for log in logs]
         if any(shifts):
@@ -70,9 +70,9 @@ def placed(layout: Layout, residuals: np.ndarray, segment: Segment) -> Segmentat
 def choose_segments(layout: Layout, residuals: np.ndarray) -> Segmentation:
     """The segments that explain the residuals best."""
     longest = max(record.values.size for record in layout.records)
-    if layout.steps is None:
+    if layout.is_points:
         lengths = [8 * 2**k for k in range(12)]
-    elif layout.dim > 1:
+    elif layout.is_grid:
         lengths = [side**layout.dim for side in (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 50, 64, 100, 128)]
     else:
         lengths = sorted({base * 2**k for base in (8, 10, 12, 25) for k in range(12)} | {30, 250, 500, 1000})

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.data.segments import Segment
 from bayescale.theory.arrays import Array, doubled_size, pad
 from bayescale.theory.subordinators import FAMILIES, MeanSquare
@@ -48,4 +48,4 @@ def dependence_weight(layout: Layout, segment: Segment, x: np.ndarray) -> float:
         if correlation < (2.5 if lag == 1 else 1) / np.sqrt(len(x)):
             break
         time += 2 * correlation
-    return float(1 / min(time ** (1 if layout.steps is None else layout.dim), max(len(x) / 6, 1)))
+    return float(1 / min(time ** (1 if layout.is_points else layout.dim), max(len(x) / 6, 1)))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.theory.arrays import Array, namespace, pad, padded_size
-from bayescale.theory.averaging import window_map
 from bayescale.theory.curve import Curve
+from bayescale.theory.support import measured_window_map
 
-_LONGEST = 2**18
+_LONGEST = 2**18  # samples that a window may reach back, since averaging γ costs as much as its longest lag
 
 
 def _window_edges(count: int, reach: int) -> np.ndarray:
@@ -49,14 +49,13 @@ class Stencil:
     Rows follow `layout.observed`, and `available[row, feature]` says which features a row has.
     """
 
-    def __init__(self, layout: Layout, count: int, ratios: np.ndarray, reach: float = 0.8, coarsen: int = 1):
-        assert layout.steps is not None
-        self.steps, self.coarsen = np.array(layout.steps), coarsen
+    def __init__(self, layout: Layout, count: int, ratios: np.ndarray, reach: float = 0.8):
+        self.steps, self.measurement = np.array(layout.steps), layout.measurement
         shape = np.max([record.values.shape for record in layout.records], 0)
         masks = [np.isfinite(record.values) for record in layout.records]
         self.offsets = None
-        if layout.dim == 1:
-            edges = _window_edges(count, min(int(reach * shape[0]), _LONGEST // coarsen))
+        if layout.is_log:
+            edges = _window_edges(count, min(int(reach * shape[0]), _LONGEST // self.measurement.coarsen))
             self.near, self.far = edges[:-1], edges[1:] - 1
             seen = np.concatenate(masks)
             depth = np.concatenate([np.flatnonzero(mask) for mask in masks])
@@ -94,12 +93,12 @@ class Stencil:
     @cached_property
     def semivariances(self) -> Semivariances:
         if self.offsets is None:
-            windows = np.c_[np.r_[0, self.near], np.r_[1, self.far + 1]] * self.coarsen
+            windows = np.c_[np.r_[0, self.near], np.r_[1, self.far + 1]]
             i, j = np.tril_indices(len(windows))
             entry = np.zeros((len(windows), len(windows)), "int32")
             entry[i, j] = entry[j, i] = np.arange(len(i))
-            lags, mixing = window_map(windows[i], windows[j])
-            return Semivariances(lags[:, None] * self.steps / self.coarsen, mixing, entry)
+            nodes, mixing = measured_window_map(self.measurement, self.steps[0], windows[i], windows[j])
+            return Semivariances(nodes, mixing, entry)
         points = np.vstack([0 * self.offsets[0], self.offsets])
         apart = np.abs(points[:, None] - points).reshape(-1, points.shape[1])
         vectors, which = np.unique(apart, axis=0, return_inverse=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.data.reshape import reversed_layout
 from bayescale.data.segments import Segment, observed_labels
 from bayescale.errors import InputError
@@ -26,10 +26,10 @@ def regression_residuals(layout: Layout) -> np.ndarray:
     stencil = Stencil(layout, int(np.clip(len(values) // 25, 1, 20)), np.ones(3), reach=0.125)
     size = len(stencil.near)
     held = np.cumprod(stencil.available, 1, dtype=bool).sum(1)
-    while size > 1 and np.count_nonzero(held >= size) < max(12 * size, len(values) / 3 * (layout.dim > 1)):
+    while size > 1 and np.count_nonzero(held >= size) < max(12 * size, len(values) / 3 * layout.is_grid):
         size -= 1
     # A grid's border lacks whole sides of the stencil, so its residuals would stay correlated.
-    held = np.minimum(held, size) if layout.dim == 1 else size * (held >= size)
+    held = np.minimum(held, size) if layout.is_log else size * (held >= size)
     running, tables = stencil.running_sum(values), {}
     for k in np.unique(held[held > 0]):
         rows = np.flatnonzero(held == k)

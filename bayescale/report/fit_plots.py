@@ -11,6 +11,7 @@ from bayescale.errors import InputError, choice
 from bayescale.fitting.results import Fit
 from bayescale.report.style import BAND, FAMILY_NAMES, GUIDE, SYMBOLS, finish, line, literal, points, with_unit
 from bayescale.theory.subordinators import FAMILIES, log_absolute_moment
+from bayescale.theory.support import variance_within
 from bayescale.theory.variograms import TPV, Power, as_curve
 
 
@@ -22,14 +23,14 @@ def record(data: Field, ax: Axes) -> Axes:
     if data.dim == 1:
         for k, one in enumerate(layout.records[:shown]):
             label = literal(one.label) if len(layout.records) > 1 else None
-            if layout.steps is None:
+            if layout.is_points:
                 ax.plot(one.coords, one.values, **points(k) | {"markersize": 2}, label=label)
             else:
                 depth = one.origin[0] + np.arange(len(one.values)) * layout.steps[0]
                 ax.plot(depth, one.values, **line(k) | {"linewidth": 0.5}, label=label)
         ax.locator_params("x", nbins=6)
         return finish(ax, names[0], value, title)
-    if layout.steps is None:
+    if layout.is_points:
         coords = np.asarray(first.coords)
         # A borehole is one dot from above, so three dimensions are seen from the side.
         across = [0, 1] if data.dim == 2 else [int(np.ptp(coords[:, :2], axis=0).argmax()), 2]
@@ -79,9 +80,9 @@ def variogram(fit: Fit, ax: Axes) -> Axes:
         sample = (source.observed.sel(order=q).to_numpy() / np.exp(moment)) ** (2 / q)
     middle, direction = fit.variogram(), source.direction.to_numpy()
     lags = source.lag.to_numpy() / as_curve(middle).ratios[np.maximum(direction, 0)]
-    if (factor := fit.settings["coarsen"]) > 1:  # means of several samples lack the variance within them
-        within = np.arange(factor) * fit.data.spacing
-        sample = sample + middle(within[:, None] - within).mean()
+    layout = fit._layout
+    if not layout.measurement.is_point_support:
+        sample = sample + variance_within(as_curve(middle), layout.measurement, layout.steps[0])
     grid = np.geomspace(lags.min() / 1.2, lags.max() * 1.2, 80)
     curves = [model.form.curve(draw)(grid) for draw in y.T[:: max(y.shape[1] // 300, 1)]]
     low, centre, high = np.quantile(curves, [0.05, 0.5, 0.95], 0)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from bayescale.data.field import Layout
+from bayescale.data.layout import Layout
 from bayescale.errors import InputError
 
 _LEAST_PAIRS, _MOST_PAIRS, _NODES = 10, 12_000, 12
@@ -58,7 +58,7 @@ class Design:
     def differences(self, batch: Sequence[np.ndarray], k: int) -> Iterator[np.ndarray]:
         """The increments at lag `k`, shaped (simulations, pairs), record by record."""
         for values, selector in zip(batch, self.selectors[k], strict=True):
-            if self.layout.steps is None:
+            if self.layout.is_points:
                 yield values.take(selector[0], 1) - values.take(selector[1], 1)
             else:
                 shift = round(self.lags[k] / self.layout.steps[self.axis[k]])
@@ -105,7 +105,6 @@ def spaced_shifts(first: int, last: int, count: int) -> np.ndarray:
 
 def lattice_design(layout: Layout, shifts: Sequence[np.ndarray], least: int = _LEAST_PAIRS) -> Design:
     """The design for these shifts along each axis, less those with fewer than `least` pairs."""
-    assert layout.steps is not None
     rows, selectors = [], []
     gaps = [np.where(np.isnan(r.values), np.nan, 0).astype("float32") for r in layout.records]
     for axis, along in enumerate(shifts):
@@ -171,21 +170,21 @@ def lag_design(
 ) -> Design:
     """Log-spaced lags in the range `lags`: by default from one step to `share` of a log, or a quarter of a grid."""
     limits = lag_range(lags)
-    by_axis = layout.dim > 1 and (by_axis or layout.steps is not None)
+    by_axis = layout.dim > 1 and (by_axis or not layout.is_points)
     count = count or ({2: 12, 3: 8}[layout.dim] if by_axis else 16)
-    if layout.steps is None:
+    if layout.is_points:
         design = _point_design(layout, limits, count, by_axis)
     else:
         shifts = []
         for step, extent in zip(layout.steps, layout.extents, strict=True):
             size = round(extent / step)
-            usual = max(size * (share if layout.dim == 1 else 1 / 4), min(size / 2, 8))
+            usual = max(size * (share if layout.is_log else 1 / 4), min(size / 2, 8))
             low, high = (1, usual) if limits is None else (limits[0] / step, limits[1] / step)
             shifts.append(spaced_shifts(max(int(np.ceil(low - 0.01)), 1), int(min(high + 0.01, size - 1)), count))
         design = lattice_design(layout, shifts)
     if len(design.lags) < least:
         where = "These data have" if limits is None else f"The lag range {limits[0]:g} to {limits[1]:g} has"
-        spacing = "" if layout.steps is None else f"a step of {min(layout.steps):g} and "
+        spacing = "" if layout.is_points else f"a step of {min(layout.steps):g} and "
         raise InputError(
             f"{where} {len(design.lags)} usable lag(s), and {least} are needed; choose --lags within the data, "
             f"which have {spacing}an extent of {layout.extents.max():g}."

@@ -14,7 +14,7 @@ def design_along(data: Field, lags: Any, axis: int | str | None, count: int, sha
     """A design, and which of its lags to use: those given, or `count` of them up to `share` of the extent."""
     layout = layout_of(data)
     wanted = None if lags is None else np.unique(positive_numbers("lags", lags))
-    if layout.steps is None:
+    if layout.is_points:
         limits = None if wanted is None else (wanted[0] / 1.15, wanted[-1] * 1.15)
         bins = count if wanted is None else max(round(np.log(wanted[-1] / wanted[0] * 1.3) / 0.25), 1)
         design = lag_design(layout, limits, bins, by_axis=axis is not None, least=1)
@@ -44,5 +44,5 @@ def increment_series(
 def lags_within(data: Field, limits: Any, axis: int | str | None) -> list[float]:
     """About eight lags that the data have in this range."""
     layout = layout_of(data)
-    design = lag_design(layout, limits, 8, by_axis=axis is not None or layout.steps is not None, least=1)
+    design = lag_design(layout, limits, 8, by_axis=axis is not None or not layout.is_points, least=1)
     return list(design.lags[(design.axis == axis_number(data, axis or 0)) | (design.axis < 0)])

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayescale.data.field import Field, Layout, layout_of
+from bayescale.data.field import Field, layout_of
+from bayescale.data.layout import Layout
 from bayescale.data.limits import within_limit
 from bayescale.data.reshape import as_points
 from bayescale.errors import InputError
@@ -64,7 +65,6 @@ def _lattice_sums(layout: Layout, axis: int, shift: int, orders: np.ndarray) -> 
 
 def _on_lattice(data: Field, orders: np.ndarray, lags: Any, axis: int | str | None) -> tuple[np.ndarray, np.ndarray]:
     layout = layout_of(data)
-    assert layout.steps is not None
     axes = range(data.dim) if axis == "pooled" else [axis_number(data, axis or 0)]
     step = max(layout.steps[k] for k in axes)
     if lags is None:
@@ -129,7 +129,7 @@ def structure_functions(
     if (lags is not None and bins is not None) or (axis is not None and direction is not None):
         raise InputError("Give lags or bins, and axis or direction, but not both of a pair.")
     with working(progressbar):
-        if layout.steps is not None and bins is None and direction is None:
+        if not layout.is_points and bins is None and direction is None:
             centres, sums = _on_lattice(data, q, lags, axis)
         else:
             vector, cosine = np.zeros(3), 0.0

@@ -206,7 +206,7 @@ def extremes(
             scaling = _peak_scaling(used, list(kept.values()))  # type: ignore[assignment]
             warnings += [f"In the model for all lags: {text}" for text in joint.warnings]
     table = pd.DataFrame(tails)
-    if layout.steps is None:
+    if layout.is_points:
         warnings.append("Scattered points have no order, so the allowance for runs of peaks is only approximate.")
     frames = table, pd.DataFrame(levels), pd.DataFrame(stability), pd.concat(qq, ignore_index=True)
     return Extremes(

@@ -5,6 +5,7 @@ import pymc as pm
 import pytest
 
 import bayescale as bs
+from bayescale.data.measurement import Measurement
 from bayescale.fitting.candidates import Request
 from bayescale.fitting.study import prepare
 from bayescale.sampling.nuts import Chains
@@ -140,7 +141,7 @@ def test_the_lag_likelihood_on_grids_and_points():
 def test_a_noiseless_oversampled_log_is_flagged():
     data = bs.simulate(bs.TPV(1.0, 0.4, 8.0, 200.0), 4096, random_seed=1)
     assert "--coarsen" in prepare(data, Request("tpv-gaussian", "gaussian"), 1).warnings[0]
-    assert not prepare(data, Request("tpv-gaussian", "gaussian", coarsen=8), 1).warnings
+    assert not prepare(data, Request("tpv-gaussian", "gaussian", measurement=Measurement(8)), 1).warnings
 
 
 def test_a_smooth_gaussian_grid_does_not_pass_for_a_variable_w():
@@ -172,7 +173,7 @@ def test_a_smoothed_log_is_caught_and_a_wrong_family_fails_its_check(log):
 def test_coarsening_keeps_h_under_both_likelihoods():
     data = bs.simulate(bs.Power(1.0, 0.2), 8000, random_seed=1)
     for likelihood in ("lags", "field"):
-        best = prepare(data, Request("power", "gaussian", likelihood, coarsen=4), 1).best.at_mode
+        best = prepare(data, Request("power", "gaussian", likelihood, measurement=Measurement(4)), 1).best.at_mode
         assert best["H"] == pytest.approx(0.2, abs=0.05) and best["B"] == pytest.approx(1, rel=0.25)
 
 

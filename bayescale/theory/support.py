@@ -1,0 +1,43 @@
+"""Change of support: the variogram of values as they were measured, from that of the rock at points."""
+
+import numpy as np
+
+from bayescale.data.measurement import Measurement
+from bayescale.theory.averaging import window_map
+from bayescale.theory.curve import Curve
+
+_CHUNK = 4096  # lags at a time, so that the quadrature's arrays stay in the cache
+
+
+def measured_semivariances(curve: Curve, measurement: Measurement, step: float, count: int) -> np.ndarray:
+    """γ of a log's values, at lags of 0 to count - 1 steps."""
+    samples = measurement.coarsen
+    lags = np.arange(count * samples) * (step / samples)
+    of_samples = np.concatenate([curve(part) for part in np.array_split(lags, len(lags) // _CHUNK + 1)])
+    centres = np.arange(count) * samples
+    total = np.zeros(count)
+    for offset in range(1 - samples, samples):
+        total += (samples - abs(offset)) * of_samples[np.abs(centres + offset)]
+    return np.asarray(total - total[0]) / samples**2
+
+
+def measured_window_map(
+    measurement: Measurement, step: float, first: np.ndarray, second: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`window_map` for windows of a log's values. The lags are of the rock, in the data's unit, shaped (nodes, 1)."""
+    samples = measurement.coarsen
+    lags, matrix = window_map(first * samples, second * samples)
+    return lags[:, None] * step / samples, matrix
+
+
+def measured_lag_map(measurement: Measurement, step: float, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lags of the rock, and the matrix that takes its γ there to that of a log's values at `lags`."""
+    starts = np.r_[0, lags / step].round().astype(int)
+    nodes, matrix = measured_window_map(measurement, step, np.array([0, 1]), np.c_[starts, starts + 1])
+    return nodes, matrix[1:] - matrix[0]
+
+
+def variance_within(curve: Curve, measurement: Measurement, step: float) -> float:
+    """The rock's variance within the support of one value, which the values' own variogram lacks."""
+    positions = np.arange(measurement.coarsen) * (step / measurement.coarsen)
+    return float(curve(positions[:, None] - positions).mean())
