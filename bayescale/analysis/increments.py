@@ -9,40 +9,52 @@ import pandas as pd
 from scipy import ndimage, stats
 
 from bayescale.data.field import Field, varying_layout
-from bayescale.fitting.ml import Estimate, estimate_at, kic
+from bayescale.fitting.ml import Estimate, kic, maximum_likelihood
 from bayescale.runtime import progress, thread_map, working
 from bayescale.sampling.priors import lognormal, uniform
 from bayescale.sampling.space import space_of
 from bayescale.sampling.target import Mode, Target
+from bayescale.sampling.theta import Theta
 from bayescale.scaling.dependence import design_effect
 from bayescale.scaling.series import increment_series
 from bayescale.theory.arrays import lagrange_weights
 from bayescale.theory.subordinators import FAMILIES, log_density
 
-_STEP = 0.15
+_STEP = 0.15  # of the grid in ln |Δ|; the log densities are smooth enough for that
+_MARGIN = 2  # nodes below the least increment, and five more above the greatest, for the six-point interpolation
+_REACH = 6  # of the posterior's grid, in standard deviations
+_GRID = 19  # nodes a side at which the posterior is computed
+_REFINEMENT = 7  # and the factor by which they are interpolated
+_DEPTH = 40  # nats below the peak at which the surface is cut off, so that the spline does not ring
 
 
 class _Binned(NamedTuple):
-    """Σ ln f(|Δ|), interpolated from an even grid in ln |Δ|. y is (ln α, ln scale), with any trailing shape."""
+    """Σ ln f(|Δ|), interpolated from an even grid in ln |Δ|. The parameters may be arrays of any one shape."""
 
     family: str
     sizes: np.ndarray
     counts: np.ndarray
 
-    def __call__(self, y: np.ndarray) -> np.ndarray:
-        alpha, scale = np.exp(y)[..., None]
+    def __call__(self, theta: Theta) -> np.ndarray:
+        alpha = np.expand_dims(theta.alpha, -1)
+        scale = np.expand_dims(theta.scale, -1)
         return np.asarray(log_density(self.family, self.sizes, alpha, scale) @ self.counts)
 
 
-def _quantiles(target: Target, mode: Mode) -> np.ndarray:
+def _posterior_columns(target: Target, mode: Mode) -> dict[str, float]:
     """The 5, 50 and 95% points of α and the scale, from a grid about the mode."""
-    factor, side = np.linalg.cholesky(mode.covariance), np.linspace(-6, 6, 19)
-    u = mode.u + np.stack(np.meshgrid(side, side), -1) @ factor.T
+    side = np.linspace(-_REACH, _REACH, _GRID)
+    u = mode.u + np.stack(np.meshgrid(side, side), -1) @ np.linalg.cholesky(mode.covariance).T
     log_prior = np.array([[target.space(point)[1] for point in row] for row in u])
-    density = target.likelihood(np.moveaxis(target.space.values(u)[0], -1, 0)) + log_prior
-    fine = np.exp(ndimage.zoom(np.maximum(density - density.max(), -40), 7, mode="nearest")).ravel()
-    y = target.space.values(ndimage.zoom(u, (7, 7, 1), order=1))[0].reshape(-1, 2)
-    return np.exp(np.quantile(y, [0.05, 0.5, 0.95], 0, weights=fine, method="inverted_cdf"))
+    log_posterior = target.likelihood(target.space.theta(u)) + log_prior
+    log_posterior = np.maximum(log_posterior - log_posterior.max(), -_DEPTH)
+    weights = np.exp(ndimage.zoom(log_posterior, _REFINEMENT, mode="nearest")).ravel()
+    theta = target.space.theta(ndimage.zoom(u, (_REFINEMENT, _REFINEMENT, 1), order=1))
+    columns: dict[str, float] = {}
+    for name in ("alpha", "scale"):
+        quantiles = np.quantile(theta[name].ravel(), [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
+        columns |= _columns(name, quantiles)
+    return columns
 
 
 def _columns(name: str, quantiles: np.ndarray) -> dict[str, float]:
@@ -57,37 +69,34 @@ def _gaussian_row(increments: np.ndarray, most: float) -> dict[str, Any]:
     return fit | _columns("scale", limits)
 
 
-def maximum_likelihood(family: str, increments: np.ndarray) -> tuple[Estimate, Target, np.ndarray]:
-    """The fit as if the increments were independent, its target, and their log sizes over the typical one."""
+def independent_fit(family: str, increments: np.ndarray) -> tuple[Estimate, Target, np.ndarray]:
+    """The ML fit as if the increments were independent, its target, and their log sizes over the typical one."""
     sizes = np.abs(increments)
-    typical, least = np.median(sizes[sizes > 0]), sizes[sizes > 1e-9 * sizes.mean()].min()
+    typical = np.median(sizes[sizes > 0])
+    least = sizes[sizes > 1e-9 * sizes.mean()].min()
     # An increment that was rounded to zero lies somewhere within half the least step.
     logs = np.log(np.maximum(sizes, max(least / 4, 1e-4 * typical)))
-    count = int(np.ptp(logs) / _STEP) + 7
-    index, weights = lagrange_weights((logs - logs.min()) / _STEP + 2, count)
-    nodes, counts = (
-        np.exp(logs.min() + _STEP * (np.arange(count) - 2)),
-        np.bincount(index.ravel(), weights.ravel(), count),
-    )
+    count = int(np.ptp(logs) / _STEP) + _MARGIN + 5
+    index, weights = lagrange_weights((logs - logs.min()) / _STEP + _MARGIN, count)
+    nodes = np.exp(logs.min() + _STEP * (np.arange(count) - _MARGIN))
+    counts = np.bincount(index.ravel(), weights.ravel(), count)
     space = space_of({"alpha": uniform(0.5, 2), "scale": lognormal(typical, 5)})
-    plain = Target(space, _Binned(family, nodes, counts), compiled=False)
-    best = plain.mode([space.coordinates(np.log([1.5, typical]))], prior_weight=0.0)
-
-    def named(u: np.ndarray) -> dict[str, float]:
-        return dict(zip(("alpha", "scale"), np.exp(space.values(u)[0]).tolist(), strict=True))
-
-    estimate = estimate_at(named, best.u, plain.free, best.hessian, nll=2 * best.value, n=len(sizes))
-    return estimate, plain, logs - np.log(typical)
+    target = Target(space, _Binned(family, nodes, counts), compiled=False)
+    estimate = maximum_likelihood(target, space.start({"alpha": 1.5, "scale": typical}), len(sizes))
+    return estimate, target, logs - np.log(typical)
 
 
 def _mixture_row(family: str, increments: np.ndarray, most: float) -> dict[str, Any]:
-    estimate, plain, logs = maximum_likelihood(family, increments)
-    bounded, binned = np.maximum(logs, -1), plain.likelihood
-    worth = min(len(logs) / float(design_effect(np.array([bounded, (bounded - bounded.mean()) ** 2])).max()), most)
-    weighted = Target(plain.space, binned._replace(counts=binned.counts * worth / len(logs)), compiled=False)
-    quantiles = _quantiles(weighted, weighted.mode([plain.space.coordinates(np.log(list(estimate.values.values())))]))
+    estimate, plain, logs = independent_fit(family, increments)
+    # The level and the spread of the log sizes stand for the scores. The near-zero ones say little, and are capped.
+    bounded = np.maximum(logs, -1)
+    effect = float(design_effect(np.array([bounded, (bounded - bounded.mean()) ** 2])).max())
+    worth = min(len(logs) / effect, most)
+    binned = plain.likelihood._replace(counts=plain.likelihood.counts * worth / len(logs))
+    weighted = Target(plain.space, binned, compiled=False)
+    mode = weighted.mode([plain.space.start(estimate.values)])
     fit = {"n_effective": worth, **estimate.values, "nll": estimate.nll, "kic": estimate.row()["kic"]}
-    return fit | _columns("alpha", quantiles[:, 0]) | _columns("scale", quantiles[:, 1])
+    return fit | _posterior_columns(weighted, mode)
 
 
 def increment_table(series: dict[float, np.ndarray], data: Field) -> pd.DataFrame:

@@ -106,7 +106,7 @@ def multifractality_of(surrogate: Surrogate, design: Design, mine: np.ndarray) -
     turned = xi[1:] + ORDERS / ORDERS[0] * (xi[0, 0] - xi[1:, :1])
     low, middle, high = np.quantile(turned, [0.05, 0.5, 0.95], 0)
     table = pd.DataFrame({"xi": xi[0], "q05": low, "median": middle, "q95": high}, pd.Index(ORDERS, name="order"))
-    joint, model = upper_p_value(stats.rankdata(scores, "min", axis=0).max(1)), surrogate.study.best.parameters
+    joint, model = upper_p_value(stats.rankdata(scores, "min", axis=0).max(1)), surrogate.study.best.spec
     null = f"the fitted {model.family} field with a {model.variogram} variogram"
     p_curvature, p_clustering = upper_p_value(scores).tolist()
     return Multifractality(table, float(scores[0, 0]), float(joint), p_curvature, p_clustering, null, [])

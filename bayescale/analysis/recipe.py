@@ -12,29 +12,35 @@ from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError, choice, positive
 from bayescale.fitting.fit import fit
 from bayescale.fitting.ml import Estimate, least_squares
-from bayescale.fitting.parameters import Parameters, Scales, VariogramModel, parameters_for, starts
+from bayescale.fitting.parameters import CUTOFFS, Context, Scales
+from bayescale.fitting.spec import ModelSpec, Parameterization, spec_for, transforms_of
 from bayescale.io.sample_variogram import sample_variogram
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.compat import groups_of
-from bayescale.sampling.posterior import Sampling, summary_table
+from bayescale.sampling.diagnostics import summary_table
+from bayescale.sampling.posterior import Sampling
 from bayescale.sampling.priors import lognormal
 from bayescale.sampling.small_models import sample_small
+from bayescale.sampling.theta import Theta
 from bayescale.scaling.design import lag_design
 from bayescale.scaling.regression import best_range, slope
 from bayescale.theory.arrays import Array, namespace
-from bayescale.theory.curve import Curve
 from bayescale.theory.modes import MODES
 from bayescale.theory.variograms import TPV
 
 
 class _IndependentErrors(NamedTuple):
+    """Each semivariance has a normal error of τ times their mean."""
+
+    parameterization: Parameterization
     lags: Array
     observed: Array
 
-    def __call__(self, curve: Curve, alpha: Array, tau: Array, log_kappa: Array) -> Array:
-        xp = namespace(self, curve)
-        sd = tau * self.observed.mean()
-        return -(((self.observed - curve(self.lags)) / sd) ** 2 / 2 + xp.log(sd * math.sqrt(2 * math.pi))).sum()
+    def __call__(self, theta: Theta) -> Array:
+        xp = namespace(self, theta)
+        sd = theta.tau * self.observed.mean()
+        residuals = (self.observed - self.parameterization.curve(theta)(self.lags)) / sd
+        return -(residuals**2 / 2 + xp.log(sd * math.sqrt(2 * math.pi))).sum()
 
 
 @dataclass(repr=False)
@@ -101,14 +107,22 @@ def _field_posterior(data: Field, name: str, lags: Any, held: dict[str, Any], se
 
 
 def _table_posterior(
-    model: Parameters, errors: _IndependentErrors, begin: list[np.ndarray], seed: int
+    spec: ModelSpec, lags: np.ndarray, gamma: np.ndarray, starts: list[np.ndarray], seed: int
 ) -> tuple[Any, list[str]]:
-    def derive(y: np.ndarray) -> dict[str, np.ndarray]:
-        return model.quantities(y) | {"tau": np.exp(y[6])}
+    def derive(theta: Theta) -> dict[str, np.ndarray]:
+        return spec.quantities(theta) | {"tau": theta.tau}
 
-    priors, likelihood = model.priors | {"tau": lognormal(0.1, 1.5)}, VariogramModel(model.form, errors)
-    guesses = [dict(zip(priors, np.exp(model.space.values(u)[0]), strict=True)) | {"tau": 0.1} for u in begin]
-    sampled = sample_small(priors, likelihood, guesses, Sampling(), seed, (), ("lambda_l", "lambda_u"), derive)
+    thetas = [spec.space.theta(u) for u in starts]
+    sampled = sample_small(
+        spec.priors | {"tau": lognormal(0.1, 1.5)},  # published variograms scatter by about a tenth
+        _IndependentErrors(spec.parameterization, lags, gamma),
+        [{name: theta[name] for name in spec.space.free_names} for theta in thetas],
+        Sampling(),
+        seed,
+        transforms=transforms_of(spec.priors),
+        ordered=CUTOFFS,
+        derive=derive,
+    )
     said = "The errors of the semivariances were assumed independent. They are not, so the intervals are too narrow."
     return sampled.idata, [said, *sampled.warnings]
 
@@ -158,14 +172,14 @@ def fit_variogram(
     asked = {"H": default if H is None else H, "sill": default if sill is None else sill}
     held = _held(asked, x, gamma, root, modes)
     scales = Scales(x[0], x[-1], gamma[: len(x) // 4 + 1].mean() or gamma.mean())
-    model = parameters_for(name, "gaussian", scales, held, lags=False, nugget=False, ratios=0)
-    begin = starts(model, scales)
+    spec = spec_for(Context(name, "gaussian", scales), held)
+    starts = spec.starts(scales)
     with working(progressbar):
-        fits = [least_squares(model, lambda y: gamma - model.form.curve(y)(x), start) for start in begin]
+        fits = [least_squares(spec, lambda curve: gamma - curve(x), start) for start in starts]
         if is_field:
             idata, warnings = _field_posterior(source, name, lags or (x[0], x[-1]), held, seed)
         else:
-            idata, warnings = _table_posterior(model, _IndependentErrors(x, gamma), begin, seed)
+            idata, warnings = _table_posterior(spec, x, gamma, starts, seed)
             warnings = [*doubts, *warnings]
     best = min(fits, key=lambda estimate: estimate.nll)
     values = held | best.values

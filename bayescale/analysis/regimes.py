@@ -10,29 +10,32 @@ from bayescale.analysis.surrogate import Surrogate
 from bayescale.data.field import Field
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError
-from bayescale.likelihood.misfit import Errors, errors_of
+from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.posterior import Sampling
 from bayescale.sampling.priors import Prior, lognormal, uniform
 from bayescale.sampling.small_models import Sampled, sample_small
+from bayescale.sampling.theta import SIGNED, Theta
 from bayescale.scaling.design import lag_design
 from bayescale.scaling.regression import BrokenLine, broken_line
 from bayescale.scaling.structure import axis_number
 from bayescale.theory.arrays import Array, namespace
 
 _NAMES = ("H_within", "H_between", "crossover")
+_CORNER = 0.15  # in ln lag: rounds the corner over about one lag, so that the gradient is continuous
 
 
 class _TwoLines(NamedTuple):
     x: Array
     observed: Array
-    errors: Errors
+    errors: CorrelatedErrors
 
-    def __call__(self, y: Array) -> Array:
-        xp = namespace(self, y)
-        offset = self.x - y[2]
-        line = y[3] + y[0] * offset + (y[1] - y[0]) * xp.logaddexp(0.0, offset / 0.15) * 0.15
-        return self.errors.log_density(self.observed - line, xp.exp(y[4]))
+    def __call__(self, theta: Theta) -> Array:
+        xp = namespace(self, theta)
+        offset = self.x - theta.log("crossover")
+        beyond = xp.logaddexp(0.0, offset / _CORNER) * _CORNER
+        line = theta.log("level") + theta.H_within * offset + (theta.H_between - theta.H_within) * beyond
+        return self.errors.log_density(self.observed - line, theta.tau)
 
 
 @dataclass(repr=False)
@@ -62,7 +65,7 @@ def regimes_of(lags: np.ndarray, observed: np.ndarray, simulated: np.ndarray, se
     """From ln S¹ of the data, and of simulations like them, one to a row."""
     x = np.log(lags)
     line = broken_line(x, observed)
-    errors = errors_of(np.cov(simulated.T) * len(simulated) / (len(simulated) - len(x) - 2))
+    errors = correlated_errors(np.cov(simulated.T) * len(simulated) / (len(simulated) - len(x) - 2))
     priors = {
         "H_within": uniform(-0.5, 1.5),
         "H_between": uniform(-0.5, 1.5),
@@ -77,10 +80,14 @@ def regimes_of(lags: np.ndarray, observed: np.ndarray, simulated: np.ndarray, se
         "level": np.exp(line.level),
     }
     model = _TwoLines(x, observed, errors)
-    posterior = sample_small(priors, model, [guess], Sampling(), seed, signed=_NAMES[:2])
+    posterior = sample_small(
+        priors, model, [guess], Sampling(), seed, transforms={"H_within": SIGNED, "H_between": SIGNED}
+    )
     table = posterior.summary().loc[list(_NAMES)]
     table.insert(0, "regression", [guess[name] for name in _NAMES])
-    apart = table.q05.iloc[0] > table.q95.iloc[1] or table.q95.iloc[0] < table.q05.iloc[1]
+    within = table.loc["H_within"]
+    between = table.loc["H_between"]
+    apart = within.q05 > between.q95 or within.q95 < between.q05
     clear = bool(line.clear and apart)
     sample = pd.DataFrame({"lag": lags, "S1": np.exp(observed)})
     unclear = ["The data show no clear cross-over, so the two regimes' figures mean little."]

@@ -6,12 +6,13 @@ import numpy as np
 
 from bayescale.data.field import Field, varying_layout
 from bayescale.data.reshape import without_copies
-from bayescale.fitting.candidates import Request
 from bayescale.fitting.lag_study import LagStudy, lag_data, pilot_curve
+from bayescale.fitting.request import Request
+from bayescale.fitting.spec import drawn_alpha
 from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
 from bayescale.scaling.design import Design
 
-COUNT = 199
+COUNT = 199  # with the data they make 200, so p-values are whole multiples of 0.005
 
 
 class Surrogate:
@@ -28,8 +29,8 @@ class Surrogate:
     def from_model(self) -> Draw:
         """Draws with a fresh W for each segment."""
         best = self.study.best
-        sampler, alpha = FieldSampler(best.curve, self.layout, self.study.segment), min(float(np.exp(best.y[5])), 2)
-        return lambda count, rng: sampler.draw(count, rng, best.parameters.family, alpha)
+        sampler, alpha = FieldSampler(best.curve, self.layout, self.study.segment), drawn_alpha(best.theta)
+        return lambda count, rng: sampler.draw(count, rng, best.spec.family, alpha)
 
     def statistics(self, statistic: Callable[[Batch], np.ndarray], draw: Draw | None = None) -> np.ndarray:
         """The statistic of the data, followed by that of each simulation."""

@@ -221,7 +221,7 @@ def analyze_scaling(
     if (zeros := float(np.mean(next(iter(series.values())) == 0))) > 0.01:
         warnings.append(f"{zeros:.0%} of the shortest increments are exactly zero, which biases orders near 0.")
     if regimes is not None and regimes.clear:
-        within, between, lag = regimes.table.regression
+        within, between, lag = regimes.table.regression[["H_within", "H_between", "crossover"]]
         notes.append(f"There are two regimes: H is {within:.2f} below lag {lag:.3g}, and {between:.2f} above it.")
         warnings += regimes.warnings
     found.structure.lag.attrs["units"], found.structure.attrs["unit"] = data.length_unit, data.unit

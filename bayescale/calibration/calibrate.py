@@ -18,16 +18,23 @@ from bayescale.data.limits import within_limit
 from bayescale.data.reshape import measured, without_copies
 from bayescale.data.segments import checked_segment
 from bayescale.errors import InputError, choice, whole
-from bayescale.fitting.candidates import Request, scales_of
 from bayescale.fitting.field_study import design_and_scales
-from bayescale.fitting.parameters import VARIOGRAMS, Parameters, Scales
+from bayescale.fitting.parameters import PARAMETERS, Scales
+from bayescale.fitting.prepare import chosen_likelihood
+from bayescale.fitting.request import Request
 from bayescale.fitting.results import Fit
-from bayescale.fitting.study import chosen_likelihood
+from bayescale.fitting.spec import ModelSpec
+from bayescale.fitting.study import scales_of
 from bayescale.runtime import Seed, working
-from bayescale.sampling.posterior import Sampling
+from bayescale.sampling.posterior import short_chains
 from bayescale.sampling.priors import Prior, lognormal, uniform
 from bayescale.scaling.design import lag_design
+from bayescale.theory.modes import VARIOGRAMS
 from bayescale.theory.subordinators import FAMILIES
+
+#: How far from a fit's median the truth is drawn, for parameters whose errors are not relative.
+_REACHES = {"H": 0.15, "alpha": 0.25}
+_BOUND_MARGIN = 0.01  # of a range, kept clear at each end: the generator may fail at a bound
 
 
 def _layout(shape: Any, points: int | None, gaps: float, realizations: int, rng: np.random.Generator) -> Layout:
@@ -47,7 +54,7 @@ def _layout(shape: Any, points: int | None, gaps: float, realizations: int, rng:
     return layout_of(Field(values, groups=np.arange(count)))
 
 
-def _usual_priors(model: Parameters, scales: Scales, layout: Layout) -> dict[str, Prior]:
+def _usual_priors(model: ModelSpec, scales: Scales, layout: Layout) -> dict[str, Prior]:
     top, step = model.priors["H"].support[1], scales.shortest
     return {
         "H": uniform(0.1 * top, 0.9 * top),
@@ -61,16 +68,23 @@ def _usual_priors(model: Parameters, scales: Scales, layout: Layout) -> dict[str
     }
 
 
+def _prior_around(name: str, prior: Prior, centre: float) -> Prior:
+    """Wider than a usual posterior about `centre`, so that the study shows what such data can learn."""
+    if prior.fixed:
+        return prior
+    if PARAMETERS[name].relative_error:
+        return lognormal(centre, 1.0 if name == "lambda_u" else 0.5)
+    low, high = prior.support
+    least, most = prior.quantile([0.35, 0.65])
+    reach = _REACHES.get(name, (most - least) / 2)
+    margin = _BOUND_MARGIN * (high - low) if np.isfinite(high - low) else 0.0
+    return uniform(max(centre - reach, low + margin), min(centre + reach, high - margin))
+
+
 def _priors_around(fit: Fit) -> dict[str, Prior]:
-    priors, medians = {}, fit.summary()["median"]
-    for name, prior in fit._parameters.priors.items():
-        if name in fit.priors and name not in ("tau", "kappa"):
-            (low, high), centre, reach = prior.support, medians[name], {"H": 0.15, "alpha": 0.25}.get(name)
-            priors[name] = prior if prior.fixed else lognormal(centre, 1.0 if name == "lambda_u" else 0.5)
-            if reach and not prior.fixed:
-                margin = 0.01 * (high - low)
-                priors[name] = uniform(max(centre - reach, low + margin), min(centre + reach, high - margin))
-    return priors
+    medians = fit.summary()["median"]
+    names = [name for name in fit._spec.present if not PARAMETERS[name].nuisance]
+    return {name: _prior_around(name, fit._spec.priors[name], medians[name]) for name in names}
 
 
 def _experiment(
@@ -84,10 +98,14 @@ def _experiment(
     else:
         scales = design_and_scales(coarse)[1]
     given = around | request.priors
-    usual = _usual_priors(replace(request, priors={}).model(layout, *truth, scales, lags), scales, layout)
-    shown = replace(request, priors=given).model(layout, *truth, scales, lags).shown
-    priors = {name: prior for name, prior in usual.items() if name in shown} | given
-    model = replace(request, priors=priors).model(layout, *truth, scales, lags)
+
+    def true_spec(priors: dict[str, Any]) -> ModelSpec:
+        return replace(request, priors=priors).spec(layout, *truth, scales, lags)
+
+    usual = _usual_priors(true_spec({}), scales, layout)
+    present = true_spec(given).present
+    priors = {name: prior for name, prior in usual.items() if name in present} | given
+    model = true_spec(priors)
     if own_priors:
         priors = {}
     elif request.family == "gaussian":
@@ -158,7 +176,7 @@ def calibrate(
         A folder that keeps finished replications, so that the same call resumes.
     """
     choice("study", study, ("coverage", "choice", "tails"))
-    seed, sampling = saved_seed(checkpoint, random_seed), Sampling(draws, tune=120, chains=2)
+    seed, sampling = saved_seed(checkpoint, random_seed), short_chains(draws)
     request, around = Request(likelihood=likelihood, lags=lags, priors=priors or {}), {}
     if isinstance(like, Fit):
         fitted = like.settings
@@ -203,5 +221,5 @@ def calibrate(
     settings |= {"variogram": used.variogram, "family": used.family, "likelihood": used.likelihood}
     wrong = {"true_family": true_family, "distortion": distortion, "default_priors": default_priors}
     settings |= {key: value for key, value in wrong.items() if value}
-    settings["priors"] = {name: str(model.priors[name]) for name in model.shown if name not in ("tau", "kappa")}
+    settings["priors"] = {name: str(model.priors[name]) for name in model.present if not PARAMETERS[name].nuisance}
     return Calibration(records, settings, "ML, V = I" if used.likelihood == "lags" else "ML")

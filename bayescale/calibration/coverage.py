@@ -1,7 +1,7 @@
 """What replications say: uniform ranks, coverage, bias and width."""
 
 from collections import Counter
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ from scipy import special, stats
 
 from bayescale.calibration.replication import LEVELS
 from bayescale.display import Result, Section, plain
+from bayescale.fitting.parameters import PARAMETERS
+from bayescale.sampling.diagnostics import ROUGH_R_HAT
 
 GRID = np.linspace(0, 1, 41)[1:-1]
-_LINEAR = ("H", "alpha", "shape")
 
 
 def _extremity(counts: np.ndarray, size: int) -> np.ndarray:
@@ -39,13 +40,19 @@ def uniformity_p_value(ranks: np.ndarray) -> float:
     return float((np.count_nonzero(_null(len(ranks)) <= extremity) + 1) / (len(_null(len(ranks))) + 1))
 
 
+def _on_error_scale(name: str, values: np.ndarray) -> np.ndarray:
+    """The logarithm, for a length or an amplitude. Of a tail's two parameters, the scale is one."""
+    relative = PARAMETERS[name].relative_error if name in PARAMETERS else name == "scale"
+    return np.log(np.where(values > 0, values, np.nan)) if relative else values
+
+
 def _row(name: str, truth: np.ndarray, centre: np.ndarray, limits: np.ndarray, total: int) -> dict[str, Any]:
     """A replication that failed, or gave no interval, counts as a miss."""
     row: dict[str, Any] = {}
     for level, (low, high) in zip(LEVELS, np.moveaxis(limits, 0, -1), strict=True):
         share = np.count_nonzero((low <= truth) & (truth <= high)) / total
         row[f"cover{level * 100:.0f}"], row[f"se{level * 100:.0f}"] = share, np.sqrt(share * (1 - share) / total)
-    scale = (lambda v: v) if name in _LINEAR else (lambda v: np.log(np.where(v > 0, v, np.nan)))
+    scale = partial(_on_error_scale, name)
     error, width = pd.Series(scale(centre) - scale(truth)), pd.Series(np.diff(scale(limits[:, 1]))[:, 0]).dropna()
     row |= {"bias": error.mean(), "rmse": np.sqrt((error**2).mean()), "width": width.median() if len(width) else np.nan}
     return row | {"learnt": 1 - row["rmse"] ** 2 / max(np.var(scale(truth)), 1e-300)}
@@ -97,7 +104,7 @@ class Calibration(Result):
                 rows.append({"parameter": name, "method": ml_label, **row, "verdict": _verdict(row, total)})
         self.table = pd.DataFrame(rows)
         self.warnings = failure_warnings(records)
-        if rough := sum(r["r_hat"] > 1.05 or r["divergent"] > 0.02 for r in done.values()):
+        if rough := sum(r["r_hat"] > ROUGH_R_HAT or r["divergent"] > 0.02 for r in done.values()):
             self.warnings.append(f"{rough} replication(s) had R-hat above 1.05 or over 2% divergences; they are kept.")
         for row in (row for row in rows if row["method"] == "posterior"):
             if row["verdict"] != "calibrated":

@@ -5,8 +5,8 @@ whatever the classes are now called. A new setting joins it only where it is in 
 """
 
 from bayescale.data.layout import Layout
-from bayescale.fitting.candidates import Request
-from bayescale.fitting.parameters import Parameters
+from bayescale.fitting.request import Request
+from bayescale.fitting.spec import ModelSpec
 
 #: The parameters that the first release listed even for a model that lacks them.
 _ALWAYS_LISTED = {"lambda_l", "lambda_u", "nugget_share", "nugget", "alpha", "tau", "kappa", "ratio_1", "ratio_2"}
@@ -20,14 +20,14 @@ def layout_text(layout: Layout) -> str:
     return call_text("Layout", records=layout.records, steps=layout.steps or None, dropped=layout.dropped)
 
 
-def model_text(model: Parameters) -> str:
+def model_text(model: ModelSpec) -> str:
     return call_text(
         "Parameters",
         variogram=repr(model.variogram),
         family=repr(model.family),
-        priors={name: prior for name, prior in model.priors.items() if name in model.shown or name in _ALWAYS_LISTED},
-        shown=model.shown,
-        reference=repr(model.reference),
+        priors={name: prior for name, prior in model.priors.items() if name in model.present or name in _ALWAYS_LISTED},
+        shown=model.present,
+        reference=repr(model.reference_lag),
     )
 
 

@@ -11,16 +11,18 @@ from scipy import ndimage
 from bayescale.calibration.identity import call_text, layout_text, model_text, request_text
 from bayescale.data.field import Field, as_field
 from bayescale.data.layout import Layout
-from bayescale.fitting.candidates import Request, Study
 from bayescale.fitting.ml import Estimate
-from bayescale.fitting.parameters import Parameters
-from bayescale.fitting.study import prepare
+from bayescale.fitting.parameters import CUTOFFS, PARAMETERS
+from bayescale.fitting.prepare import prepare
+from bayescale.fitting.request import Request
+from bayescale.fitting.spec import ModelSpec, drawn_alpha
+from bayescale.fitting.study import Study
 from bayescale.generate.sampler import FieldSampler
 from bayescale.sampling.posterior import Posterior, Sampling
+from bayescale.sampling.theta import Theta
 
 LEVELS = (0.5, 0.9, 0.95)
 DISTORTIONS = ("filter", "trend", "cut")
-_REPORTED = ("H", "lambda_l", "lambda_u", "alpha", "A", "B", "nugget", "ratio_1", "ratio_2")
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Experiment:
     """`truth` generates at the locations of `layout`, and `request` fits."""
 
     layout: Layout
-    truth: Parameters
+    truth: ModelSpec
     segment: int | None
     request: Request
     sampling: Sampling
@@ -46,17 +48,24 @@ class Experiment:
             distortion=repr(self.distortion),
         )
 
-    def draw(self, rng: np.random.Generator) -> tuple[dict[str, float], Field]:
+    def _true_theta(self, rng: np.random.Generator) -> Theta:
+        lower, upper = CUTOFFS
         values: dict[str, float] = {}
         for name, prior in self.truth.priors.items():
-            if name == "lambda_u" and not prior.fixed:
-                prior = prior.within(name, values["lambda_l"], math.inf)
+            if name == upper and not prior.fixed:
+                prior = prior.within(name, values[lower], math.inf)
             values[name] = float(prior.quantile(rng.random()))
-        y = self.truth.y_of(values)
+        return self.truth.space.theta_of(values)
+
+    def draw(self, rng: np.random.Generator) -> tuple[dict[str, float], Field]:
+        """The truth, and samples from it as a file would hold them."""
+        theta = self._true_theta(rng)
         segment = self.segment and self.segment * self.request.measurement.coarsen
-        sampler = FieldSampler(self.truth.form.curve(y), self._simulated_layout(), segment, stationary=True)
-        fields = [self._distorted(batch[0], rng) for batch in sampler.draw(1, rng, self.truth.family, values["alpha"])]
-        return {name: float(v) for name, v in self.truth.quantities(y).items()}, as_field(self.layout.holding(fields))
+        sampler = FieldSampler(self.truth.curve(theta), self._simulated_layout(), segment, stationary=True)
+        batch = sampler.draw(1, rng, self.truth.family, drawn_alpha(theta))
+        records = [self._distorted(values, rng) for (values,) in batch]
+        truth = {name: float(value) for name, value in self.truth.quantities(theta).items()}
+        return truth, as_field(self.layout.holding(records))
 
     def _simulated_layout(self) -> Layout:
         if self.distortion != "cut":
@@ -82,11 +91,11 @@ class Experiment:
         study = prepare(data, self.request, fit_seed)
         best = study.complete(study.best)
 
-        def reported(y: np.ndarray) -> dict[str, np.ndarray]:
-            found, priors = best.parameters.quantities(y), best.parameters.priors
-            return {
-                k: found[k] for k in _REPORTED if k in found and k in truth and not (k in priors and priors[k].fixed)
-            }
+        fixed_names = {name for name, prior in best.spec.priors.items() if prior.fixed}
+        scored_names = {name for name in truth if PARAMETERS[name].calibrated} - fixed_names
+
+        def reported(theta: Theta) -> dict[str, np.ndarray]:
+            return {name: draws for name, draws in best.spec.quantities(theta).items() if name in scored_names}
 
         posterior = study.posterior(best, self.sampling, reported)
         record = scored(truth, posterior, study.best.ml, rng)
@@ -96,7 +105,10 @@ class Experiment:
 def scored(truth: dict[str, float], posterior: Posterior, ml: Estimate, rng: np.random.Generator) -> dict[str, Any]:
     parameters = {}
     for name, draws in posterior.dataset.data_vars.items():
-        values, true = draws.to_numpy().ravel(), truth[str(name)]
+        values = draws.to_numpy().ravel()
+        true = truth[str(name)]
+        if name in posterior.theta:  # an angle is right if it is so in any period
+            true = posterior.theta.transform(str(name)).nearest(true, float(np.median(values)))
         parameters[name] = {
             "truth": true,
             "rank": float((np.count_nonzero(values < true) + rng.random()) / (len(values) + 1)),

@@ -44,13 +44,14 @@ def simulate(
     from bayescale.display import describe_data
     from bayescale.io.output import check_writable, long_table, write_csv
     from bayescale.runtime import resolve_seed
+    from bayescale.theory.modes import VARIOGRAMS
 
     place, seed = output.folder or Path(), resolve_seed(seed)
     path = place if place.suffix.lower() == ".csv" else place / "simulated.csv"
     check_writable([path], output.force)
     where: Options = {"shape": numbers("--shape", shape, int), "spacing": numbers("--spacing", spacing)}
     step, extras = where["spacing"][0], (nugget, tuple(numbers("--anisotropy", anisotropy) or ()))
-    if choice("variogram", variogram, ("tpv-gaussian", "tpv-exponential", "power")) == "power":
+    if choice("variogram", variogram, VARIOGRAMS) == "power":
         model: Any = bs.Power(A, H, *extras)
     else:
         cutoffs = step if lambda_l is None else lambda_l, 100 * step if lambda_u is None else lambda_u

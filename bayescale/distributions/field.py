@@ -1,6 +1,7 @@
 """The whole field as one PyMC distribution."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,56 +14,102 @@ from bayescale.data.layout import Layout
 from bayescale.data.segments import Segment, checked_segment, observed_labels
 from bayescale.errors import InputError, choice, whole
 from bayescale.generate.sampler import FieldSampler
-from bayescale.likelihood.field import NEIGHBOURS, Plan, field_likelihood, plan_for
+from bayescale.likelihood.field import NEIGHBOURS, UNWEIGHTED, Plan, Weights, field_likelihood, plan_for
 from bayescale.theory.curve import Curve
+from bayescale.theory.modes import MODES, Modes
 from bayescale.theory.subordinators import FAMILIES, checked_alpha
-from bayescale.theory.variograms import Variogram, as_curve
+from bayescale.theory.variograms import Variogram, as_curve, as_tpv
+
+#: The curve's single numbers. They reach PyMC as one vector; p and c are constants, and stay outside the graph.
+_SCALARS = tuple(name for name in Curve._fields if name not in ("p", "c", "ratios"))
+_AXES = 3
+_LEAST_NEIGHBOURS = 12  # a log's stencil starts with about as many single values
 
 
-def field_arguments(
-    curve: Curve,
-    alpha: Any,
-    mean: Any,
-    *,
-    layout: Layout,
-    plan: Plan,
-    order: np.ndarray,
-    family: str,
-    segment: Segment,
-    weights: tuple[float, float] = (1.0, 1.0),
-) -> tuple[list[Any], dict[str, Any]]:
-    """The arguments of `pm.CustomDist`. `order` takes the variable's entries to `layout.observed`."""
-    size = len(order)
-    labels = np.zeros(size, int) if family == "gaussian" else observed_labels(layout, segment)
-    low, high = FAMILIES[family].alpha_range or (2, 2)
+def _tensor(value: Any) -> Any:
+    """PyTensor would round a plain Python number to single precision."""
+    return pt.as_tensor_variable(np.float64(value) if isinstance(value, float | int) else value)
 
-    def unpacked(numbers: Any) -> Curve:
-        return Curve(numbers[0], numbers[1], numbers[2], numbers[3], curve.p, curve.c, numbers[4], numbers[5:8])
 
-    def logp(value: Any, numbers: Any, level: Any) -> Any:
-        if value.ndim > 1:
-            raise NotImplementedError("SubGaussianField takes one vector; give several records as groups.")
-        # Known values let the solver shrink the data once. A constant mean cancels from every contrast.
-        known = isinstance(value, pt.TensorConstant) and np.ndim(mean) == 0
-        values = np.asarray(value.data, float) if known else value - level
-        density = field_likelihood(plan, values[order], labels, family, *weights)(unpacked(numbers), numbers[8])
-        valid = (numbers[0] > 0, numbers[1] > 0, numbers[1] < curve.p / 2, numbers[2] < numbers[3], numbers[4] >= 0)
-        density = pt.switch(pt.isnan(density), -np.inf, density)
-        return check_parameters(density, *valid, numbers[8] >= low, numbers[8] <= high, msg="a valid variogram, alpha")
+@dataclass(frozen=True, eq=False)
+class FieldDensity:
+    """The methods of a `pm.CustomDist`, for the values at the locations of `layout`."""
 
-    def random(numbers: np.ndarray, level: np.ndarray, rng: Any = None, size: Any = None) -> np.ndarray:
-        shape, numbers = tuple(size or ()), np.reshape(numbers, -1)
-        sampler = FieldSampler(unpacked(numbers), layout, segment, stationary=True)
-        batch = sampler.draw(int(np.prod(shape)), rng, family, numbers[8])
-        return layout.observed_in(batch)[:, np.argsort(order)].reshape(*shape, -1) + level
+    layout: Layout
+    plan: Plan
+    order: np.ndarray  #: takes the variable's entries to `layout.observed`
+    family: str
+    segment: Segment
+    modes: Modes
+    weights: Weights = UNWEIGHTED
 
-    def support_point(rv: Any, size: Any, numbers: Any, level: Any) -> Any:
-        return level + np.cos(np.arange(len(order)) ** 2.0)
+    def _curve(self, scalars: Any, ratios: Any) -> Curve:
+        named = {name: scalars[position] for position, name in enumerate(_SCALARS)}
+        return Curve(**named, p=self.modes.p, c=self.modes.c, ratios=ratios)
 
-    scalars = (*curve[:4], curve.nugget, curve.ratios[0], curve.ratios[1], curve.ratios[2], alpha)
-    numbers = pt.stack([pt.as_tensor_variable(np.float64(x) if isinstance(x, float | int) else x) for x in scalars])
-    methods = {"logp": logp, "random": random, "support_point": support_point}
-    return [numbers, mean + pt.zeros(size)], methods | {"signature": "(k),(n)->(n)", "class_name": "SubGaussianField"}
+    def _logp(self, values: Any, curve: Curve, alpha: Any) -> Any:
+        labels = observed_labels(self.layout, self.segment)
+        if self.family == "gaussian":  # W is 1 everywhere, so one segment serves
+            labels = np.zeros_like(labels)
+        likelihood = field_likelihood(self.plan, values[self.order], labels, self.family, self.weights)
+        density = likelihood(curve, alpha)
+        least_alpha, greatest_alpha = FAMILIES[self.family].alpha_range or (2, 2)
+        return check_parameters(
+            pt.switch(pt.isnan(density), -np.inf, density),
+            curve.A > 0,
+            curve.H > 0,
+            curve.p / 2 > curve.H,
+            curve.log_lower < curve.log_upper,
+            curve.nugget >= 0,
+            alpha >= least_alpha,
+            alpha <= greatest_alpha,
+            msg="a valid variogram, alpha",
+        )
+
+    def _random(self, curve: Curve, alpha: float, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        sampler = FieldSampler(curve, self.layout, self.segment, stationary=True)
+        batch = sampler.draw(math.prod(shape), rng, self.family, alpha)
+        in_users_order = self.layout.observed_in(batch)[:, np.argsort(self.order)]
+        return in_users_order.reshape(*shape, -1)
+
+    def arguments(self, curve: Curve, alpha: Any, mean: Any) -> tuple[list[Any], dict[str, Any]]:
+        """The positional and the keyword arguments of `pm.CustomDist`."""
+        constant_mean = np.ndim(mean) == 0
+
+        def logp(value: Any, scalars: Any, ratios: Any, alpha: Any, mean: Any) -> Any:
+            if value.ndim > 1:
+                raise NotImplementedError("SubGaussianField takes one vector; give several records as groups.")
+            # Known values let the solver shrink the data once. A constant mean cancels from every contrast.
+            known = isinstance(value, pt.TensorConstant) and constant_mean
+            values = np.asarray(value.data, float) if known else value - mean
+            return self._logp(values, self._curve(scalars, ratios), alpha)
+
+        def random(scalars: Any, ratios: Any, alpha: Any, mean: Any, rng: Any = None, size: Any = None) -> np.ndarray:
+            # PyMC gives the parameters a leading axis for each of those in `size`.
+            curve = self._curve(np.ravel(scalars), np.ravel(ratios)[:_AXES])
+            return self._random(curve, np.ravel(alpha)[0], tuple(size or ()), rng) + mean
+
+        def support_point(rv: Any, size: Any, scalars: Any, ratios: Any, alpha: Any, mean: Any) -> Any:
+            """Values that vary with no pattern. Equal ones would sit at the floor of the mean squares."""
+            return mean + np.cos(np.arange(len(self.order)) ** 2.0)
+
+        parameters = [
+            pt.stack([_tensor(getattr(curve, name)) for name in _SCALARS]),
+            _tensor(curve.ratios),
+            _tensor(alpha),
+            mean + pt.zeros(len(self.order)),
+        ]
+        methods = {"logp": logp, "random": random, "support_point": support_point}
+        return parameters, methods | {"signature": "(k),(d),(),(n)->(n)", "class_name": "SubGaussianField"}
+
+
+def _numbered_layout(like: Field) -> Layout:
+    """The layout of `like`, holding each value's position in the variable."""
+    if layout_of(like).dropped:
+        raise InputError("Some positions on the lattice repeat; remove the repeated rows first.")
+    seen = np.isfinite(like.values)
+    positions = seen.cumsum().reshape(seen.shape) - 1
+    return layout_of(replace(like, values=np.where(seen, positions, np.nan)))
 
 
 class SubGaussianField:
@@ -107,11 +154,10 @@ class SubGaussianField:
         mean: Any = 0.0,
         neighbours: int = NEIGHBOURS[0],
     ) -> tuple[list[Any], dict[str, Any]]:
-        if layout_of(like).dropped:
-            raise InputError("Some positions on the lattice repeat; remove the repeated rows first.")
-        seen, length = np.isfinite(like.values), checked_segment(segment)
-        layout = layout_of(replace(like, values=np.where(seen, seen.cumsum().reshape(seen.shape) - 1, np.nan)))
-        if not isinstance(alpha, pt.TensorVariable) or FAMILIES[choice("family", family, FAMILIES)].alpha_range is None:
+        layout = _numbered_layout(like)
+        length = checked_segment(segment)
+        has_alpha = FAMILIES[choice("family", family, FAMILIES)].alpha_range is not None
+        if not (has_alpha and isinstance(alpha, pt.TensorVariable)):
             alpha = checked_alpha(family, alpha)
         elif observed and length is None and len(layout.records) == 1:
             raise InputError(
@@ -119,6 +165,14 @@ class SubGaussianField:
                 "records as groups, or let W vary with segment=."
             )
         curve = as_curve(variogram)
-        metric = curve.ratios if isinstance(curve.ratios, np.ndarray) else np.ones(3)
-        plan, order = plan_for(layout, metric, whole("neighbours", neighbours, 12)), layout.observed.astype(int)
-        return field_arguments(curve, alpha, mean, layout=layout, plan=plan, order=order, family=family, segment=length)
+        # Ratios that are themselves sampled cannot guide the choice of neighbours.
+        metric = curve.ratios if isinstance(curve.ratios, np.ndarray) else np.ones(_AXES)
+        density = FieldDensity(
+            layout=layout,
+            plan=plan_for(layout, metric, whole("neighbours", neighbours, _LEAST_NEIGHBOURS)),
+            order=layout.observed.astype(int),
+            family=family,
+            segment=length,
+            modes=MODES[as_tpv(variogram).modes],
+        )
+        return density.arguments(curve, alpha, mean)

@@ -14,7 +14,8 @@ from bayescale.runtime import Seed, resolve_seed, working
 
 def _fit_one(task: tuple[Field, dict[str, Any]]) -> tuple[Any, ...]:
     """Plain parts, so that a worker's version of ArviZ need not be the caller's."""
-    result = fit(task[0], **task[1])
+    data, options = task
+    result = fit(data, **options)
     return result._groups, result.data, result._record
 
 

@@ -11,17 +11,23 @@ from bayescale.data.field import Field
 from bayescale.data.measurement import Measurement
 from bayescale.data.segments import observed_labels
 from bayescale.display import Result, Section, describe_data, plain
-from bayescale.fitting.candidates import Candidate, Request, Study
-from bayescale.fitting.field_study import FieldStudy
-from bayescale.fitting.study import prepare
+from bayescale.fitting.candidates import Candidate
+from bayescale.fitting.field_study import FieldStudy, saved_weights
+from bayescale.fitting.prepare import prepare
+from bayescale.fitting.request import Request
+from bayescale.fitting.study import Study
 from bayescale.runtime import Seed, progress, resolve_seed, working
 from bayescale.sampling import compat
 from bayescale.sampling.compiling import compiled
+from bayescale.sampling.diagnostics import ROUGH_R_HAT
 from bayescale.sampling.evidence import bridge_evidence
-from bayescale.sampling.posterior import Posterior, Sampling
-from bayescale.theory.arrays import JAX, Array
+from bayescale.sampling.posterior import Posterior, short_chains
+from bayescale.sampling.theta import Theta
+from bayescale.theory.arrays import Array
 
-_LEAST_GROUPS = 4
+_LEAST_GROUPS = 4  # with fewer records, leaving one out moves the posterior too far for importance sampling
+_LIKELY = 0.01  # a candidate with less probability cannot sway the average
+_NOTABLE_DEPENDENCE = 0.7  # the segments' weight below which the families' odds are plainly overstated
 _CRITERIA = ("variogram", "family", "nll", "aic", "bic", "kic", "log_evidence", "estimates")
 
 
@@ -56,19 +62,55 @@ class Comparison(Result):
         ]
 
 
-def _by_segment(y: Array, model: Any) -> Array:
-    return model.data.by_segment(model.form.curve(y), JAX.exp(y[5]))
+def _by_segment(theta: Theta, model: Any) -> Array:
+    return model.likelihood.by_segment(model.parameterization.curve(theta), theta.alpha)
 
 
 def _loo(study: FieldStudy, candidate: Candidate, posterior: Posterior) -> dict[str, float]:
     """Leave out one record at a time."""
-    target = study.by_record(candidate)
-    labels = observed_labels(study.layout, None if candidate.parameters.family == "gaussian" else study.segment)
-    owner = np.zeros(len(target.likelihood.data.spread.dof), int)
-    owner[labels] = observed_labels(study.layout, None)
-    y = np.moveaxis(posterior.y, 0, -1)
-    terms = [[np.bincount(owner, compiled(_by_segment)(draw, target.arrays[1])) for draw in chain] for chain in y]
-    return dict(zip(("loo", "loo_se", "pareto_k"), compat.loo(np.array(terms)), strict=True))
+    _, model = study.by_record(candidate).on_device
+    segments = observed_labels(study.layout, None if candidate.spec.family == "gaussian" else study.segment)
+    record_of_segment = np.zeros(len(model.likelihood.segments.dof), int)
+    record_of_segment[segments] = observed_labels(study.layout, None)
+    by_record = []
+    for index in range(posterior.theta.size):
+        by_record.append(np.bincount(record_of_segment, compiled(_by_segment)(posterior.theta.draw(index), model)))
+    loo, error, pareto_k = compat.loo(np.reshape(by_record, (*posterior.draws.lp.shape, -1)))
+    return {"loo": loo, "loo_se": error, "pareto_k": pareto_k}
+
+
+def _has_loo(study: Study) -> bool:
+    return isinstance(study, FieldStudy) and len(study.layout.records) >= _LEAST_GROUPS
+
+
+def _row(study: Study, candidate: Candidate, posterior: Posterior) -> dict[str, Any]:
+    bridge, error = bridge_evidence(candidate.target, posterior.draws, np.random.default_rng([study.seed, 8]))
+    criteria = candidate.row()
+    H = posterior.table.loc["H"]
+    row = {key: criteria[key] for key in _CRITERIA}
+    row |= {"bridge": bridge, "bridge_se": error, "H": H["median"], "H_q05": H.q05, "H_q95": H.q95}
+    row["r_hat"] = posterior.table.r_hat.max()
+    if isinstance(study, FieldStudy) and _has_loo(study):
+        row |= _loo(study, candidate, posterior)
+    return row
+
+
+def _averaged(draws: list[np.ndarray], probabilities: np.ndarray) -> dict[str, float]:
+    """The median and 90% limits of the candidates' draws, each set weighted by its probability."""
+    weights = np.repeat(probabilities, len(draws[0]))
+    median, low, high = np.quantile(np.concatenate(draws), [0.5, 0.05, 0.95], weights=weights, method="inverted_cdf")
+    return {"median": float(median), "q05": float(low), "q95": float(high)}
+
+
+def _notes(study: Study) -> list[str]:
+    notes = study.notes[1:]  # the first only says which likelihood is used
+    if study.families is not None:
+        notes.append(
+            "Under the lag likelihood the criteria compare only within a family; the probabilities compare all."
+        )
+    if not _has_loo(study):
+        notes.append(f"There is no LOO: it needs the field likelihood and {_LEAST_GROUPS} or more independent records.")
+    return notes
 
 
 def _probabilities(table: pd.DataFrame, study: Study) -> np.ndarray:
@@ -87,8 +129,8 @@ def _disagreements(table: pd.DataFrame, study: Study) -> list[str]:
             f"KIC and the evidence disagree: KIC prefers ({other}), and the evidence ({first}). KIC as published "
             "depends on the units of the parameters, so trust the evidence."
         )
-    likely = table[table.probability > 0.01]
-    if (likely.r_hat > 1.05).any():
+    likely = table[table.probability > _LIKELY]
+    if (likely.r_hat > ROUGH_R_HAT).any():
         found.append("The chains of a probable candidate have not converged, so its evidence is rough; raise --draws.")
     if "pareto_k" in table and (likely.pareto_k > 0.7).any():
         found.append("LOO is unreliable here (Pareto k is above 0.7): single records sway the posterior too much.")
@@ -121,50 +163,40 @@ def compare(
     default here, puts all families on the same data. Under "lags" the probability is that of the family,
     from the whitened increments, times that of the variogram within it.
     """
-    likelihood = "lags" if lags is not None else "field" if likelihood == "auto" else likelihood
+    if lags is not None:
+        likelihood = "lags"
     request = Request(
-        variogram, family, likelihood, lags, priors or {}, segment, nugget, anisotropy, Measurement(coarsen)
+        variogram=variogram,
+        family=family,
+        likelihood="field" if likelihood == "auto" else likelihood,
+        lags=lags,
+        priors=priors or {},
+        segment=segment,
+        nugget=nugget,
+        anisotropy=anisotropy,
+        measurement=Measurement(coarsen=coarsen),
     )
-    seed, sampling, rows, draws_of_h = resolve_seed(random_seed), Sampling(draws, 120, 2, 0.85), [], []
+    seed = resolve_seed(random_seed)
+    sampling = short_chains(draws)
+    rows = []
+    draws_of_h = []
     with working(progressbar):
         study = prepare(data, request, seed)
-        grouped = isinstance(study, FieldStudy) and len(study.layout.records) >= _LEAST_GROUPS
         with progress("Sampling each candidate", len(study.candidates)) as advance:
             for candidate in study.candidates:
                 posterior = study.posterior(candidate, sampling)
-                bridge, error = bridge_evidence(candidate.target, posterior.draws, np.random.default_rng([seed, 8]))
-                row, H = {key: candidate.row()[key] for key in _CRITERIA}, posterior.table.loc["H"]
-                row |= {"bridge": bridge, "bridge_se": error, "H": H["median"], "H_q05": H.q05, "H_q95": H.q95}
-                row["r_hat"] = posterior.table.r_hat.max()
-                if grouped and isinstance(study, FieldStudy):
-                    row |= _loo(study, candidate, posterior)
-                rows.append(row)
-                draws_of_h.append(posterior.dataset["H"].to_numpy().ravel())
+                rows.append(_row(study, candidate, posterior))
+                draws_of_h.append(posterior.theta.H.ravel())
                 advance(1)
     table = pd.DataFrame(rows)
     table.insert(2, "probability", _probabilities(table, study))
-    weights = np.repeat(table.probability.to_numpy(), len(draws_of_h[0]))
-    averaged = np.quantile(np.concatenate(draws_of_h), [0.5, 0.05, 0.95], weights=weights, method="inverted_cdf")
+    H = _averaged(draws_of_h, table.probability.to_numpy())
     table = table.sort_values(["probability", "bridge"], ascending=False, ignore_index=True)
-    notes = list(study.notes[1:])
-    if study.families is not None:
-        notes.append(
-            "Under the lag likelihood the criteria compare only within a family; the probabilities compare all."
-        )
-    if not grouped:
-        notes.append(f"There is no LOO: it needs the field likelihood and {_LEAST_GROUPS} or more independent records.")
     warnings = [*data.warnings, *_disagreements(table, study)]
-    if (weight := float(study.state(study.best).weight)) < 0.7 and study.families is None:
+    weight = saved_weights(study.state(study.best)).lengths
+    if weight < _NOTABLE_DEPENDENCE and study.families is None:
         warnings.append(
             f"Neighbouring segments are correlated ({1 / weight:.1f} count as one), which no candidate models, so "
             "the differences between the families are overstated."
         )
-    return Comparison(
-        data,
-        study.likelihood,
-        table,
-        dict(zip(("median", "q05", "q95"), averaged.tolist(), strict=True)),
-        notes,
-        warnings,
-        seed,
-    )
+    return Comparison(data, study.likelihood, table, H, _notes(study), warnings, seed)

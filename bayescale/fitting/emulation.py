@@ -2,73 +2,101 @@
 
 import numpy as np
 
-from bayescale.fitting.parameters import VariogramModel
 from bayescale.likelihood.emulator import Emulator
 from bayescale.runtime import progress, thread_map
-from bayescale.sampling.nuts import Chains, Draws
+from bayescale.sampling.chains import Advance, Chains
+from bayescale.sampling.nuts import Draws
 from bayescale.sampling.target import Mode, Target
 
-_POINTS, _ROUNDS, _EXPLORED = 48, 10, 400
-#: Standard deviations of the emulator's error, in nats, over its posterior: good enough to stop, and to use.
-_GOOD, _USABLE = 0.35, 0.8
+_POINTS = 48  # exact evaluations a round; with their gradients, they outnumber the quadratic's 210 terms
+_ROUNDS = 10  # a long ridge is found a stretch at a time
+_EXPLORED = 400  # draws a round over all chains, enough to learn a metric from
+_LEAST_EXPLORED = 30  # of each chain
+_TUNING_STEPS = 20  # each new emulator differs little from the last
+_TARGET_ACCEPT = 0.9  # an emulator's steps cost little
+_STRETCH = 0.2  # every other point is moved this much further out, so that the tails are learnt too
+_SETTLED_GROWTH = 1.3  # the draws have stopped spreading once no standard deviation grows by more
+# Standard deviations of the emulator's error, in nats, over its posterior: good enough to stop, and to use.
+_GOOD = 0.35
+_USABLE = 0.8
+_STEP = 1e-5  # in standard deviations of the posterior, for forward differences
+_GREATEST_POTENTIAL = 1e100  # stands for an infinite one, and can still be squared
 
 
 class Training:
     """The exact evaluations so far, which every later emulator learns from too."""
 
     def __init__(self, exact: Target, mode: Mode, blank: Emulator, seed: int) -> None:
-        self._exact, self._mode, self._blank = exact, mode, blank
-        self._rng, self._factor = np.random.default_rng([seed, 12]), np.linalg.cholesky(mode.covariance)
+        self._exact = exact
+        self._mode = mode
+        self._blank = blank
+        self._rng = np.random.default_rng([seed, 12])
+        self._factor = np.linalg.cholesky(mode.covariance)
         self._rows: list[np.ndarray] = []
         self._potentials: list[float] = []
 
     def _parts(self, u: np.ndarray) -> np.ndarray:
-        """The features, and the part of the potential that needs no emulating."""
-        y, log_prior = self._exact.space(u)
-        features = self._blank.features(self._exact.likelihood.form.curve(y), np.exp(y[5]))
-        return np.r_[features, -log_prior - self._blank.of_segments(features)]
+        """The features, followed by the part of the potential that needs no emulating."""
+        theta, log_prior = self._exact.space(u)
+        curve = self._exact.likelihood.parameterization.curve(theta)
+        features, of_segments = self._blank.known_parts(curve, theta.alpha)
+        return np.r_[features, -log_prior - of_segments]
 
     def _learn(self, points: np.ndarray) -> np.ndarray:
         """Keep each point's features and excess, with their derivatives. Return the potentials."""
-        steps, found = self._factor.T[self._exact.free], thread_map(self._exact, points)
-        for u, (value, gradient) in zip(points, found, strict=True):
+        directions = self._factor.T[self._exact.free]
+        evaluations = thread_map(self._exact, points)
+        for u, (value, gradient) in zip(points, evaluations, strict=True):
             with np.errstate(all="ignore"):
                 here = self._parts(u)
-                row = np.vstack([here, [(self._parts(u + 1e-5 * step) - here) / 1e-5 for step in steps]])
-                row[:, -1] -= np.r_[value - self._mode.value, steps @ gradient]
-            if np.isfinite(row).all():
-                self._rows.append(row)
+                slopes = [(self._parts(u + _STEP * direction) - here) / _STEP for direction in directions]
+                rows = np.vstack([here, slopes])
+                rows[:, -1] -= np.r_[value - self._mode.value, directions @ gradient]
+            if np.isfinite(rows).all():
+                self._rows.append(rows)
                 self._potentials.append(value)
-        return np.array([value for value, _ in found])
+        return np.array([value for value, _ in evaluations])
 
     def _fitted(self) -> Target:
-        depth, rows = np.maximum(np.array(self._potentials) - self._mode.value, 0), np.array(self._rows)
-        weights = 1 / (1 + (depth / (len(self._exact.free) + 4)) ** 2)  # points far down need only stay there
-        emulator = self._blank.fitted(rows[..., :-1], rows[..., -1], weights)
-        return Target(self._exact.space, VariogramModel(self._exact.likelihood.form, emulator))
+        depth = np.maximum(np.array(self._potentials) - self._mode.value, 0)
+        usual_depth = len(self._exact.free) + 4  # few draws from a Gaussian posterior lie deeper
+        weights = 1 / (1 + (depth / usual_depth) ** 2)  # points far down need only stay there
+        rows = np.array(self._rows)
+        emulator = self._blank.fitted(features=rows[..., :-1], excess=rows[..., -1], weights=weights)
+        return Target(self._exact.space, self._exact.likelihood._replace(likelihood=emulator))
+
+    def _first_points(self, draws: Draws | None) -> np.ndarray:
+        """From the chains on a poor emulator, or else from the mode out to the Laplace approximation's draws."""
+        coordinates = len(self._mode.u)
+        if draws is not None:
+            return self._rng.choice(draws.u.reshape(-1, coordinates), 2 * _POINTS)
+        jumps = self._rng.standard_normal((_POINTS, coordinates)) * self._exact.space.free @ self._factor.T
+        return self._mode.u + jumps * np.linspace(0, 1, _POINTS)[:, None]
+
+    def _round(self, chains: Chains, advance: Advance) -> tuple[np.ndarray, float]:
+        """Explore the emulator, and improve it where the draws went. Return their spread, and its error there."""
+        chains.tune(_TUNING_STEPS, _TARGET_ACCEPT, advance, metric=False)
+        explored = chains.explore(max(_EXPLORED // len(chains.rngs), _LEAST_EXPLORED), advance)
+        chains.learn_metric(explored)
+        u = explored.u.reshape(-1, len(self._mode.u))
+        points = self._rng.choice(u, _POINTS, replace=False)
+        points[::2] += _STRETCH * (points[::2] - points.mean(0))
+        exact = np.minimum(self._learn(points), _GREATEST_POTENTIAL)
+        errors = exact - [chains.guide(point)[0] for point in points]
+        chains.guide = self._fitted()
+        return u.std(0), errors[1::2].std()
 
     def guide(self, chains: Chains, draws: Draws | None = None) -> bool:
         """Give the chains an emulator and tune them on it; say whether it is usable. `draws` are from a poor one."""
-        rng, mode, count = self._rng, self._mode, len(chains.rngs)
-        if draws is None:
-            jumps = rng.standard_normal((_POINTS, len(mode.u))) * self._exact.space.free @ self._factor.T
-            self._learn(mode.u + jumps * np.linspace(0, 1, _POINTS)[:, None])
-        else:
-            self._learn(rng.choice(draws.u.reshape(-1, len(mode.u)), 2 * _POINTS))
-        chains.guide, spread, error = self._fitted(), np.zeros(len(mode.u)), np.inf
+        self._learn(self._first_points(draws))
+        chains.guide = self._fitted()
+        earlier_spread = np.zeros(len(self._mode.u))
         with progress("Learning the likelihood", _ROUNDS) as advance:
             for _ in range(_ROUNDS):
-                chains.tune(20, 0.9, lambda _: advance(0), metric=False)
-                explored = chains.run(max(_EXPLORED // count, 30), lambda _: advance(0), gain=0)
-                chains.learn(explored)
-                u = explored.u.reshape(-1, len(mode.u))
-                points = rng.choice(u, _POINTS, replace=False)
-                points[::2] += 0.2 * (points[::2] - points.mean(0))  # so that the tails are learnt too
-                errors = np.minimum(self._learn(points), 1e100) - [chains.guide(point)[0] for point in points]
-                # A long ridge is found a stretch at a time, so the draws must have stopped spreading.
-                settled, spread, error = (u.std(0) <= 1.3 * spread + 1e-9).all(), u.std(0), errors[1::2].std()
-                chains.guide = self._fitted()
+                spread, error = self._round(chains, lambda _: advance(0))
                 advance(1)
+                settled = (spread <= _SETTLED_GROWTH * earlier_spread + 1e-9).all()  # a fixed parameter has none
                 if settled and error < _GOOD:
                     break
+                earlier_spread = spread
         return bool(error < _USABLE)

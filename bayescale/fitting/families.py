@@ -4,22 +4,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescale.fitting.ml import estimate_at
-from bayescale.likelihood.spread import Spread, spread_of
+from bayescale.fitting.ml import maximum_likelihood
+from bayescale.likelihood.mean_squares import SegmentLaw, segment_law
 from bayescale.sampling.priors import Prior
 from bayescale.sampling.space import space_of
 from bayescale.sampling.target import Target
-from bayescale.theory.arrays import Array, namespace, pad
+from bayescale.sampling.theta import Theta
+from bayescale.theory.arrays import Array, pad
+
+_START_ALPHA = 1.6  # typical of real logs
 
 
-class SpreadModel(NamedTuple):
-    """y is (ln α, ln κ), and x - ln κ follows the family's law."""
+class _MeanSquareModel(NamedTuple):
+    """x - ln κ follows the family's law."""
 
-    spread: Spread
+    segments: SegmentLaw
     x: Array
 
-    def __call__(self, y: Array) -> Array:
-        return self.spread.log_likelihood(self.x - y[1], namespace(y).exp(y[0])).sum()
+    def __call__(self, theta: Theta) -> Array:
+        return self.segments.log_likelihood(self.x - theta.log("kappa"), theta.alpha).sum()
 
 
 def rank_family(
@@ -27,13 +30,10 @@ def rank_family(
 ) -> tuple[dict[str, Any], dict[str, float]]:
     """A row of the ML table for the segments' log mean squares, and α and κ at the posterior mode."""
     space = space_of({name: priors[name] for name in ("alpha", "kappa")})
-    spread = spread_of(family, dof, weight)
-    target = Target(space, SpreadModel(spread, pad(x, len(spread.dof))), compiled=False)
-    mode = target.mode([space.coordinates(np.array([np.log(1.6), np.median(x)]))])
-    best, free = target.mode([mode.u], prior_weight=0.0), target.free
-
-    def named(u: np.ndarray, indices: Any = free) -> dict[str, float]:
-        return {("alpha", "kappa")[k]: float(np.exp(space.values(u)[0][k])) for k in indices}
-
-    estimate = estimate_at(named, best.u, free, best.hessian[np.ix_(free, free)], nll=2 * best.value, n=len(x))
-    return {"family": family, "log_evidence": mode.log_evidence} | estimate.row(), named(mode.u, (0, 1))
+    segments = segment_law(family, dof, weight)
+    target = Target(space, _MeanSquareModel(segments, pad(x, len(segments.dof))), compiled=False)
+    mode = target.mode([space.start({"alpha": _START_ALPHA, "kappa": np.exp(np.median(x))})])
+    estimate = maximum_likelihood(target, mode.u, len(x))
+    theta = space.theta(mode.u)
+    row = {"family": family, "log_evidence": mode.log_evidence} | estimate.row()
+    return row, {"alpha": float(theta.alpha), "kappa": float(theta.kappa)}

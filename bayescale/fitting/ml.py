@@ -8,8 +8,19 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from bayescale.fitting.parameters import Parameters
-from bayescale.sampling.target import Mode, Target
+from bayescale.fitting.spec import ModelSpec
+from bayescale.sampling.space import Space
+from bayescale.sampling.target import Target
+from bayescale.sampling.theta import Theta
+from bayescale.theory.curve import Curve
+
+_Z95 = 1.96  # the papers give 95% limits
+_GREATEST_LOG = 700  # its exponential is still finite
+_UNRESOLVED_ERROR = 8.0  # in u, which is a logarithm: a factor of 3,000 means that the data say nothing
+_RIDGE = 1e-6  # lets a singular information matrix be inverted, to find which parameter is to blame
+_STEP = 1e-5  # in u, for central differences
+_REACH = 12.0  # how far least squares may move in u, so that a parameter that runs off stays finite
+_LEAST_VARIANCE = 1e-24  # of the scaled residuals, so that a perfect fit has a finite NLL
 
 
 def least_squares_nll(n: int, variance: float, log_det_v: float = 0.0) -> float:
@@ -45,72 +56,100 @@ class Estimate:
             "bic": self.nll + count * math.log(self.n),
             "kic": kic(self.nll, count - len(self.unresolved), self.n, self.log_det_q),
             "j_min": self.j_min,
-            "det_q": math.exp(min(self.log_det_q, 700)),
+            "det_q": math.exp(min(self.log_det_q, _GREATEST_LOG)),
             "n": self.n,
             "estimates": self.values,
-            "limits": {k: [v - 1.96 * self.errors[k], v + 1.96 * self.errors[k]] for k, v in self.values.items()},
+            "limits": {k: [v - _Z95 * self.errors[k], v + _Z95 * self.errors[k]] for k, v in self.values.items()},
             "unresolved": self.unresolved,
         }
 
 
-def estimate_at(
-    named: Callable[[np.ndarray], dict[str, float]],
-    u: np.ndarray,
-    free: np.ndarray,
-    information: np.ndarray,
-    **fit: Any,
-) -> Estimate:
-    """Carry the information about the `free` entries of u over to the parameters that `named` gives for them."""
-    kept = list(range(len(free)))
+def _resolved(information: np.ndarray) -> tuple[list[int], np.ndarray]:
+    """The rows that the data determine, and their covariance. The vaguest is dropped until none is too vague."""
+    kept = list(range(len(information)))
     while kept:
-        covariance = np.linalg.inv(information[np.ix_(kept, kept)] + 1e-6 * np.eye(len(kept)))
-        if covariance.diagonal().max() < 8**2:  # u is a logarithm, so an error beyond this means nothing
-            break
+        covariance = np.linalg.inv(information[np.ix_(kept, kept)] + _RIDGE * np.eye(len(kept)))
+        if covariance.diagonal().max() < _UNRESOLVED_ERROR**2:
+            return kept, covariance
         kept.pop(int(covariance.diagonal().argmax()))
-    values = named(u)
-    errors, log_det_q = np.full(len(free), np.nan), 0.0
+    return kept, np.zeros((0, 0))
+
+
+def estimate_at(
+    space: Space,
+    u: np.ndarray,
+    information: np.ndarray,
+    published: Callable[[Theta], dict[str, float]] | None = None,
+    **criteria: Any,
+) -> Estimate:
+    """Carry the information about the free coordinates over to the parameters, by the delta method.
+
+    `published` gives one value to stand for each free parameter, in their order; by default, the parameter itself.
+    """
+
+    def values_at(point: np.ndarray) -> dict[str, float]:
+        theta = space.theta(point)
+        return published(theta) if published else {name: float(theta[name]) for name in space.free_names}
+
+    def slopes_along(name: str) -> np.ndarray:
+        shift = _STEP * space.direction(name)
+        ahead = list(values_at(u + shift).values())
+        behind = list(values_at(u - shift).values())
+        return np.subtract(ahead, behind) / (2 * _STEP)
+
+    values = values_at(u)
+    errors = np.full(len(values), np.nan)
+    log_det_q = 0.0
+    kept, covariance = _resolved(information)
     if kept:
-        shifts = 1e-5 * np.eye(len(u))[free[kept]]
-        size = np.abs(list(values.values())) + 1e-300
-        slopes = np.array([np.subtract([*named(u + s).values()], [*named(u - s).values()]) for s in shifts])
-        slopes, size = (slopes / size / 2e-5).T[kept], size[kept]
-        errors[kept] = size * np.sqrt((slopes @ covariance * slopes).sum(1))
-        log_det_q = np.linalg.slogdet(covariance)[1] + 2 * np.linalg.slogdet(slopes)[1] + 2 * np.log(size).sum()
-    return Estimate(values, dict(zip(values, errors.tolist(), strict=True)), log_det_q=float(log_det_q), **fit)
+        jacobian = np.array([slopes_along(space.free_names[row]) for row in kept]).T[kept]
+        # Parameters may differ in size by many decades, so each row is scaled to about 1.
+        scale = np.abs(jacobian).max(1) + np.finfo(float).tiny
+        jacobian = jacobian / scale[:, None]
+        errors[kept] = scale * np.sqrt((jacobian @ covariance * jacobian).sum(1))
+        log_det_jacobian = np.linalg.slogdet(jacobian)[1] + np.log(scale).sum()
+        log_det_q = np.linalg.slogdet(covariance)[1] + 2 * log_det_jacobian
+    return Estimate(values, dict(zip(values, errors.tolist(), strict=True)), log_det_q=float(log_det_q), **criteria)
 
 
-def _published(parameters: Parameters) -> Callable[[np.ndarray], dict[str, float]]:
-    return lambda u: parameters.published(parameters.space.values(u)[0])
-
-
-def maximum_likelihood(parameters: Parameters, target: Target, mode: Mode, n: int) -> Estimate:
-    best, free = target.mode([mode.u], prior_weight=0.0), target.free
-    return estimate_at(_published(parameters), best.u, free, best.hessian[np.ix_(free, free)], nll=2 * best.value, n=n)
+def maximum_likelihood(
+    target: Target, start: np.ndarray, n: int, published: Callable[[Theta], dict[str, float]] | None = None
+) -> Estimate:
+    best = target.mode([start], prior_weight=0.0)
+    information = best.hessian[np.ix_(target.free, target.free)]
+    return estimate_at(target.space, best.u, information, published, nll=2 * best.value, n=n)
 
 
 def least_squares(
-    parameters: Parameters, residuals: Callable[[np.ndarray], np.ndarray], start: np.ndarray, log_det_v: float = 0.0
+    spec: ModelSpec, residuals: Callable[[Curve], np.ndarray], start: np.ndarray, log_det_v: float = 0.0
 ) -> Estimate:
-    """Minimise J = |residuals(y)|², which are already whitened by V, with σ² = J_min / n."""
-    space, free = parameters.space, np.flatnonzero(parameters.space.free)
-    unit = float(np.abs(residuals(space.values(start)[0])).max()) + 1e-300
+    """Minimise J = |residuals|², which are already whitened by V, with σ² = J_min / n."""
+    space = spec.space
+    directions = np.eye(len(start))[space.free]
 
-    def placed(shift: np.ndarray) -> np.ndarray:
-        return start + shift @ np.eye(len(start))[free]
+    def residuals_at(shift: np.ndarray) -> np.ndarray:
+        return residuals(spec.curve(space.theta(start + shift @ directions)))
 
+    no_shift = np.zeros(len(directions))
+    unit = float(np.abs(residuals_at(no_shift)).max()) + np.finfo(float).tiny
     with np.errstate(all="ignore"):
         result = optimize.least_squares(
-            lambda shift: residuals(space.values(placed(shift))[0]) / unit,
-            np.zeros(len(free)),
-            bounds=(-12, 12),
+            lambda shift: residuals_at(shift) / unit,
+            no_shift,
+            bounds=(-_REACH, _REACH),
             ftol=1e-7,
             gtol=1e-12,
-            max_nfev=60,
+            max_nfev=60,  # the start is near the optimum, so more would only follow a flat ridge
         )
     n = len(result.fun)
-    variance = max(2 * result.cost / n, 1e-24)
-    nll = least_squares_nll(n, variance * unit**2, log_det_v)
-    information = result.jac.T @ result.jac / variance
+    scaled_variance = max(2 * result.cost / n, _LEAST_VARIANCE)
+    variance = scaled_variance * unit**2
     return estimate_at(
-        _published(parameters), placed(result.x), free, information, nll=nll, n=n, j_min=n * variance * unit**2
+        space,
+        start + result.x @ directions,
+        result.jac.T @ result.jac / scaled_variance,
+        spec.published,
+        nll=least_squares_nll(n, variance, log_det_v),
+        n=n,
+        j_min=n * variance,
     )

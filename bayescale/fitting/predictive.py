@@ -1,18 +1,23 @@
 """Posterior predictive checks: do fields drawn from the posterior look like the data?"""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from bayescale.fitting.candidates import Study
+from bayescale.data.layout import Layout
+from bayescale.fitting.spec import drawn_alpha
+from bayescale.fitting.study import Study
 from bayescale.generate.sampler import FieldSampler, simulated
 from bayescale.runtime import progress, thread_map
+from bayescale.sampling.theta import Theta
 from bayescale.scaling.design import Design
 
 ORDERS = (0.5, 1.0, 2.0)
 _PROBABILITIES = (0.25, 0.5, 0.75, 0.9, 0.99)
-_LEVEL = 0.01
+_LEVEL = 0.01  # with five checks, about one sound fit in twenty is warned of
+_QUANTILE_SAMPLE = 20_000  # increments; more would only slow the sort
 
 
 def upper_p_value(statistics: np.ndarray) -> np.ndarray:
@@ -32,58 +37,66 @@ def envelope_p_value(observed: np.ndarray, simulations: np.ndarray) -> float:
 def _statistics(design: Design, batch: Sequence[np.ndarray]) -> np.ndarray:
     moments = np.maximum(design.moments(batch, ORDERS), 1e-300)
     sizes = np.abs(design.increments(batch, 0))
-    quantiles = np.quantile(sizes[:, :: sizes.shape[1] // 20_000 + 1], _PROBABILITIES, axis=1).T
+    quantiles = np.quantile(sizes[:, :: sizes.shape[1] // _QUANTILE_SAMPLE + 1], _PROBABILITIES, axis=1).T
     return np.hstack([np.log(moments).reshape(len(moments), -1), quantiles / moments[:, 0, :1] ** 2])
 
 
+def _log_moments(statistics: np.ndarray, lags: int) -> np.ndarray:
+    """Shaped (simulations, orders, lags)."""
+    return statistics[:, : len(ORDERS) * lags].reshape(-1, len(ORDERS), lags)
+
+
 def _views(statistics: np.ndarray, lags: int) -> dict[str, np.ndarray]:
-    moments = statistics[:, : 3 * lags].reshape(-1, 3, lags)
+    moments = _log_moments(statistics, lags)
     # The level of a heavy-tailed field varies so much that it would hide a wrong shape.
     shapes = np.concatenate([moments, moments - moments.mean(-1, keepdims=True)], -1)
     views = {f"structure function of order {q:g}": shapes[:, k] for k, q in enumerate(ORDERS)}
     views["tail weight against lag"] = moments[:, 1] - 2 * moments[:, 0]
-    views["distribution of increments"] = statistics[:, 3 * lags :]
+    views["distribution of increments"] = statistics[:, len(ORDERS) * lags :]
     return views
 
 
-def predictive_checks(study: Study, y: np.ndarray, seed: int) -> tuple[dict[str, float], xr.Dataset]:
-    """p-values, and the structure functions with their 90% predictive bands. y is (parameter, draws)."""
-    design, parameters = study.design, study.best.parameters
-    assert design is not None
-    size = len(study.layout.observed)
-    curves, each = (10, 20) if study.layout.is_points else (25, 8) if size < 100_000 else (10, 10)
-    chosen = np.random.default_rng([seed, 3]).integers(y.shape[1], size=curves)
-    with progress("Checking the fit", curves) as advance:
+def _simulation_plan(layout: Layout) -> tuple[int, int]:
+    """How many draws to simulate from, and how many fields from each. A generator for points is slow to build."""
+    if layout.is_points:
+        return 10, 20
+    return (25, 8) if len(layout.observed) < 100_000 else (10, 10)
 
-        def replicate(k: int) -> np.ndarray:
-            draw = y[:, chosen[k]]
-            sampler = FieldSampler(parameters.form.curve(draw), study.layout, study.segment)
-            alpha = min(float(np.exp(draw[5])), 2.0)
-            result = simulated(
-                lambda count, rng: sampler.draw(count, rng, parameters.family, alpha),
-                lambda batch: _statistics(design, batch),
-                study.layout,
-                each,
-                [seed, 4, k],
-            )
+
+def _replicated(study: Study, design: Design, draws: Theta) -> np.ndarray:
+    """The statistics of fields from the posterior, one to a row."""
+    spec = study.best.spec
+    count, fields_each = _simulation_plan(study.layout)
+    chosen = np.random.default_rng([study.seed, 3]).integers(draws.size, size=count)
+    with progress("Checking the fit", count) as advance:
+
+        def replicate(index: int) -> np.ndarray:
+            theta = draws.draw(chosen[index])
+            sampler = FieldSampler(spec.curve(theta), study.layout, study.segment)
+            draw = partial(sampler.draw, family=spec.family, alpha=drawn_alpha(theta))
+            rows = simulated(draw, partial(_statistics, design), study.layout, fields_each, [study.seed, 4, index])
             advance(1)
-            return result
+            return rows
 
-        simulations = np.concatenate(thread_map(replicate, range(curves)))
-    observed, lags = _statistics(design, design.data), len(design.lags)
-    pairs = zip(_views(observed, lags).items(), _views(simulations, lags).values(), strict=True)
-    p_values = {name: envelope_p_value(data, sims) for (name, data), sims in pairs}
-    bands = np.exp(np.quantile(simulations[:, : 3 * lags], [0.05, 0.5, 0.95], axis=0)).reshape(3, 3, lags)
+        return np.concatenate(thread_map(replicate, range(count)))
+
+
+def predictive_checks(study: Study, draws: Theta) -> tuple[dict[str, float], xr.Dataset]:
+    """p-values, and the structure functions with their 90% predictive bands."""
+    design = study.design
+    assert design is not None
+    lags = len(design.lags)
+    observed = _statistics(design, design.data)
+    simulations = _replicated(study, design, draws)
+    simulated_views = _views(simulations, lags)
+    p_values = {name: envelope_p_value(view, simulated_views[name]) for name, view in _views(observed, lags).items()}
+
+    quantiles = [0.05, 0.5, 0.95]
     variables = {
-        "observed": (("order", "lag"), np.exp(observed[0, : 3 * lags]).reshape(3, lags)),
-        "predicted": (("quantile", "order", "lag"), bands),
+        "observed": (("order", "lag"), np.exp(_log_moments(observed, lags)[0])),
+        "predicted": (("quantile", "order", "lag"), np.exp(np.quantile(_log_moments(simulations, lags), quantiles, 0))),
     }
-    coords = {
-        "order": list(ORDERS),
-        "lag": design.lags,
-        "direction": ("lag", design.axis),
-        "quantile": [0.05, 0.5, 0.95],
-    }
+    coords = {"order": list(ORDERS), "lag": design.lags, "direction": ("lag", design.axis), "quantile": quantiles}
     return p_values, xr.Dataset(variables, coords)
 
 

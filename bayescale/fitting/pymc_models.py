@@ -1,49 +1,59 @@
-"""PyMC models with the very densities that the package samples."""
+"""A fit's PyMC model, with the very density that the package samples."""
 
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 import xarray as xr
 
 from bayescale.data.layout import Layout
 from bayescale.data.segments import Segment
-from bayescale.distributions.field import field_arguments
+from bayescale.distributions.field import FieldDensity
+from bayescale.fitting.field_study import saved_weights
 from bayescale.fitting.lag_study import summary_from
-from bayescale.fitting.parameters import Parameters
+from bayescale.fitting.parameters import CUTOFFS
+from bayescale.fitting.spec import ModelSpec, transforms_of
 from bayescale.likelihood.field import plan_for
-from bayescale.sampling.pymc_priors import prior_vector
+from bayescale.sampling.pymc_priors import declared_theta
+from bayescale.sampling.theta import Theta
+from bayescale.theory.modes import MODES
 
 
-def variogram_model(parameters: Parameters, state: xr.Dataset, layout: Layout, segment: Segment) -> Any:
+def _declare_lags(spec: ModelSpec, theta: Theta, state: xr.Dataset) -> None:
+    summary = summary_from(state)
+    likelihood = summary.likelihood(spec.family, padded=False)
+    assert likelihood.segments is not None
+    log_kappa = theta.log("kappa")
+    mean = likelihood.expected(spec.curve(theta), log_kappa) + summary.bias
+    covariance = summary.covariance + theta.tau**2 * np.eye(len(summary.bias))
+    pm.modelcontext(None).add_coord("lag", state.lag.to_numpy())
+    pm.MvNormal("log_semivariance", mean, covariance, observed=summary.statistic, dims="lag")
+    pm.Potential("segments", likelihood.segments.log_likelihood(likelihood.x - log_kappa, theta.alpha).sum())
+
+
+def _declare_field(spec: ModelSpec, theta: Theta, state: xr.Dataset, layout: Layout, segment: Segment) -> None:
+    values = layout.observed
+    density = FieldDensity(
+        layout=layout,
+        plan=plan_for(layout, state.metric.to_numpy(), int(state.neighbours)),
+        order=np.arange(len(values)),
+        family=spec.family,
+        segment=segment,
+        modes=MODES[spec.modes],
+        weights=saved_weights(state),
+    )
+    parameters, methods = density.arguments(spec.curve(theta), theta.alpha, values.mean())
+    pm.CustomDist("field", *parameters, **methods, observed=values)
+
+
+def pymc_model(spec: ModelSpec, state: xr.Dataset, layout: Layout, segment: Segment) -> Any:
+    """`state` is what `Study.state` gave."""
     with pm.Model() as model:
-        y = prior_vector(parameters.priors, ordered=("lambda_l", "lambda_u"))
-        for name, value in parameters.derived(y).items():
+        theta = declared_theta(spec.priors, transforms_of(spec.priors), CUTOFFS)
+        for name, value in spec.derived(theta).items():
             pm.Deterministic(name, value)
-        curve, alpha, family = parameters.form.curve(y), pt.exp(y[5]), parameters.family
         if "statistic" in state:
-            summary = summary_from(state)
-            lags = summary.likelihood(family, padded=False)
-            assert lags.spread is not None
-            model.add_coord("lag", state.lag.to_numpy())
-            mean = lags.expected(curve, y[7]) + summary.bias
-            covariance = summary.covariance + pt.exp(2 * pt.maximum(y[6], -300)) * np.eye(len(summary.bias))
-            pm.MvNormal("log_semivariance", mean, covariance, observed=summary.statistic, dims="lag")
-            pm.Potential("segments", lags.spread.log_likelihood(lags.x - y[7], alpha).sum())
+            _declare_lags(spec, theta, state)
         else:
-            plan = plan_for(layout, state.metric.to_numpy(), int(state.neighbours))
-            values = layout.observed
-            inputs, methods = field_arguments(
-                curve._replace(p=parameters.form.p, c=parameters.form.c),
-                alpha,
-                values.mean(),
-                layout=layout,
-                plan=plan,
-                order=np.arange(len(values)),
-                family=family,
-                segment=segment,
-                weights=(float(state.weight), float(state.trust)),
-            )
-            pm.CustomDist("field", *inputs, **methods, observed=values)
+            _declare_field(spec, theta, state, layout, segment)
     return model

@@ -15,17 +15,31 @@ from bayescale.data.measurement import Measurement
 from bayescale.data.reshape import measured, reversed_layout, shifted, without_copies
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import InputError
-from bayescale.fitting.parameters import Parameters
+from bayescale.fitting.parameters import PARAMETERS, completed
+from bayescale.fitting.spec import ModelSpec
 from bayescale.fitting.storage import read_fit, write_fit
 from bayescale.io.output import check_writable
 from bayescale.io.text import parsing
 from bayescale.sampling.compat import groups_of, to_idata
-from bayescale.sampling.posterior import summary_table
+from bayescale.sampling.diagnostics import summary_table
 from bayescale.sampling.priors import Prior
+from bayescale.sampling.theta import Theta
 from bayescale.theory.subordinators import FAMILIES
-from bayescale.theory.variograms import TPV, Power, Variogram
+from bayescale.theory.variograms import Power, Variogram
 
 _ML_COLUMNS = ["family", "variogram", "nll", "kic", "log_evidence", "j_min", "det_q", "estimates"]
+
+
+def _saved_spec(record: dict[str, Any]) -> ModelSpec:
+    settings = record["settings"]
+    priors = {name: Prior(kind, tuple(numbers), low, high) for name, kind, numbers, low, high in record["priors"]}
+    return ModelSpec(
+        variogram=settings["variogram"],
+        family=settings["family"],
+        priors=completed(priors),
+        present=tuple(record["parameters"]),
+        reference_lag=settings["reference_lag"],
+    )
 
 
 class Fit(Result):
@@ -46,16 +60,17 @@ class Fit(Result):
     """
 
     def __init__(self, groups: dict[str, xr.Dataset], data: Field, record: dict[str, Any]) -> None:
-        self.idata, self.data, self._record = to_idata(groups), data, record
+        self.idata = to_idata(groups)
+        self.data = data
         self.settings: dict[str, Any] = record["settings"]
         self.warnings: list[str] = record["warnings"]
         self.notes: list[str] = record["notes"]
-        self.ml, self.families = pd.DataFrame(record["ml"]), pd.DataFrame(record["families"])
+        self.ml = pd.DataFrame(record["ml"])
+        self.families = pd.DataFrame(record["families"])
         self.checks = pd.DataFrame(record["checks"], columns=["check", "p_value"])
-        priors = {name: Prior(kind, tuple(numbers), low, high) for name, kind, numbers, low, high in record["priors"]}
-        model = self.settings["variogram"], self.settings["family"]
-        self._parameters = Parameters(*model, priors, tuple(record["parameters"]), self.settings["reference_lag"])
-        self.priors = {name: str(priors[name]) for name in self._parameters.shown}
+        self._record = record
+        self._spec = _saved_spec(record)
+        self.priors = {name: str(self._spec.priors[name]) for name in self._spec.present}
 
     @property
     def _groups(self) -> dict[str, xr.Dataset]:
@@ -63,27 +78,33 @@ class Fit(Result):
 
     @cached_property
     def _layout(self) -> Layout:
+        """The data as they were fitted."""
         layout = measured(without_copies(layout_of(self.data)), Measurement.from_settings(self.settings))
         attrs = self._groups["constant_data"].attrs
-        layout = reversed_layout(layout) if attrs["reverse"] else layout
+        if attrs["reverse"]:
+            layout = reversed_layout(layout)
         return shifted(layout, json.loads(attrs["shifts"])) if "shifts" in attrs else layout
 
     @cached_property
-    def _y(self) -> np.ndarray:
-        """Every draw of y, shaped (parameter, draws)."""
-        posterior, space = self._groups["posterior"], self._parameters.space
-        y = np.repeat(space.value[:, None], posterior["H"].size, 1)
-        for k in np.flatnonzero(space.free):
-            y[k] = np.log(posterior[list(self._parameters.priors)[k]].to_numpy().ravel())
-        return y
+    def _draws(self) -> Theta:
+        posterior = self._groups["posterior"]
+        space = self._spec.space
+        return space.theta_of({name: posterior[name].to_numpy().ravel() for name in space.free_names})
+
+    def _theta(self, draw: int | None) -> Theta:
+        """The parameters at one draw, or at their medians."""
+        if draw is None:
+            return self._draws.median()
+        if not -self._draws.size <= draw < self._draws.size:
+            raise InputError(f"There is no draw {draw}; give one below {self._draws.size}.")
+        return self._draws.draw(draw)
 
     @cached_property
     def model(self) -> Any:
         """The PyMC model whose posterior this is."""
-        from bayescale.fitting.pymc_models import variogram_model
+        from bayescale.fitting.pymc_models import pymc_model
 
-        state, settings = self._groups["constant_data"], self.settings
-        return variogram_model(self._parameters, state, self._layout, settings["segment"])
+        return pymc_model(self._spec, self._groups["constant_data"], self._layout, self.settings["segment"])
 
     def summary(self) -> pd.DataFrame:
         """The median, the 90% interval, the bulk effective sample size and R-hat of each parameter."""
@@ -91,27 +112,16 @@ class Fit(Result):
 
     def variogram(self, draw: int | None = None) -> Variogram:
         """The variogram of G at the posterior medians, or at one draw, counted through the chains in turn."""
-        return self._variogram(draw, 1.0)
-
-    def _variogram(self, draw: int | None, factor: float) -> Variogram:
-        if draw is not None and not -self._y.shape[1] <= draw < self._y.shape[1]:
-            raise InputError(f"There is no draw {draw}; give one below {self._y.shape[1]}.")
-        found = self._parameters.quantities(np.median(self._y, 1) if draw is None else self._y[:, draw])
-        v = {name: float(value) for name, value in found.items()}
-        ratios = tuple(v[name] for name in ("ratio_1", "ratio_2") if name in v)
-        nugget = v.get("nugget", 0.0) * factor
-        if "B" in v:
-            return Power(v["B"] * factor, v["H"], nugget, ratios)
-        return TPV(v["A"] * factor, v["H"], v["lambda_l"], v["lambda_u"], self._parameters.modes, nugget, ratios)
+        return self._spec.public_variogram(self._theta(draw))
 
     def to_gstools(self, draw: int | None = None) -> Any:
         """A GSTools model of the field's own variogram, E[W] γ, for kriging.
 
         A stable field has no variance, so its model is that of G: right for the weights, not for the errors.
         """
-        alpha = np.exp(np.median(self._y[5]) if draw is None else self._y[5].take(draw, mode="wrap"))
-        factor = float(np.exp(FAMILIES[self.settings["family"]].log_moment(1.0, alpha)))
-        variogram = self._variogram(draw, factor if np.isfinite(factor) else 1.0)
+        theta = self._theta(draw)
+        mean_w = float(np.exp(FAMILIES[self._spec.family].log_moment(1.0, theta.alpha)))
+        variogram = self._spec.public_variogram(theta, mean_w if np.isfinite(mean_w) else 1.0)
         if isinstance(variogram, Power):
             reach = self._layout.extents / np.r_[1, variogram.anisotropy, 1, 1][: self.data.dim]
             return variogram.to_gstools(self.data.dim, float(np.linalg.norm(reach)))
@@ -142,17 +152,18 @@ class Fit(Result):
         })  # fmt: skip
 
     def _units(self, name: str) -> str:
-        unit, length = self.data.unit, self.data.length_unit
-        square = unit and (f"{unit}²" if unit.isalpha() else f"({unit})²")
-        if name in ("A", "B"):
-            return f"{square or '1'}/{length}^2H" if length else square
-        lengths = ("lambda_l", "lambda_u", "integral_scale")
-        return length if name in lengths else square if name in ("sill", "nugget", "gamma_ref") else ""
+        unit = self.data.unit
+        length = self.data.length_unit
+        variance = unit and (f"{unit}²" if unit.isalpha() else f"({unit})²")
+        coefficient = f"{variance or '1'}/{length}^2H" if length else variance
+        declared = PARAMETERS[name].unit if name in PARAMETERS else ""  # a user may have added to the posterior
+        return {"length": length, "variance": variance, "coefficient": coefficient}.get(declared, declared)
 
     def _sections(self) -> list[Section]:
         settings, table = self.settings, self.summary()
         table["ess_bulk"] = table.ess_bulk.round()
-        table["unit"], table["prior"] = table.index.map(self._units), [self.priors.get(n, "") for n in table.index]
+        table["unit"] = table.index.map(self._units)
+        table["prior"] = [self.priors.get(name, "") for name in table.index]
         diverging, power = self._groups["sample_stats"]["diverging"], self._record["power_law_H"]
         lines = [
             f"{diverging.size} draws, {int(diverging.sum())} divergent; seed {settings['random_seed']}.",

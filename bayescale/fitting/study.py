@@ -1,38 +1,69 @@
-"""From data and a request to candidate models, under the likelihood that suits them."""
+"""What the two likelihoods have in common: the candidates for one data set, ready to sample."""
 
-from bayescale.data.field import Field, varying_layout
+import json
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import measured, without_copies
-from bayescale.errors import InputError
-from bayescale.fitting.candidates import Request, Study
-from bayescale.fitting.field_study import FieldStudy
-from bayescale.fitting.lag_study import LagStudy, lag_data
+from bayescale.data.segments import Segment
+from bayescale.fitting.candidates import Candidate
+from bayescale.fitting.emulation import Training
+from bayescale.fitting.parameters import Scales
+from bayescale.fitting.request import Request
+from bayescale.sampling.posterior import Derive, Posterior, Sampling, sample
+from bayescale.scaling.design import Design
 
 
-def chosen_likelihood(layout: Layout, request: Request) -> tuple[str, str]:
-    """The likelihood, and why."""
-    about_lags = request.lags is not None or request.errors == "independent"
-    if request.likelihood == "field" and about_lags:
-        raise InputError("The field likelihood uses every scale at once; drop --lags and --errors, or use --coarsen.")
-    if request.likelihood != "auto" or about_lags:
-        return "field" if request.likelihood == "field" else "lags", "as asked"
-    if layout.is_points:
-        return "field", "because the points are scattered"
-    if max(max(record.values.shape) for record in layout.records) < (128 if layout.is_log else 32):
-        return "field", "because the records are too short for a range of lags"
-    return "lags", "because the sampling is regular"
+class Study(ABC):
+    """The candidates for one data set under one likelihood, ready to sample."""
+
+    likelihood: ClassVar[str]
+    layout: Layout  #: as measured, and in the direction of the fit
+    design: Design | None
+    scales: Scales
+    segment: Segment
+    candidates: list[Candidate]
+    best: Candidate
+    families: pd.DataFrame | None = None  #: their ranking, where the candidates' own evidences cannot give it
+
+    def __init__(self, request: Request, seed: int) -> None:
+        self.request = request
+        self.seed = seed
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def complete(self, candidate: Candidate) -> Candidate:
+        """The candidate as `fit` samples it."""
+
+    @abstractmethod
+    def power_law(self) -> Candidate:
+        """The power variogram in the best family, with the default priors."""
+
+    @abstractmethod
+    def state(self, candidate: Candidate) -> xr.Dataset:
+        """What rebuilds the candidate's likelihood."""
+
+    def _arrangement(self, reverse: bool) -> dict[str, Any]:
+        """The attributes of `state` that take the data to `layout`."""
+        shifts = [record.shift for record in self.layout.records]
+        return {"reverse": int(reverse)} | ({"shifts": json.dumps(shifts)} if any(shifts) else {})
+
+    def training(self, candidate: Candidate) -> Training | None:
+        """For an emulator, where the likelihood is costly enough to need one."""
+        return None
+
+    def posterior(self, candidate: Candidate, sampling: Sampling, derive: Derive | None = None) -> Posterior:
+        derive = derive or candidate.spec.quantities
+        return sample(candidate.target, candidate.mode, derive, sampling, self.seed, self.training(candidate))
 
 
-def prepare(data: Field, request: Request, seed: int) -> Study:
-    layout = measured(without_copies(varying_layout(data)), request.measurement)
-    request.families(layout)
-    likelihood, reason = chosen_likelihood(layout, request)
-    study = (
-        LagStudy(lag_data(layout, request), request, seed)
-        if likelihood == "lags"
-        else FieldStudy(layout, request, seed)
-    )
-    study.notes.insert(0, f"The {likelihood.removesuffix('s')} likelihood is used, {reason}.")
-    if layout.is_points and (copies := data.n - len(layout.observed)):
-        study.notes.append(f"{copies} point(s) copy another's position and value, and are counted once.")
-    return study
+def scales_of(design: Design, longest: float) -> Scales:
+    """γ at the shortest lag is judged by the median increment, which heavy tails do not sway."""
+    sizes = np.abs(design.increments(design.data, 0))
+    gamma = np.median(sizes[sizes > 0]) ** 2 if sizes.any() else np.var(design.layout.observed)
+    return Scales(float(design.lags[0]), float(longest), float(gamma))

@@ -11,71 +11,86 @@ from scipy.spatial import KDTree
 
 from bayescale.data.layout import Layout
 from bayescale.likelihood.field import FieldLikelihood
-from bayescale.likelihood.spread import Spread, spread_of
+from bayescale.likelihood.mean_squares import SegmentLaw, segment_law
 from bayescale.theory.arrays import Array, namespace, pad
 from bayescale.theory.curve import Curve
 
-_NODES, _SEGMENTS = 18, 128
-_LEAST_CURVATURE = 0.003
+_NODES = 18  # lags at which ln γ is a feature; they divide evenly among one, two or three axes
+_SEGMENTS = 128  # kept to stand for them all; it is the least size that a `SegmentLaw` is padded to
 _SHARE = 0.85  # of the segments' weight; the rest is left to the quadratic, which must be concave
+_LEAST_CURVATURE = 0.003  # in whitened features, so that no direction is quite flat
+_VARIANCE_FLOOR = 1e-4  # of the features' greatest variance; whitening by less would magnify rounding error
+_RIDGE = 1e-3  # keeps the linear terms determined where the features are collinear
+_PENALTY = 3.0  # ADMM's; it sets only the speed of convergence
+_ITERATIONS = 400
+_NUGGET_LAG = 20  # γ at the spacing over this shows the nugget
 
 
 class Emulator(NamedTuple):
     nodes: Array
-    level: Array  #: weights that take the features to the log scale of the innovations
-    spread: Spread
+    level: Array  #: weights that take ln γ at the nodes to the log scale of the innovations
+    segments: SegmentLaw
     x: Array  #: the segments' log mean squares where that scale is 1
     centre: Array
     slope: Array
     curvature: Array
 
-    def features(self, curve: Curve, alpha: Array) -> Array:
+    def known_parts(self, curve: Curve, alpha: Array) -> tuple[Array, Array]:
+        """The features, which are ln γ at the nodes and α, and the log likelihood of the sampled segments."""
         xp = namespace(self, curve, alpha)
-        return xp.concatenate([xp.log(curve.along(self.nodes)), xp.stack([alpha])])
+        log_gamma = xp.log(curve.along(self.nodes))
+        of_segments = self.segments.log_likelihood(self.x - log_gamma @ self.level, alpha).sum()
+        return xp.concatenate([log_gamma, xp.stack([alpha])]), of_segments
 
-    def of_segments(self, features: Array) -> Array:
-        return self.spread.log_likelihood(self.x - features @ self.level, features[-1]).sum()
-
-    def __call__(self, curve: Curve, alpha: Array, tau: Array = None, log_kappa: Array = None) -> Array:
-        features = self.features(curve, alpha)
+    def __call__(self, curve: Curve, alpha: Array) -> Array:
+        features, of_segments = self.known_parts(curve, alpha)
         offset = features - self.centre
-        return self.of_segments(features) + (self.slope + self.curvature @ offset) @ offset
+        return of_segments + (self.slope + self.curvature @ offset) @ offset
 
     def fitted(self, features: np.ndarray, excess: np.ndarray, weights: np.ndarray) -> "Emulator":
-        """Least squares for the quadratic that stands for `excess`, the log likelihood less `of_segments`.
+        """Least squares for the quadratic that stands for `excess`, the log likelihood less that of the segments.
 
         Each point has a row of values and then rows of derivatives: `excess` is (points, rows), and `features`
         is (points, rows, features).
         """
         centre = np.average(features[:, 0], 0, weights**2)
         variances, vectors = np.linalg.eigh(np.cov(features[:, 0].T, aweights=weights**2))
-        basis = vectors / np.sqrt(variances + 1e-4 * variances.max())
-        z, slopes = ((features[:, 0] - centre) @ basis)[:, None], features[:, 1:] @ basis
+        basis = vectors / np.sqrt(variances + _VARIANCE_FLOOR * variances.max())
+        z = ((features[:, 0] - centre) @ basis)[:, None]
+        slopes = features[:, 1:] @ basis
+
         i, j = np.triu_indices(len(centre))
-        values = np.concatenate([np.ones_like(z[..., :1]), z, z[..., i] * z[..., j]], -1)
-        products = z[..., i] * slopes[..., j] + slopes[..., i] * z[..., j]
-        design = np.concatenate([values, np.concatenate([0 * slopes[..., :1], slopes, products], -1)], 1)
-        design, target = (design * weights[:, None, None]).reshape(-1, design.shape[-1]), excess * weights[:, None]
-        slope, curvature = _concave_least_squares(design, target.ravel(), len(centre))
+        terms = np.concatenate([np.ones_like(z[..., :1]), z, z[..., i] * z[..., j]], -1)
+        product_slopes = z[..., i] * slopes[..., j] + slopes[..., i] * z[..., j]
+        term_slopes = np.concatenate([np.zeros_like(slopes[..., :1]), slopes, product_slopes], -1)
+        design = np.concatenate([terms, term_slopes], 1) * weights[:, None, None]
+        target = excess * weights[:, None]
+        slope, curvature = _concave_least_squares(design.reshape(-1, design.shape[-1]), target.ravel(), len(centre))
         return self._replace(centre=centre, slope=basis @ slope, curvature=basis @ curvature @ basis.T)
 
 
 def _concave_least_squares(design: np.ndarray, target: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """The slope and the negative definite curvature, by ADMM. Any convex direction would draw the chains away."""
     i, j = np.triu_indices(size)
-    free, norm = 1 + size, np.where(i == j, 1, np.sqrt(2))
-    design = design * np.r_[np.ones(free), norm]  # so that the coefficients' length is the matrix's
-    gram, moment, penalty = design.T @ design, design.T @ target, 3.0
-    inverse = np.linalg.inv(gram + np.diag(np.r_[np.full(free, 1e-3), np.full(len(i), penalty)]))
-    (held, dual), matrix = np.zeros((2, len(i))), np.zeros((size, size))
-    for _ in range(400):
-        found = (inverse @ (moment + np.r_[np.zeros(free), penalty * (held - dual)]))[free:]
-        matrix[i, j] = matrix[j, i] = (found + dual) / norm
+    linear_terms = 1 + size
+    norm = np.where(i == j, 1, np.sqrt(2))
+    design = design * np.r_[np.ones(linear_terms), norm]  # so that the coefficients' length is the matrix's
+    gram = design.T @ design
+    moment = design.T @ target
+    inverse = np.linalg.inv(gram + np.diag(np.r_[np.full(linear_terms, _RIDGE), np.full(len(i), _PENALTY)]))
+    concave = np.zeros(len(i))
+    dual = np.zeros(len(i))
+    matrix = np.zeros((size, size))
+    for _ in range(_ITERATIONS):
+        pull = np.r_[np.zeros(linear_terms), _PENALTY * (concave - dual)]
+        unconstrained = (inverse @ (moment + pull))[linear_terms:]
+        matrix[i, j] = matrix[j, i] = (unconstrained + dual) / norm
         values, vectors = np.linalg.eigh(matrix)
         matrix = vectors * np.minimum(values, -_LEAST_CURVATURE) @ vectors.T
-        held = matrix[i, j] * norm
-        dual += found - held
-    linear = np.linalg.solve(gram[:free, :free] + 1e-3 * np.eye(free), moment[:free] - gram[:free, free:] @ held)
+        concave = matrix[i, j] * norm
+        dual += unconstrained - concave
+    linear_gram = gram[:linear_terms, :linear_terms] + _RIDGE * np.eye(linear_terms)
+    linear = np.linalg.solve(linear_gram, moment[:linear_terms] - gram[:linear_terms, linear_terms:] @ concave)
     return linear[1:], matrix
 
 
@@ -89,16 +104,20 @@ def _spacing(layout: Layout, ratios: np.ndarray) -> float:
 
 def blank_emulator(likelihood: FieldLikelihood, family: str, layout: Layout, curve: Curve) -> Emulator:
     """One with no quadratic yet, for variograms near `curve`."""
-    dim, ratios = layout.dim, np.asarray(curve.ratios)[: layout.dim]
-    shortest, each = _spacing(layout, ratios) * ratios, _NODES // dim
-    lags = np.vstack([shortest / 20, np.geomspace(shortest, np.maximum(layout.extents / 3, 2 * shortest), each - 1)])
+    dim = layout.dim
+    ratios = np.asarray(curve.ratios)[:dim]
+    shortest = _spacing(layout, ratios) * ratios
+    longest = np.maximum(layout.extents / 3, 2 * shortest)
+    lags = np.vstack([shortest / _NUGGET_LAG, np.geomspace(shortest, longest, _NODES // dim - 1)])
     nodes = (lags[..., None] * np.eye(dim)).reshape(-1, dim)
-    level = (np.arange(_NODES + 1) // dim == 1) / dim
+    level = (np.arange(_NODES) // dim == 1) / dim  # the mean over the axes, at the shortest lag
 
-    x, whole = likelihood.log_mean_squares(curve), likelihood.spread
+    x = likelihood.log_mean_squares(curve)
     ranked = np.argsort(x)[: np.isfinite(x).sum()]
     count = min(len(ranked), _SEGMENTS)
     chosen = ranked[((np.arange(count) + 0.5) / count * len(ranked)).astype(int)]
-    spread = spread_of(family, whole.dof[chosen], _SHARE * whole.weight.sum() / count)
-    x = pad(x[chosen], len(spread.dof)) + np.log(curve.along(nodes)) @ level[:-1]
-    return Emulator(nodes, level, spread, x, 0 * level, 0 * level, 0 * np.outer(level, level))
+    every = likelihood.segments
+    segments = segment_law(family, every.dof[chosen], _SHARE * every.weight.sum() / count)
+    x = pad(x[chosen], len(segments.dof)) + np.log(curve.along(nodes)) @ level
+    flat = np.zeros(_NODES + 1)
+    return Emulator(nodes, level, segments, x, centre=flat, slope=flat, curvature=np.outer(flat, flat))

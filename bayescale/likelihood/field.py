@@ -11,11 +11,17 @@ from bayescale.data.layout import Layout
 from bayescale.data.reshape import as_points
 from bayescale.likelihood.block_solver import BlockPlan
 from bayescale.likelihood.lattice_solver import LatticePlan
-from bayescale.likelihood.spread import Spread, spread_of
+from bayescale.likelihood.mean_squares import SegmentLaw, segment_law
 from bayescale.theory.arrays import Array, namespace
 from bayescale.theory.curve import Curve
 
+#: The counts that are tried, from the default up.
 NEIGHBOURS = (32, 48, 64, 96, 128, 192)
+_MOST_NEIGHBOURS = 256  # the count that the last is judged against
+#: The divergence from the exact density that is tolerated, in nats a value.
+TOLERATED_DIVERGENCE = 0.005
+_NEGLIGIBLE_GAIN = 0.0037  # from doubling the neighbours, which finds about three quarters of the divergence
+_LEAST_MEAN_SQUARE = 1e-12  # keeps a run of equal values finite
 
 
 class Solver(Protocol):
@@ -43,6 +49,14 @@ def plan_for(layout: Layout, ratios: np.ndarray, neighbours: int | None = None) 
     return BlockPlan(as_points(layout), ratios, neighbours)
 
 
+def _affordable_neighbours(layout: Layout) -> int:
+    """The cost grows as the cube of the count, and a grid's cells share their kriging weights."""
+    size = len(layout.observed)
+    if size <= 2500:
+        return NEIGHBOURS[-1]
+    return 64 if size <= (10_000 if layout.is_points else 100_000) else 0
+
+
 def enough_neighbours(layout: Layout, curve: Curve, ratios: np.ndarray) -> tuple[int, float]:
     """The fewest neighbours that serve this variogram, and the nats a value that more would still gain.
 
@@ -56,44 +70,65 @@ def enough_neighbours(layout: Layout, curve: Curve, ratios: np.ndarray) -> tuple
     @cache
     def log_sd(neighbours: int) -> float:
         solver = plan_for(layout, ratios, neighbours).bind(layout.observed, np.zeros(size, int))
-        return float(solver.whiten(curve, 1)[1][0]) / size
+        _, (total,) = solver.whiten(curve, 1)
+        return float(total) / size
 
-    most = 192 if size <= 2500 else 64 if size <= (10_000 if layout.is_points else 100_000) else 0
+    most = _affordable_neighbours(layout)
     chosen, gain = NEIGHBOURS[0], 0.0
     for chosen in (count for count in NEIGHBOURS if count <= most):
-        if (gain := log_sd(chosen) - log_sd(min(2 * chosen, 256))) < 0.0037:
+        gain = log_sd(chosen) - log_sd(min(2 * chosen, _MOST_NEIGHBOURS))
+        if gain < _NEGLIGIBLE_GAIN:
             break
     return chosen, gain
 
 
 class FieldLikelihood(NamedTuple):
-    solver: Solver
-    spread: Spread
-    constant: Array
-    trust: Array  #: the weight of the directions; below 1 where a few segments dwarf the rest
+    """A segment's innovations have a length, which speaks of W, and a direction, which speaks of the variogram."""
 
-    def _segments(self, curve: Curve) -> tuple[Array, Array]:
-        xp, dof = namespace(self, curve), self.spread.dof
+    solver: Solver
+    segments: SegmentLaw
+    constant: Array
+    direction_weight: Array  #: below 1 where a few segments dwarf the rest
+
+    def _whitened(self, curve: Curve) -> tuple[Array, Array]:
+        """By segment: the log mean square of the innovations, and the sum of their log standard deviations."""
+        xp = namespace(self, curve)
+        dof = self.segments.dof
         squares, log_sd = self.solver.whiten(curve, len(dof))
-        # The floor keeps a run of equal values finite.
-        return xp.log(xp.where(dof > 0, squares / xp.maximum(dof, 1.0), 1.0) + 1e-12), log_sd
+        mean_squares = xp.where(dof > 0, squares / xp.maximum(dof, 1.0), 1.0)
+        return xp.log(mean_squares + _LEAST_MEAN_SQUARE), log_sd
 
     def log_mean_squares(self, curve: Curve) -> np.ndarray:
-        return np.where(self.spread.dof > 0, self._segments(curve)[0], np.nan)
+        x, _ = self._whitened(curve)
+        return np.where(self.segments.dof > 0, x, np.nan)
 
     def by_segment(self, curve: Curve, alpha: Array) -> Array:
         """The density of each segment's length, times that of its direction, which is uniform."""
-        x, log_sd = self._segments(curve)
-        return self.spread.log_likelihood(x, alpha) + self.trust * (self.constant - x * self.spread.dof / 2 - log_sd)
+        x, log_sd = self._whitened(curve)
+        of_length = self.segments.log_likelihood(x, alpha)
+        of_direction = self.constant - x * self.segments.dof / 2 - log_sd
+        return of_length + self.direction_weight * of_direction
 
-    def __call__(self, curve: Curve, alpha: Array, tau: Array = None, log_kappa: Array = None) -> Array:
+    def __call__(self, curve: Curve, alpha: Array) -> Array:
         return self.by_segment(curve, alpha).sum()
 
 
+class Weights(NamedTuple):
+    """The powers to which the two factors of a `FieldLikelihood` are raised."""
+
+    lengths: float = 1.0
+    directions: float = 1.0
+
+
+UNWEIGHTED = Weights()
+
+
 def field_likelihood(
-    plan: Plan, values: Array, labels: np.ndarray, family: str, weight: float = 1.0, trust: float = 1.0
+    plan: Plan, values: Array, labels: np.ndarray, family: str, weights: Weights = UNWEIGHTED
 ) -> FieldLikelihood:
-    spread = spread_of(family, np.bincount(labels[plan.predicted], minlength=labels.max() + 1), weight)
-    half = np.maximum(spread.dof, 1) / 2
-    constant = (gammaln(half) - half * np.log(2 * math.pi * half)) * (spread.dof > 0)
-    return FieldLikelihood(plan.bind(values, labels), spread, constant, trust)
+    """`labels` has the segment of each value."""
+    dof = np.bincount(labels[plan.predicted], minlength=labels.max() + 1)
+    segments = segment_law(family, dof, weights.lengths)
+    half = np.maximum(segments.dof, 1) / 2
+    constant = (gammaln(half) - half * np.log(2 * math.pi * half)) * (segments.dof > 0)
+    return FieldLikelihood(plan.bind(values, labels), segments, constant, weights.directions)

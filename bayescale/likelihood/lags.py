@@ -15,8 +15,8 @@ from bayescale.data.reshape import per_record
 from bayescale.data.segments import observed_labels
 from bayescale.errors import InputError
 from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
-from bayescale.likelihood.misfit import Errors, errors_of
-from bayescale.likelihood.spread import Spread, dependence_weight, mean_squares, spread_of
+from bayescale.likelihood.mean_squares import SegmentLaw, dependence_weight, mean_squares, segment_law
+from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
 from bayescale.likelihood.whitening import Whitened, regression_residuals
 from bayescale.scaling.design import Design
 from bayescale.theory.arrays import Array, namespace, pad
@@ -29,9 +29,9 @@ class LagLikelihood(NamedTuple):
     nodes: Array
     weights: Array
     observed: Array  #: the statistic less its bias
-    errors: Errors
+    errors: CorrelatedErrors
     x: Array
-    spread: Spread | None
+    segments: SegmentLaw | None
 
     def expected(self, curve: Curve, log_kappa: Array) -> Array:
         xp = namespace(self, curve)
@@ -39,7 +39,7 @@ class LagLikelihood(NamedTuple):
 
     def __call__(self, curve: Curve, alpha: Array, tau: Array, log_kappa: Array) -> Array:
         total = self.errors.log_density(self.observed - self.expected(curve, log_kappa), tau)
-        return total if self.spread is None else total + self.spread.log_likelihood(self.x - log_kappa, alpha).sum()
+        return total if self.segments is None else total + self.segments.log_likelihood(self.x - log_kappa, alpha).sum()
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,15 @@ class LagSummary:
         """With no family, only the factor for the variogram."""
         size = max(16, -(-len(self.bias) // 8) * 8) if padded else len(self.bias)
         nodes = pad(self.nodes, max(size, len(self.nodes)), np.abs(self.nodes).max())
-        weights = pad(pad(self.weights.T, len(nodes)).T, size, 1)
-        spread = None if family is None else spread_of(family, self.dof, self.weight)
-        x = np.zeros(0) if spread is None else pad(self.x, len(spread.dof))
-        observed, errors = pad(self.statistic - self.bias, size), errors_of(self.covariance, size)
-        return LagLikelihood(nodes, weights, observed, errors, x, spread)
+        segments = None if family is None else segment_law(family, self.dof, self.weight)
+        return LagLikelihood(
+            nodes=nodes,
+            weights=pad(pad(self.weights.T, len(nodes)).T, size, 1),
+            observed=pad(self.statistic - self.bias, size),
+            errors=correlated_errors(self.covariance, size),
+            x=np.zeros(0) if segments is None else pad(self.x, len(segments.dof)),
+            segments=segments,
+        )
 
 
 def log_scale(design: Design, batch: Sequence[np.ndarray], orders: Sequence[float]) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from bayescale.theory.arrays import Array, namespace, pad
 
 
-class Errors(NamedTuple):
+class CorrelatedErrors(NamedTuple):
     basis: Array  #: eigenvectors of Σ, as rows; rows of zeros are padding
     variances: Array
 
@@ -19,7 +19,7 @@ class Errors(NamedTuple):
         return -(turned**2 / variance + xp.log(2 * math.pi * variance) * (self.basis**2).sum(1)).sum() / 2
 
 
-def errors_of(covariance: np.ndarray, size: int = 0) -> Errors:
+def correlated_errors(covariance: np.ndarray, size: int = 0) -> CorrelatedErrors:
     """Padded to `size` statistics, if that is given."""
     (variances, vectors), size = np.linalg.eigh(covariance), size or len(covariance)
-    return Errors(pad(pad(vectors, size).T, size), pad(np.maximum(variances, 0), size, 1))
+    return CorrelatedErrors(pad(pad(vectors, size).T, size), pad(np.maximum(variances, 0), size, 1))

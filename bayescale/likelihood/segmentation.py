@@ -8,7 +8,7 @@ from scipy.special import gammaln
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import per_record, shifted
 from bayescale.data.segments import Segment, observed_labels
-from bayescale.likelihood.spread import mean_squares
+from bayescale.likelihood.mean_squares import mean_squares
 
 USUAL_SEGMENT = 32
 

@@ -8,8 +8,8 @@ from bayescale.data.layout import Layout
 from bayescale.data.reshape import reversed_layout
 from bayescale.data.segments import Segment, observed_labels
 from bayescale.errors import InputError
+from bayescale.likelihood.mean_squares import mean_squares
 from bayescale.likelihood.segmentation import USUAL_SEGMENT, choose_segments, placed
-from bayescale.likelihood.spread import mean_squares
 from bayescale.likelihood.stencil import Stencil
 
 

@@ -11,7 +11,7 @@ from scipy import optimize, special
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError
 from bayescale.fitting.predictive import envelope_p_value
-from bayescale.likelihood.misfit import Errors, errors_of
+from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
 from bayescale.pores.generator import topography
 from bayescale.pores.level_sets import crossing_probability
 from bayescale.pores.profiles import AXES, PoreSpace, profile_scaling, slice_profiles
@@ -19,16 +19,22 @@ from bayescale.runtime import Seed, progress, resolve_seed, thread_map, working
 from bayescale.sampling.posterior import Sampling
 from bayescale.sampling.priors import Prior, lognormal
 from bayescale.sampling.small_models import Sampled, sample_small
+from bayescale.sampling.theta import SIGNED, Theta
 from bayescale.theory.arrays import Array, namespace
 
-_SIDE, _SIMULATIONS, _CHECKED = 256, 64, 39
-_AXIS = np.repeat(range(3), 3)
+_SIDE = 256  # of the central cube that is used, since every simulation is as large
+_SIMULATIONS = 64  # for the covariance of ten statistics
+_CHECKED = 39  # of them get the slower scaling analysis; with the rock they make 40, so the least p-value is 0.025
+_LAG_FACTORS = np.array([0.5, 1.5, 3])  # of the kernel's width: on the rise, at the bend and near the sill
+_NOTABLE_MISFIT = 0.01
+_AXIS = np.repeat(range(len(AXES)), len(_LAG_FACTORS))  # of each lag
+_WIDTHS = tuple(f"width_{axis}" for axis in AXES)
 
 
-def _expected(y: Array, lags: np.ndarray) -> Array:
-    """The probit of the porosity, then the log crossings, for y: the level, the log widths and ln τ."""
-    xp = namespace(y)
-    return xp.concatenate([y[:1], xp.log(crossing_probability(y[0], xp.exp(-y[1 + _AXIS]) * lags))])
+def _expected(level: Array, widths: Array, lags: np.ndarray) -> Array:
+    """The probit of the porosity, then the log crossings."""
+    xp = namespace(level, widths)
+    return xp.concatenate([xp.stack([level]), xp.log(crossing_probability(level, lags / widths[_AXIS]))])
 
 
 class _Crossings(NamedTuple):
@@ -38,17 +44,19 @@ class _Crossings(NamedTuple):
     observed: Array
     variance: Array
     regression: Array
-    errors: Errors
+    errors: CorrelatedErrors
 
-    def __call__(self, y: Array) -> Array:
-        residuals = self.observed - _expected(y, self.lags)
-        given = self.errors.log_density(residuals[1:] - self.regression * residuals[0], namespace(y).exp(y[4]))
-        return given - residuals[0] ** 2 / (2 * self.variance)
+    def __call__(self, theta: Theta) -> Array:
+        widths = namespace(theta).stack([theta[name] for name in _WIDTHS])
+        residuals = self.observed - _expected(theta.level, widths, self.lags)
+        of_porosity = residuals[0]
+        of_crossings = residuals[1:] - self.regression * of_porosity
+        return self.errors.log_density(of_crossings, theta.tau) - of_porosity**2 / (2 * self.variance)
 
 
 def _crossings(lags: np.ndarray, observed: np.ndarray, covariance: np.ndarray) -> _Crossings:
     regression = covariance[0, 1:] / covariance[0, 0]
-    errors = errors_of(covariance[1:, 1:] - np.outer(regression, covariance[0, 1:]))
+    errors = correlated_errors(covariance[1:, 1:] - np.outer(regression, covariance[0, 1:]))
     return _Crossings(lags.astype(float), observed, covariance[0, 0], regression, errors)
 
 
@@ -92,6 +100,77 @@ class PoreFit(Result):
         ]
 
 
+class _Pilot(NamedTuple):
+    level: float
+    widths: np.ndarray
+
+
+def _central(volume: np.ndarray) -> np.ndarray:
+    starts = [max(size - _SIDE, 0) // 2 for size in volume.shape]
+    return volume[tuple(slice(start, start + _SIDE) for start in starts)]
+
+
+def _first_guess(mask: np.ndarray) -> _Pilot:
+    """From the crossings at lag 1, by Rice's formula."""
+    level = float(special.ndtri(np.clip(mask.mean(), 1e-6, 1 - 1e-6)))
+    crossings = np.array([_crossing(mask, axis, 1) for axis in range(len(AXES))])
+    widths = math.exp(-(level**2) / 2) / (math.pi * math.sqrt(2) * crossings)
+    if (widths > np.array(mask.shape) / 8).any():
+        raise InputError("The pores are too large for the volume to show their width; give a larger volume.")
+    return _Pilot(level, widths)
+
+
+def _refined(guess: _Pilot, lags: np.ndarray, observed: np.ndarray) -> _Pilot:
+    def unpacked(point: np.ndarray) -> _Pilot:
+        level, *log_widths = point
+        return _Pilot(level, np.exp(log_widths))
+
+    start = np.r_[guess.level, np.log(guess.widths)]
+    return unpacked(optimize.least_squares(lambda point: _expected(*unpacked(point), lags) - observed, start).x)
+
+
+def _simulated(
+    pilot: _Pilot, shape: tuple[int, ...], lags: np.ndarray, limits: tuple[float, float] | None, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The statistics of generated volumes, and the scaling of the first of them."""
+    with progress("Generating volumes", _SIMULATIONS) as advance:
+
+        def generated(index: int) -> tuple[np.ndarray, list[float]]:
+            with working(False, threads=1):
+                smooth = topography(shape, pilot.widths, np.random.default_rng([seed, 9, index]))
+            sd = np.sqrt(np.mean(smooth[::2, ::2, ::2] ** 2, dtype=float))
+            volume = smooth < np.float32(pilot.level * sd)
+            advance(1)
+            return _statistic(volume, lags), _scaling(volume, limits) if index < _CHECKED else []
+
+        statistics, scalings = zip(*thread_map(generated, range(_SIMULATIONS)), strict=True)
+    return np.array(statistics), np.array(scalings[:_CHECKED])
+
+
+def _posterior(model: _Crossings, pilot: _Pilot, side: int, seed: int) -> Sampled:
+    def derive(theta: Theta) -> dict[str, np.ndarray]:
+        shares = {f"kernel_{name}": theta[name] / side for name in _WIDTHS}
+        sampled = {name: theta[name] for name in (*_WIDTHS, "tau", "level")}
+        return {"porosity": special.ndtr(theta.level), **shares, **sampled}
+
+    priors = {
+        "level": Prior("normal", (0.0, 1.0)),  # the porosity is then uniform
+        **dict.fromkeys(_WIDTHS, lognormal(side / 50, 2)),  # about the middle of the paper's range
+        "tau": lognormal(0.002, 2),
+    }
+    guess = {"level": pilot.level, "tau": 0.02} | dict(zip(_WIDTHS, pilot.widths, strict=True))
+    return sample_small(priors, model, [guess], Sampling(), seed, transforms={"level": SIGNED}, derive=derive)
+
+
+def _checks(rock: list[float], generated: np.ndarray) -> pd.DataFrame:
+    rows = []
+    for name, value, column in zip(("H of porosity", "H of SSA", "SSA per voxel"), rock, generated.T, strict=True):
+        low, high = np.nanquantile(column, [0.05, 0.95])
+        p_value = envelope_p_value(np.array([value]), column[np.isfinite(column), None])
+        rows.append((name, value, low, high, p_value))
+    return pd.DataFrame(rows, columns=["quantity", "observed", "q05", "q95", "p_value"])
+
+
 def fit_pores(pores: PoreSpace, *, random_seed: Seed = None, progressbar: bool = True) -> PoreFit:
     """The posterior of the kernel width along each axis and of the porosity, given what `measure_pores` read.
 
@@ -100,53 +179,25 @@ def fit_pores(pores: PoreSpace, *, random_seed: Seed = None, progressbar: bool =
     """
     if not isinstance(pores, PoreSpace):
         raise InputError("fit_pores takes the result of measure_pores; call that on the volume first.")
-    seed, side, warnings = resolve_seed(random_seed), min(pores.volume.shape), []
-    mask = pores.volume[
-        tuple(slice(max(n - _SIDE, 0) // 2, max(n - _SIDE, 0) // 2 + _SIDE) for n in pores.volume.shape)
-    ]
+    seed = resolve_seed(random_seed)
+    warnings = []
+    mask = _central(pores.volume)
     if mask.shape != pores.volume.shape:
         warnings.append(f"The posterior is from the central {' × '.join(map(str, mask.shape))} voxels.")
-    level = float(special.ndtri(np.clip(mask.mean(), 1e-6, 1 - 1e-6)))
-    widths = np.array([math.exp(-(level**2) / 2) / (math.pi * math.sqrt(2) * _crossing(mask, k, 1)) for k in range(3)])
-    if (widths > np.array(mask.shape) / 8).any():
-        raise InputError("The pores are too large for the volume to show their width; give a larger volume.")
-    lags = np.concatenate(
-        [np.maximum(np.round(width * np.array([0.5, 1.5, 3])), [1, 2, 3]) for width in widths]
-    ).astype(int)
+    guess = _first_guess(mask)
+    lags = np.maximum(np.round(np.outer(guess.widths, _LAG_FACTORS)), [1, 2, 3]).astype(int).ravel()
     observed = _statistic(mask, lags)
-    pilot = optimize.least_squares(lambda y: _expected(y, lags) - observed, np.r_[level, np.log(widths)]).x
-
-    with working(progressbar), progress("Generating volumes", _SIMULATIONS) as advance:
-
-        def generated(k: int) -> tuple[np.ndarray, list[float]]:
-            with working(False, threads=1):
-                smooth = topography(mask.shape, np.exp(pilot[1:]), np.random.default_rng([seed, 9, k]))
-            volume = smooth < np.float32(pilot[0] * np.sqrt(np.mean(smooth[::2, ::2, ::2] ** 2, dtype=float)))
-            advance(1)
-            return _statistic(volume, lags), _scaling(volume, pores._lags) if k < _CHECKED else []
-
-        statistics, scalings = zip(*thread_map(generated, range(_SIMULATIONS)), strict=True)
-        sims, size = np.array(statistics), len(observed)
-        covariance = np.cov(sims.T) * (_SIMULATIONS + 1) / (_SIMULATIONS - 2 * size + 6)
-        model = _crossings(lags, observed - sims.mean(0) + _expected(pilot, lags), covariance)
-        priors = {"level": Prior("normal", (0.0, 1.0))} | {f"width_{axis}": lognormal(side / 50, 2) for axis in AXES}
-        priors["tau"] = lognormal(0.002, 2)
-
-        def derive(y: np.ndarray) -> dict[str, np.ndarray]:
-            named = dict(zip(list(priors)[1:], np.exp(y[1:]), strict=True))
-            shares = {f"kernel_width_{axis}": named[f"width_{axis}"] / side for axis in AXES}
-            return {"porosity": special.ndtr(y[0]), **shares, **named, "level": y[0]}
-
-        guess = dict(zip(priors, [pilot[0], *np.exp(pilot[1:]), 0.02], strict=True))
-        posterior = sample_small(priors, model, [guess], Sampling(), seed, ("level",), derive=derive)
-    rock, others, rows = np.array(_scaling(mask, pores._lags)), np.array(scalings[:_CHECKED]), []
-    for name, value, column in zip(("H of porosity", "H of SSA", "SSA per voxel"), rock, others.T, strict=True):
-        low, high = np.nanquantile(column, [0.05, 0.95])
-        rows.append((name, value, low, high, envelope_p_value(value[None], column[np.isfinite(column), None])))
-    checks = pd.DataFrame(rows, columns=["quantity", "observed", "q05", "q95", "p_value"])
+    pilot = _refined(guess, lags, observed)
+    with working(progressbar):
+        statistics, scalings = _simulated(pilot, mask.shape, lags, pores._lags, seed)
+        # A covariance from a finite sample makes intervals too narrow, so it is inflated.
+        covariance = np.cov(statistics.T) * (_SIMULATIONS + 1) / (_SIMULATIONS - 2 * len(observed) + 6)
+        unbiased = observed - statistics.mean(0) + _expected(*pilot, lags)
+        posterior = _posterior(_crossings(lags, unbiased, covariance), pilot, min(pores.volume.shape), seed)
+    checks = _checks(_scaling(mask, pores._lags), scalings)
     if len(failed := checks.quantity[checks.p_value <= 1.01 / (_CHECKED + 1)]):
         warnings.append(f"The volume is unlike all {_CHECKED} generated ones in: {', '.join(failed)}.")
-    if (tau := posterior.summary().loc["tau"]).q05 > 0.01:
+    if (tau := posterior.summary().loc["tau"]).q05 > _NOTABLE_MISFIT:
         warnings.append(
             f"One Gaussian kernel misses the two-point statistics by about {tau['median']:.0%} (tau), so the "
             "widths are approximate."

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayescale.errors import InputError, choice
+from bayescale.fitting.parameters import PARAMETERS
 from bayescale.report import fit_plots, scaling_plots, study_plots
 
 SIZE = (5.4, 4.4)
@@ -89,10 +90,8 @@ def panels(result: Any) -> list[Callable[[Axes], Axes]]:
     """Every figure that this result has something to show in."""
     found = {kind: partial(draw, result) for kind, draw in _kinds(result).items()}
     if (name := type(result).__name__) == "Fit":
-        draw, priors = found.pop("posterior"), result._parameters.priors
-        found |= {
-            key: partial(draw, parameter=key) for key in ("H", "lambda_l", "lambda_u", "alpha") if not priors[key].fixed
-        }
+        draw = found.pop("posterior")
+        found |= {key: partial(draw, parameter=key) for key in result._spec.space.free_names if PARAMETERS[key].symbol}
         empty = ["variogram", "predictive"] * result.checks.empty + ["candidates"] * (result.ml.variogram.nunique() < 2)
     elif name == "Scaling":
         empty = ["gess", "ess"][: max(3 - len(result.xi), 0)]

@@ -8,8 +8,10 @@ from matplotlib.axes import Axes
 
 from bayescale.data.field import Field, layout_of
 from bayescale.errors import InputError, choice
+from bayescale.fitting.parameters import PARAMETERS
 from bayescale.fitting.results import Fit
-from bayescale.report.style import BAND, FAMILY_NAMES, GUIDE, SYMBOLS, finish, line, literal, points, with_unit
+from bayescale.fitting.spec import drawn_alpha
+from bayescale.report.style import BAND, GUIDE, finish, line, literal, points, with_unit
 from bayescale.theory.subordinators import FAMILIES, log_absolute_moment
 from bayescale.theory.support import variance_within
 from bayescale.theory.variograms import TPV, Power, as_curve
@@ -48,7 +50,7 @@ def record(data: Field, ax: Axes) -> Axes:
 def _cutoffs(ax: Axes, variogram: Any, lags: np.ndarray) -> None:
     for name, dash in (("lambda_l", ":"), ("lambda_u", "-.")):
         if lags.min() / 4 < (length := getattr(variogram, name, 0)) < lags.max() * 4:
-            ax.axvline(length, linestyle=dash, label=SYMBOLS[name], **GUIDE)
+            ax.axvline(length, linestyle=dash, label=PARAMETERS[name].symbol, **GUIDE)
 
 
 def _ml_estimates(fit: Fit) -> dict[str, float]:
@@ -57,7 +59,7 @@ def _ml_estimates(fit: Fit) -> dict[str, float]:
 
 
 def _ml_variogram(fit: Fit) -> TPV | Power:
-    v, model = fit.summary()["median"].to_dict() | _ml_estimates(fit), fit._parameters
+    v, model = fit.summary()["median"].to_dict() | _ml_estimates(fit), fit._spec
     if model.variogram == "power":
         return Power(v["B"], v["H"], v.get("nugget", 0))
     return TPV(v["A"], v["H"], v["lambda_l"], v["lambda_u"], model.modes, v.get("nugget", 0))
@@ -71,12 +73,14 @@ def _structure(fit: Fit) -> Any:
 
 def variogram(fit: Fit, ax: Axes) -> Axes:
     """The variogram of G. The sample is freed of W, and other axes are scaled onto the first."""
-    state, y, model = fit._groups["constant_data"], fit._y, fit._parameters
+    state = fit._groups["constant_data"]
+    model = fit._spec
+    medians = fit._draws.median()
     if "statistic" in state:
-        source, sample = state, np.exp(state.statistic - state.bias + np.median(y[7])).to_numpy()
+        source, sample = state, np.exp(state.statistic - state.bias + medians.log("kappa")).to_numpy()
     else:
         source, q = _structure(fit), FAMILIES[model.family].order
-        moment = log_absolute_moment(model.family, q, min(np.exp(np.median(y[5])), 2))
+        moment = log_absolute_moment(model.family, q, drawn_alpha(medians))
         sample = (source.observed.sel(order=q).to_numpy() / np.exp(moment)) ** (2 / q)
     middle, direction = fit.variogram(), source.direction.to_numpy()
     lags = source.lag.to_numpy() / as_curve(middle).ratios[np.maximum(direction, 0)]
@@ -84,7 +88,7 @@ def variogram(fit: Fit, ax: Axes) -> Axes:
     if not layout.measurement.is_point_support:
         sample = sample + variance_within(as_curve(middle), layout.measurement, layout.steps[0])
     grid = np.geomspace(lags.min() / 1.2, lags.max() * 1.2, 80)
-    curves = [model.form.curve(draw)(grid) for draw in y.T[:: max(y.shape[1] // 300, 1)]]
+    curves = [model.curve(theta)(grid) for theta in fit._draws.thinned(300)]
     low, centre, high = np.quantile(curves, [0.05, 0.5, 0.95], 0)
     ax.fill_between(grid, low, high, label="90% posterior band", **BAND)
     ax.plot(grid, centre, label="posterior median", **line(0))
@@ -94,7 +98,7 @@ def variogram(fit: Fit, ax: Axes) -> Axes:
         ax.plot(lags[direction == axis], sample[direction == axis], label=label, **points(k + 3))
     _cutoffs(ax, middle, lags)
     name = "lag" if len(set(direction)) == 1 else f"equivalent lag along {fit.data.axes[0]}"
-    title = f"Variogram: {model.variogram}, {FAMILY_NAMES[model.family]}"
+    title = f"Variogram: {model.variogram}, {FAMILIES[model.family].label}"
     return finish(
         ax, with_unit(name, fit.data.length_unit), with_unit("semivariance γ", fit._units("sill")), title, "xy"
     )
@@ -143,8 +147,9 @@ def posterior(fit: Fit, ax: Axes, parameter: str = "H") -> Axes:
     values = draws[choice("parameter", parameter, map(str, draws.data_vars))].to_numpy().ravel()
     if np.ptp(values) == 0:
         raise InputError(f"{parameter} is fixed, so it has no posterior; choose another parameter.")
-    label = with_unit(SYMBOLS.get(parameter, parameter), fit._units(parameter))
-    return density(ax, values, fit._parameters.priors.get(parameter), label, _ml_estimates(fit).get(parameter))
+    symbol = PARAMETERS[parameter].symbol if parameter in PARAMETERS else ""
+    label = with_unit(symbol or parameter, fit._units(parameter))
+    return density(ax, values, fit._spec.priors.get(parameter), label, _ml_estimates(fit).get(parameter))
 
 
 def _candidates(ax: Axes, table: pd.DataFrame, evidence: pd.Series, title: str) -> Axes:

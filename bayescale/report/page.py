@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from bayescale.display import Result, as_text
 from bayescale.errors import InputError
+from bayescale.fitting.parameters import PARAMETERS, in_summary_order
 from bayescale.fitting.results import Fit
 from bayescale.io.output import check_writable, write_text
 from bayescale.report import sentences
@@ -60,8 +61,8 @@ def write_report(
             "sections": [section for section in sections if result is fit or section[0] != "Data"],
         })  # fmt: skip
     check_writable([page, *(path.with_suffix(suffix) for path in tables for suffix in (".csv", ".tex"))], force)
-    names: list[str] = [name for name in ("H", "lambda_l", "lambda_u", "alpha", "gamma_ref") if name in fit.priors]
-    names = [name for name in names if not fit._parameters.priors[name].fixed]
+    names = in_summary_order(fit._spec.space.free_names)
+    names = [name for name in names if PARAMETERS[name].symbol or name == "gamma_ref"]
     findings, caveats = sentences.findings(fit)
     for result in others:
         findings += [(text, []) for text in getattr(result, "_headlines", ())]

@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayescale.errors import InputError
-from bayescale.report.style import BAND, FAMILY_NAMES, GUIDE, error_bars, finish, line, points, with_unit
+from bayescale.report.style import BAND, GUIDE, error_bars, finish, line, points, with_unit
 from bayescale.scaling.exponents import reduced
-from bayescale.theory.subordinators import log_density
+from bayescale.theory.subordinators import FAMILIES, log_density
 
 
 def structure_functions(structure: xr.DataArray, ax: Axes) -> Axes:
@@ -78,11 +78,11 @@ def xi(result: Any, ax: Axes) -> Axes:
 
 
 def _by_lag(table: pd.DataFrame, ax: Axes, column: str) -> str:
-    for k, (family, label) in enumerate(FAMILY_NAMES.items()):
-        rows = table[table.family == family].dropna(subset=column)
+    for k, (name, family) in enumerate(FAMILIES.items()):
+        rows = table[table.family == name].dropna(subset=column)
         if len(rows):
             middle, low, high = (rows[f"{column}_{part}"] for part in ("median", "q05", "q95"))
-            error_bars(ax, rows.lag * 1.04**k, middle, low, high, k, label)
+            error_bars(ax, rows.lag * 1.04**k, middle, low, high, k, family.label)
     return with_unit("lag", table.attrs.get("length_unit", ""))
 
 
@@ -114,7 +114,7 @@ def increments(result: Any, ax: Axes, lag: float | None = None) -> Axes:
     grid = np.linspace(edges[0], edges[-1], 401)
     for k, row in enumerate(result.increments[result.increments.lag == lag].itertuples()):
         fitted = log_density(row.family, grid, np.nan_to_num(row.tail_index, nan=2.0), row.scale)
-        ax.plot(grid, np.exp(np.maximum(fitted, -200)), label=FAMILY_NAMES[row.family], **line(k))
+        ax.plot(grid, np.exp(np.maximum(fitted, -200)), label=FAMILIES[row.family].label, **line(k))
     ax.set(yscale="log", ylim=(share[share > 0].min() / 5, share.max() * 3))
     ax.locator_params("x", nbins=5)
     title = with_unit(f"Increments at lag {lag:.4g}", result.data.length_unit)

@@ -1,7 +1,9 @@
 """A fit in plain sentences: what was found, and how."""
 
+from bayescale.fitting.parameters import PARAMETERS
 from bayescale.fitting.results import Fit
-from bayescale.report.style import FAMILY_NAMES
+from bayescale.theory.modes import MODES
+from bayescale.theory.subordinators import FAMILIES
 
 REFERENCES = (
     "Di Federico, V. and Neuman, S. P. (1997). Scaling of random fields by means of truncated power variograms and "
@@ -13,23 +15,13 @@ REFERENCES = (
     "729–745.",
     "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. Journal of Machine Learning Research 15, 1593–1623.",
 )
-_VARIOGRAMS = {
-    "tpv-gaussian": "a truncated power variogram with Gaussian modes",
-    "tpv-exponential": "a truncated power variogram with exponential modes",
-    "power": "a power variogram",
-}
-_MEANINGS = {
-    "H": "The Hurst exponent H",
-    "lambda_l": "The lower cutoff (lambda_l), below which the field is smooth,",
-    "lambda_u": "The upper cutoff (lambda_u), beyond which variability stops growing,",
-    "alpha": "The subordinator's α (alpha; 2 is Gaussian, and less is heavier-tailed)",
-    "ratio_1": "The ratio of lengths along the second axis to those along the first",
-    "ratio_2": "The ratio of lengths along the third axis to those along the first",
-}
 
 
 def _model(fit: Fit) -> str:
-    return f"a {FAMILY_NAMES[fit.settings['family']]} field with {_VARIOGRAMS[fit.settings['variogram']]}"
+    spec = fit._spec
+    truncated = f"a truncated power variogram with {MODES[spec.modes].label} modes"
+    variogram = "a power variogram" if spec.variogram == "power" else truncated
+    return f"a {FAMILIES[spec.family].label} field with {variogram}"
 
 
 def findings(fit: Fit) -> tuple[list[tuple[str, list[str]]], list[str]]:
@@ -37,12 +29,12 @@ def findings(fit: Fit) -> tuple[list[tuple[str, list[str]]], list[str]]:
     table, left = fit.summary(), list(fit.warnings)
     chosen = f"Of {len(fit.ml)} candidate models, the evidence favours" if len(fit.ml) > 1 else "The model is"
     found: list[tuple[str, list[str]]] = [(f"{chosen} {_model(fit)}.", [])]
-    for name in (name for name in _MEANINGS if name in table.index):
+    for name in (name for name in PARAMETERS if PARAMETERS[name].meaning and name in table.index):
         row, unit = table.loc[name], f" {fit._units(name)}".rstrip()
         interval = "fixed" if row.q05 == row.q95 else f"90% interval {row.q05:.3g} to {row.q95:.3g}{unit}"
         own = [text for text in left if text.startswith((f"{name} ", f"The data hardly identify {name}:"))]
         left = [text for text in left if text not in own]
-        found.append((f"{_MEANINGS[name]} is {row['median']:.3g}{unit} ({interval}).", own))
+        found.append((f"{PARAMETERS[name].meaning} is {row['median']:.3g}{unit} ({interval}).", own))
         if name == "H" and fit.settings["variogram"] != "power":
             power = fit._record["power_law_H"]
             text = (

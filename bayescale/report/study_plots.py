@@ -44,7 +44,8 @@ def tail_parameter(name: str, result: Any, ax: Axes) -> Axes:
         raise InputError("The values have no lag to plot against; plot 'qq' or 'stability'.")
     if joint is not None:
         grid = np.geomspace(tails.lag.min(), tails.lag.max(), 50)
-        band = np.quantile([joint._likelihood.curves(y, grid)[is_scale] for y in joint._thinned()], [0.05, 0.95], 0)
+        curve = joint._likelihood.log_scale if is_scale else joint._likelihood.shape
+        band = np.quantile([curve(theta, grid) for theta in joint._posterior.theta.thinned(200)], [0.05, 0.95], 0)
         ax.fill_between(grid, *(np.exp(band) if is_scale else band), label="one model for all lags (90%)", **BAND)
     error_bars(ax, tails.lag, tails[name], tails[f"{name}_q05"], tails[f"{name}_q95"], 3, "each lag (90%)")
     y = with_unit("scale", result.data.unit) if is_scale else "shape; 0 is an exponential tail"

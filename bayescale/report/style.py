@@ -11,13 +11,6 @@ MARKERS = "os^Dv<>"
 DASHES = ("-", "--", "-.", ":")
 BAND: dict[str, Any] = {"color": COLOURS[0], "alpha": 0.2, "linewidth": 0}
 GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 1}
-SYMBOLS = {
-    "lambda_l": "lower cutoff λl",
-    "lambda_u": "upper cutoff λu",
-    "alpha": "subordinator's α",
-    "H": "Hurst exponent H",
-}
-FAMILY_NAMES = {"gaussian": "Gaussian", "nln": "normal-lognormal", "stable": "stable"}
 
 
 def points(k: int) -> dict[str, Any]:

@@ -1,28 +1,28 @@
-"""NumPyro's No-U-Turn transition, driven so that it compiles once and its chains share what they learn.
+"""NumPyro's No-U-Turn transition, as one compiled program that makes a chunk of transitions."""
 
-Chains start from the Laplace approximation, which is also their first metric, and run in threads.
-"""
-
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayescale.runtime import thread_map
 from bayescale.sampling.compiling import compiled
-from bayescale.sampling.geometry import Bend, best_bend, straight
-from bayescale.sampling.target import Mode, Target, potential
+from bayescale.sampling.shear import Shear
+from bayescale.sampling.space import Space
+from bayescale.sampling.target import Likelihood, Target, potential
 from bayescale.theory.arrays import Array
 
-_CHUNK = 50
-_MOVES = 2  # transitions on an emulator for each evaluation of the real density
+#: Transitions in one call: enough to hide the cost of the call, and few enough to show progress.
+CHUNK = 50
+_MAX_TREE_DEPTH = 9  # a posterior that needs over 512 steps is better served by a new metric
+_DIVERGENT_ENERGY = 1000.0  # as in Stan and NumPyro
+_STEP_JITTER = (0.6, 1.1)  # a step that varies reaches into narrow regions now and then
+_UNKNOWN_ENERGY = 1e300  # above any real one, so the move that finds the starting energy is always accepted
 
 
 class Draws(NamedTuple):
-    """Each is shaped (chain, draw, ...)."""
+    """Each is shaped (chain, draw, ...), or (draw, ...) for one chain. The statistics have ArviZ's names."""
 
     u: Array
     lp: Array
@@ -33,120 +33,118 @@ class Draws(NamedTuple):
     step_size: Array
 
 
-def _kinetic(_: Array, momentum: Array) -> Array:
+def joined(parts: Sequence[Draws], join: Callable[[Sequence[np.ndarray]], np.ndarray]) -> Draws:
+    """`join`, such as `np.stack`, applied to each statistic."""
+    return Draws(*(join(statistic) for statistic in zip(*parts, strict=True)))
+
+
+class Metric(NamedTuple):
+    """The coordinates in which the chains move: sheared straight, then whitened."""
+
+    shear: Shear
+    factor: Array  #: Cholesky's, of the covariance of the sheared coordinates
+
+
+class StepSize(NamedTuple):
+    """After each transition, ln `size` changes by `gain` times the acceptance's excess over `target_accept`."""
+
+    size: Array
+    gain: Array = 0.0
+    target_accept: Array = 0.0
+
+
+class _Noise(NamedTuple):
+    """The random numbers of a chunk, one row for each transition."""
+
+    step_factor: Array
+    momentum: Array
+    key: Array
+
+
+class _State(NamedTuple):
+    z: Array  #: the whitened position, which is 0 at the start of the chunk
+    energy: Array
+    gradient: Array
+    step_size: Array
+    draws: Draws
+
+
+def _kinetic_energy(_: Array, momentum: Array) -> Array:
     return momentum @ momentum / 2
 
 
-def _advance(arrays: Any, u: Array, bend: Bend, factor: Array, noise: Array, keys: Array, control: Array) -> Array:
-    """Up to a chunk of transitions, in whitened coordinates z that are 0 at u. Rows are laid out as `Draws`."""
+def _chunk(
+    space: Space, likelihood: Likelihood, u: Array, metric: Metric, noise: _Noise, step: StepSize, count: Array
+) -> Draws:
+    """Row 0 is the start, and rows 1 to `count` are the transitions."""
     from numpyro.infer.hmc_util import IntegratorState, build_tree
 
-    count, first_step, gain, wanted = control
-    origin = u - bend.offset(u)
+    origin = u - metric.shear.offset(u)
 
     def position(z: Array) -> Array:
-        return (v := origin + factor @ z) + bend.offset(v)
+        sheared = origin + metric.factor @ z
+        return sheared + metric.shear.offset(sheared)
 
-    value_and_gradient = jax.value_and_grad(lambda z: potential(position(z), arrays[0], arrays[1], 1.0))
+    energy_and_gradient = jax.value_and_grad(lambda z: potential(position(z), space, likelihood, 1.0))
 
-    def leapfrog(step: Array, _: Array, state: Any) -> Any:
+    def leapfrog(size: Array, _: Array, state: Any) -> Any:
         z, momentum, _, gradient = state
-        momentum = momentum - step / 2 * gradient
-        z = z + step * momentum
-        energy, gradient = value_and_gradient(z)
-        return IntegratorState(z, momentum - step / 2 * gradient, energy, gradient)
+        momentum = momentum - size / 2 * gradient
+        z = z + size * momentum
+        energy, gradient = energy_and_gradient(z)
+        momentum = momentum - size / 2 * gradient
+        return IntegratorState(z, momentum, energy, gradient)
 
-    def transition(i: Array, carry: Any) -> Any:
-        z, energy, gradient, step, rows = carry
-        # Step 0 only finds the starting gradient; that keeps one copy of the model in the program.
-        start = IntegratorState(z, noise[i, 1:], energy, gradient)
-        size = jnp.where(i == 0, 0.0, step * noise[i, 0])
-        key = jax.random.wrap_key_data(keys[i], impl="threefry2x32")
-        tree = build_tree(leapfrog, _kinetic, start, jnp.ones(len(u)), size, key, 1000.0, (jnp.where(i == 0, 1, 9), 9))
-        accepted = tree.sum_accept_probs / tree.num_proposals
-        stats = [-tree.z_proposal_pe, tree.z_proposal_energy, tree.diverging, accepted, tree.num_proposals, step]
-        rows = rows.at[i].set(jnp.concatenate([position(tree.z_proposal), jnp.array(stats, float)]))
-        step *= jnp.exp(gain * (accepted - wanted) * (i > 0))
-        return tree.z_proposal, tree.z_proposal_pe, tree.z_proposal_grad, step, rows
+    def transition(row: Array, state: _State) -> _State:
+        # Row 0 takes one step of no length, to find the starting gradient with no second copy of the model.
+        starting = row == 0
+        tree = build_tree(
+            verlet_update=leapfrog,
+            kinetic_fn=_kinetic_energy,
+            verlet_state=IntegratorState(state.z, noise.momentum[row], state.energy, state.gradient),
+            inverse_mass_matrix=jnp.ones(len(u)),
+            step_size=jnp.where(starting, 0.0, state.step_size * noise.step_factor[row]),
+            rng_key=jax.random.wrap_key_data(noise.key[row], impl="threefry2x32"),
+            max_delta_energy=_DIVERGENT_ENERGY,
+            max_tree_depth=(jnp.where(starting, 1, _MAX_TREE_DEPTH), _MAX_TREE_DEPTH),
+        )
+        acceptance = tree.sum_accept_probs / tree.num_proposals
+        draw = Draws(
+            u=position(tree.z_proposal),
+            lp=-tree.z_proposal_pe,
+            energy=tree.z_proposal_energy,
+            diverging=tree.diverging,
+            acceptance_rate=acceptance,
+            n_steps=tree.num_proposals,
+            step_size=state.step_size,
+        )
+        draws = jax.tree.map(lambda column, value: column.at[row].set(value), state.draws, draw)
+        step_size = state.step_size * jnp.exp(step.gain * (acceptance - step.target_accept) * ~starting)
+        return _State(tree.z_proposal, tree.z_proposal_pe, tree.z_proposal_grad, step_size, draws)
 
-    start = 0 * u, jnp.array(1e300), 0 * u, first_step, jnp.zeros((_CHUNK + 1, len(u) + 6))
-    return jax.lax.fori_loop(0, count.astype(int) + 1, transition, start)[-1]
+    column = jnp.zeros(CHUNK + 1)
+    blank = Draws(
+        u=jnp.zeros((CHUNK + 1, len(u))),
+        lp=column,
+        energy=column,
+        diverging=column.astype(bool),
+        acceptance_rate=column,
+        n_steps=column.astype(int),
+        step_size=column,
+    )
+    start = _State(jnp.zeros(len(u)), jnp.array(_UNKNOWN_ENERGY), jnp.zeros(len(u)), step.size, blank)
+    return jax.lax.fori_loop(0, count + 1, transition, start).draws
 
 
-class Chains:
-    """Transitions follow `guide`. Where that is an emulator, a Metropolis step corrects each move after tuning.
-
-    The transitions are reversible for the emulator, so the corrected chain has exactly the target as its law.
-    """
-
-    def __init__(self, target: Target, mode: Mode, chains: int, seed: int) -> None:
-        self.target = self.guide = target
-        self.covariance, self.bend, self.step = mode.covariance, straight(len(mode.u)), 0.5
-        self.rngs = [np.random.default_rng([seed, 2, chain]) for chain in range(chains)]
-        self.positions = []
-        for rng in self.rngs:
-            jump = np.linalg.cholesky(self.covariance) @ rng.standard_normal(len(mode.u)) * target.space.free
-            tries = (mode.u + jump / 2**k for k in range(12))
-            self.positions.append(next((u for u in tries if target(u)[0] < mode.value + 25), mode.u))
-
-    def _transitions(self, u: np.ndarray, rng: np.random.Generator, *control: float) -> np.ndarray:
-        """Rows for the start and for each transition. `control` is as `_advance` takes it."""
-        free = self.target.space.free
-        # A step that varies reaches into narrow regions now and then. Fixed parameters get no momentum.
-        noise = np.c_[rng.uniform(0.6, 1.1, _CHUNK + 1), rng.standard_normal((_CHUNK + 1, len(free))) * free]
-        keys = rng.integers(2**32, size=(_CHUNK + 1, 2), dtype="uint32")
-        factor = np.linalg.cholesky(self.covariance)
-        rows = compiled(_advance)(self.guide.arrays, u, self.bend, factor, noise, keys, np.array(control, float))
-        return np.array(rows)[: int(control[0]) + 1]
-
-    def _plain_chain(self, count: int, gain: float, wanted: float, advance: Callable, chain: int) -> np.ndarray:
-        step, parts = self.step, []
-        for done in range(0, count, _CHUNK):
-            size = min(_CHUNK, count - done)
-            parts.append(self._transitions(self.positions[chain], self.rngs[chain], size, step, gain, wanted)[1:])
-            self.positions[chain], step = parts[-1][-1, :-6], parts[-1][-1, -1]
-            advance(size)
-        return np.concatenate(parts)
-
-    def _corrected_chain(self, count: int, advance: Callable, chain: int) -> np.ndarray:
-        u, rng, rows = self.positions[chain], self.rngs[chain], []
-        lp = -self.target.value(u)
-        excess = lp + self.guide(u)[0]
-        for _ in range(count):
-            moves = self._transitions(u, rng, _MOVES, self.step, 0, 0)[1:]
-            proposal, (cheap, energy, _, accepted, _, step) = moves[-1, :-6], moves[-1, -6:]
-            new_lp = -self.target.value(proposal)
-            if rng.standard_exponential() > excess - (new_lp - cheap):
-                u, lp, excess = proposal, new_lp, new_lp - cheap
-            kinetic = energy + cheap
-            rows.append(np.r_[u, lp, kinetic - lp, moves[:, -4].max(), accepted, moves[:, -2].sum(), step])
-            advance(1)
-        self.positions[chain] = u
-        return np.array(rows)
-
-    def run(self, count: int, advance: Callable[[float], None], gain: float | None = None, wanted: float = 0) -> Draws:
-        """Draws; or, with a `gain`, transitions of the guide that tune the step toward the `wanted` acceptance."""
-        chain = partial(self._plain_chain, count, gain or 0.0, wanted, advance)
-        if gain is None and self.guide is not self.target:
-            chain = partial(self._corrected_chain, count, advance)
-        rows = np.stack(thread_map(chain, range(len(self.rngs))))
-        lp, energy, diverging, accepted, steps, step = np.moveaxis(rows[..., -6:], -1, 0)
-        return Draws(rows[..., :-6], lp, energy, diverging > 0, accepted, steps.astype(int), step)
-
-    def learn(self, draws: Draws) -> None:
-        """Move the coordinates toward those that suit these draws."""
-        block = np.ix_(self.target.free, self.target.free)
-        u = draws.u.reshape(-1, draws.u.shape[-1])
-        self.bend, before = best_bend(u, self.target.free), self.bend
-        found = np.cov((u - self.bend.offset(u)).T)[block]
-        # A covariance from other coordinates is no guide, so then only its own diagonal steadies the new one.
-        moved = self.bend.shifts.any() or before.shifts.any()
-        steady = 1e-4 * np.diag(found.diagonal() + 1e-12) if moved else self.covariance[block]
-        self.covariance[block] = (len(u) * found + 40 * steady) / (len(u) + 40)
-
-    def tune(self, count: int, wanted: float, advance: Callable[[float], None], metric: bool = True) -> None:
-        for share, gain in ((0.15, 0.6), (0.25, 0.4), (0.35, 0.3), (0.25, 0.3)) if metric else ((1, 0.5),):
-            draws = self.run(max(round(share * count), 2), advance, gain, wanted)
-            self.step = float(np.exp(np.log(draws.step_size[:, draws.u.shape[1] // 2 :]).mean()))
-            if metric and (share, gain) != (0.25, 0.3):
-                self.learn(draws)
+def transitions(
+    target: Target, u: np.ndarray, metric: Metric, step: StepSize, count: int, rng: np.random.Generator
+) -> Draws:
+    """`count` transitions of one chain from u, up to a `CHUNK`."""
+    noise = _Noise(
+        step_factor=rng.uniform(*_STEP_JITTER, CHUNK + 1),
+        momentum=rng.standard_normal((CHUNK + 1, len(u))) * target.space.free,  # a fixed parameter never moves
+        key=rng.integers(2**32, size=(CHUNK + 1, 2), dtype="uint32"),
+    )
+    step = StepSize(*map(np.float64, step))  # a change of type would compile the program again
+    draws = compiled(_chunk)(*target.on_device, u, metric, noise, step, np.int64(count))
+    return Draws(*(np.array(column)[1 : count + 1] for column in draws))

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -10,16 +11,29 @@ import xarray as xr
 
 from bayescale.errors import InputError, fraction, whole
 from bayescale.runtime import progress
-from bayescale.sampling.compat import ess_and_r_hat
-from bayescale.sampling.nuts import Chains, Draws
+from bayescale.sampling.chains import Chains
+from bayescale.sampling.diagnostics import MOST_DIVERGENT, convergence_warnings, summary_table
+from bayescale.sampling.nuts import Draws, joined
 from bayescale.sampling.target import Mode, Target
+from bayescale.sampling.theta import Theta
 
-R_HAT, ESS, DIVERGENT = 1.01, 400, 0.005
-#: From y, shaped (parameter, ...), to the quantities that are reported.
-Derive = Callable[[np.ndarray], dict[str, np.ndarray]]
+#: From the parameters to the quantities that are reported.
+Derive = Callable[[Theta], dict[str, np.ndarray]]
+
+_FIRST_DRAWS = 1400  # over all chains; for most fits that gives an effective sample size of 400
+_LEAST_FIRST_DRAWS = 250  # of each chain, for R-hat to settle
+_EMULATOR_TRIES = 3  # each learns from the draws of the last; after that, the likelihood itself is cheaper
+_LEAST_ACCEPTED = 0.5  # an emulator that has more of a chain's moves refused is not worth its cost
+_EXTENSIONS = 7  # each adds half, so the last run is up to 17 times the first
+_RETUNING_STEPS = 100  # only the step size is left to learn
+# Chains that still differ this much after two extensions are stuck, and length alone will not mend them.
+_PATIENCE = 2
+_STUCK_R_HAT = 1.03
 
 
-class Guide(Protocol):
+class Trainer(Protocol):
+    """Makes a cheap emulator of a costly likelihood."""
+
     def guide(self, chains: Chains, draws: Draws | None = None) -> bool:
         """Give the chains an emulator and tune them on it; say whether it is usable. `draws` are from a poor one."""
 
@@ -41,48 +55,23 @@ class Sampling:
         fraction("target_accept", self.target_accept)
 
 
-def summary_table(posterior: xr.Dataset) -> pd.DataFrame:
-    rows = {}
-    for name, draws in posterior.data_vars.items():
-        if draws.dims == ("chain", "draw"):
-            values = draws.to_numpy()
-            diagnostics = ess_and_r_hat(values) if np.ptp(values) > 0 else (np.nan, np.nan)
-            rows[name] = [*np.quantile(values, [0.5, 0.05, 0.95]), *diagnostics]
-    table = pd.DataFrame.from_dict(rows, "index", columns=["median", "q05", "q95", "ess_bulk", "r_hat"])
-    return table.rename_axis("parameter")
-
-
-def convergence_warnings(table: pd.DataFrame, diverging: np.ndarray) -> list[str]:
-    found = []
-    if len(bad := table.r_hat[table.r_hat > R_HAT]):
-        found.append(
-            f"The chains have not converged (R-hat is {bad.max():.3f} for {bad.idxmax()}, and should be at most "
-            f"{R_HAT}). Do not quote these intervals; raise --draws, or fix a parameter that the data leave open."
-        )
-    if len(bad := table.ess_bulk[table.ess_bulk < ESS]):
-        found.append(
-            f"The effective sample size is only {bad.min():.0f} for {bad.idxmin()}, where {ESS} is wanted, so the "
-            "ends of the intervals are noisy; raise --draws."
-        )
-    if diverging.mean() > DIVERGENT:
-        found.append(
-            f"{diverging.sum()} of {diverging.size} draws diverged, so part of the posterior may be missed; "
-            "raise --target-accept, or narrow the priors."
-        )
-    return found
+def short_chains(draws: int) -> Sampling:
+    """For work that samples many posteriors, none of which is quoted on its own."""
+    return Sampling(draws, tune=120, chains=2)
 
 
 @dataclass(frozen=True)
 class Posterior:
     draws: Draws
-    y: np.ndarray  #: (parameter, chain, draw)
+    theta: Theta  #: each entry is shaped (chain, draw)
     dataset: xr.Dataset
     table: pd.DataFrame
     emulated: bool
 
     @property
     def groups(self) -> dict[str, xr.Dataset]:
-        stats: dict[str, Any] = {k: (("chain", "draw"), v) for k, v in self.draws._asdict().items() if k != "u"}
+        """As ArviZ names them."""
+        stats = {name: (("chain", "draw"), column) for name, column in self.draws._asdict().items() if name != "u"}
         return {"posterior": self.dataset, "sample_stats": xr.Dataset(stats, self.dataset.coords)}
 
     @property
@@ -91,60 +80,77 @@ class Posterior:
 
 
 def _collected(chains: Chains, draws: Draws, derive: Derive) -> Posterior:
-    y = np.moveaxis(chains.target.space.values(draws.u)[0], -1, 0)
-    coords = {"chain": np.arange(y.shape[1]), "draw": np.arange(y.shape[2])}
-    dataset = xr.Dataset({name: (("chain", "draw"), v) for name, v in derive(y).items()}, coords)
-    return Posterior(draws, y, dataset, summary_table(dataset), chains.guide is not chains.target)
+    theta = chains.target.space.theta(draws.u)
+    chain_count, draw_count = draws.lp.shape
+    variables = {name: (("chain", "draw"), values) for name, values in derive(theta).items()}
+    dataset = xr.Dataset(variables, {"chain": np.arange(chain_count), "draw": np.arange(draw_count)})
+    return Posterior(draws, theta, dataset, summary_table(dataset), chains.emulated)
 
 
-def _stricter(acceptance: float) -> float:
-    return 1 - (1 - acceptance) / 3
+def _stricter(target_accept: float) -> float:
+    """A third as many refusals."""
+    return 1 - (1 - target_accept) / 3
 
 
-def _first_run(chains: Chains, sampling: Sampling, wanted: float) -> Draws:
-    count = sampling.draws or max(1400 // sampling.chains, 250)
+def _first_run(chains: Chains, sampling: Sampling, target_accept: float) -> Draws:
+    count = sampling.draws or max(_FIRST_DRAWS // sampling.chains, _LEAST_FIRST_DRAWS)
     with progress("Sampling", sampling.chains * (sampling.tune + count)) as advance:
-        chains.tune(sampling.tune, wanted, advance, metric=chains.guide is chains.target)
+        chains.tune(sampling.tune, target_accept, advance, metric=not chains.emulated)
         return chains.run(count, advance)
 
 
 def _started(
-    target: Target, mode: Mode, sampling: Sampling, seed: int, training: Guide | None
+    target: Target, mode: Mode, sampling: Sampling, seed: int, trainer: Trainer | None
 ) -> tuple[Chains, Draws, float]:
-    """The chains, their first draws and the acceptance they are tuned to. A poor emulator gets three tries."""
-    draws, wanted = None, _stricter(sampling.target_accept)  # an emulator's steps cost little
-    for _ in range(3):
-        chains = Chains(target, mode, sampling.chains, seed)
-        if not (training and training.guide(chains, draws)):
-            break
-        draws = _first_run(chains, sampling, wanted)
-        if np.diff(draws.lp).astype(bool).mean(1).min() > 0.5:  # every chain accepts most proposals
-            return chains, draws, wanted
-    chains = Chains(target, mode, sampling.chains, seed) if training else chains
+    """The chains, their first draws and the acceptance that they are tuned to."""
+    if trainer is not None:
+        draws = None
+        target_accept = _stricter(sampling.target_accept)  # an emulator's steps cost little
+        for _ in range(_EMULATOR_TRIES):
+            chains = Chains(target, mode, sampling.chains, seed)
+            if not trainer.guide(chains, draws):
+                break
+            draws = _first_run(chains, sampling, target_accept)
+            accepted = np.diff(draws.lp) != 0
+            if accepted.mean(1).min() > _LEAST_ACCEPTED:
+                return chains, draws, target_accept
+    chains = Chains(target, mode, sampling.chains, seed)
     return chains, _first_run(chains, sampling, sampling.target_accept), sampling.target_accept
 
 
+def _extended(chains: Chains, draws: Draws) -> Draws:
+    more = draws.lp.shape[1] // 2
+    with progress("Sampling further", len(chains.rngs) * more) as advance:
+        return joined([draws, chains.run(more, advance)], partial(np.concatenate, axis=1))
+
+
+def _restarted(chains: Chains, draws: Draws, target_accept: float) -> Draws:
+    """As many new draws, with shorter steps and a metric learnt from the old ones."""
+    count = draws.lp.shape[1]
+    with progress("Sampling further", len(chains.rngs) * (count + _RETUNING_STEPS)) as advance:
+        chains.learn_metric(draws)
+        chains.step_size /= 2
+        chains.tune(_RETUNING_STEPS, target_accept, advance, metric=False)
+        return chains.run(count, advance)
+
+
 def sample(
-    target: Target, mode: Mode, derive: Derive, sampling: Sampling, seed: int, training: Guide | None = None
+    target: Target, mode: Mode, derive: Derive, sampling: Sampling, seed: int, trainer: Trainer | None = None
 ) -> Posterior:
     if not len(target.free):
         raise InputError("Every parameter is fixed, so there is nothing to sample; free one in the priors.")
-    chains, draws, wanted = _started(target, mode, sampling, seed, training)
-    result = _collected(chains, draws, derive)
-    for attempt in range(0 if sampling.draws else 7):
-        if not result.warnings:
+    chains, draws, target_accept = _started(target, mode, sampling, seed, trainer)
+    posterior = _collected(chains, draws, derive)
+    if sampling.draws is not None:
+        return posterior
+    for extension in range(_EXTENSIONS):
+        if not posterior.warnings:
             break
-        before = result.draws
-        restart = before.diverging.mean() > DIVERGENT or (attempt == 2 and result.table.r_hat.max() > 1.03)
-        more = before.u.shape[1] // (1 if restart else 2)
-        with progress("Sampling further", sampling.chains * (more + 100 * restart)) as advance:
-            if restart:
-                wanted = _stricter(wanted)
-                chains.learn(before)
-                chains.step /= 2
-                chains.tune(100, wanted, advance, metric=False)
-            draws = chains.run(more, advance)
-        if not restart:
-            draws = Draws(*(np.concatenate(pair, 1) for pair in zip(before, draws, strict=True)))
-        result = _collected(chains, draws, derive)
-    return result
+        stuck = extension == _PATIENCE and posterior.table.r_hat.max() > _STUCK_R_HAT
+        if stuck or draws.diverging.mean() > MOST_DIVERGENT:
+            target_accept = _stricter(target_accept)
+            draws = _restarted(chains, draws, target_accept)
+        else:
+            draws = _extended(chains, draws)
+        posterior = _collected(chains, draws, derive)
+    return posterior

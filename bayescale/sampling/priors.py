@@ -13,65 +13,79 @@ from scipy import special
 from bayescale.errors import InputError
 
 
+class LogDensity(NamedTuple):
+    """ln pdf(x), as the coefficients of six terms that between them make every kind of prior."""
+
+    constant: Any = 0.0
+    of_log: Any = 0.0  #: ln x
+    of_log_squared: Any = 0.0  #: (ln x)²
+    of_value: Any = 0.0  #: x
+    of_square: Any = 0.0  #: x²
+    of_log_complement: Any = 0.0  #: ln(1 - x)
+
+
 class Kind(NamedTuple):
+    """A family of priors. Each function takes its `arguments` last."""
+
     arguments: tuple[str, ...]
     support: Callable[..., tuple[float, float]]
-    #: ln pdf is the dot product of these with (1, ln x, ln² x, x, x², ln(1 - x)).
-    terms: Callable[..., tuple[float, ...]]
+    log_density: Callable[..., LogDensity]
     cdf: Callable[..., np.ndarray]
     quantile: Callable[..., np.ndarray]
 
 
-def _normal_terms(mean: float, sd: float) -> tuple[float, float, float]:
-    return -((mean / sd) ** 2) / 2 - math.log(sd * math.sqrt(2 * math.pi)), mean / sd**2, -0.5 / sd**2
+def _normal(mean: float, sd: float) -> LogDensity:
+    constant = -((mean / sd) ** 2) / 2 - math.log(sd * math.sqrt(2 * math.pi))
+    return LogDensity(constant, of_value=mean / sd**2, of_square=-0.5 / sd**2)
 
 
-def _lognormal_terms(median: float, sigma: float) -> tuple[float, ...]:
-    constant, linear, square = _normal_terms(math.log(median), sigma)
-    return constant, linear - 1, square, 0, 0, 0
+def _lognormal(median: float, sigma: float) -> LogDensity:
+    normal = _normal(math.log(median), sigma)
+    return LogDensity(normal.constant, of_log=normal.of_value - 1, of_log_squared=normal.of_square)
 
 
+_LEAST_MASS = 1e-9  # with less of a prior inside the range, its quantiles there are lost to rounding
 _POSITIVE = (0.0, math.inf)
 KINDS = {
     "lognormal": Kind(
         ("median", "sigma"),
         lambda m, s: _POSITIVE,
-        _lognormal_terms,
+        _lognormal,
         lambda x, m, s: special.ndtr(np.log(x / m) / s),
         lambda p, m, s: m * np.exp(s * special.ndtri(p)),
     ),
     "loguniform": Kind(
         ("low", "high"),
         lambda a, b: (a, b),
-        lambda a, b: (-math.log(math.log(b / a)), -1, 0, 0, 0, 0),
+        lambda a, b: LogDensity(-math.log(math.log(b / a)), of_log=-1),
         lambda x, a, b: np.log(x / a) / math.log(b / a),
         lambda p, a, b: a * (b / a) ** p,
     ),
     "uniform": Kind(
         ("low", "high"),
         lambda a, b: (a, b),
-        lambda a, b: (-math.log(b - a), 0, 0, 0, 0, 0),
+        lambda a, b: LogDensity(-math.log(b - a)),
         lambda x, a, b: (x - a) / (b - a),
         lambda p, a, b: a + p * (b - a),
     ),
     "normal": Kind(
         ("mean", "sd"),
         lambda m, s: (-math.inf, math.inf),
-        lambda m, s: (_normal_terms(m, s)[0], 0, 0, *_normal_terms(m, s)[1:], 0),
+        _normal,
         lambda x, m, s: special.ndtr((x - m) / s),
         lambda p, m, s: m + s * special.ndtri(p),
     ),
     "gamma": Kind(
         ("shape", "rate"),
         lambda a, b: _POSITIVE,
-        lambda a, b: (a * math.log(b) - math.lgamma(a), a - 1, 0, -b, 0, 0),
+        lambda a, b: LogDensity(a * math.log(b) - math.lgamma(a), of_log=a - 1, of_value=-b),
         lambda x, a, b: special.gammainc(a, b * x),
         lambda p, a, b: special.gammaincinv(a, p) / b,
     ),
     "beta": Kind(
         ("a", "b"),
         lambda a, b: (0.0, 1.0),
-        lambda a, b: (-special.betaln(a, b), a - 1, 0, 0, 0, b - 1),
+        lambda a, b: LogDensity(-special.betaln(a, b), of_log=a - 1, of_log_complement=b - 1),
         lambda x, a, b: special.betainc(a, b, x),
         lambda p, a, b: special.betaincinv(a, b, p),
     ),
@@ -116,7 +130,7 @@ class Prior:
     def within(self, name: str, low: float, high: float) -> "Prior":
         cut = replace(self, low=max(low, self.low), high=min(high, self.high))
         least, most = cut.support
-        if least > most or not (self.fixed or cut.mass > 1e-9):
+        if least > most or not (self.fixed or cut.mass > _LEAST_MASS):
             raise InputError(f"The prior {self} puts {name} outside {low:g} to {high:g}; give one inside that range.")
         return cut
 
@@ -173,7 +187,7 @@ def parse_prior(name: str, given: Any) -> Prior:
             prior = uniform(*given)
         else:
             prior = _from_text(given) if isinstance(given, str) else _from_pymc(given)
-        checks = [0.0] if prior.fixed else [*KINDS[prior.kind].terms(*prior.arguments), prior.quantile(0.5)]
+        checks = [0.0] if prior.fixed else [*KINDS[prior.kind].log_density(*prior.arguments), prior.quantile(0.5)]
         if not np.isfinite([*prior.arguments, *checks]).all() or not (prior.fixed or prior.mass > 0):
             raise ValueError(given)
     except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
@@ -182,13 +196,3 @@ def parse_prior(name: str, given: Any) -> Prior:
             "halfnormal(sd), exponential(rate)."
         ) from error
     return prior
-
-
-def with_overrides(defaults: dict[str, Prior], given: Any) -> dict[str, Prior]:
-    """`defaults` with the user's priors in their place, each cut to the range that its default has."""
-    priors = dict(defaults)
-    for name, value in dict(given or {}).items():
-        if name not in defaults:
-            raise InputError(f"There is no parameter {name!r} to give a prior; use one of: {', '.join(defaults)}.")
-        priors[name] = parse_prior(name, value).within(name, defaults[name].low, defaults[name].high)
-    return priors

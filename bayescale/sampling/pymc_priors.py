@@ -1,6 +1,6 @@
 """Priors as PyMC variables, with the very densities that the package samples."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from pymc.distributions.transforms import Interval
 
 from bayescale.sampling.priors import KINDS, Prior
 from bayescale.sampling.space import space_of
+from bayescale.sampling.theta import Theta, Transform
 
 _DISTRIBUTIONS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "lognormal": lambda median, sigma: (pm.LogNormal, np.log(median), sigma),
@@ -35,22 +36,18 @@ def _variable(name: str, prior: Prior, floor: Any = None) -> Any:
     distribution, *arguments = _DISTRIBUTIONS[prior.kind](*np.array(prior.arguments))
     if whole:
         return distribution(name, *arguments)
-    return pm.Truncated(name, distribution.dist(*arguments), lower=low, upper=high if np.isfinite(high) else None)
+    lower = None if floor is None and np.isinf(low) else low
+    upper = None if np.isinf(high) else high
+    return pm.Truncated(name, distribution.dist(*arguments), lower=lower, upper=upper)
 
 
-def prior_vector(priors: dict[str, Prior], signed: Collection[str] = (), ordered: tuple[str, str] | None = None) -> Any:
-    """Declare the free parameters in the current model, and return y as `Space` defines it."""
-    held, variables, y = space_of(priors, signed).value, dict[str, Any](), []
-    for (name, prior), value in zip(priors.items(), held, strict=True):
+def declared_theta(
+    priors: dict[str, Prior], transforms: Mapping[str, Transform] | None, ordered: tuple[str, str] | None
+) -> Theta:
+    """Declare the free parameters in the current model. The arguments are those of `space_of`."""
+    lower, upper = ordered or ("", "")
+    variables: dict[str, Any] = {}
+    for name, prior in priors.items():
         if not prior.fixed:
-            floor = variables.get(ordered[0]) if ordered and name == ordered[1] else None
-            variables[name] = _variable(name, prior, floor)
-            value = variables[name] if name in signed else pt.log(variables[name])
-        y.append(pt.as_tensor_variable(value))
-    return pt.stack(y)
-
-
-def potential_model(priors: dict[str, Prior], likelihood: Callable[[Any], Any], **space: Any) -> Any:
-    with pm.Model() as model:
-        pm.Potential("likelihood", likelihood(prior_vector(priors, **space)))
-    return model
+            variables[name] = _variable(name, prior, floor=variables.get(lower) if name == upper else None)
+    return space_of(priors, transforms).theta_of(variables)

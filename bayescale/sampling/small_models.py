@@ -1,8 +1,8 @@
 """The posterior of a model with a handful of named parameters."""
 
-from collections.abc import Collection
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,19 +13,43 @@ from bayescale.sampling.identification import prior_warning
 from bayescale.sampling.posterior import Derive, Posterior, Sampling, sample
 from bayescale.sampling.priors import Prior
 from bayescale.sampling.space import space_of
-from bayescale.sampling.target import Likelihood, Target
+from bayescale.sampling.target import Likelihood, posterior_mode
+from bayescale.sampling.theta import Theta, Transform
 
 
 @dataclass(repr=False)
 class Sampled:
-    """`summary()` has the medians and 90% intervals, `idata` the draws, and `model` the PyMC model."""
+    """The posterior of a small model, as other results hold it.
+
+    Attributes
+    ----------
+    idata
+        The draws, in ArviZ's container.
+    model
+        The PyMC model whose posterior this is.
+    warnings
+        About the chains, and about parameters that the data leave open.
+
+    Examples
+    --------
+    >>> tails = bs.extremes(log, lags=[1, 2, 4, 8], draws=100, random_seed=1)
+    >>> table = tails.by_lag.summary()
+    """
 
     _priors: dict[str, Prior]
-    _likelihood: Any
-    _layout: dict[str, Any]
+    _transforms: Mapping[str, Transform] | None
+    _ordered: tuple[str, str] | None
+    _likelihood: Likelihood
     _posterior: Posterior
 
     def summary(self) -> pd.DataFrame:
+        """The posterior of each parameter.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As `Fit.summary` gives it.
+        """
         return self._posterior.table.copy()
 
     @cached_property
@@ -34,9 +58,14 @@ class Sampled:
 
     @cached_property
     def model(self) -> Any:
-        from bayescale.sampling.pymc_priors import potential_model
+        import pymc as pm
 
-        return potential_model(self._priors, self._likelihood, **self._layout)
+        from bayescale.sampling.pymc_priors import declared_theta
+
+        with pm.Model() as model:
+            theta = declared_theta(self._priors, self._transforms, self._ordered)
+            pm.Potential("likelihood", self._likelihood(theta))
+        return model
 
     @property
     def warnings(self) -> list[str]:
@@ -45,11 +74,6 @@ class Sampled:
         found = [prior_warning(name, self._priors[name], table.loc[name]) for name in named]
         return [*self._posterior.warnings, *filter(None, found)]
 
-    def _thinned(self, count: int = 200) -> np.ndarray:
-        """Draws of y, one to a row."""
-        y = self._posterior.y.reshape(len(self._priors), -1).T
-        return y[:: max(len(y) // count, 1)]
-
     def __repr__(self) -> str:
         return repr(self.summary())
 
@@ -57,22 +81,21 @@ class Sampled:
 def sample_small(
     priors: dict[str, Prior],
     likelihood: Likelihood,
-    guesses: list[dict[str, float]],
+    guesses: Sequence[Mapping[str, float]],
     sampling: Sampling,
     seed: int,
-    signed: Collection[str] = (),
+    *,
+    transforms: Mapping[str, Transform] | None = None,
     ordered: tuple[str, str] | None = None,
     derive: Derive | None = None,
 ) -> Sampled:
-    space = space_of(priors, signed, ordered)
-    target, begin = Target(space, likelihood), []
-    for guess in guesses:
-        values = {name: float(guess.get(name, prior.quantile(0.5))) for name, prior in priors.items()}
-        begin.append(space.coordinates(np.array([v if k in signed else np.log(v + 1e-300) for k, v in values.items()])))
+    """The mode is sought from each of `guesses`. Without `derive`, the free parameters are what is reported."""
+    make_space = partial(space_of, transforms=transforms, ordered=ordered)
+    starts = [make_space(priors).start(guess) for guess in guesses]
+    priors, target, mode = posterior_mode(priors, make_space, likelihood, starts)
 
-    def named(y: np.ndarray) -> dict[str, np.ndarray]:
-        rows = zip(priors.items(), y, strict=True)
-        return {name: row if name in signed else np.exp(row) for (name, prior), row in rows if not prior.fixed}
+    def free_parameters(theta: Theta) -> dict[str, np.ndarray]:
+        return {name: theta[name] for name in target.space.free_names}
 
-    posterior = sample(target, target.mode(begin), derive or named, sampling, seed)
-    return Sampled(priors, likelihood, {"signed": signed, "ordered": ordered}, posterior)
+    posterior = sample(target, mode, derive or free_parameters, sampling, seed)
+    return Sampled(priors, transforms, ordered, likelihood, posterior)

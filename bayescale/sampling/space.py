@@ -1,96 +1,204 @@
-"""The map from unbounded coordinates u to parameters, and the prior density there."""
+"""The map from the sampler's unbounded coordinates u to named parameters, and the prior density there.
+
+A parameter takes two steps: u is bent into the prior's support, which gives its transformed value, and the
+`Transform` is then undone. Only this module lays parameters along a vector; all others ask for them by name.
+"""
 
 import math
-from collections.abc import Collection
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from bayescale.sampling.priors import KINDS, Prior
-from bayescale.theory.arrays import FAR, Array, namespace
+from bayescale.sampling.priors import KINDS, LogDensity, Prior
+from bayescale.sampling.theta import POSITIVE, Theta, Transform
+from bayescale.theory.arrays import FAR, NUMPY, Array, namespace
 
-_TABLE = 2048
-
-
-def _log(value: float) -> float:
-    return -FAR if value <= 0 else min(math.log(value), FAR)
+_SURVIVAL_NODES = 2048  # between so many, ln P is linear to within 1e-4
+_SURVIVAL_TAIL = 1e-9  # the table stops this far from each end of the prior
+_GREATEST_LOG = 300.0  # the square of its exponential is still finite
+_START_MARGIN = 0.02  # a start this far inside a bound has |u| near 4, where the slope still leads back
 
 
 def _soft_clip(u: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """u bent smoothly into (low, high), and the log of the slope."""
     xp = namespace(u, low, high)
-    over, under = xp.logaddexp(0.0, u - high), xp.logaddexp(0.0, low - u)
-    return u - over + under, xp.log(-xp.expm1(low - high)) - over - under
+    over = xp.logaddexp(0.0, u - high)
+    under = xp.logaddexp(0.0, low - u)
+    log_slope = xp.log(-xp.expm1(low - high)) - over - under
+    return u - over + under, log_slope
 
 
-class Space(NamedTuple):
-    """Likelihoods take y: the logarithm of each parameter, or the parameter itself where it is `signed`.
+def _inside(transformed: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    margin = np.minimum(_START_MARGIN, (high - low) / 4)
+    return np.clip(transformed, low + margin, high - margin)
 
-    A fixed parameter keeps its coordinate, as a standard normal that nothing reads, so that all models of
-    one kind share a compiled program. The prior of the parameter marked `above` is cut at the one marked `below`.
+
+class Ordering(NamedTuple):
+    """Keeps one parameter above another: the upper one's prior is cut at the lower one, and renormalised.
+
+    Where there is no such pair, both masks are empty and the table is flat.
     """
 
+    is_lower: Array
+    is_upper: Array
+    first_node: Array  #: of the table, as a transformed value
+    node_spacing: Array
+    log_survival: Array  #: ln P(upper > node) under the uncut prior
+
+    def lower_value(self, transformed: Array) -> Array:
+        return (transformed * self.is_lower).sum(-1, keepdims=True)
+
+    def raised(self, low: Array, transformed: Array) -> Array:
+        """The lower bounds, once the upper parameter's is lifted to the lower parameter."""
+        floor = self.lower_value(transformed)
+        return namespace(self, transformed).where(self.is_upper & (floor > low), floor, low)
+
+    def log_mass(self, transformed: Array) -> Array:
+        """The log of the share of the upper parameter's prior that is left."""
+        xp = namespace(self, transformed)
+        position = (self.lower_value(transformed).sum() - self.first_node) / self.node_spacing
+        position = xp.clip(position, 0, _SURVIVAL_NODES - 1.001)  # so that a node remains on the right
+        node = xp.constant(xp.floor(position)).astype(int)
+        left = self.log_survival[node]
+        right = self.log_survival[node + 1]
+        return left + (position - node) * (right - left)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The priors of a model, as arrays with one entry for each of `names`.
+
+    A fixed parameter keeps its coordinate, as a standard normal that nothing reads. So all models with the same
+    names share one compiled program, whatever their priors are and whichever of them are fixed.
+    """
+
+    names: tuple[str, ...] = field(metadata={"static": True})
+    transforms: tuple[Transform, ...] = field(metadata={"static": True})
     free: Array
-    signed: Array
-    value: Array
-    low: Array
+    median: Array  #: of the prior, transformed; for a fixed parameter, its value
+    low: Array  #: the transformed support
     high: Array
-    terms: Array
-    above: Array
-    below: Array
-    table: Array  #: rows: y, and ln P(above > y)
+    density: LogDensity  #: of the transformed value
+    ordering: Ordering
 
-    def values(self, u: Array) -> tuple[Array, Array]:
-        """y and the log of its slope, for u shaped (..., parameters)."""
+    @property
+    def free_names(self) -> list[str]:
+        return [name for name, free in zip(self.names, self.free, strict=True) if free]
+
+    def direction(self, name: str) -> np.ndarray:
+        """The unit vector of u that moves this parameter."""
+        return (np.array(self.names) == name).astype(float)
+
+    def _named(self, columns: Iterable[Array]) -> Theta:
+        return Theta(dict(zip(self.names, columns, strict=True)), dict(zip(self.names, self.transforms, strict=True)))
+
+    def _as_theta(self, transformed: Array) -> Theta:
+        transformed = namespace(self, transformed).where(self.free, transformed, self.median)
+        return self._named(transformed[..., position] for position in range(len(self.names)))
+
+    def _bounded(self, u: Array) -> tuple[Array, Array]:
+        unordered, _ = _soft_clip(u, self.low, self.high)
+        return _soft_clip(u, self.ordering.raised(self.low, unordered), self.high)
+
+    def theta(self, u: Array) -> Theta:
+        """The parameters at u, which is shaped (..., coordinates)."""
+        return self._as_theta(self._bounded(u)[0])
+
+    def theta_of(self, values: Mapping[str, Array]) -> Theta:
+        """These natural values. A parameter that is not given takes its prior's median, and a fixed one its value."""
+        columns = []
+        for name, transform, free, median in zip(self.names, self.transforms, self.free, self.median, strict=True):
+            columns.append(transform.forward(values[name]) if free and name in values else median)
+        if namespace(columns) is NUMPY:
+            return self._named(np.broadcast_arrays(*columns))
+        return self._named(namespace(columns).asarray(column) for column in columns)
+
+    def _log_density(self, transformed: Array) -> Array:
+        xp = namespace(self, transformed)
+        logarithmic = np.array([transform.logarithmic for transform in self.transforms])
+        unit = np.array([transform.unit for transform in self.transforms])
+        value = xp.where(logarithmic, xp.exp(xp.minimum(transformed, _GREATEST_LOG)), transformed * unit)
+        # Where a logarithm does not exist its coefficient is 0, and any finite stand-in serves.
+        log = xp.where(logarithmic, transformed, xp.log(xp.where(~logarithmic & (value > 0), value, 1.0)))
+        log_complement = xp.log(-xp.expm1(xp.where(self.density.of_log_complement != 0, log, -1.0)))
+        return (
+            self.density.constant
+            + self.density.of_log * log
+            + self.density.of_log_squared * log**2
+            + self.density.of_value * value
+            + self.density.of_square * value**2
+            + self.density.of_log_complement * log_complement
+        )
+
+    def __call__(self, u: Array) -> tuple[Theta, Array]:
+        """The parameters at one u, and the log prior density of u."""
         xp = namespace(self, u)
-        floor = (_soft_clip(u, self.low, self.high)[0] * self.below).sum(-1, keepdims=True)
-        y, log_slope = _soft_clip(u, xp.where(self.above & (floor > self.low), floor, self.low), self.high)
-        return xp.where(self.free, y, self.value), log_slope
+        transformed, log_slope = self._bounded(u)
+        of_free = self._log_density(transformed) + log_slope
+        of_fixed = -(u**2 + math.log(2 * math.pi)) / 2
+        log_prior = xp.where(self.free, of_free, of_fixed).sum() - self.ordering.log_mass(transformed)
+        return self._as_theta(transformed), log_prior
 
-    def __call__(self, u: Array) -> tuple[Array, Array]:
-        """y, and the log prior density of u."""
-        xp = namespace(self, u)
-        values, log_slope = self.values(u)
-        y = xp.where(self.free, values, u)
-        floor = (y * self.below).sum()
-        x = xp.where(self.signed, y, xp.exp(xp.minimum(y, 300.0)))
-        log_rest = xp.log(-xp.expm1(xp.where(self.terms[5] != 0, y, -1.0)))
-        log_prior = (self.terms * xp.stack([1 + 0 * y, y, y**2, x, x**2, log_rest])).sum() + log_slope.sum()
-        position = xp.clip((floor - self.table[0, 0]) / (self.table[0, 1] - self.table[0, 0]), 0, _TABLE - 1.001)
-        cell = xp.constant(xp.floor(position)).astype(int)
-        left, right = self.table[1, cell], self.table[1, cell + 1]
-        return values, log_prior - left - (position - cell) * (right - left)
+    def coordinates(self, theta: Theta) -> np.ndarray:
+        """The u that gives these parameters, or one just inside the support."""
+        wanted = np.where(self.free, [theta.transformed(name) for name in self.names], 0)
+        low = self.ordering.raised(self.low, _inside(wanted, self.low, self.high))
+        inside = _inside(wanted, low, self.high)
+        return np.asarray(inside + np.log(-np.expm1(low - inside)) - np.log(-np.expm1(inside - self.high)))
 
-    def coordinates(self, y: np.ndarray) -> np.ndarray:
-        """The u that gives this y, or one just inside the support."""
-
-        def inverse(low: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            margin = np.minimum(0.02, (self.high - low) / 4)
-            held = np.clip(np.where(self.free, y, 0), low + margin, self.high - margin)
-            return held + np.log(-np.expm1(low - held)) - np.log(-np.expm1(held - self.high)), held
-
-        floor = inverse(self.low)[1] @ self.below
-        return inverse(np.where(self.above, np.maximum(floor, self.low), self.low))[0]
+    def start(self, guess: Mapping[str, float]) -> np.ndarray:
+        """The u from which to search, given natural values for some of the parameters."""
+        return self.coordinates(self.theta_of(guess))
 
 
-def space_of(priors: dict[str, Prior], signed: Collection[str] = (), ordered: tuple[str, str] | None = None) -> Space:
-    """`ordered` names two parameters, of which the second is the greater."""
-    rows: list[Any] = []
-    for name, prior in priors.items():
-        bounds = [float(np.clip(b, -FAR, FAR)) if name in signed else _log(b) for b in prior.support]
-        if prior.fixed:
-            rows.append((False, True, bounds[0], -FAR, FAR, (-math.log(2 * math.pi) / 2, 0, 0, 0, -0.5, 0)))
-        else:
-            terms = np.array(KINDS[prior.kind].terms(*prior.arguments), float)
-            terms[:2] += -math.log(prior.mass), name not in signed
-            rows.append((True, name in signed, 0.0, *bounds, terms))
-    free, plain, value, low, high, all_terms = (np.array(column) for column in zip(*rows, strict=True))
-    table = np.stack([np.arange(_TABLE, dtype=float), np.zeros(_TABLE)])
-    below, above = np.zeros((2, len(priors)), bool)
-    if ordered and not any(priors[name].fixed for name in ordered):
-        below, above = (np.array(list(priors)) == name for name in ordered)
-        upper = priors[ordered[1]]
-        first, last = np.log(upper.quantile([1e-9, 1 - 1e-9]))
-        table[0] = np.linspace(first, last, _TABLE)
-        table[1] = np.log(1 - upper.cdf(np.exp(table[0])))
-    return Space(free, plain, value, low, high, all_terms.T, above, below.astype(float), table)
+def _transformed_density(prior: Prior, transform: Transform) -> LogDensity:
+    """Renormalised to the prior's support, and with the Jacobian of the transform."""
+    if prior.fixed:
+        return LogDensity()
+    density = KINDS[prior.kind].log_density(*prior.arguments)
+    constant = density.constant - math.log(prior.mass)
+    if transform.logarithmic:
+        return density._replace(constant=constant, of_log=density.of_log + 1)
+    return density._replace(constant=constant + math.log(transform.unit))
+
+
+def _ordering(priors: Mapping[str, Prior], ordered: tuple[str, str] | None) -> Ordering:
+    names = np.array(list(priors))
+    if ordered is None or any(priors[name].fixed for name in ordered):
+        return Ordering(np.zeros(len(names)), np.zeros(len(names), bool), 0.0, 1.0, np.zeros(_SURVIVAL_NODES))
+    lower, upper = ordered
+    first, last = np.log(priors[upper].quantile([_SURVIVAL_TAIL, 1 - _SURVIVAL_TAIL]))
+    nodes, spacing = np.linspace(first, last, _SURVIVAL_NODES, retstep=True)
+    log_survival = np.log(1 - priors[upper].cdf(np.exp(nodes)))
+    return Ordering((names == lower).astype(float), names == upper, first, spacing, log_survival)
+
+
+def space_of(
+    priors: Mapping[str, Prior],
+    transforms: Mapping[str, Transform] | None = None,
+    ordered: tuple[str, str] | None = None,
+) -> Space:
+    """A parameter with no transform is positive. `ordered` names two positive ones, the lesser first."""
+    chosen = tuple((transforms or {}).get(name, POSITIVE) for name in priors)
+    medians = []
+    bounds = []
+    densities = []
+    for prior, transform in zip(priors.values(), chosen, strict=True):
+        medians.append(transform.forward(prior.quantile(0.5)))
+        bounds.append((-FAR, FAR) if prior.fixed else transform.forward(np.array(prior.support)))
+        densities.append(_transformed_density(prior, transform))
+    low, high = np.transpose(bounds)
+    return Space(
+        names=tuple(priors),
+        transforms=chosen,
+        free=np.array([not prior.fixed for prior in priors.values()]),
+        median=np.array(medians),
+        low=low,
+        high=high,
+        density=LogDensity(*np.array(densities, float).T),
+        ordering=_ordering(priors, ordered),
+    )

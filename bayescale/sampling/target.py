@@ -1,7 +1,8 @@
 """A posterior density, its mode and the Laplace approximation there."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
@@ -9,16 +10,38 @@ import numpy as np
 
 from bayescale.errors import InputError
 from bayescale.sampling.compiling import compiled
+from bayescale.sampling.priors import Prior, uniform
 from bayescale.sampling.space import Space
+from bayescale.sampling.theta import Transform
 from bayescale.theory.arrays import Array
 
-#: A named tuple of arrays that is called on y. JAX compiles once for each type and set of shapes.
+#: A named tuple of arrays that is called on a `Theta`. JAX compiles once for each type and set of shapes.
 Likelihood: TypeAlias = Any
+
+#: Half of a normal variable's 90% interval, in standard deviations.
+Z90 = 1.645
+
+_GRADIENT_STEP = 1e-5  # near the cube root of the rounding error, which suits central differences
+_HESSIAN_STEP = 2e-4  # wider, since a gradient may itself come from differences
+# Flat directions get this much curvature: a standard deviation of 7 in u, or of 100 where there is no prior.
+_LEAST_CURVATURE = 0.02
+_LEAST_CURVATURE_WITHOUT_PRIOR = 1e-4
+
+# The search for the mode. Gains are in nats.
+_RESTARTS = 12  # BFGS learns a curved ridge slowly, so it is given the true Hessian this many times
+_STEPS_PER_RESTART = 20
+_NEGLIGIBLE_RESTART_GAIN = 1e-3  # far below what changes a ranking
+_NEGLIGIBLE_STEP_GAIN = 1e-6
+_LONGEST_STEP = 1.5  # in u; a longer one can land where a bound has flattened the slope
+_BACKTRACKS = 12  # each keeps a third of the step, so the last is a millionth of the first
+_SUFFICIENT_DECREASE = 1e-4  # Armijo's usual share of the gain that the slope promises
+_LEAST_SECANT_CURVATURE = 1e-12  # an update with less would not keep the matrix positive definite
 
 
 def potential(u: Array, space: Space, likelihood: Likelihood, prior_weight: Array) -> Array:
-    y, log_prior = space(u)
-    return -likelihood(y) - prior_weight * log_prior
+    """Minus the log posterior density of u; with no prior weight, minus the log likelihood."""
+    theta, log_prior = space(u)
+    return -likelihood(theta) - prior_weight * log_prior
 
 
 _value_and_gradient = jax.value_and_grad(potential)
@@ -37,75 +60,111 @@ class Mode(NamedTuple):
     def log_evidence(self) -> float:
         return float(-self.value - np.linalg.slogdet(self.hessian / (2 * math.pi))[1] / 2)
 
+    def interval(self, space: Space, name: str) -> tuple[float, float, float]:
+        """The median and the 90% limits of one parameter, from the Laplace approximation."""
+        direction = space.direction(name)
+        shift = Z90 * np.sqrt(direction @ self.covariance @ direction) * direction
+        median, low, high = space.theta(np.array([self.u, self.u - shift, self.u + shift]))[name].tolist()
+        return median, low, high
+
+
+def _bfgs_update(inverse_hessian: np.ndarray, step: np.ndarray, gradient_change: np.ndarray) -> np.ndarray:
+    curvature = step @ gradient_change
+    if curvature <= _LEAST_SECANT_CURVATURE:
+        return inverse_hessian
+    left = np.eye(len(step)) - np.outer(step, gradient_change) / curvature
+    return left @ inverse_hessian @ left.T + np.outer(step, step) / curvature
+
 
 class Target:
     """Not `compiled`, it takes gradients by differences: for two or three parameters that is quicker."""
 
     def __init__(self, space: Space, likelihood: Likelihood, compiled: bool = True) -> None:
-        self.space, self.likelihood, self.compiled = space, likelihood, compiled
+        self.space = space
+        self.likelihood = likelihood
+        self.compiled = compiled
         self.free = np.flatnonzero(space.free)
-        self._arrays: Any = None
+        self._on_device: tuple[Space, Likelihood] | None = None
 
     @property
-    def arrays(self) -> Any:
-        if self._arrays is None:
-            plain = jax.tree.map(np.asarray, (self.space, self.likelihood))
-            self._arrays = jax.device_put(plain)
-        return self._arrays
+    def on_device(self) -> tuple[Space, Likelihood]:
+        """The space and the likelihood as JAX arrays, copied once."""
+        if self._on_device is None:
+            self._on_device = jax.device_put(jax.tree.map(np.asarray, (self.space, self.likelihood)))
+        return self._on_device
+
+    def _by_differences(self, u: np.ndarray, prior_weight: float) -> tuple[float, np.ndarray]:
+        at = partial(potential, space=self.space, likelihood=self.likelihood, prior_weight=prior_weight)
+        gradient = np.zeros(len(u))
+        with np.errstate(all="ignore"):
+            for coordinate in self.free:
+                shift = _GRADIENT_STEP * np.eye(len(u))[coordinate]
+                gradient[coordinate] = (at(u + shift) - at(u - shift)) / (2 * _GRADIENT_STEP)
+            return at(u), gradient
 
     def __call__(self, u: np.ndarray, prior_weight: float = 1.0) -> tuple[float, np.ndarray]:
         """The potential and its gradient; infinite where either cannot be computed."""
         if self.compiled:
-            value, gradient = map(np.asarray, compiled(_value_and_gradient)(u, *self.arrays, np.float64(prior_weight)))
+            found = compiled(_value_and_gradient)(u, *self.on_device, np.float64(prior_weight))
+            value, gradient = map(np.asarray, found)
         else:
-            with np.errstate(all="ignore"):
-                shifts = 1e-5 * np.eye(len(u))[self.free]
-                value, *near = (
-                    potential(u + shift, self.space, self.likelihood, prior_weight) for shift in (0, *shifts, *-shifts)
-                )
-                gradient = np.subtract(near[: len(shifts)], near[len(shifts) :]) @ shifts / 2e-10
-        return (float(value), gradient) if np.isfinite(value + gradient.sum()) else (math.inf, 0 * u)
+            value, gradient = self._by_differences(u, prior_weight)  # type: ignore[assignment]
+        if not np.isfinite(value + gradient.sum()):
+            return math.inf, np.zeros(len(u))
+        return float(value), gradient
 
     def value(self, u: np.ndarray) -> float:
         """The potential alone, which costs half as much."""
-        found = float(compiled(potential)(u, *self.arrays, np.float64(1)))
+        found = float(compiled(potential)(u, *self.on_device, np.float64(1)))
         return found if math.isfinite(found) else math.inf
 
     def _hessian(self, u: np.ndarray, prior_weight: float, gradient: np.ndarray | None = None) -> np.ndarray:
         """By differences of the gradient: forward ones if it is given, else central."""
-        shifts = 2e-4 * np.eye(len(u))[self.free]
+        shifts = _HESSIAN_STEP * np.eye(len(u))[self.free]
         ahead = np.array([self(u + shift, prior_weight)[1] for shift in shifts])
-        behind = np.array([self(u - s, prior_weight)[1] for s in shifts]) if gradient is None else gradient
-        block = (ahead - behind)[:, self.free] / (4e-4 if gradient is None else 2e-4)
-        values, vectors = np.linalg.eigh(block + block.T)
+        if gradient is None:
+            behind = np.array([self(u - shift, prior_weight)[1] for shift in shifts])
+            block = (ahead - behind)[:, self.free] / (2 * _HESSIAN_STEP)
+        else:
+            block = (ahead - gradient)[:, self.free] / _HESSIAN_STEP
+        curvatures, axes = np.linalg.eigh((block + block.T) / 2)
+        least = _LEAST_CURVATURE if prior_weight else _LEAST_CURVATURE_WITHOUT_PRIOR
         hessian = np.eye(len(u))
-        floor = 0.02 if prior_weight else 1e-4
-        hessian[np.ix_(self.free, self.free)] = vectors * np.maximum(np.abs(values) / 2, floor) @ vectors.T
+        hessian[np.ix_(self.free, self.free)] = axes * np.maximum(np.abs(curvatures), least) @ axes.T
         return hessian
+
+    def _line_search(
+        self, u: np.ndarray, value: float, gradient: np.ndarray, step: np.ndarray, prior_weight: float
+    ) -> tuple[np.ndarray, float, np.ndarray] | None:
+        """As much of `step` as lowers the potential, with the value and the gradient there."""
+        step = step / max(np.abs(step).max() / _LONGEST_STEP, 1)
+        for _ in range(_BACKTRACKS):
+            new_value, new_gradient = self(u + step, prior_weight)
+            if new_value <= value + _SUFFICIENT_DECREASE * step @ gradient:
+                return step, new_value, new_gradient
+            step = step / 3
+        return None
 
     def _descend(self, u: np.ndarray, prior_weight: float) -> tuple[float, np.ndarray]:
         """BFGS with bounded steps, restarted now and then from the Hessian itself."""
         value, gradient = self(u, prior_weight)
-        for _ in range(12 if value < math.inf and len(self.free) else 0):
-            inverse, before = np.linalg.inv(self._hessian(u, prior_weight, gradient)), value
-            for _ in range(20):
-                step = -inverse @ gradient
-                if -step @ gradient < 1e-6:
+        if value == math.inf or not len(self.free):
+            return value, u
+        for _ in range(_RESTARTS):
+            at_restart = value
+            inverse_hessian = np.linalg.inv(self._hessian(u, prior_weight, gradient))
+            for _ in range(_STEPS_PER_RESTART):
+                step = -inverse_hessian @ gradient
+                if -step @ gradient < _NEGLIGIBLE_STEP_GAIN:
                     break
-                step /= max(np.abs(step).max() / 1.5, 1)
-                for _ in range(12):
-                    new_value, new_gradient = self(u + step, prior_weight)
-                    if new_value <= value + 1e-4 * step @ gradient:
-                        break
-                    step /= 3
-                else:
+                taken = self._line_search(u, value, gradient, step, prior_weight)
+                if taken is None:
                     break
-                change = new_gradient - gradient
-                if (curvature := step @ change) > 1e-12:
-                    left = np.eye(len(u)) - np.outer(step, change) / curvature
-                    inverse = left @ inverse @ left.T + np.outer(step, step) / curvature
-                u, value, gradient = u + step, new_value, new_gradient
-            if before - value < 1e-3:
+                step, value, new_gradient = taken
+                inverse_hessian = _bfgs_update(inverse_hessian, step, new_gradient - gradient)
+                u = u + step
+                gradient = new_gradient
+            if at_restart - value < _NEGLIGIBLE_RESTART_GAIN:
                 break
         return value, u
 
@@ -114,4 +173,35 @@ class Target:
         value, u = min((self._descend(start, prior_weight) for start in starts), key=lambda found: found[0])
         if value == math.inf:
             raise InputError("The model cannot be evaluated on these data; allow a nugget, or widen the priors.")
-        return Mode(u, value, self._hessian(u, prior_weight) if len(self.free) else np.eye(len(u)))
+        hessian = self._hessian(u, prior_weight) if len(self.free) else np.eye(len(u))
+        return Mode(u, value, hessian)
+
+
+def _centred(prior: Prior, transform: Transform, value: Array) -> Prior:
+    low, high = prior.support
+    if prior.kind != "uniform" or high - low != transform.period:
+        return prior
+    centre = round(float(value))  # a whole degree, so that the width stays exactly one period
+    return uniform(centre - (high - low) / 2, centre + (high - low) / 2)
+
+
+def posterior_mode(
+    priors: dict[str, Prior],
+    make_space: Callable[[dict[str, Prior]], Space],
+    likelihood: Likelihood,
+    starts: Iterable[np.ndarray],
+) -> tuple[dict[str, Prior], Target, Mode]:
+    """The mode, with the target and the priors that it belongs to.
+
+    An angle whose prior covers a whole period has no real ends. Its range is moved to lie about the mode, which
+    is the same prior, so that the posterior is not cut in two and its quantiles make an interval.
+    """
+    target = Target(make_space(priors), likelihood)
+    mode = target.mode(starts)
+    theta = target.space.theta(mode.u)
+    angles = [name for name in priors if theta.transform(name).period is not None]
+    centred = priors | {name: _centred(priors[name], theta.transform(name), theta[name]) for name in angles}
+    if centred == priors:
+        return priors, target, mode
+    target = Target(make_space(centred), likelihood)
+    return centred, target, target.mode([target.space.coordinates(theta)])

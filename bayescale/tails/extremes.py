@@ -13,11 +13,11 @@ from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import InputError, choice, fraction
 from bayescale.runtime import Seed, progress, resolve_seed, working
 from bayescale.sampling.posterior import Posterior, Sampling
-from bayescale.sampling.small_models import Sampled, sample_small
+from bayescale.sampling.small_models import Sampled
 from bayescale.scaling.exponents import ess_ratios, recursion
 from bayescale.scaling.regression import slope
 from bayescale.scaling.series import increment_series
-from bayescale.tails.models import ORDERED, SIGNED, tail_posterior, tails_by_lag
+from bayescale.tails.models import tail_posterior, tails_by_lag
 from bayescale.tails.peaks import LEAST_PEAKS, Peaks, extremal_index, goodness_of_fit
 from bayescale.theory import pareto
 
@@ -201,8 +201,7 @@ def extremes(
             advance(1)
         joint, scaling, used = None, (None, None), np.array(list(kept))
         if len(kept) >= 4:
-            priors, model = tails_by_lag(used, list(kept.values()), posteriors)
-            joint = sample_small(priors, model, [{"H": 0.3}], sampling, seed, SIGNED, ORDERED)
+            joint = tails_by_lag(used, list(kept.values()), posteriors, sampling, seed)
             scaling = _peak_scaling(used, list(kept.values()))  # type: ignore[assignment]
             warnings += [f"In the model for all lags: {text}" for text in joint.warnings]
     table = pd.DataFrame(tails)

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescale.fitting.parameters import Form
-from bayescale.likelihood.misfit import Errors, errors_of
+from bayescale.fitting.parameters import CUTOFFS
+from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
 from bayescale.sampling.posterior import Posterior, Sampling, sample
 from bayescale.sampling.priors import Prior, lognormal, uniform
+from bayescale.sampling.small_models import Sampled, sample_small
 from bayescale.sampling.space import space_of
 from bayescale.sampling.target import Target
+from bayescale.sampling.theta import SIGNED, Theta
 from bayescale.scaling.dependence import block_sums
 from bayescale.tails.peaks import Peaks
 from bayescale.theory import pareto
@@ -17,68 +19,78 @@ from bayescale.theory.arrays import Array, doubled_size, namespace, pad
 from bayescale.theory.curve import Curve
 from bayescale.theory.modes import MODES
 
+#: Of the shape's normal prior. Natural tails lie between the uniform's -1 and the Cauchy's 1.
 SHAPE_SD = 0.5
+_LEAST_ROOM = 0.05  # at the start, so that it lies clear of the edge of the support
+_BLOCKS = 48  # of the record, over which the lags' estimates are correlated
+_SHRINKAGE = 0.15  # of that correlation toward none, since the blocks are few
+_MODES = MODES["gaussian"]
 
 
 class OneTail(NamedTuple):
-    """y is ln scale, and the log of the shape's room above its least value, so no draw leaves the support."""
+    """The shape is sampled as its `room` above the least that the peaks allow, so no draw leaves the support."""
 
     excess: Array
     weights: Array
 
-    def parameters(self, y: Array) -> dict[str, Array]:
-        xp = namespace(self, y)
-        scale = xp.exp(y[0])
-        return {"shape": xp.exp(y[1]) - xp.minimum(scale / self.excess.max(), 1.0), "scale": scale}
+    def parameters(self, theta: Theta) -> dict[str, Array]:
+        xp = namespace(self, theta)
+        least_shape = -xp.minimum(theta.scale / self.excess.max(), 1.0)
+        return {"shape": least_shape + theta.room, "scale": theta.scale}
 
-    def __call__(self, y: Array) -> Array:
-        shape, scale = self.parameters(y).values()
-        return (self.weights * pareto.log_density(self.excess, shape, scale)).sum() - (shape / SHAPE_SD) ** 2 / 2
+    def __call__(self, theta: Theta) -> Array:
+        shape = self.parameters(theta)["shape"]
+        log_likelihood = (self.weights * pareto.log_density(self.excess, shape, theta.scale)).sum()
+        return log_likelihood - (shape / SHAPE_SD) ** 2 / 2
 
 
 def tail_posterior(peaks: Peaks, sampling: Sampling, seed: int) -> Posterior:
-    excess, (shape, scale) = peaks.excess, peaks.ml
+    excess = peaks.excess
     size = doubled_size(len(excess), 256)
     model = OneTail(pad(excess, size), pad(np.full(len(excess), peaks.weight), size))
     space = space_of({"scale": lognormal(float(np.median(excess)), 3), "room": uniform(0, 20)})
     target = Target(space, model)
-    mode = target.mode([space.coordinates(np.log([scale, max(shape + scale / excess.max(), 0.05)]))])
-    return sample(target, mode, model.parameters, sampling, seed)
-
-
-SIGNED, ORDERED = ("shape", "shape_slope"), ("lambda_l", "lambda_u")
+    shape, scale = peaks.ml
+    start = space.start({"scale": scale, "room": max(shape + scale / excess.max(), _LEAST_ROOM)})
+    return sample(target, target.mode([start]), model.parameters, sampling, seed)
 
 
 class TailsByLag(NamedTuple):
     """The shape is linear in ln lag, and the scale is the square root of a TPV with Gaussian modes."""
 
-    form: Form
+    log_reference_lag: Array  #: where the shape is `shape` and the scale is `scale_ref`
     lags: Array
     observed: Array  #: the shapes, then the log scales
-    errors: Errors
+    errors: CorrelatedErrors
 
-    def curves(self, y: Array, lags: Array) -> tuple[Array, Array]:
-        xp = namespace(self, y)
-        unit = Curve(1.0, xp.exp(y[0]), y[1], y[2], self.form.p, self.form.c, 0.0, None)
-        log_lag, reference = xp.log(lags), self.form.log_reference
-        log_scale = y[3] + xp.log(unit.continuous(log_lag) / unit.continuous(reference)) / 2
-        return y[4] + y[5] * (log_lag - reference), log_scale
+    def shape(self, theta: Theta, lags: Array) -> Array:
+        log_lags = namespace(self, theta).log(lags)
+        return theta.shape + theta.shape_slope * (log_lags - self.log_reference_lag)
 
-    def __call__(self, y: Array) -> Array:
-        xp = namespace(self, y)
-        return self.errors.log_density(self.observed - xp.concatenate(self.curves(y, self.lags)), xp.exp(y[6]))
+    def log_scale(self, theta: Theta, lags: Array) -> Array:
+        xp = namespace(self, theta)
+        unit = Curve(1.0, theta.H, theta.log("lambda_l"), theta.log("lambda_u"), _MODES.p, _MODES.c, 0.0, None)
+        growth = unit.continuous(xp.log(lags)) / unit.continuous(self.log_reference_lag)
+        return theta.log("scale_ref") + xp.log(growth) / 2
+
+    def __call__(self, theta: Theta) -> Array:
+        xp = namespace(self, theta)
+        expected = xp.concatenate([self.shape(theta, self.lags), self.log_scale(theta, self.lags)])
+        return self.errors.log_density(self.observed - expected, theta.tau)
 
 
 def tails_by_lag(
-    lags: np.ndarray, peaks: list[Peaks], posteriors: list[Posterior]
-) -> tuple[dict[str, Prior], TailsByLag]:
+    lags: np.ndarray, peaks: list[Peaks], posteriors: list[Posterior], sampling: Sampling, seed: int
+) -> Sampled:
     """One jump makes peaks at every lag, so the lags' estimates are correlated; blocks of the record show how much."""
-    draws = [p.dataset["shape"].to_numpy().ravel() for p in posteriors]
-    draws += [np.log(p.dataset["scale"].to_numpy().ravel()) for p in posteriors]
-    sums = np.concatenate(np.stack([block_sums(one.influence, 48) for one in peaks], 1))
-    correlation = 0.85 * np.corrcoef(sums) + 0.15 * np.eye(len(sums))
-    observed, sd = np.mean(np.array([d[: min(map(len, draws))] for d in draws]), 1), np.array([d.std() for d in draws])
-    shape, reference = MODES["gaussian"], float(np.log(lags).mean())
+    draws = [posterior.dataset["shape"].to_numpy().ravel() for posterior in posteriors]
+    draws += [np.log(posterior.dataset["scale"].to_numpy().ravel()) for posterior in posteriors]
+    shortest = min(map(len, draws))
+    observed = np.mean([values[:shortest] for values in draws], 1)
+    sd = np.array([values.std() for values in draws])
+    sums = np.concatenate(np.stack([block_sums(one.influence, _BLOCKS) for one in peaks], 1))
+    correlation = (1 - _SHRINKAGE) * np.corrcoef(sums) + _SHRINKAGE * np.eye(len(sums))
+    model = TailsByLag(float(np.log(lags).mean()), lags, observed, correlated_errors(correlation * np.outer(sd, sd)))
     priors = {
         "H": uniform(0, 1),
         "lambda_l": lognormal(lags[0] / 2, 2),
@@ -88,6 +100,5 @@ def tails_by_lag(
         "shape_slope": Prior("normal", (0.0, 0.2)),
         "tau": lognormal(0.02, 1.5),
     }
-    return priors, TailsByLag(
-        Form(shape.p, shape.c, reference, 0, 0, 0), lags, observed, errors_of(correlation * np.outer(sd, sd))
-    )
+    transforms = {"shape": SIGNED, "shape_slope": SIGNED}
+    return sample_small(priors, model, [{"H": 0.3}], sampling, seed, transforms=transforms, ordered=CUTOFFS)

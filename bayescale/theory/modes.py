@@ -13,6 +13,7 @@ class Modes(Protocol):
     The generator needs the mixture: Gaussian kernels can be drawn exactly over any domain.
     """
 
+    label: str  #: in sentences, before the word "modes"
     p: float
     c: float
     gstools: tuple[str, float]  #: the GSTools class and its `rescale`
@@ -25,6 +26,7 @@ class Modes(Protocol):
 
 
 class GaussianModes:
+    label = "Gaussian"
     p, c = 2.0, math.pi / 4
     gstools = ("TPLGaussian", math.sqrt(math.pi) / 2)
 
@@ -38,6 +40,7 @@ class GaussianModes:
 class ExponentialModes:
     """exp(-s/λ) is the mean of exp(-(s/ℓ)²) over ℓ = 2λ√u, with u a Gamma(1/2) variable."""
 
+    label = "exponential"
     p, c = 1.0, 1.0
     gstools = ("TPLExponential", 1.0)
 
@@ -52,3 +55,12 @@ class ExponentialModes:
 
 
 MODES: dict[str, Modes] = {"gaussian": GaussianModes(), "exponential": ExponentialModes()}
+
+
+#: The names by which users choose a variogram.
+VARIOGRAMS = (*(f"tpv-{name}" for name in MODES), "power")
+
+
+def modes_of(variogram: str) -> str:
+    """The power variogram is the limit of Gaussian modes."""
+    return "gaussian" if variogram == "power" else variogram.removeprefix("tpv-")

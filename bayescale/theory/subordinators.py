@@ -18,6 +18,7 @@ class MeanSquare(Protocol):
 
 
 class Subordinator(Protocol):
+    label: str  #: of the family, in sentences and figures
     order: float  #: the moment of the increments that measures their scale
     sd_per_scale: float  #: the standard deviation of the Gaussian factor, in the law's usual scale
     alpha_range: tuple[float, float] | None
@@ -45,6 +46,7 @@ class _GaussianSquare(NamedTuple):
 class Gaussian:
     """W = 1."""
 
+    label = "Gaussian"
     order, sd_per_scale = 2.0, 1.0
     alpha_range: tuple[float, float] | None = None
 
@@ -85,6 +87,7 @@ class _LognormalSquare(NamedTuple):
 class Lognormal:
     """√W = exp(V), with V normal of mean 0 and standard deviation 2 - α."""
 
+    label = "normal-lognormal"
     order, sd_per_scale = 2.0, 1.0
     alpha_range: tuple[float, float] | None = (0.0, 2.0)
 
@@ -124,6 +127,7 @@ class _StableSquare(NamedTuple):
 class PositiveStable:
     """E[exp(-tW)] = exp(-t^(α/2)), so that increments are symmetric α-stable with scale √γ."""
 
+    label = "stable"
     order, sd_per_scale = 0.5, math.sqrt(2)
     alpha_range: tuple[float, float] | None = (0.5, 2.0)
 

@@ -13,7 +13,7 @@ from measure import Cost, race, race_row, whole_process
 from scipy import stats
 
 import bayescale as bs
-from bayescale.analysis.increments import maximum_likelihood
+from bayescale.analysis.increments import independent_fit
 from bayescale.data.field import layout_of
 from bayescale.likelihood.field import field_likelihood, plan_for
 from bayescale.runtime import working
@@ -143,7 +143,7 @@ def stable():
     race(
         "symmetric stable ML fit",
         "levy-stable",
-        lambda: maximum_likelihood("stable", x)[0].values["alpha"],
+        lambda: independent_fit("stable", x)[0].values["alpha"],
         lambda: levy.fit(x, beta=0.0, mu=0.0).params.alpha,
         relative,
         0.005,

@@ -3,12 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pymc as pm
 import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayescale as bs
 from bayescale.data.measurement import Measurement
-from bayescale.fitting.candidates import Request
-from bayescale.fitting.study import prepare
-from bayescale.sampling.nuts import Chains
+from bayescale.fitting.prepare import prepare
+from bayescale.fitting.request import Request
+from bayescale.sampling.chains import Chains
 from bayescale.sampling.posterior import Sampling, sample
 
 pytestmark = pytest.mark.stack
@@ -55,15 +56,22 @@ def test_a_seed_fixes_the_result(log, fitted):
 
 def pymc_minus_ours(result):
     """PyMC's log density less the sampler's, at a few draws, both as densities of the natural parameters."""
-    model, space, differences = result.model, result._parameters.space, []
-    logp = pm.model.transform.conditioning.remove_value_transforms(model).compile_logp()
+    space = result._spec.space
+    logp = remove_value_transforms(result.model).compile_logp(mode="FAST_COMPILE")
+
+    def natural(u):
+        return np.array([space.theta(u)[name] for name in space.free_names])
+
+    differences = []
     for draw in (0, 7, 19):
-        y = result._y[:, draw]
-        u = space.coordinates(y)
-        if np.allclose(space.values(u)[0], y):
-            jacobian = (space.values(u)[1] + y)[space.free].sum() - np.log(2 * np.pi) / 2 * (~space.free).sum()
-            point = {rv.name: result.idata.posterior[rv.name].to_numpy()[0, draw] for rv in model.free_RVs}
-            differences.append(logp(point) - (result.idata.sample_stats["lp"].to_numpy()[0, draw] - jacobian))
+        point = {name: result.idata.posterior[name].to_numpy()[0, draw] for name in space.free_names}
+        u = space.start(point)
+        if np.allclose(natural(u), list(point.values())):  # a draw very near a bound has no such u
+            steps = [1e-6 * space.direction(name) for name in space.free_names]
+            jacobian = np.linalg.slogdet([(natural(u + step) - natural(u - step)) / 2e-6 for step in steps])[1]
+            of_fixed = -np.log(2 * np.pi) / 2 * (~space.free).sum()
+            ours = result.idata.sample_stats["lp"].to_numpy()[0, draw] - jacobian - of_fixed
+            differences.append(logp(point) - ours)
     return np.array(differences)
 
 
@@ -126,7 +134,7 @@ def test_an_emulator_gives_the_posterior_that_the_likelihood_does():
     best = study.best
     assert study.training(best).guide(Chains(best.target, best.mode, 2, 1))
     emulated = study.posterior(best, sampling).table
-    plain = sample(best.target, best.mode, best.parameters.quantities, sampling, 1).table
+    plain = sample(best.target, best.mode, best.spec.quantities, sampling, 1).table
     limits = ["q05", "median", "q95"]
     assert ((emulated[limits] - plain[limits]).abs().max(axis=1) < 0.12 * (plain.q95 - plain.q05)).all()
 
@@ -146,14 +154,14 @@ def test_a_noiseless_oversampled_log_is_flagged():
 
 def test_a_smooth_gaussian_grid_does_not_pass_for_a_variable_w():
     data = bs.simulate(bs.TPV(1.0, 0.7, 2.0, 50.0), (34, 12, 10), random_seed=1)
-    assert prepare(data, Request("tpv-gaussian"), 1).best.parameters.family == "gaussian"
+    assert prepare(data, Request("tpv-gaussian"), 1).best.spec.family == "gaussian"
 
 
 @pytest.mark.parametrize("family", ["nln", "stable"])
 def test_one_w_for_each_of_many_realizations(family):
     data = bs.simulate(bs.Power(1.0, 0.25), 200, family=family, alpha=1.5, realizations=100, random_seed=1)
     study = prepare(data, Request("power", likelihood="field"), 1)
-    assert study.segment is None and study.best.parameters.family == family
+    assert study.segment is None and study.best.spec.family == family
     assert study.best.at_mode["H"] == pytest.approx(0.25, abs=0.015) and study.best.at_mode["alpha"] == pytest.approx(
         1.5, abs=0.25
     )

@@ -199,3 +199,13 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
 def test_names_cannot_become_formulas(tmp_path):
     write_csv(tmp_path / "t.csv", pd.DataFrame({"=SUM(A1)": ["@cmd", "+1", "plain"], "x": [-1.5, 2, 3]}))
     assert (tmp_path / "t.csv").read_text().split() == ["'=SUM(A1),x", "'@cmd,-1.5", "'+1,2.0", "plain,3.0"]
+
+
+@pytest.mark.parametrize("name", [*LOGS, *GRIDS])
+def test_a_format_is_known_by_its_content(write, name):
+    content = LOGS[name](table(0)) if name in LOGS else GRIDS[name](np.random.default_rng(0).random((9, 12)))
+    value = "Phi" if name in LOGS else None
+    misnamed = "no-suffix.npz" if name == "grid.npz" else "no-suffix"  # an .npz is a zip, as a workbook is
+    np.testing.assert_array_equal(
+        bs.read(write(misnamed, content), value).values, bs.read(write(name, content), value).values
+    )

@@ -12,7 +12,7 @@ from bayescale.theory.arrays import Array, doubled_size, pad
 from bayescale.theory.subordinators import FAMILIES, MeanSquare
 
 
-class Spread(NamedTuple):
+class SegmentLaw(NamedTuple):
     """The segments' degrees of freedom and law, padded with segments of no weight."""
 
     law: MeanSquare
@@ -24,10 +24,10 @@ class Spread(NamedTuple):
         return self.weight * self.law.log_density(x, alpha)
 
 
-def spread_of(family: str, dof: np.ndarray, weight: float = 1.0) -> Spread:
+def segment_law(family: str, dof: np.ndarray, weight: float = 1.0) -> SegmentLaw:
     dof = pad(dof.astype(float), doubled_size(len(dof), 1 if len(dof) == 1 else 128))
     law = FAMILIES[family].mean_square(np.where(dof > 0, dof, np.median(dof[dof > 0]).round()))
-    return Spread(law, dof, weight * (dof > 0))
+    return SegmentLaw(law, dof, weight * (dof > 0))
 
 
 def mean_squares(residuals: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

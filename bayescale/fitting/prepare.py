@@ -1,0 +1,44 @@
+"""From data and a request to candidate models, under the likelihood that suits them."""
+
+from bayescale.data.field import Field, varying_layout
+from bayescale.data.layout import Layout
+from bayescale.data.reshape import measured, without_copies
+from bayescale.errors import InputError
+from bayescale.fitting.field_study import FieldStudy
+from bayescale.fitting.lag_study import LagStudy, lag_data
+from bayescale.fitting.request import Request
+from bayescale.fitting.study import Study
+
+# The lags reach an eighth of a log and a quarter of a grid, so these give 16 and 8 steps to fit.
+_SHORTEST_LOG = 128
+_SHORTEST_GRID = 32
+
+
+def chosen_likelihood(layout: Layout, request: Request) -> tuple[str, str]:
+    """The likelihood, and why."""
+    about_lags = request.lags is not None or request.errors == "independent"
+    if request.likelihood == "field" and about_lags:
+        raise InputError("The field likelihood uses every scale at once; drop --lags and --errors, or use --coarsen.")
+    if request.likelihood != "auto" or about_lags:
+        return "field" if request.likelihood == "field" else "lags", "as asked"
+    if layout.is_points:
+        return "field", "because the points are scattered"
+    longest = max(max(record.values.shape) for record in layout.records)
+    if longest < (_SHORTEST_LOG if layout.is_log else _SHORTEST_GRID):
+        return "field", "because the records are too short for a range of lags"
+    return "lags", "because the sampling is regular"
+
+
+def prepare(data: Field, request: Request, seed: int) -> Study:
+    layout = measured(without_copies(varying_layout(data)), request.measurement)
+    request.families(layout)  # so that an impossible request fails before the slow part
+    likelihood, reason = chosen_likelihood(layout, request)
+    study: Study
+    if likelihood == "lags":
+        study = LagStudy(lag_data(layout, request), request, seed)
+    else:
+        study = FieldStudy(layout, request, seed)
+    study.notes.insert(0, f"The {likelihood.removesuffix('s')} likelihood is used, {reason}.")
+    if layout.is_points and (copies := data.n - len(layout.observed)):
+        study.notes.append(f"{copies} point(s) copy another's position and value, and are counted once.")
+    return study

@@ -1,0 +1,168 @@
+"""One model: its variogram, family and priors, and the curve and the quantities that its parameters stand for."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayescale.fitting.parameters import CUTOFFS, PARAMETERS, Context, Scales, in_summary_order, priors_for
+from bayescale.sampling.priors import Prior, fixed
+from bayescale.sampling.space import Space, space_of
+from bayescale.sampling.target import Likelihood, Mode, Target, posterior_mode
+from bayescale.sampling.theta import Theta, Transform
+from bayescale.theory.arrays import Array, namespace
+from bayescale.theory.curve import Curve
+from bayescale.theory.modes import MODES, modes_of
+from bayescale.theory.variograms import TPV, Power, Variogram, power_coefficient
+
+
+class Parameterization(NamedTuple):
+    """How parameters become a curve. It holds numbers, not a variogram's name, so all variograms share a program."""
+
+    p: Array
+    c: Array
+    log_reference_lag: Array
+
+    def curve(self, theta: Theta) -> Curve:
+        xp = namespace(self, theta)
+        unit = Curve(
+            A=1.0,
+            H=theta.H,
+            log_lower=theta.log("lambda_l"),
+            log_upper=theta.log("lambda_u"),
+            p=self.p,
+            c=self.c,
+            nugget=theta.nugget if "nugget" in theta else theta.nugget_share * theta.gamma_ref,
+            ratios=xp.stack([1 + 0 * theta.ratio_1, theta.ratio_1, theta.ratio_2]),
+        )
+        return unit._replace(A=self._coefficient(theta, unit))
+
+    def _coefficient(self, theta: Theta, unit: Curve) -> Array:
+        """A, from whichever amplitude is sampled. `unit` is the curve with A = 1."""
+        if "A" in theta:
+            return theta.A
+        if "B" in theta:
+            return theta.B / power_coefficient(theta.H)
+        if "sill" in theta:
+            return theta.sill / unit.moment(2 * theta.H)
+        without_nugget = theta.gamma_ref * (1 - theta.nugget_share) if "nugget_share" in theta else theta.gamma_ref
+        return without_nugget / unit.continuous(self.log_reference_lag)
+
+
+def drawn_alpha(theta: Theta) -> float:
+    """α as the generator takes it. Rounding can leave a draw a hair above 2."""
+    return min(float(theta.alpha), 2.0)
+
+
+def _space_for(priors: dict[str, Prior]) -> Space:
+    return space_of(priors, transforms_of(priors), CUTOFFS)
+
+
+def transforms_of(names: Iterable[str]) -> dict[str, Transform]:
+    return {name: PARAMETERS[name].transform for name in names}
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    variogram: str
+    family: str
+    priors: dict[str, Prior]
+    present: tuple[str, ...]  #: the parameters that the model has; the rest are fixed where they do nothing
+    reference_lag: float  #: of `gamma_ref`
+
+    @property
+    def modes(self) -> str:
+        return modes_of(self.variogram)
+
+    @property
+    def amplitude(self) -> str:
+        """The name of the one that is sampled."""
+        return next(name for name in self.priors if PARAMETERS[name].role == "amplitude")
+
+    @cached_property
+    def space(self) -> Space:
+        return _space_for(self.priors)
+
+    @cached_property
+    def parameterization(self) -> Parameterization:
+        shape = MODES[self.modes]
+        return Parameterization(shape.p, shape.c, math.log(self.reference_lag))
+
+    def curve(self, theta: Theta) -> Curve:
+        return self.parameterization.curve(theta)
+
+    def holding(self, **values: float) -> "ModelSpec":
+        """With these parameters fixed."""
+        return replace(self, priors=self.priors | {name: fixed(value) for name, value in values.items()})
+
+    def fitted(self, likelihood: Likelihood, starts: Iterable[np.ndarray]) -> tuple["ModelSpec", Target, Mode]:
+        """The posterior's mode and density. The model comes back too, with any angle's range about the mode."""
+        priors, target, mode = posterior_mode(self.priors, _space_for, likelihood, starts)
+        return self if priors == self.priors else replace(self, priors=priors), target, mode
+
+    def derived(self, theta: Theta) -> dict[str, Array]:
+        """The amplitudes and scales that follow from the sampled parameters."""
+        curve = self.curve(theta)
+        if self.variogram == "power":
+            found = {"B": curve.A * power_coefficient(curve.H), "A": curve.A}
+        else:
+            sill_over_a = curve.moment(2 * curve.H)
+            integral_scale = curve.moment(1 + 2 * curve.H) / sill_over_a
+            found = {"A": curve.A, "sill": curve.A * sill_over_a, "integral_scale": integral_scale}
+        if "nugget_share" in self.present:
+            found["nugget"] = curve.nugget
+        return {name: value for name, value in found.items() if name not in theta}
+
+    def quantities(self, theta: Theta) -> dict[str, np.ndarray]:
+        """All that a summary shows, in its order."""
+        found = {name: theta[name] for name in self.present} | self.derived(theta)
+        return {name: found[name] for name in in_summary_order(found)}
+
+    def published(self, theta: Theta) -> dict[str, float]:
+        """One value for each free parameter, as the papers give it: A or B stands for the amplitude."""
+        quantities = self.quantities(theta)
+        by_role = {"amplitude": "B" if self.variogram == "power" else "A", "noise": "nugget"}
+        names = [by_role.get(PARAMETERS[name].role, name) for name in self.space.free_names]
+        return {name: float(quantities[name]) for name in names}
+
+    def public_variogram(self, theta: Theta, factor: float = 1.0) -> Variogram:
+        """As a `TPV` or a `Power`, times `factor`."""
+        values = {name: float(value) for name, value in self.quantities(theta).items()}
+        ratios = tuple(values[name] for name in ("ratio_1", "ratio_2") if name in values)
+        nugget = values.get("nugget", 0.0) * factor
+        if self.variogram == "power":
+            return Power(values["B"] * factor, values["H"], nugget, ratios)
+        return TPV(
+            values["A"] * factor, values["H"], values["lambda_l"], values["lambda_u"], self.modes, nugget, ratios
+        )
+
+    def starts(self, scales: Scales) -> list[np.ndarray]:
+        """Values of u from which to seek the mode: a wide power-law range, and for a TPV also a narrow one."""
+        greatest_h = self.priors["H"].support[1]
+        wide = {"H": 0.4 * greatest_h, "lambda_l": scales.shortest / 4, "lambda_u": scales.longest}
+        narrow = {
+            "H": 0.3 * greatest_h,
+            "lambda_l": scales.shortest * 2,
+            "lambda_u": max(scales.longest / 8, scales.shortest * 6),
+        }
+        guesses = [wide] if self.variogram == "power" else [wide, narrow]
+        return [self._start(guess, scales) for guess in guesses]
+
+    def _start(self, guess: dict[str, float], scales: Scales) -> np.ndarray:
+        """With the amplitude that takes the curve through the data's γ at the shortest lag."""
+        usual = {name: parameter.start for name, parameter in PARAMETERS.items() if parameter.start is not None}
+        u = self.space.start(usual | guess)
+        if self.priors[self.amplitude].fixed:
+            return u
+        theta = self.space.theta(u)
+        shortfall = scales.gamma_ref / self.curve(theta).continuous(np.log(scales.shortest))
+        return self.space.coordinates(theta.replace(**{self.amplitude: theta[self.amplitude] * shortfall}))
+
+
+def spec_for(context: Context, given: Mapping[str, Any]) -> ModelSpec:
+    """The model with its default priors, replaced by those in `given` that it has."""
+    priors, present = priors_for(context, given)
+    return ModelSpec(context.variogram, context.family, priors, present, context.scales.shortest)

@@ -1,0 +1,47 @@
+"""Summaries of draws, and whether the chains can be trusted."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescale.sampling.compat import ess_and_r_hat
+
+# The limits of Vehtari and others (2021) for R-hat and the effective sample size.
+GREATEST_R_HAT = 1.01
+LEAST_ESS = 400
+#: The share of draws that may diverge. So few cannot move the ends of a 90% interval much.
+MOST_DIVERGENT = 0.005
+#: The older, looser limit, for chains that are kept short on purpose.
+ROUGH_R_HAT = 1.05
+
+
+def summary_table(posterior: xr.Dataset) -> pd.DataFrame:
+    rows = {}
+    for name, draws in posterior.data_vars.items():
+        if draws.dims == ("chain", "draw"):
+            values = draws.to_numpy()
+            diagnostics = ess_and_r_hat(values) if np.ptp(values) > 0 else (np.nan, np.nan)
+            rows[name] = [*np.quantile(values, [0.5, 0.05, 0.95]), *diagnostics]
+    table = pd.DataFrame.from_dict(rows, "index", columns=["median", "q05", "q95", "ess_bulk", "r_hat"])
+    return table.rename_axis("parameter")
+
+
+def convergence_warnings(table: pd.DataFrame, diverging: np.ndarray) -> list[str]:
+    found = []
+    if len(bad := table.r_hat[table.r_hat > GREATEST_R_HAT]):
+        found.append(
+            f"The chains have not converged (R-hat is {bad.max():.3f} for {bad.idxmax()}, and should be at most "
+            f"{GREATEST_R_HAT}). Do not quote these intervals; raise --draws, or fix a parameter that the data "
+            "leave open."
+        )
+    if len(bad := table.ess_bulk[table.ess_bulk < LEAST_ESS]):
+        found.append(
+            f"The effective sample size is only {bad.min():.0f} for {bad.idxmin()}, where {LEAST_ESS} is wanted, "
+            "so the ends of the intervals are noisy; raise --draws."
+        )
+    if diverging.mean() > MOST_DIVERGENT:
+        found.append(
+            f"{diverging.sum()} of {diverging.size} draws diverged, so part of the posterior may be missed; "
+            "raise --target-accept, or narrow the priors."
+        )
+    return found
