@@ -35,7 +35,8 @@ def printable(text: str) -> str:
 
 
 def table_text(frame: pd.DataFrame) -> str:
-    cells, lines = as_text(frame), []
+    cells = as_text(frame)
+    lines = []
     for name, kind in frame.reset_index(drop=not any(frame.index.names)).dtypes.items():
         column = [str(name), *cells[name]]
         width = max(map(len, column))

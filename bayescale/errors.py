@@ -7,7 +7,17 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """The data or the arguments cannot be used. The message names the cause and the remedy."""
+    """The data or the arguments cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> try:
+    ...     bs.Power(B=1.0, H=1.5)
+    ... except bs.InputError as error:
+    ...     print(error)
+    H is 1.5; give a value above 0 and below 1.
+    """
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:

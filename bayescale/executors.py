@@ -46,19 +46,23 @@ def _on_processes(workers: int, function: Callable, tasks: dict[int, Any]) -> It
     def pool() -> Any:
         return ProcessPoolExecutor(1, env={"PJRT_NPROC": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"})
 
-    waiting, retried = list(tasks)[::-1], set[int]()
-    idle, running = [pool() for _ in range(min(workers, len(tasks)))], dict[Future, tuple[int, Any]]()
+    waiting = list(tasks)[::-1]
+    retried: set[int] = set()
+    idle = [pool() for _ in range(min(workers, len(tasks)))]
+    running: dict[Future, tuple[int, Any]] = {}
     try:
         while waiting or running:
             while waiting and idle:
-                index, worker = waiting.pop(), idle.pop()
+                index = waiting.pop()
+                worker = idle.pop()
                 try:
                     running[worker.submit(_guarded, function, tasks[index])] = index, worker
                 except BrokenExecutor:
                     waiting.append(index)
                     idle.append(pool())
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                (index, worker), error = running.pop(future), future.exception()
+                index, worker = running.pop(future)
+                error = future.exception()
                 idle.append(pool() if isinstance(error, BrokenExecutor) else worker)
                 if error and index not in retried:
                     retried.add(index)

@@ -45,7 +45,8 @@ def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     items = list(items)
     if min(cores(), len(items)) <= 1:
         return [function(item) for item in items]
-    pool, stop = ThreadPoolExecutor(min(cores(), len(items))), threading.Event()
+    pool = ThreadPoolExecutor(min(cores(), len(items)))
+    stop = threading.Event()
 
     def quietly(item: T) -> R:
         _shown.set(False)
@@ -65,7 +66,8 @@ def working(progressbar: bool, threads: int | None = None) -> Iterator[None]:
     """Run with or without progress bars, and with one BLAS thread: ours are small matrices."""
     from threadpoolctl import threadpool_limits
 
-    shown, limit = _shown.set(progressbar and _shown.get()), _threads.set(threads or _threads.get())
+    shown = _shown.set(progressbar and _shown.get())
+    limit = _threads.set(threads or _threads.get())
     try:
         with threadpool_limits(1, user_api="blas"):
             yield
@@ -106,7 +108,8 @@ def _bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
             task = bar.add_task(label, total=total)
             yield lambda amount: bar.advance(task, amount)
     else:
-        done, last = 0.0, time.monotonic()
+        done = 0.0
+        last = time.monotonic()
 
         def advance(amount: float) -> None:
             nonlocal done, last

@@ -4,6 +4,8 @@ Nothing is integrated out or approximated, so this suits a few short records. `b
 the fast form of the same model.
 """
 
+from typing import Any
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -15,13 +17,13 @@ TRUTH = {"H": 0.3, "alpha": 1.5}
 RECORDS, LENGTH = 30, 24
 
 
-def simulated():
+def simulated() -> tuple[np.ndarray]:
     variogram = bs.TPV(1.0, TRUTH["H"], 0.2, 40.0, "exponential")
     data = bs.simulate(variogram, LENGTH, family="nln", alpha=TRUTH["alpha"], realizations=RECORDS, random_seed=1)
     return (data.values.reshape(RECORDS, LENGTH),)
 
 
-def build(values):
+def build(values: np.ndarray) -> pm.Model:
     records, length = values.shape
     apart = np.abs(np.arange(length)[:, None] - np.arange(length))
     with pm.Model() as model:
@@ -40,7 +42,7 @@ def build(values):
     return model
 
 
-def main(draws: int = 1000):
+def main(draws: int = 1000) -> Any:  # ArviZ's container, whose class depends on its version
     with build(*simulated()), threadpool_limits(1):  # BLAS threads only slow such small matrices
         return pm.sample(draws, tune=draws, chains=2, target_accept=0.9, nuts_sampler="numpyro", random_seed=1)
 

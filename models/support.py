@@ -4,6 +4,8 @@ Each instrument's lower cutoff is the share μ of its support, as in Siena and o
 with the logarithm of the support; a drift near 0 says that one hierarchy of modes explains them all.
 """
 
+from typing import Any
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -15,7 +17,7 @@ TRUTH = {"H": 0.25, "drift": 0.0, "mu": 0.5}
 SUPPORTS = np.array([0.5, 1.5, 4.5])
 
 
-def simulated():
+def simulated() -> tuple[np.ndarray, list[bs.Field]]:
     transects = [
         bs.simulate(bs.TPV(1.0, TRUTH["H"], TRUTH["mu"] * support, 200.0, "exponential"), 3000, random_seed=seed)
         for seed, support in enumerate(SUPPORTS)
@@ -23,7 +25,7 @@ def simulated():
     return SUPPORTS, transects
 
 
-def build(supports, transects):
+def build(supports: np.ndarray, transects: list[bs.Field]) -> pm.Model:
     relative = np.log(supports) - np.log(supports).mean()
     with pm.Model() as model:
         A = pm.LogNormal("A", 0, 1)
@@ -38,7 +40,7 @@ def build(supports, transects):
     return model
 
 
-def main(draws: int = 1000):
+def main(draws: int = 1000) -> Any:  # ArviZ's container, whose class depends on its version
     with build(*simulated()), threadpool_limits(1):  # BLAS threads only slow such small matrices
         return pm.sample(draws, tune=draws, chains=2, target_accept=0.9, nuts_sampler="numpyro", random_seed=1)
 

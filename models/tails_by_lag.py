@@ -5,6 +5,8 @@ peaks as independent, each lag here has its own stretch of the record, and its i
 `bs.extremes` keeps every peak, and weights the likelihood instead.
 """
 
+from typing import Any
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -15,13 +17,13 @@ TRUTH = {"H": 1 / 1.5, "shape": 1 / 1.5}
 LAGS = np.array([1, 2, 4, 8, 16])
 
 
-def simulated():
+def simulated() -> tuple[bs.Field]:
     """A Lévy flight with α = 1.5: the tails have shape 1/α, and the scale grows as s^(1/α)."""
     steps = pm.draw(bs.Stable.dist(1.5, 1.0, size=3000 * int(LAGS.sum())), random_seed=1)
     return (bs.Field(steps.cumsum()),)
 
 
-def peaks(values, quantile=0.95):
+def peaks(values: np.ndarray, quantile: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
     """The lag of each peak, and its excess over that lag's threshold."""
     stretches = np.split(values, len(values) * LAGS.cumsum()[:-1] // LAGS.sum())
     lags, excesses = [], []
@@ -33,7 +35,7 @@ def peaks(values, quantile=0.95):
     return np.concatenate(lags), np.concatenate(excesses)
 
 
-def build(log):
+def build(log: bs.Field) -> pm.Model:
     lags, excesses = peaks(log.values)
     with pm.Model() as model:
         variogram = bs.Power(pm.LogNormal("B", 0, 3), pm.Uniform("H", 0, 1))
@@ -43,7 +45,7 @@ def build(log):
     return model
 
 
-def main(draws: int = 1000):
+def main(draws: int = 1000) -> Any:  # ArviZ's container, whose class depends on its version
     with build(*simulated()):
         return pm.sample(draws, tune=draws, chains=2, target_accept=0.9, nuts_sampler="numpyro", random_seed=1)
 

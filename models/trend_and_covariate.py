@@ -5,6 +5,7 @@ memory, the trend is far less certain than ordinary regression would say.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import arviz as az
 import numpy as np
@@ -16,7 +17,7 @@ import bayescale as bs
 TRUTH = {"per_100_m": -2.0, "per_shale": -8.0, "H": 0.25}
 
 
-def simulated():
+def simulated() -> tuple[bs.Field, np.ndarray, np.ndarray]:
     depth = 0.5 * np.arange(600)
     shale = 0.3 + 0.2 * np.sin(depth / 3)
     residual = bs.simulate(bs.TPV(0.5, TRUTH["H"], 0.0, 20.0), len(depth), spacing=0.5, random_seed=1)
@@ -24,7 +25,7 @@ def simulated():
     return replace(residual, values=porosity, name="porosity", unit="%"), depth, shale
 
 
-def build(log, depth, shale):
+def build(log: bs.Field, depth: np.ndarray, shale: np.ndarray) -> pm.Model:
     with pm.Model() as model:
         mean = pm.Normal("per_100_m", 0, 5) * depth / 100 + pm.Normal("per_shale", 0, 20) * shale
         variogram = bs.TPV(
@@ -37,7 +38,7 @@ def build(log, depth, shale):
     return model
 
 
-def main(draws: int = 1000):
+def main(draws: int = 1000) -> Any:  # ArviZ's container, whose class depends on its version
     with build(*simulated()), threadpool_limits(1):  # BLAS threads only slow such small matrices
         return pm.sample(draws, tune=draws, chains=2, target_accept=0.9, nuts_sampler="numpyro", random_seed=1)
 

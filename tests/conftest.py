@@ -1,32 +1,62 @@
+import hashlib
 import json
 import os
+import pickle
+import shutil
 import sys
 import tempfile
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 import bayescale as bs
 from bayescale.cli.main import run
 
-# The suite leaves the user's compilation cache alone, and its workers share one of their own.
-os.environ.setdefault("BAYESCALE_CACHE", tempfile.mkdtemp(prefix="bayescale-tests-"))
+ROOT = Path(__file__).parents[1]
+
 os.environ.setdefault("MPLBACKEND", "agg")
+# The workers already fill the cores, and BLAS threads that wait for one spin on it.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
-ROOT = Path(__file__).parents[1]
+
+def pytest_configure(config):
+    """The suite leaves the user's compilation cache alone, and its workers share one of their own."""
+    if "BAYESCALE_CACHE" not in os.environ:
+        os.environ["BAYESCALE_CACHE"] = folder = tempfile.mkdtemp(prefix="bayescale-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
 @pytest.fixture(autouse=True)
 def _interpreted_graphs(request):
-    """Compiling PyTensor graphs would take most of the suite's time, so only the extra tests do."""
-    if "pytensor" in sys.modules and not request.node.get_closest_marker("extra"):
-        with sys.modules["pytensor"].config.change_flags(mode="FAST_COMPILE"):
+    """Compiling PyTensor graphs would take most of the suite's time, so only the tests that are about it do."""
+    if "pytensor" in sys.modules and not request.node.get_closest_marker("compiled"):
+        with sys.modules["pytensor"].config.change_flags(mode="FAST_COMPILE", cxx=""):
             yield
     else:
         yield
+
+
+@pytest.fixture(scope="session")
+def shared(tmp_path_factory):
+    """Make a result once for all the workers and passes that have one cache, one environment and the same code."""
+    digest = hashlib.sha256(sys.prefix.encode())
+    for folder in (Path(bs.__file__).parent, ROOT / "tests"):
+        for path in sorted(folder.rglob("*.py")):
+            digest.update(path.read_bytes())
+    folder = Path(os.environ["BAYESCALE_CACHE"] or tmp_path_factory.mktemp("cache")) / digest.hexdigest()[:16]
+    folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+
+    def result(name, make):
+        with FileLock(folder / f"{name}.lock"):
+            if not (folder / name).exists():
+                (folder / name).write_bytes(pickle.dumps(make()))
+        return pickle.loads((folder / name).read_bytes())
+
+    return result
 
 
 @pytest.fixture(scope="session")
@@ -50,8 +80,8 @@ def log():
 
 
 @pytest.fixture(scope="session")
-def fitted(log):
-    return bs.fit(log, random_seed=0, progressbar=False)
+def fitted(log, shared):
+    return shared("fitted", lambda: bs.fit(log, random_seed=0, progressbar=False))
 
 
 @pytest.fixture

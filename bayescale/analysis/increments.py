@@ -62,8 +62,10 @@ def _columns(name: str, quantiles: np.ndarray) -> dict[str, float]:
 
 
 def _gaussian_row(increments: np.ndarray, most: float) -> dict[str, Any]:
-    n, sd = len(increments), float(np.sqrt(np.mean(increments**2)))
-    worth, nll = min(n / float(design_effect(increments**2)), most), n * (1 + math.log(2 * math.pi * sd**2))
+    n = len(increments)
+    sd = float(np.sqrt(np.mean(increments**2)))
+    worth = min(n / float(design_effect(increments**2)), most)
+    nll = n * (1 + math.log(2 * math.pi * sd**2))
     limits = sd * np.sqrt(worth / stats.chi2.ppf([0.95, 0.5, 0.05], worth))
     fit = {"n_effective": worth, "scale": sd, "nll": nll, "kic": kic(nll, 1, n, math.log(sd**2 / 2 / n))}
     return fit | _columns("scale", limits)
@@ -103,7 +105,8 @@ def increment_table(series: dict[float, np.ndarray], data: Field) -> pd.DataFram
     with progress("Fitting increments", len(series)) as advance:
 
         def at_lag(lag: float) -> list[dict[str, Any]]:
-            values, rows = series[lag], []
+            values = series[lag]
+            rows = []
             for name, family in FAMILIES.items() if values.any() else ():
                 row = _mixture_row(name, values, data.n) if family.alpha_range else _gaussian_row(values, data.n)
                 rows.append({"lag": lag, "family": name, "n": len(values), **row})
@@ -125,6 +128,29 @@ def fit_increments(
     `tail_index`, `scale`, `nll` and `kic` are by maximum likelihood, as published, which takes the
     increments as independent. The medians and 90% limits are of a posterior whose likelihood is weighted
     by `n_effective`. The tail index changes with the lag, and is not the subordinator's `alpha`.
+
+    Parameters
+    ----------
+    data
+        From `read`, `Field` or `simulate`.
+    lags
+        In the data's unit; by default about ten, from one step to an eighth of the record.
+    axis
+        The name or the number of an axis. The default is the first of a grid, and all directions for points.
+    progressbar
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each lag and family.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+    >>> bs.fit_increments(log, lags=[1]).family.tolist()
+    ['gaussian', 'nln', 'stable']
     """
     varying_layout(data)
     with working(progressbar):

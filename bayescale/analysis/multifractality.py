@@ -23,16 +23,23 @@ from bayescale.scaling.exponents import curvature
 from bayescale.scaling.regression import slope
 
 ORDERS = np.arange(1, 9) / 2
-_LEVEL = 0.05
+_LEVEL = 0.05  # the usual level of a test
 
 
 @dataclass(repr=False)
 class Multifractality(Result):
     """The outcome of `multifractality`.
 
-    `table` has ξ(q) beside the 90% envelope of monofractal simulations, and `curvature` is c in ξ = a q - c q².
-    `p_curvature` is how often the simulations curve as much, `p_clustering` how often their rough stretches
-    cluster as much, and `p_value` joins the two.
+    Attributes
+    ----------
+    table
+        ξ(q) beside the 90% envelope of monofractal simulations.
+    curvature
+        c in ξ = a q - c q².
+    p_curvature, p_clustering, p_value
+        How often the simulations curve as much, how often their rough stretches cluster as much, and the two joined.
+    null, verdict
+        The monofractal model, and the finding, in words.
     """
 
     table: pd.DataFrame
@@ -56,6 +63,13 @@ class Multifractality(Result):
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale scaling --json` prints for this part.
+        """
         keys = ("curvature", "p_value", "p_curvature", "p_clustering", "null")
         return plain({key: getattr(self, key) for key in keys} | {"envelope": self.table})
 
@@ -77,8 +91,10 @@ def _clustering(surrogate: Surrogate) -> Callable[[Batch], np.ndarray]:
 
     A W for each segment can curve ξ(q) as much as a cascade does, but it has no memory beyond the segment.
     """
-    layout, size = surrogate.layout, surrogate.study.segment or USUAL_SEGMENT
-    partners, labels = [_partners(r) for r in layout.records], [observed_labels(layout, k * size) for k in (1, 8)]
+    layout = surrogate.layout
+    size = surrogate.study.segment or USUAL_SEGMENT
+    partners = [_partners(r) for r in layout.records]
+    labels = [observed_labels(layout, k * size) for k in (1, 8)]
     edges = np.cumsum([len(one) for one in partners])[:-1]
 
     def statistic(batch: Batch) -> np.ndarray:
@@ -94,19 +110,22 @@ def _clustering(surrogate: Surrogate) -> Callable[[Batch], np.ndarray]:
 
 
 def multifractality_of(surrogate: Surrogate, design: Design, mine: np.ndarray) -> Multifractality:
-    clustering, x = _clustering(surrogate), np.log(design.lags[mine])
+    clustering = _clustering(surrogate)
+    x = np.log(design.lags[mine])
 
     def statistics(batch: Batch) -> np.ndarray:
         logs = np.log(np.maximum(design.moments(batch, ORDERS.tolist()), 1e-300))
         return np.c_[slope(x, logs[..., mine]), clustering(batch)]
 
     found = surrogate.statistics(statistics, surrogate.from_model())
-    xi, scores = found[:, :-1], np.c_[curvature(ORDERS, found[:, :-1]), found[:, -1]]
+    xi = found[:, :-1]
+    scores = np.c_[curvature(ORDERS, found[:, :-1]), found[:, -1]]
     # Each simulation is turned to the data's slope at the least order, so the envelope shows curvature alone.
     turned = xi[1:] + ORDERS / ORDERS[0] * (xi[0, 0] - xi[1:, :1])
     low, middle, high = np.quantile(turned, [0.05, 0.5, 0.95], 0)
     table = pd.DataFrame({"xi": xi[0], "q05": low, "median": middle, "q95": high}, pd.Index(ORDERS, name="order"))
-    joint, model = upper_p_value(stats.rankdata(scores, "min", axis=0).max(1)), surrogate.study.best.spec
+    joint = upper_p_value(stats.rankdata(scores, "min", axis=0).max(1))
+    model = surrogate.study.best.spec
     null = f"the fitted {model.family} field with a {model.variogram} variogram"
     p_curvature, p_clustering = upper_p_value(scores).tolist()
     return Multifractality(table, float(scores[0, 0]), float(joint), p_curvature, p_clustering, null, [])
@@ -120,10 +139,33 @@ def multifractality(
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> Multifractality:
-    """Is ξ(q) over the range `lags` more curved than samples of the fitted monofractal model are?
+    """Is ξ(q) more curved than samples of the fitted monofractal model are?
 
-    By default that model is the best sub-Gaussian field, whose W may vary by segment. With
-    family="gaussian" it has one W for the record, as in the papers, and is easier to reject.
+    Parameters
+    ----------
+    data
+        From `read`, `Field` or `simulate`.
+    lags
+        The least and the greatest lag over which ξ(q) is taken.
+    family
+        Of that model. By default it is the best sub-Gaussian field, whose W may vary by segment. "gaussian" has
+        one W for the record, as in the papers, and is easier to reject.
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+    progressbar
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Multifractality
+        The p-values, and ξ(q) beside its monofractal envelope.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+    >>> bs.multifractality(log, random_seed=1).p_value > 0.05
+    True
     """
     with working(progressbar):
         surrogate = Surrogate(data, resolve_seed(random_seed), family)

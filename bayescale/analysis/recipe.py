@@ -47,8 +47,16 @@ class _IndependentErrors(NamedTuple):
 class VariogramFit(Result):
     """The outcome of `fit_variogram`.
 
-    `sample` is what was fitted, and `variogram` the ML curve. `ml` has the estimates with their published
-    95% limits, `criteria` has J_min, NLL, det Q and KIC, and `posterior` has medians and 90% intervals.
+    Attributes
+    ----------
+    sample, variogram
+        What was fitted, and the least-squares `TPV`.
+    ml
+        The estimates, with their published 95% limits.
+    criteria
+        J_min, NLL, det Q and KIC.
+    posterior, idata
+        Medians and 90% intervals, and the draws.
     """
 
     sample: pd.DataFrame
@@ -62,7 +70,13 @@ class VariogramFit(Result):
     _draws: Any
 
     def to_dict(self) -> dict[str, Any]:
-        """What `bayescale variogram --json` prints."""
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale variogram --json` prints.
+        """
         tables = {"ml": self.ml.to_dict("index"), "posterior": self.posterior.to_dict("index"), "sample": self.sample}
         return plain(tables | {"modes": self.variogram.modes, "criteria": self.criteria, "warnings": self.warnings})
 
@@ -152,15 +166,39 @@ def fit_variogram(
     source
         A `Field`; or a table of lags and semivariances, as a path, a two-column array or a pair of arrays.
         A table holds nothing about its errors, so its posterior takes them as independent.
+    modes
+        "exponential" or "gaussian".
     H, sill
         A number, "free", or "sample": H from the best power-law range, the sill as the mean over the
         last third of the lags. The default is "sample" for a `Field`, as published, and "free" for a table.
     statistic
         For a `Field`: "S1" for (π/4)(S¹)², "S2" for S²/2, or "both".
+    lags
+        The least and the greatest to fit.
     domain
         L, for μ = λu/L and the support scale λl/μ. A `Field`'s extent by default.
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+    progressbar
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    VariogramFit
+        The least-squares estimates with their published limits, and the posterior.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> lags = [0.5, 1, 2, 4, 8, 16, 32]
+    >>> gamma = [0.42, 0.83, 1.50, 2.55, 3.85, 5.10, 5.90]
+    >>> result = bs.fit_variogram((lags, gamma), H=0.25, random_seed=1)
+    >>> result.ml.fixed["H"]
+    'yes'
     """
-    name, seed, is_field = f"tpv-{choice('modes', modes, MODES)}", resolve_seed(random_seed), isinstance(source, Field)
+    name = f"tpv-{choice('modes', modes, MODES)}"
+    seed = resolve_seed(random_seed)
+    is_field = isinstance(source, Field)
     if is_field:
         x, gamma, root = _sample(source, choice("statistic", statistic, ("S1", "S2", "both")), lags)
         domain = float(varying_layout(source).extents[0]) if domain is None else domain
@@ -168,7 +206,8 @@ def fit_variogram(
     else:
         x, gamma, unit, doubts = sample_variogram(source).within(lags)
         root = np.sqrt(np.maximum(gamma, 1e-6 * gamma.max()))
-    domain, default = None if domain is None else positive("domain", domain), "sample" if is_field else "free"
+    domain = None if domain is None else positive("domain", domain)
+    default = "sample" if is_field else "free"
     asked = {"H": default if H is None else H, "sill": default if sill is None else sill}
     held = _held(asked, x, gamma, root, modes)
     scales = Scales(x[0], x[-1], gamma[: len(x) // 4 + 1].mean() or gamma.mean())
@@ -183,15 +222,19 @@ def fit_variogram(
             warnings = [*doubts, *warnings]
     best = min(fits, key=lambda estimate: estimate.nll)
     values = held | best.values
-    lower, upper, exponent = values["lambda_l"], values["lambda_u"], values["H"]
+    lower = values["lambda_l"]
+    upper = values["lambda_u"]
+    exponent = values["H"]
     values.setdefault("A", held.get("sill", 0) / TPV(1.0, exponent, lower, upper, modes).sill)
     variogram = TPV(float(values["A"]), exponent, lower, upper, modes)
-    values["sill"], draws = float(variogram.sill), groups_of(idata)["posterior"]
+    values["sill"] = float(variogram.sill)
+    draws = groups_of(idata)["posterior"]
     if domain is not None:
         values |= support_scale(lower, upper, domain)
         draws = draws.assign(support_scale(draws.lambda_l, draws.lambda_u, domain))
     if best.unresolved:
         warnings.append(f"Least squares does not determine {' or '.join(best.unresolved)}; that estimate is arbitrary.")
     criteria = {key: best.row()[key] for key in ("n", "j_min", "nll", "det_q", "kic")}
-    sample, ml = pd.DataFrame({"lag": x, "semivariance": gamma}), _ml_table(best, values, held)
+    sample = pd.DataFrame({"lag": x, "semivariance": gamma})
+    ml = _ml_table(best, values, held)
     return VariogramFit(sample, variogram, ml, criteria, summary_table(draws), idata, warnings, unit, draws)

@@ -42,8 +42,16 @@ class _TwoLines(NamedTuple):
 class Regimes(Result):
     """The outcome of `fit_regimes`.
 
-    `table` has the regression beside the posterior; `clear` says whether the data show two regimes at all;
-    `posterior` has `idata` and `model`.
+    Attributes
+    ----------
+    table
+        `H_within`, `H_between` and the `crossover` lag: the regression beside the posterior.
+    clear
+        Whether the data show two regimes at all.
+    posterior
+        A `Sampled`.
+    sample
+        S¹ at each lag.
     """
 
     table: pd.DataFrame
@@ -55,6 +63,13 @@ class Regimes(Result):
     _line: BrokenLine
 
     def to_dict(self) -> dict[str, Any]:
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale scaling --json` prints for this part.
+        """
         return plain({"clear": self.clear, **self.table.to_dict("index"), "warnings": self.warnings})
 
     def _sections(self) -> list[Section]:
@@ -104,8 +119,32 @@ def fit_regimes(
 ) -> Regimes:
     """Fit two joined power laws to S¹: the cross-over lag, and H below and above it.
 
-    `lags` is the range to fit, by default from one step to a quarter of the record. The posterior's errors
-    are simulated, as in the lag likelihood.
+    The posterior's errors are simulated, as in the lag likelihood.
+
+    Parameters
+    ----------
+    data
+        From `read`, `Field` or `simulate`.
+    lags
+        The least and the greatest to fit; by default from one step to a quarter of the record.
+    axis
+        The name or the number of an axis.
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+    progressbar
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Regimes
+        The regression beside the posterior, and whether there are two regimes at all.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+    >>> bs.fit_regimes(log, random_seed=1).table.index.tolist()
+    ['H_within', 'H_between', 'crossover']
     """
     seed = resolve_seed(random_seed)
     with working(progressbar):

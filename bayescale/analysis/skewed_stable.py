@@ -10,7 +10,9 @@ from scipy.interpolate import CubicSpline
 from bayescale.data.field import Field, varying_layout
 from bayescale.scaling.dependence import design_effect
 
-_SIZE, _PERIOD, _REACH = 2**15, 400.0, 80.0
+_SIZE = 2**15  # of the FFT; it resolves the sharp peak at α = 0.5
+_PERIOD = 400.0  # in scale units; the tails that wrap round are taken off
+_REACH = 80.0  # beyond it the density is its power-law tail
 
 
 def _tail_weights(alpha: float, beta: float) -> tuple[float, float]:
@@ -26,7 +28,8 @@ def standard_log_density(x: np.ndarray, alpha: float, beta: float) -> np.ndarray
     density = fft.fftshift(fft.irfft(np.r_[1, np.exp(-(t**alpha) + 1j * beta * skew)], _SIZE)) * _SIZE / _PERIOD
     grid = (np.arange(_SIZE) / _SIZE - 0.5) * _PERIOD
     kept = (np.abs(grid) <= _REACH) & ((np.abs(grid) < 4) | (np.arange(_SIZE) % 8 == 0))
-    (left, right), share = _tail_weights(alpha, beta), grid[kept] / _PERIOD
+    left, right = _tail_weights(alpha, beta)
+    share = grid[kept] / _PERIOD
     wrapped = (left * special.zeta(alpha + 1, 1 - share) + right * special.zeta(alpha + 1, 1 + share)) / _PERIOD ** (
         alpha + 1
     )
@@ -39,6 +42,24 @@ def fit_stable(data: Field) -> pd.DataFrame:
 
     The errors allow for dependence along the record. One is NaN for a parameter at its bound, and for β
     at α = 2, where it has no effect. The S1 location is location - β · scale · tan(πα/2).
+
+    Parameters
+    ----------
+    data
+        From `read`, `Field` or `simulate`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The `estimate` and the `se` of each parameter.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bayescale as bs
+    >>> cauchy = bs.Field(np.random.default_rng(1).standard_cauchy(4000))
+    >>> round(float(bs.fit_stable(cauchy).estimate["alpha"]), 1)
+    1.0
     """
     values = varying_layout(data).observed
     low, centre, high = np.quantile(values, [0.25, 0.5, 0.75])
@@ -53,7 +74,8 @@ def fit_stable(data: Field) -> pd.DataFrame:
     free = (np.abs(p[:, None] - bounds) > 2e-3).all(1)
     free[1] &= p[0] < 1.998
     scores = np.array([log_density(p + step) - log_density(p - step) for step in 1e-4 * np.eye(4)[free]]) / 2e-4
-    influence, errors = np.linalg.pinv(scores @ scores.T) @ scores, np.full(4, np.nan)
+    influence = np.linalg.pinv(scores @ scores.T) @ scores
+    errors = np.full(4, np.nan)
     errors[free] = np.sqrt((influence**2).sum(1) * design_effect(influence))
     scale = unit * np.exp(p[2])
     columns = {"estimate": [p[0], p[1], scale, centre + unit * p[3]], "se": errors * [1, 1, scale, unit]}

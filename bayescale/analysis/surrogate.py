@@ -29,7 +29,8 @@ class Surrogate:
     def from_model(self) -> Draw:
         """Draws with a fresh W for each segment."""
         best = self.study.best
-        sampler, alpha = FieldSampler(best.curve, self.layout, self.study.segment), drawn_alpha(best.theta)
+        sampler = FieldSampler(best.curve, self.layout, self.study.segment)
+        alpha = drawn_alpha(best.theta)
         return lambda count, rng: sampler.draw(count, rng, best.spec.family, alpha)
 
     def statistics(self, statistic: Callable[[Batch], np.ndarray], draw: Draw | None = None) -> np.ndarray:

@@ -66,7 +66,8 @@ class Scaling(Result):
     def _headlines(self) -> list[str]:
         text = "The structure functions have no power-law range."
         if self.range:
-            (low, high), (H, least, most) = self.range, self.hurst.iloc[0]
+            low, high = self.range
+            H, least, most = self.hurst.iloc[0]
             span = f"{low:.3g} to {high:.3g} {self.data.length_unit}".strip()
             text = (
                 f"From lag {span}, the mean size of the increments grows with exponent {H:.2f} ({least:.2f} to "
@@ -75,7 +76,13 @@ class Scaling(Result):
         return [text, *self.notes, self.multifractality.verdict]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `bayescale scaling --json` prints."""
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale scaling --json` prints.
+        """
         structure = self.structure
         return plain({
             "seed": self.seed,
@@ -117,7 +124,8 @@ def _design(surrogate: Surrogate, limits: tuple[float, float] | None, pooled: bo
         return design if covered else lag_design(layout, limits, 12, not pooled)
     if pooled and len(set(layout.steps)) > 1:
         raise InputError("The axes have different steps, so they cannot be pooled; choose one axis.")
-    whole, inner = lag_design(layout, None, 24, share=1 / 4), lag_design(layout, limits, 16, share=1 / 4)
+    whole = lag_design(layout, None, 24, share=1 / 4)
+    inner = lag_design(layout, limits, 16, share=1 / 4)
     shifts = []
     for axis, step in enumerate(layout.steps):
         lags = whole.lags[whole.axis == axis]
@@ -129,14 +137,17 @@ def _design(surrogate: Surrogate, limits: tuple[float, float] | None, pooled: bo
 
 def _with_scale(found: Direction, increments: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]:
     """H from σ(s) beside the other three, and what the tail index says of persistence and of the moments."""
-    stable, hurst = increments[increments.family == "stable"], found.hurst.copy()
+    stable = increments[increments.family == "stable"]
+    hurst = found.hurst.copy()
     inside = stable[stable.lag.between(*found.range)] if found.range else stable[:0]
     if len(inside) < 2:
         hurst.loc["slope of σ(s)"] = np.nan
         return hurst, [], []
-    H, half = float(slope(np.log(inside.lag.to_numpy()), np.log(inside.scale.to_numpy()))), found.robust_margin
+    H = float(slope(np.log(inside.lag.to_numpy()), np.log(inside.scale.to_numpy())))
+    half = found.robust_margin
     hurst.loc["slope of σ(s)"] = H, H - half, H + half
-    alpha, warnings = float(inside.tail_index.median()), []
+    alpha = float(inside.tail_index.median())
+    warnings = []
     margin = np.hypot(half, (1 / inside.tail_index_q05 - 1 / inside.tail_index_q95).median() / 2)
     kind = "persistent" if 1 / alpha < H else "antipersistent"
     kind = kind if abs(H - 1 / alpha) > margin else "neither clearly persistent nor antipersistent"
@@ -170,6 +181,10 @@ def analyze_scaling(
 
     Parameters
     ----------
+    data
+        From `read`, `Field` or `simulate`.
+    orders
+        Of the structure functions; any positive numbers.
     lags
         The scaling range. By default it is the one with the best R² that spans a factor of `min_width`.
     axis
@@ -177,9 +192,31 @@ def analyze_scaling(
         for scattered points.
     reference
         The order whose ξ, by moments, anchors ESS and G-ESS.
+    min_width
+        The least ratio of the last lag of the range to its first, where the range is searched for.
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+    progressbar
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Scaling
+        Every table of the workflow.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+    >>> scaling = bs.analyze_scaling(log, lags=(1, 32), random_seed=1)
+    >>> round(float(scaling.xi.moments[1.0]), 1)
+    0.3
     """
-    asked, limits, seed = np.unique(positive_numbers("orders", orders)), lag_range(lags), resolve_seed(random_seed)
-    layout, width = varying_layout(data), positive("min_width", min_width)
+    asked = np.unique(positive_numbers("orders", orders))
+    limits = lag_range(lags)
+    seed = resolve_seed(random_seed)
+    layout = varying_layout(data)
+    width = positive("min_width", min_width)
     pooled = data.dim > 1 and (axis == "pooled" or (axis is None and layout.is_points))
     chosen = "pooled" if pooled else data.axes[axis_number(data, 0 if axis in (None, "pooled") else axis)]
     q = np.unique(np.r_[asked, positive("reference", reference), 0.1, 0.5, 1.0])
@@ -187,7 +224,8 @@ def analyze_scaling(
     with working(progressbar):
         surrogate = Surrogate(data, seed)
         design = _design(surrogate, limits, pooled)
-        logs, directions = surrogate.log_moments(design, q.tolist()), {}
+        logs = surrogate.log_moments(design, q.tolist())
+        directions = {}
         members = (
             {"pooled": design.axis > -2} if pooled else {name: design.axis == k for k, name in enumerate(data.axes)}
         )
@@ -198,7 +236,8 @@ def analyze_scaling(
                 )
         if chosen not in directions:
             raise InputError(f"There are too few lags along {chosen}; choose another --axis.")
-        found, mine = directions[chosen], members[chosen]
+        found = directions[chosen]
+        mine = members[chosen]
         thinned = np.r_[
             found.lags[:: -(-len(found.lags) // 8)], found.fitted[:: -(-len(found.fitted) // 4)], found.fitted[-1]
         ]
@@ -224,7 +263,8 @@ def analyze_scaling(
         within, between, lag = regimes.table.regression[["H_within", "H_between", "crossover"]]
         notes.append(f"There are two regimes: H is {within:.2f} below lag {lag:.3g}, and {between:.2f} above it.")
         warnings += regimes.warnings
-    found.structure.lag.attrs["units"], found.structure.attrs["unit"] = data.length_unit, data.unit
+    found.structure.lag.attrs["units"] = data.length_unit
+    found.structure.attrs["unit"] = data.unit
     by_axis = pd.DataFrame([{"axis": name, **direction.row()} for name, direction in directions.items()])
     own = [
         text if len(directions) == 1 else f"Along {name}: {text}"

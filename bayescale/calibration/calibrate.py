@@ -55,7 +55,8 @@ def _layout(shape: Any, points: int | None, gaps: float, realizations: int, rng:
 
 
 def _usual_priors(model: ModelSpec, scales: Scales, layout: Layout) -> dict[str, Prior]:
-    top, step = model.priors["H"].support[1], scales.shortest
+    top = model.priors["H"].support[1]
+    step = scales.shortest
     return {
         "H": uniform(0.1 * top, 0.9 * top),
         "lambda_l": lognormal(step, 0.5),
@@ -165,19 +166,41 @@ def calibrate(
         Of the generator. The fit is not told it.
     priors
         Replace those that the truth is drawn from. The fit uses them too, unless `default_priors`.
+    default_priors
+        Whether the fit uses its own default priors, in place of those that the truth is drawn from.
     true_family, distortion
         Make the model wrong: generate from another family, or apply a tool "filter" or a "trend", or "cut" the
         record at random from one three times as long.
+    replications
+        With 200, a coverage of 90% has a standard error of 2 points.
     draws
         For each of a replication's two chains.
     executor
         A `concurrent.futures` executor, a Dask client, or a number of local processes (all cores by default).
     checkpoint
         A folder that keeps finished replications, so that the same call resumes.
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+    progressbar
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Calibration or ModelChoice
+        The second for the study "choice".
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> study = bs.calibrate(variogram="power", shape=1024, replications=4, executor=1, random_seed=1)
+    >>> study.ranks.columns.tolist()
+    ['H', 'B', 'A']
     """
     choice("study", study, ("coverage", "choice", "tails"))
-    seed, sampling = saved_seed(checkpoint, random_seed), short_chains(draws)
-    request, around = Request(likelihood=likelihood, lags=lags, priors=priors or {}), {}
+    seed = saved_seed(checkpoint, random_seed)
+    sampling = short_chains(draws)
+    request = Request(likelihood=likelihood, lags=lags, priors=priors or {})
+    around = {}
     if isinstance(like, Fit):
         fitted = like.settings
         request = replace(
@@ -187,8 +210,11 @@ def calibrate(
             raise InputError("A fit brings its own model; leave out variogram, family, likelihood and lags.")
         request = replace(request, likelihood=fitted["likelihood"], lags=fitted["lags"])
         if study == "coverage":
-            variogram, family, around = fitted["variogram"], fitted["family"], _priors_around(like)
-        segment, like = fitted["segment"] or ("realization" if len(like._layout.records) > 1 else 32), like.data
+            variogram = fitted["variogram"]
+            family = fitted["family"]
+            around = _priors_around(like)
+        segment = fitted["segment"] or ("realization" if len(like._layout.records) > 1 else 32)
+        like = like.data
     if like is None:
         layout = _layout(shape, points, gaps, realizations, np.random.default_rng([seed, 5, 0]))
     else:
@@ -217,7 +243,8 @@ def calibrate(
         replace(request, segment=segment).families(layout)
         experiment = _experiment(layout, request, truth, around, default_priors, **rest)
         records = run_study(experiment, replications, seed, executor, checkpoint)
-    used, model = experiment.request, experiment.truth
+    used = experiment.request
+    model = experiment.truth
     settings |= {"variogram": used.variogram, "family": used.family, "likelihood": used.likelihood}
     wrong = {"true_family": true_family, "distortion": distortion, "default_priors": default_priors}
     settings |= {key: value for key, value in wrong.items() if value}

@@ -51,9 +51,11 @@ def _row(name: str, truth: np.ndarray, centre: np.ndarray, limits: np.ndarray, t
     row: dict[str, Any] = {}
     for level, (low, high) in zip(LEVELS, np.moveaxis(limits, 0, -1), strict=True):
         share = np.count_nonzero((low <= truth) & (truth <= high)) / total
-        row[f"cover{level * 100:.0f}"], row[f"se{level * 100:.0f}"] = share, np.sqrt(share * (1 - share) / total)
+        row[f"cover{level * 100:.0f}"] = share
+        row[f"se{level * 100:.0f}"] = np.sqrt(share * (1 - share) / total)
     scale = partial(_on_error_scale, name)
-    error, width = pd.Series(scale(centre) - scale(truth)), pd.Series(np.diff(scale(limits[:, 1]))[:, 0]).dropna()
+    error = pd.Series(scale(centre) - scale(truth))
+    width = pd.Series(np.diff(scale(limits[:, 1]))[:, 0]).dropna()
     row |= {"bias": error.mean(), "rmse": np.sqrt((error**2).mean()), "width": width.median() if len(width) else np.nan}
     return row | {"learnt": 1 - row["rmse"] ** 2 / max(np.var(scale(truth)), 1e-300)}
 
@@ -83,7 +85,8 @@ class Calibration(Result):
     """
 
     def __init__(self, records: list[dict[str, Any]], settings: dict[str, Any], ml_label: str = "ML") -> None:
-        self.settings, self.replications = settings, len(records)
+        self.settings = settings
+        self.replications = len(records)
         self.failures = {index: r["failure"] for index, r in enumerate(records) if "failure" in r}
         done = {index: r for index, r in enumerate(records) if "failure" not in r}
         self.ranks = pd.DataFrame.from_dict(
@@ -93,12 +96,14 @@ class Calibration(Result):
         rows = []
         for name in self.ranks:
             frame = pd.DataFrame([r["parameters"][name] for r in done.values() if name in r["parameters"]])
-            truth, total = frame.truth.to_numpy(), len(frame) + len(self.failures)
+            truth = frame.truth.to_numpy()
+            total = len(frame) + len(self.failures)
             row = _row(name, truth, frame["median"].to_numpy(), np.array(frame.limits.tolist()), total)
             row["p_uniform"] = uniformity_p_value(frame["rank"].to_numpy())
             rows.append({"parameter": name, "method": "posterior", **row, "verdict": _verdict(row, total)})
             if frame.ml.notna().any():
-                centre, error = frame.ml.to_numpy(float), frame.ml_error.to_numpy(float)
+                centre = frame.ml.to_numpy(float)
+                error = frame.ml_error.to_numpy(float)
                 z = special.ndtri((1 + np.array(LEVELS)) / 2)[:, None] * [-1, 1]
                 row = _row(name, truth, centre, centre[:, None, None] + error[:, None, None] * z, total)
                 rows.append({"parameter": name, "method": ml_label, **row, "verdict": _verdict(row, total)})
@@ -117,7 +122,13 @@ class Calibration(Result):
             self.warnings.append(f"{len(records)} replications show only gross faults; use 200 or more for a verdict.")
 
     def to_dict(self) -> dict[str, Any]:
-        """What `bayescale calibrate --json` prints."""
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale calibrate --json` prints.
+        """
         about = {"settings": self.settings, "replications": self.replications, "failures": self.failures}
         return plain(about | {"table": self.table, "warnings": self.warnings})
 
@@ -138,10 +149,18 @@ def failure_warnings(records: list[dict[str, Any]]) -> list[str]:
 
 
 class ModelChoice(Result):
-    """The outcome of `calibrate(study="choice")`. `table` has how often each criterion picks the truth."""
+    """The outcome of `calibrate(study="choice")`.
+
+    Attributes
+    ----------
+    table
+        For each generating model, how often each criterion picks its variogram and its family.
+    """
 
     def __init__(self, records: list[dict[str, Any]], truths: list[list[str]], settings: dict[str, Any]) -> None:
-        self.settings, self.warnings, rows = settings, failure_warnings(records), []
+        self.settings = settings
+        self.warnings = failure_warnings(records)
+        rows = []
         for index, truth in enumerate(truths):
             mine = records[index :: len(truths)]
             for k, what in enumerate(("variogram", "family")):
@@ -152,7 +171,13 @@ class ModelChoice(Result):
         self.table = pd.DataFrame(rows)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `bayescale calibrate --study choice --json` prints."""
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale calibrate --study choice --json` prints.
+        """
         return plain({"settings": self.settings, "table": self.table, "warnings": self.warnings})
 
     def _sections(self) -> list[Section]:

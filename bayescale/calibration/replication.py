@@ -85,7 +85,8 @@ class Experiment:
         return values
 
     def __call__(self, seed: tuple[int, int]) -> dict[str, Any]:
-        started, rng = time.perf_counter(), np.random.default_rng(seed)
+        started = time.perf_counter()
+        rng = np.random.default_rng(seed)
         truth, data = self.draw(rng)
         fit_seed = int(rng.integers(2**31))
         study = prepare(data, self.request, fit_seed)
@@ -144,6 +145,7 @@ class Contest:
     experiments: tuple[Experiment, ...]
 
     def __call__(self, seed: tuple[int, int]) -> dict[str, Any]:
-        experiment, rng = self.experiments[seed[1] % len(self.experiments)], np.random.default_rng(seed)
+        experiment = self.experiments[seed[1] % len(self.experiments)]
+        rng = np.random.default_rng(seed)
         study = prepare(experiment.draw(rng)[1], experiment.request, int(rng.integers(2**31)))
         return {"truth": [experiment.truth.variogram, experiment.truth.family], "winners": _winners(study)}

@@ -37,9 +37,11 @@ def run_study(
 ) -> list[dict[str, Any]]:
     """A record for each replication; that of a failed one has the single key "failure"."""
     records: dict[int, dict[str, Any]] = {}
-    count, folder = whole("replications", replications), None if checkpoint is None else Path(checkpoint)
+    count = whole("replications", replications)
+    folder = None if checkpoint is None else Path(checkpoint)
     if folder is not None:
-        identity, about = json.dumps({"seed": seed, "design": _fingerprint(replicate)}), folder / "study.json"
+        identity = json.dumps({"seed": seed, "design": _fingerprint(replicate)})
+        about = folder / "study.json"
         check_writable([about], force=True)
         if about.exists() and about.read_text() != identity:
             raise InputError(f"{folder} holds a study with other settings or another seed; choose another folder.")

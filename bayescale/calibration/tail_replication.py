@@ -42,8 +42,11 @@ class TailExperiment:
             raise InputError("The study of tails needs a log or a grid of 500 values or more; change the design.")
 
     def __call__(self, seed: tuple[int, int]) -> dict[str, Any]:
-        started, rng = time.perf_counter(), np.random.default_rng(seed)
-        shape, scale, H = rng.uniform(-0.2, 0.5), rng.lognormal(0, 0.5), rng.uniform(0.1, 0.7)
+        started = time.perf_counter()
+        rng = np.random.default_rng(seed)
+        shape = rng.uniform(-0.2, 0.5)
+        scale = rng.lognormal(0, 0.5)
+        H = rng.uniform(0.1, 0.7)
         design = lattice_design(self.layout, [np.array([round(2 * 16 ** rng.random())])])
         variogram = TPV(1.0, H, 0.0, self.layout.extents[0] / 8)
         increments = design.increments(FieldSampler(as_curve(variogram), self.layout, None).draw(1, rng), 0)[0]

@@ -95,11 +95,9 @@ def pores(
     from bayescale.runtime import resolve_seed
 
     sizes: Any = numbers("--size", size, int)
-    widths, levels, limits = (
-        numbers("--kernel-width", kernel_width),
-        numbers("--threshold", threshold),
-        span("--lags", lags),
-    )
+    widths = numbers("--kernel-width", kernel_width)
+    levels = numbers("--threshold", threshold)
+    limits = span("--lags", lags)
     if file is not None and (widths or levels or porosity or sweep):
         raise InputError("A file is measured, not generated; leave out the generator's options, or the file.")
     if sweep:
@@ -113,7 +111,8 @@ def pores(
         with connected(scheduler, workers) as executor:
             return output.deliver("sweep", bs.sweep_pores(sizes, **grid, executor=executor, random_seed=seed))
     output.check("pores", "profile", *["volume.npy"] * (file is None), *["inverse"] * infer)
-    seed, source = resolve_seed(seed), file
+    seed = resolve_seed(seed)
+    source = file
     if file is None:
         if not widths or len(levels or ()) > 1:
             raise InputError(
@@ -130,7 +129,8 @@ def pores(
     if output.folder and file is None:
         with replacing(output.folder / "volume.npy") as temporary:
             np.save(temporary, result.volume)
-    text, facts = f"{result}" + f"\n\nSeed {seed}." * (file is None or infer), result.to_dict() | {"seed": seed}
+    text = f"{result}" + f"\n\nSeed {seed}." * (file is None or infer)
+    facts = result.to_dict() | {"seed": seed}
     if infer:
         output.save("inverse", inverse := bs.fit_pores(result, random_seed=seed))
         text += f"\n\n{inverse}"

@@ -59,7 +59,9 @@ def _fit_several(
     from bayescale.executors import connected
 
     stems = [path.stem.casefold() for path in files]
-    places, fields, results = {}, {}, dict[str, Any]()
+    places = {}
+    fields = {}
+    results: dict[str, Any] = {}
     for index, path in enumerate(files):
         folder = path.stem if stems.count(stems[index]) == 1 else f"{path.stem}-{index + 1}"
         place = places[str(path)] = replace(output, folder=output.folder and output.folder / folder)
@@ -146,7 +148,8 @@ def report(
     from bayescale.io.text import existing_file
 
     folder = output.folder or Path("report")
-    output, saved = replace(output, folder=folder), is_saved_fit(existing_file(file))
+    output = replace(output, folder=folder)
+    saved = is_saved_fit(existing_file(file))
     output.check(
         "report.html", *(f"tables/{path.name}" for path in folder.glob("tables/fit-*.*")), *["fit.nc"] * (not saved)
     )
@@ -155,7 +158,9 @@ def report(
     result = bs.load(file) if saved else bs.fit(bs.read(file, **source), **model, draws=draws, random_seed=seed)
     if not saved:
         result.save(folder / "fit.nc", output.force)
-    others, notes, seed = [], [], result.settings["random_seed"] if seed is None else seed
+    others = []
+    notes = []
+    seed = result.settings["random_seed"] if seed is None else seed
     steps: Options = {"scaling": (bs.analyze_scaling, {"lags": result.settings["lags"]}), "extremes": (bs.extremes, {})}
     for name, (analyse, options) in () if fit_only else steps.items():
         try:

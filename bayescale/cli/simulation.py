@@ -46,11 +46,13 @@ def simulate(
     from bayescale.runtime import resolve_seed
     from bayescale.theory.modes import VARIOGRAMS
 
-    place, seed = output.folder or Path(), resolve_seed(seed)
+    place = output.folder or Path()
+    seed = resolve_seed(seed)
     path = place if place.suffix.lower() == ".csv" else place / "simulated.csv"
     check_writable([path], output.force)
     where: Options = {"shape": numbers("--shape", shape, int), "spacing": numbers("--spacing", spacing)}
-    step, extras = where["spacing"][0], (nugget, tuple(numbers("--anisotropy", anisotropy) or ()))
+    step = where["spacing"][0]
+    extras = (nugget, tuple(numbers("--anisotropy", anisotropy) or ()))
     if choice("variogram", variogram, VARIOGRAMS) == "power":
         model: Any = bs.Power(A, H, *extras)
     else:
@@ -103,7 +105,8 @@ def calibrate(
 
     output.check("calibration")
     checkpoint = output.folder and output.folder / "replications"
-    seed, fitted = saved_seed(checkpoint, seed), None
+    seed = saved_seed(checkpoint, seed)
+    fitted = None
     model: Options = {"variogram": variogram, "family": family, "likelihood": likelihood, "lags": span("--lags", lags)}
     design: Options = {"points": points, "gaps": gaps, "realizations": realizations, "segment": segment_length(segment)}
     if like is None:

@@ -46,6 +46,15 @@ class Field:
         Labels for tables and figures. Units are never converted.
     notes, warnings
         What the reader decided, and what it found suspect.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bayescale as bs
+    >>> bs.Field([0.21, 0.24, 0.19, 0.2], coords=[10.0, 10.5, 11.5, 12.0], name="porosity", length_unit="m")
+    <Field porosity: 4 values, 1-D, step 0.5 m, 1 record(s)>
+    >>> bs.Field(np.ones((20, 30)), spacing=(1.0, 0.1)).dim
+    2
     """
 
     values: Any
@@ -130,8 +139,21 @@ class Field:
         return Layout(tuple(_trimmed(label, self.values[rows], steps) for label, rows in members), steps)
 
     def describe(self) -> dict[str, Any]:
-        """Counts, moments and geometry, as plain values."""
-        values, layout = self._layout.observed, self._layout
+        """Counts, moments and geometry, as plain values.
+
+        Returns
+        -------
+        dict
+            What `bayescale describe --json` prints.
+
+        Examples
+        --------
+        >>> import bayescale as bs
+        >>> bs.Field([1.0, float("nan"), 3.0]).describe()["missing"]
+        1
+        """
+        values = self._layout.observed
+        layout = self._layout
         return {
             "name": self.name,
             "unit": self.unit,
@@ -158,14 +180,17 @@ class Field:
 
 
 def _trimmed(label: str, values: np.ndarray, steps: tuple[float, ...]) -> Record:
-    seen, axes = np.isfinite(values), range(values.ndim)
+    seen = np.isfinite(values)
+    axes = range(values.ndim)
     spans = [np.flatnonzero(seen.any(tuple(a for a in axes if a != axis)))[[0, -1]] for axis in axes]
     origin = tuple(float(span[0] * step) for span, step in zip(spans, steps, strict=True))
     return Record(label, values[tuple(slice(first, last + 1) for first, last in spans)], None, origin)
 
 
 def _on_lattice(points: list[Record]) -> Layout | None:
-    records, steps, dropped = [], [], 0
+    records = []
+    steps = []
+    dropped = 0
     for label, values, coords, *_ in points:
         assert coords is not None
         lattice = find_lattice(coords)
@@ -208,7 +233,8 @@ def as_field(layout: Layout, like: Field | None = None) -> Field:
         parts["values"] = records[0].values
     elif layout.is_grid:
         shape = np.max([record.values.shape for record in records], 0)
-        parts["values"], parts["groups"] = np.full((len(records), *shape), np.nan), labels
+        parts["values"] = np.full((len(records), *shape), np.nan)
+        parts["groups"] = labels
         for slab, record in zip(parts["values"], records, strict=True):
             slab[tuple(map(slice, record.values.shape))] = record.values
     else:

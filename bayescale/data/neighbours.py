@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from bayescale.data.segments import clusters
 
-MEMBERS = 16
+MEMBERS = 16  # points that share one set of neighbours, and so one factorization
 
 
 class Blocks(NamedTuple):
@@ -18,7 +18,8 @@ class Blocks(NamedTuple):
 def ordering(coords: np.ndarray) -> list[list[np.ndarray]]:
     """Levels that approach the max-min order, each halving the spacing, and each cut into clusters."""
     unit = (coords - coords.min(0)) / max(np.ptp(coords, axis=0).max(), 1e-300) * (1 - 1e-9)
-    taken, levels = np.zeros(len(coords), bool), []
+    taken = np.zeros(len(coords), bool)
+    levels = []
     for depth in range(1, 21):
         if taken.mean() > 0.6:
             break
@@ -44,11 +45,13 @@ def blocks(coords: np.ndarray, ratios: np.ndarray, head: int, count: int) -> tup
     """
     levels = ordering(coords)
     parts = [part for level in levels for part in level]
-    order, sizes = np.concatenate(parts), np.cumsum([len(part) for part in parts])
+    order = np.concatenate(parts)
+    sizes = np.cumsum([len(part) for part in parts])
     head = int(sizes[sizes <= head].max(initial=sizes[0]))
     position = np.argsort(order)
     scaled = (coords - coords.min(0)) / ratios[: coords.shape[1]]
-    rows, done = [], 0
+    rows = []
+    done = 0
     for level in levels:
         own = np.concatenate(level)
         if done + len(own) > head:
@@ -66,7 +69,8 @@ def blocks(coords: np.ndarray, ratios: np.ndarray, head: int, count: int) -> tup
             wanted = wanted[position[wanted] < start]
             chosen = wanted[np.sort(np.unique(wanted, return_index=True)[1])][:count]
             row = np.full(count + MEMBERS, -1)
-            row[: len(chosen)], row[count : count + len(part)] = chosen, part
+            row[: len(chosen)] = chosen
+            row[count : count + len(part)] = part
             rows.append(row)
         done += len(own)
     points = np.array(rows, int).reshape(-1, count + MEMBERS)

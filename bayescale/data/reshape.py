@@ -65,7 +65,8 @@ def as_points(layout: Layout) -> Layout:
 
 def per_record(layout: Layout, flat: np.ndarray) -> list[np.ndarray]:
     """Arrays shaped as the records, from one entry for each of `layout.observed`."""
-    arrays, start = [], 0
+    arrays = []
+    start = 0
     for record in layout.records:
         seen = np.isfinite(record.values)
         arrays.append(np.full(seen.shape, np.nan))

@@ -9,7 +9,7 @@ from bayescale.data.layout import Layout, Record
 
 _NULLS = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.25, -9999.99, -99999.0, -999999.0, -32768.0)
 _SMALL_NULLS = (-9.0, -99.0)
-_HUGE = 9e29
+_HUGE = 9e29  # 1e30 is a usual null, and single precision may round it down
 
 
 def undeclared_nulls(values: np.ndarray, small: bool = True) -> list[float]:
@@ -53,7 +53,9 @@ def _some(places: list[str], count: int) -> str:
 
 def _outliers(data: Field, layout: Layout) -> list[str]:
     low, high = np.quantile(layout.observed, [0.05, 0.95])
-    reach, places, count = 2 * (high - low), list[str](), 0
+    reach = 2 * (high - low)
+    places: list[str] = []
+    count = 0
     for record in layout.records if reach > 0 else ():
         flat = record.values.ravel()
         wild = np.flatnonzero((flat < low - reach) | (flat > high + reach))

@@ -19,7 +19,8 @@ def checked_segment(segment: int | str | None) -> Segment:
 
 def clusters(coords: np.ndarray, size: int) -> list[np.ndarray]:
     """Split the points into compact sets of at most `size`, cutting across the widest axis each time."""
-    done, pending = [], [np.arange(len(coords))]
+    done = []
+    pending = [np.arange(len(coords))]
     while pending:
         members = pending.pop()
         parts = -(-len(members) // size)
@@ -53,7 +54,8 @@ def segment_labels(record: Record, segment: Segment) -> np.ndarray:
 
 def observed_labels(layout: Layout, segment: Segment) -> np.ndarray:
     """A segment number for each of `layout.observed`. No two records share one."""
-    parts, start = [], 0
+    parts = []
+    start = 0
     for record in layout.records:
         parts.append(segment_labels(record, segment)[np.isfinite(record.values)] + start)
         start = parts[-1].max() + 1

@@ -120,6 +120,8 @@ class SubGaussianField:
 
     Parameters
     ----------
+    name
+        Of the variable.
     variogram
         A `TPV` or a `Power`, whose parameters may be PyMC variables.
     like
@@ -130,6 +132,17 @@ class SubGaussianField:
         A number, or one for each value.
     neighbours
         How many earlier values each conditional density uses. Very smooth grids and points need over 100.
+    observed, dims, initval
+        PyMC's own.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 200, random_seed=1)
+    >>> with pm.Model() as model:
+    ...     variogram = bs.Power(B=pm.LogNormal("B", 0, 1), H=pm.Uniform("H", 0, 1))
+    ...     values = bs.SubGaussianField("values", variogram, like=log, observed=log.values)
     """
 
     def __new__(cls, name: str, variogram: Variogram, like: Field, **options: Any) -> Any:
@@ -139,6 +152,18 @@ class SubGaussianField:
 
     @classmethod
     def dist(cls, variogram: Variogram, like: Field, **options: Any) -> Any:
+        """The distribution on its own.
+
+        Parameters
+        ----------
+        variogram, like, **options
+            As for the named variable.
+
+        Returns
+        -------
+        TensorVariable
+            A variable that belongs to no model, for `pm.logp` and `pm.draw`.
+        """
         parameters, methods = cls._arguments(variogram, like, False, **options)
         return pm.CustomDist.dist(*parameters, **methods)
 

@@ -16,7 +16,8 @@ from bayescale.theory.subordinators import FAMILIES, log_density
 
 
 class _MixtureRV(RandomVariable):
-    signature, dtype = "(),()->()", "floatX"
+    signature = "(),()->()"
+    dtype = "floatX"
     family: str
 
     @classmethod
@@ -33,12 +34,14 @@ class _MixtureRV(RandomVariable):
 
 
 class NormalLognormalRV(_MixtureRV):
-    name, family = "normal_lognormal", "nln"
+    name = "normal_lognormal"
+    family = "nln"
     _print_name = ("NormalLognormal", "\\operatorname{NormalLognormal}")
 
 
 class StableRV(_MixtureRV):
-    name, family = "symmetric_stable", "stable"
+    name = "symmetric_stable"
+    family = "stable"
     _print_name = ("Stable", "\\operatorname{Stable}")
 
 
@@ -57,6 +60,20 @@ def _centre(rv: Any, size: Any, alpha: Any, scale: Any) -> Any:
 class _Mixture(Continuous):
     @classmethod
     def dist(cls, alpha: Any, scale: Any = 1.0, **kwargs: Any) -> Any:
+        """The distribution on its own.
+
+        Parameters
+        ----------
+        alpha, scale
+            As for the named variable.
+        **kwargs
+            PyMC's own, such as `size`.
+
+        Returns
+        -------
+        TensorVariable
+            A variable that belongs to no model, for `pm.logp` and `pm.draw`.
+        """
         return super().dist(_floats(alpha, scale), **kwargs)
 
 
@@ -64,6 +81,23 @@ class NormalLognormal(_Mixture):
     """exp(V) X, with V ~ Normal(0, 2 - alpha) and X ~ Normal(0, scale), for 0 ≤ alpha ≤ 2.
 
     Increments of a field with a lognormal subordinator have this law (Guadagnini and others, 2015).
+
+    Parameters
+    ----------
+    name
+        Of the variable. `dist` takes the other arguments alone, as PyMC's own distributions do.
+    alpha
+        2 is the normal law, and less is heavier-tailed.
+    scale
+        The standard deviation of X.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import bayescale as bs
+    >>> with pm.Model() as model:
+    ...     alpha = pm.Uniform("alpha", 0.5, 2)
+    ...     increments = bs.NormalLognormal("increments", alpha, scale=1.0, observed=[0.3, -1.2, 4.0])
     """
 
     rv_op = NormalLognormalRV()
@@ -77,6 +111,23 @@ class Stable(_Mixture):
     """Symmetric stable, with characteristic function exp(-|scale t|^alpha), for 0.5 ≤ alpha ≤ 2.
 
     At alpha = 2 it is normal, with variance 2 scale².
+
+    Parameters
+    ----------
+    name
+        Of the variable. `dist` takes the other arguments alone, as PyMC's own distributions do.
+    alpha
+        The tail index: moments of this order and above diverge, unless it is 2.
+    scale
+        Above 0.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import bayescale as bs
+    >>> with pm.Model() as model:
+    ...     alpha = pm.Uniform("alpha", 0.5, 2)
+    ...     increments = bs.Stable("increments", alpha, scale=1.0, observed=[0.3, -1.2, 4.0])
     """
 
     rv_op = StableRV()
@@ -87,7 +138,9 @@ class Stable(_Mixture):
 
 
 class GeneralizedParetoRV(RandomVariable):
-    name, signature, dtype = "generalized_pareto", "(),()->()", "floatX"
+    name = "generalized_pareto"
+    signature = "(),()->()"
+    dtype = "floatX"
     _print_name = ("GeneralizedPareto", "\\operatorname{GeneralizedPareto}")
 
     @classmethod
@@ -100,6 +153,23 @@ class GeneralizedPareto(Continuous):
     """Excesses over a threshold: P(X > x) = (1 + shape x / scale)^(-1/shape), exponential at shape = 0.
 
     Here `shape` is the tail's shape. For the dimensions of the variable, use `size` or `dims`.
+
+    Parameters
+    ----------
+    name
+        Of the variable. `dist` takes the other arguments alone, as PyMC's own distributions do.
+    shape
+        Above 0 the tail is heavy, and below 0 it ends at -scale / shape.
+    scale
+        Above 0.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import bayescale as bs
+    >>> with pm.Model() as model:
+    ...     shape = pm.HalfNormal("shape", 0.5)
+    ...     excess = bs.GeneralizedPareto("excess", shape, scale=2.0, observed=[0.3, 1.2, 9.0])
     """
 
     rv_op = GeneralizedParetoRV()
@@ -109,7 +179,20 @@ class GeneralizedPareto(Continuous):
 
     @classmethod
     def dist(cls, *given: Any, **kwargs: Any) -> Any:
-        """dist(shape, scale). After positional parameters, `shape=` is PyMC's own: the dimensions."""
+        """The distribution on its own, as `dist(shape, scale)`.
+
+        Parameters
+        ----------
+        *given
+            The tail's shape, and the scale.
+        **kwargs
+            The same by name, and PyMC's own. After positional parameters, `shape=` is PyMC's: the dimensions.
+
+        Returns
+        -------
+        TensorVariable
+            A variable that belongs to no model, for `pm.logp` and `pm.draw`.
+        """
         shape = given[0] if given else kwargs.pop("shape")
         scale = given[1] if len(given) > 1 else kwargs.pop("scale", 1.0)
         return super().dist(_floats(shape, scale), **kwargs)

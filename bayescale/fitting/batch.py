@@ -28,13 +28,42 @@ def fit_many(
     progressbar: bool = True,
     **options: Any,
 ) -> dict[str, Fit | str]:
-    """`fit` each field, with the same options and seed. One that fails gives the reason in place of its `Fit`.
+    """`fit` each field, with the same options and seed. One that fails does not stop the others.
 
-    `executor` is as in `calibrate`. `finished(name, result)` is called as each ends, so that it can be saved.
+    Parameters
+    ----------
+    data
+        The fields, by name.
+    executor
+        As in `calibrate`.
+    finished
+        Called as `finished(name, result)` when each fit ends, so that it can be saved.
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+    progressbar
+        Whether to show progress on standard error.
+    **options
+        Those of `fit`.
+
+    Returns
+    -------
+    dict
+        For each name, its `Fit`, or the reason why it failed.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+    >>> wells = {"A": log, "B": bs.Field([0.2] * 100)}
+    >>> fits = bs.fit_many(wells, variogram="power", family="gaussian", executor=1, random_seed=1)
+    >>> fits["B"]
+    'value is constant, so it has no scaling; choose another column or interval.'
     """
     if unknown := set(options) - set(inspect.signature(fit).parameters):
         raise InputError(f"fit has no option {', '.join(sorted(unknown))}; see help(bayescale.fit).")
-    names, results, options = list(data), dict[str, Fit | str](), options | {"random_seed": resolve_seed(random_seed)}
+    names = list(data)
+    results: dict[str, Fit | str] = {}
+    options = options | {"random_seed": resolve_seed(random_seed)}
 
     def collect(index: int, outcome: Any) -> None:
         results[names[index]] = outcome.reason if isinstance(outcome, Failure) else Fit(*outcome)

@@ -35,8 +35,13 @@ _CRITERIA = ("variogram", "family", "nll", "aic", "bic", "kic", "log_evidence", 
 class Comparison(Result):
     """The outcome of `compare`.
 
-    `table` has a row for each candidate, the most probable first. `log_evidence` is Laplace's;
-    `bridge` is from the posterior draws, and gives `probability`. `H` is averaged over the candidates.
+    Attributes
+    ----------
+    table
+        A row for each candidate, the most probable first. `log_evidence` is Laplace's; `bridge` is from the
+        posterior draws, and gives `probability`.
+    H
+        Its `median`, `q05` and `q95`, averaged over the candidates.
     """
 
     data: Field
@@ -48,7 +53,13 @@ class Comparison(Result):
     seed: int
 
     def to_dict(self) -> dict[str, Any]:
-        """What `bayescale compare --json` prints."""
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale compare --json` prints.
+        """
         return plain(
             {"seed": self.seed, "models": self.table, "H": self.H, "notes": self.notes, "warnings": self.warnings}
         )
@@ -122,7 +133,8 @@ def _probabilities(table: pd.DataFrame, study: Study) -> np.ndarray:
 
 
 def _disagreements(table: pd.DataFrame, study: Study) -> list[str]:
-    rivals, found = table if study.families is None else table[table.family == table.family[0]], []
+    rivals = table if study.families is None else table[table.family == table.family[0]]
+    found = []
     if (by_kic := rivals.kic.idxmin()) != 0:
         first, other = (f"{table.variogram[k]}, {table.family[k]}" for k in (0, by_kic))
         found.append(
@@ -159,9 +171,36 @@ def compare(
 ) -> Comparison:
     """Sample every candidate, and compare them by NLL, AIC, BIC, KIC and evidence.
 
-    The arguments are those of `fit`; `draws` is for each of two chains. Only the field likelihood, the
-    default here, puts all families on the same data. Under "lags" the probability is that of the family,
-    from the whitened increments, times that of the variogram within it.
+    Parameters
+    ----------
+    data
+        From `read`, `Field` or `simulate`.
+    variogram, family
+        As in `fit`; "auto" compares all three.
+    likelihood
+        Only "field" puts all families on the same data. Under "lags" the probability is that of the family,
+        from the whitened increments, times that of the variogram within it.
+    lags, priors, segment, nugget, anisotropy, coarsen
+        As in `fit`. Giving `lags` chooses that likelihood.
+    draws
+        For each of a candidate's two chains.
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+    progressbar
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Comparison
+        A row for each candidate, and H averaged over them.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+    >>> comparison = bs.compare(log, family="gaussian", likelihood="lags", random_seed=1)
+    >>> len(comparison.table), round(float(comparison.table.probability.sum()), 6)
+    (3, 1.0)
     """
     if lags is not None:
         likelihood = "lags"

@@ -31,9 +31,11 @@ _LEAST_SEGMENT = 8  # the shortest that the search tries
 def parameter_warnings(study: Study, priors: dict[str, Prior], table: pd.DataFrame, unit: str) -> Iterator[str]:
     said = {name for name in priors if PARAMETERS[name].nuisance}
     unit = f" {unit}".rstrip()
-    shortest, longest = study.scales.shortest, study.scales.longest
+    shortest = study.scales.shortest
+    longest = study.scales.longest
     if "lambda_l" in table.index:
-        lower, upper = table.loc["lambda_l"], table.loc["lambda_u"]
+        lower = table.loc["lambda_l"]
+        upper = table.loc["lambda_u"]
         if lower.q05 < shortest / 5 and lower.q95 > _OPEN_RATIO * lower.q05:
             said.add("lambda_l")
             yield (

@@ -46,6 +46,8 @@ def fit(
 
     Parameters
     ----------
+    data
+        From `read`, `Field` or `simulate`.
     variogram
         "tpv-gaussian", "tpv-exponential", "power", or "auto" for all three.
     family
@@ -70,6 +72,23 @@ def fit(
         "independent" makes the ML table the papers' least squares, with V = I. The posterior is the same.
     draws, tune, chains, target_accept
         Of NUTS; `draws` is for each chain. Left unset, it grows until the diagnostics pass.
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+    progressbar
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Fit
+        The posterior, the ML table, the checks and the warnings.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+    >>> fit = bs.fit(log, family="gaussian", priors={"H": "beta(2, 2)"}, random_seed=1)
+    >>> round(float(fit.summary()["median"]["H"]), 1)
+    0.3
     """
     request = Request(
         variogram=variogram,

@@ -55,8 +55,20 @@ class Fit(Result):
         Under the lag likelihood, the families ranked on the whitened increments.
     checks
         The p-value of each posterior predictive check.
-    settings, priors, warnings, notes, data
-        What was fitted, and how.
+    data
+        The `Field` that was fitted.
+    settings, priors
+        The arguments, with what was chosen for each "auto", and each prior as text.
+    notes, warnings
+        How the fit was made, and what to know before quoting it.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+    >>> fit = bs.fit(log, "power", "gaussian", random_seed=1)
+    >>> fit.settings["likelihood"], fit.priors["H"]
+    ('lags', 'uniform(0, 1)')
     """
 
     def __init__(self, groups: dict[str, xr.Dataset], data: Field, record: dict[str, Any]) -> None:
@@ -107,17 +119,68 @@ class Fit(Result):
         return pymc_model(self._spec, self._groups["constant_data"], self._layout, self.settings["segment"])
 
     def summary(self) -> pd.DataFrame:
-        """The median, the 90% interval, the bulk effective sample size and R-hat of each parameter."""
+        """The median, the 90% interval, the bulk effective sample size and R-hat of each parameter.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter, with `median`, `q05`, `q95`, `ess_bulk` and `r_hat`.
+
+        Examples
+        --------
+        >>> import bayescale as bs
+        >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+        >>> fit = bs.fit(log, "power", "gaussian", random_seed=1)
+        >>> round(float(fit.summary()["median"]["H"]), 1)
+        0.3
+        """
         return summary_table(self._groups["posterior"])
 
     def variogram(self, draw: int | None = None) -> Variogram:
-        """The variogram of G at the posterior medians, or at one draw, counted through the chains in turn."""
+        """The fitted variogram.
+
+        Parameters
+        ----------
+        draw
+            Its number, counted through the chains in turn. By default, the posterior medians.
+
+        Returns
+        -------
+        TPV or Power
+            Of the Gaussian field G, with no factor for W.
+
+        Examples
+        --------
+        >>> import bayescale as bs
+        >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+        >>> fit = bs.fit(log, "power", "gaussian", random_seed=1)
+        >>> round(fit.variogram().H, 1)
+        0.3
+        """
         return self._spec.public_variogram(self._theta(draw))
 
     def to_gstools(self, draw: int | None = None) -> Any:
         """A GSTools model of the field's own variogram, E[W] γ, for kriging.
 
         A stable field has no variance, so its model is that of G: right for the weights, not for the errors.
+
+        Parameters
+        ----------
+        draw
+            Its number, counted through the chains in turn. By default, the posterior medians.
+
+        Returns
+        -------
+        gstools.CovModel
+            In the data's dimension, with the fitted anisotropy.
+
+        Examples
+        --------
+        >>> import bayescale as bs
+        >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+        >>> fit = bs.fit(log, "power", "gaussian", random_seed=1)
+        >>> fit.to_gstools().dim
+        1
         """
         theta = self._theta(draw)
         mean_w = float(np.exp(FAMILIES[self._spec.family].log_moment(1.0, theta.alpha)))
@@ -128,12 +191,34 @@ class Fit(Result):
         return variogram.to_gstools(self.data.dim)
 
     def save(self, path: str | Path, force: bool = False) -> None:
-        """Write one netCDF file that `load` and ArviZ open. `force` replaces an existing one."""
+        """Write one netCDF file that `load` and ArviZ open.
+
+        Parameters
+        ----------
+        path
+            The file, usually named `.nc`. It is written whole or not at all.
+        force
+            Whether to replace an existing one.
+
+        Examples
+        --------
+        >>> from tempfile import mkdtemp
+        >>> import bayescale as bs
+        >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+        >>> fit = bs.fit(log, "power", "gaussian", random_seed=1)
+        >>> fit.save(f"{mkdtemp()}/fit.nc")
+        """
         check_writable([Path(path)], force)
         write_fit(Path(path), self._groups, self.data, self._record)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `bayescale fit --json` prints."""
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale fit --json` prints.
+        """
         diverging = self._groups["sample_stats"]["diverging"]
         return plain({
             "data": self.data.describe(),
@@ -160,11 +245,13 @@ class Fit(Result):
         return {"length": length, "variance": variance, "coefficient": coefficient}.get(declared, declared)
 
     def _sections(self) -> list[Section]:
-        settings, table = self.settings, self.summary()
+        settings = self.settings
+        table = self.summary()
         table["ess_bulk"] = table.ess_bulk.round()
         table["unit"] = table.index.map(self._units)
         table["prior"] = [self.priors.get(name, "") for name in table.index]
-        diverging, power = self._groups["sample_stats"]["diverging"], self._record["power_law_H"]
+        diverging = self._groups["sample_stats"]["diverging"]
+        power = self._record["power_law_H"]
         lines = [
             f"{diverging.size} draws, {int(diverging.sum())} divergent; seed {settings['random_seed']}.",
             f"Power-law H, with no cutoffs: {power['median']:.3f} (90%: {power['q05']:.3f} to {power['q95']:.3f}).",
@@ -184,7 +271,28 @@ class Fit(Result):
 
 
 def load(path: str | Path) -> Fit:
-    """Open a fit that `Fit.save` or `bayescale fit --out` wrote."""
+    """Open a fit that `Fit.save` or `bayescale fit --out` wrote.
+
+    Parameters
+    ----------
+    path
+        A file from this release or an earlier one.
+
+    Returns
+    -------
+    Fit
+        The whole fit, its data and its PyMC model included.
+
+    Examples
+    --------
+    >>> from tempfile import mkdtemp
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+    >>> fit = bs.fit(log, "power", "gaussian", random_seed=1)
+    >>> fit.save(path := f"{mkdtemp()}/fit.nc")
+    >>> bs.load(path).summary().equals(fit.summary())
+    True
+    """
     parts = read_fit(path)
     with parsing(Path(path), "a saved fit"):
         return Fit(*parts)

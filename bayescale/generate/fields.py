@@ -17,7 +17,7 @@ from bayescale.runtime import Seed, resolve_seed
 from bayescale.theory.subordinators import checked_alpha
 from bayescale.theory.variograms import Variogram, as_curve
 
-_TOLERATED = 0.01
+_TOLERATED = 0.01  # relative error of the variogram; less is lost in its sampling error
 
 
 def simulate(
@@ -52,11 +52,29 @@ def simulate(
         How many neighbouring values share one W. By default a whole realization does, as in the papers.
     realizations
         Each becomes one group of the result.
+    mean
+        Added to every value.
     noise
         Return the increments over one step of a log (tfGn) in place of the log (tfBm).
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+
+    Returns
+    -------
+    Field
+        The log, grid or points, with one group for each realization if there are several.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> tpv = bs.TPV(A=1.0, H=0.3, lambda_l=0.5, lambda_u=50.0)
+    >>> bs.simulate(tpv, 4096, spacing=0.5, family="nln", alpha=1.6, segment=32, random_seed=1)
+    <Field value: 4,096 values, 1-D, step 0.5, 1 record(s)>
     """
-    curve, alpha = as_curve(variogram), checked_alpha(family, alpha)
-    count, rng = whole("realizations", realizations), np.random.default_rng(resolve_seed(random_seed))
+    curve = as_curve(variogram)
+    alpha = checked_alpha(family, alpha)
+    count = whole("realizations", realizations)
+    rng = np.random.default_rng(resolve_seed(random_seed))
     if (shape is None) == (coords is None) or (coords is not None and spacing is not None):
         raise InputError("Give either shape (and spacing) for a log or a grid, or coords for points.")
     if coords is None:

@@ -24,7 +24,8 @@ def _kernels(curve: Curve, shortest: float, longest: float) -> tuple[np.ndarray,
     modes = next(shape for shape in MODES.values() if shape.p == curve.p)
     lower, upper = (math.exp(min(float(x), 600)) for x in (curve.log_lower, curve.log_upper))
     low, high = modes.kernel_range(lower, upper)
-    low, high = max(low, shortest / 5), min(high, 300 * longest)
+    low = max(low, shortest / 5)
+    high = min(high, 300 * longest)
     if high <= low:
         return np.zeros(0), np.zeros(0)
     edges = np.linspace(math.log(low), math.log(high), math.ceil(math.log(high / low)) + 1)
@@ -49,10 +50,14 @@ def _periodic_spectra(size: int, ell: np.ndarray) -> np.ndarray:
 
 
 class Grid:
-    def __init__(self, curve: Curve, sill: float, shape: tuple[int, ...], steps: tuple[float, ...], causal: bool):
-        self.shape, cells = shape, np.array(shape)
+    def __init__(
+        self, curve: Curve, sill: float, shape: tuple[int, ...], steps: tuple[float, ...], causal: bool
+    ) -> None:
+        self.shape = shape
+        cells = np.array(shape)
         unit = np.array(steps) / np.asarray(curve.ratios)[: len(shape)]
-        shortest, longest = unit.min(), float(np.linalg.norm(cells * unit))
+        shortest = unit.min()
+        longest = float(np.linalg.norm(cells * unit))
         ell, variance = _kernels(curve, shortest, longest)
 
         lags = np.geomspace(shortest, longest, 40)
@@ -86,7 +91,8 @@ class Grid:
         ]
 
     def colour(self, innovations: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        count, axes = len(innovations), tuple(range(1, innovations.ndim))
+        count = len(innovations)
+        axes = tuple(range(1, innovations.ndim))
         transform = fft.rfftn(innovations, axes=axes)
         transform *= self.filter
         short = fft.irfftn(transform, self.size, axes, overwrite_x=True)[(slice(None), *map(slice, self.shape))]

@@ -21,7 +21,8 @@ class Line:
     """The ring grows until no eigenvalue that matters is negative; `error` is what is left."""
 
     def __init__(self, curve: Curve, sill: float, n: int, step: float, measurement: Measurement) -> None:
-        self.n, self.sill = n, sill
+        self.n = n
+        self.sill = sill
         half = fft.next_fast_len(max(n, 4), real=True)
         while True:
             self.gamma = measured_semivariances(curve, measurement, step, half + 2)
@@ -49,7 +50,8 @@ class Line:
 
     def _first_value(self, transform: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The value at the origin, correlated with the increments so that the field is stationary."""
-        (size,), power = self.size, np.abs(self.filter) ** 2
+        (size,) = self.size
+        power = np.abs(self.filter) ** 2
         around = np.minimum(np.arange(size), size - np.arange(size))
         cross = fft.rfft(np.roll(self.gamma[around], 1) - self.gamma[around])
         weights = fft.irfft(cross * self.filter.conj() / (power + 1e-13 * power.max()), size)

@@ -11,12 +11,14 @@ from bayescale.data.neighbours import Blocks, blocks
 from bayescale.theory.curve import Curve
 from bayescale.theory.kriging import contrast_covariance, distance_span, pairwise, with_identity
 
-DENSE, NEIGHBOURS = 2500, 48
+DENSE = 2500  # points whose Cholesky factor still takes under a second
+NEIGHBOURS = 48  # more than the likelihood's, so that simulations can show its errors
 
 
 def _cholesky(matrix: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
     """The factor, and the nugget that had to be added for one to exist."""
-    identity, jitter = np.eye(matrix.shape[-1]), 0.0
+    identity = np.eye(matrix.shape[-1])
+    jitter = 0.0
     while True:
         try:
             return np.linalg.cholesky(matrix + jitter * (identity + 1)), jitter
@@ -46,9 +48,11 @@ class Points:
         """The sparse triangular system that predicts each later point from earlier ones."""
         self.order = np.r_[self.head, rest.points[:, NEIGHBOURS:][rest.member]]
         position = np.argsort(self.order)
-        weights, sd = [], []
+        weights = []
+        sd = []
         for part in np.array_split(np.arange(len(rest.points)), len(rest.points) // 200 + 1):
-            points, member = rest.points[part], rest.member[part]
+            points = rest.points[part]
+            member = rest.member[part]
             gamma = pairwise(curve, coords[points], self.span)
             factor = _cholesky(with_identity(contrast_covariance(gamma) / self.top, points[:, 1:] >= 0), 1.0)[0]
             rows = np.linalg.inv(factor)[:, NEIGHBOURS - 1 :]
@@ -57,7 +61,8 @@ class Points:
             weights.append(np.concatenate([-rows.sum(-1, keepdims=True), rows], -1)[member])
             sd.append(diagonal[member] * np.sqrt(self.top))
         columns = position[np.repeat(rest.points, rest.member.sum(1), 0)]
-        values, first = np.concatenate(weights), len(self.head)
+        values = np.concatenate(weights)
+        first = len(self.head)
         row, slot = np.nonzero(values)
         matrix = sparse.csr_array((values[row, slot], (row + first, columns[row, slot])), self.size * 2)
         self.recursion = sparse.csr_array(sparse.tril(matrix, -1) + sparse.eye_array(self.size[0]))
@@ -65,12 +70,15 @@ class Points:
 
         # The variogram that the recursion implies, at sample pairs both far apart and close together.
         rng = np.random.default_rng(0)
-        count, placed = min(256, 20_000_000 // self.size[0] + 8), coords[self.order] / curve.ratios[: coords.shape[1]]
-        one, pairs = rng.integers(first, self.size[0], count), np.arange(count)
+        count = min(256, 20_000_000 // self.size[0] + 8)
+        placed = coords[self.order] / curve.ratios[: coords.shape[1]]
+        one = rng.integers(first, self.size[0], count)
+        pairs = np.arange(count)
         near = KDTree(placed).query(placed[one], 64)[1][pairs, rng.integers(1, 64, count)]
         other = np.where(pairs % 2, near, rng.integers(0, self.size[0], count))
         load = np.zeros((self.size[0], count))
-        load[one, pairs], load[other, pairs] = 1, -1
+        load[one, pairs] = 1
+        load[other, pairs] = -1
         load = spsolve_triangular(self.recursion.T.tocsr(), load, lower=False, unit_diagonal=True)
         implied = ((self.factor.T @ load[1:first]) ** 2).sum(0) + self.sd**2 @ load[first:] ** 2
         vectors = coords[self.order[one]] - coords[self.order[other]]

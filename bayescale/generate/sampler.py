@@ -60,7 +60,8 @@ class FieldSampler:
             return generator, _padded_tiles(record, generator.size, segment)
 
         built: dict[object, tuple[Generator, np.ndarray]] = {}
-        self.layout, self.parts = layout, []
+        self.layout = layout
+        self.parts = []
         for record in layout.records:
             key = (record.values.shape, record.shift) if record.coords is None else record.coords.tobytes()
             self.parts.append(built[key] if key in built else built.setdefault(key, build(record)))
@@ -82,7 +83,8 @@ class FieldSampler:
         `levels` is shaped as the records, with NaN where no innovation was seen. A segment with none
         borrows the level of a random other one.
         """
-        everywhere, plans = np.concatenate([np.unique(level[level > 0]) for level in levels]), []
+        everywhere = np.concatenate([np.unique(level[level > 0]) for level in levels])
+        plans = []
         for (generator, labels), level in zip(self.parts, levels, strict=True):
             cells = np.ravel_multi_index(np.nonzero(level > 0), generator.size)
             ranked = np.argsort(labels.flat[cells], kind="stable")

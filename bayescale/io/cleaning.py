@@ -13,7 +13,8 @@ from bayescale.errors import InputError
 
 
 def null_codes(null: Any) -> tuple[list[float], list[str]]:
-    codes, words = [], []
+    codes = []
+    words = []
     items: Any = [] if null is None else [null] if np.isscalar(null) else null
     for item in items:
         try:

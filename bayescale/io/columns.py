@@ -19,7 +19,7 @@ _ROLES = {
     "along": ("distance", "position", "time", "year"),
 }
 _LENGTHS = ("m", "cm", "mm", "km", "ft", "feet")
-_MATRIX_WIDTH = 8
+_MATRIX_WIDTH = 8  # a table with no header and this many columns is a grid
 
 
 def _words(name: str) -> list[str]:
@@ -98,7 +98,8 @@ def select(
     null_words: Sequence[str],
 ) -> Parts:
     """The arguments of a `Field` from a table."""
-    width, shape = len(table.names), shape or table.shape
+    width = len(table.names)
+    shape = shape or table.shape
     if not table.named and value is None and coords is None and width > 1 and (shape or width >= _MATRIX_WIDTH):
         matrix = np.stack([table.numbers(i, null_words) for i in range(width)], 1)
         table.notes.append(f"Read as a matrix of {len(matrix)} rows (the first axis) and {width} columns.")

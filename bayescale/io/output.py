@@ -68,7 +68,8 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 
 def long_table(data: Field) -> pd.DataFrame:
     """One row for each value, in the form that `read` takes back."""
-    layout, frames = layout_of(data), []
+    layout = layout_of(data)
+    frames = []
     for record in layout.records:
         points = record.coords
         if points is None:

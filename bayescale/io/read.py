@@ -58,6 +58,19 @@ def read(
         "." or ",", where the text is ambiguous.
     sheet
         The sheet of a workbook.
+
+    Returns
+    -------
+    Field
+        The values, with `notes` on what was decided and `warnings` of what is suspect.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayescale as bs
+    >>> table = pd.DataFrame({"Depth (m)": [10.0, 10.5, 11.0], "Phi": [0.21, 0.24, 0.19]})
+    >>> bs.read(table, value="phi")  # or bs.read("well.las", value="NPHI")
+    <Field Phi: 3 values, 1-D, step 0.5 m, 1 record(s)>
     """
     if decimal is not None:
         choice("decimal mark", decimal, (".", ","))
@@ -69,12 +82,15 @@ def read(
     if isinstance(opened, Table):
         names = coords.split(",") if isinstance(coords, str) else coords
         parts = select(opened, value, names, group, shape, words)
-        notes, warnings = opened.notes, opened.warnings
+        notes = opened.notes
+        warnings = opened.warnings
         if "coords" not in parts and spacing is None and parts["values"].ndim == 1 < len(opened.names):
             warnings.append("No coordinate column was found, so the rows are taken as evenly spaced; name one "
                             "with --coords, or give --spacing.")  # fmt: skip
     else:
-        parts, notes, warnings = opened, [], list(opened.pop("warnings", ()))
+        parts = opened
+        notes = []
+        warnings = list(opened.pop("warnings", ()))
         if coords is not None or (group is not None and "groups" not in parts):
             raise InputError("An array has no columns; leave out --coords and --group, or give a table.")
         if shape:

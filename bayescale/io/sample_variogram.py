@@ -27,7 +27,8 @@ class SampleVariogram(NamedTuple):
         low, high = limits or (-np.inf, np.inf)
         kept = np.isfinite(self.lags + self.gamma) & (self.lags != 0) & (self.lags >= low) & (self.lags <= high)
         order = np.argsort(self.lags[kept], kind="stable")
-        lags, gamma = self.lags[kept][order], self.gamma[kept][order]
+        lags = self.lags[kept][order]
+        gamma = self.gamma[kept][order]
         if len(lags) < 5 or lags.min() < 0 or gamma.min() < 0 or np.ptp(gamma) == 0 or np.ptp(lags) == 0:
             raise InputError(
                 "A sample variogram needs five or more positive lags, with semivariances that vary and are not "

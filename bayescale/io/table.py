@@ -79,7 +79,8 @@ class Table:
         return cells.astype(str).str.strip().where(cells.notna(), "").to_numpy(str)
 
     def numbers(self, column: int, null_words: Sequence[str] = ()) -> np.ndarray:
-        cells, name = self.frame.iloc[:, column], self.names[column]
+        cells = self.frame.iloc[:, column]
+        name = self.names[column]
         if cells.dtype.kind in "fiub":
             values = cells.to_numpy(float, na_value=np.nan, copy=True)
         else:

@@ -17,7 +17,7 @@ from bayescale.theory.kriging import (
     with_identity,
 )
 
-_DENSE = 128
+_DENSE = 128  # points up to which the exact density is no dearer than the blocks
 
 
 class BlockSolver(NamedTuple):
@@ -64,7 +64,9 @@ class BlockPlan:
     def __init__(self, layout: Layout, ratios: np.ndarray, neighbours: int) -> None:
         places = [np.asarray(record.coords) for record in layout.records]
         places = [coords - coords.min(0) for coords in places]
-        longest, start, rows = max(len(coords) for coords in places), 0, []
+        longest = max(len(coords) for coords in places)
+        start = 0
+        rows = []
         self.exact = longest <= max(_DENSE, 3 * neighbours)
         for coords in places:
             if self.exact:
@@ -75,7 +77,8 @@ class BlockPlan:
             start += len(coords)
         every = np.vstack(rows)
         last = longest - 1 if self.exact else MEMBERS
-        self.used, self.member = every[:, 1:] >= 0, every[:, -last:] >= 0
+        self.used = every[:, 1:] >= 0
+        self.member = every[:, -last:] >= 0
         self.points = np.where(every < 0, every[:, :1], every)
         self.members = self.points[:, -last:]
         distinct, self.pair = distinct_separations(separations(np.concatenate(places)[self.points]))

@@ -74,7 +74,8 @@ def enough_neighbours(layout: Layout, curve: Curve, ratios: np.ndarray) -> tuple
         return float(total) / size
 
     most = _affordable_neighbours(layout)
-    chosen, gain = NEIGHBOURS[0], 0.0
+    chosen = NEIGHBOURS[0]
+    gain = 0.0
     for chosen in (count for count in NEIGHBOURS if count <= most):
         gain = log_sd(chosen) - log_sd(min(2 * chosen, _MOST_NEIGHBOURS))
         if gain < _NEGLIGIBLE_GAIN:

@@ -85,11 +85,13 @@ class LagData:
         if not layout.measurement.is_point_support:
             nodes, weights = measured_lag_map(layout.measurement, layout.steps[0], design.lags)
             design = replace(design, nodes=nodes, weights=weights)
-        self.design, self.white = design, white
+        self.design = design
+        self.white = white
         self._labels = observed_labels(white.layout, white.segment)
         squares, dof = mean_squares(white.residuals, self._labels)
         self._counted = dof >= min(3, dof.max())
-        self.x, self.dof = np.log(squares[self._counted]), dof[self._counted]
+        self.x = np.log(squares[self._counted])
+        self.dof = dof[self._counted]
         self.x -= self.x.mean()
         self.weight = dependence_weight(white.layout, white.segment, self.x)
 
@@ -171,9 +173,11 @@ class LagData:
         return replace(summary, bias=summary.statistic - corrected, covariance=undo @ summary.covariance @ undo.T)
 
     def summaries(self, pilot: Curve, orders: Sequence[float], count: int, seed: int) -> dict[float, LagSummary]:
-        design, sims = self.design, self._departures(pilot, orders, count, seed)[1]
+        design = self.design
+        sims = self._departures(pilot, orders, count, seed)[1]
         # A covariance from a finite sample makes intervals too narrow (Percival and others, 2022).
-        size, fitted = len(design.lags), min(4, len(design.lags))
+        size = len(design.lags)
+        fitted = min(4, len(design.lags))
         extra = (count - size - 2) / ((count - size - 1) * (count - size - 4)) * (size - fitted)
         inflation = (count - 1) * (1 + extra) / (count - size + fitted - 1) * (1 + 1 / count)
         # Given the mean squares, the common level of all lags is almost exact, and confines the posterior to a thin

@@ -42,7 +42,8 @@ def dependence_weight(layout: Layout, segment: Segment, x: np.ndarray) -> float:
     """1 over the number of neighbouring segments that together say as much about W as one independent one."""
     if segment is None or len(x) < 12:
         return 1.0
-    scores, time = ndtri(rankdata(x) / (len(x) + 1)), 1.0
+    scores = ndtri(rankdata(x) / (len(x) + 1))
+    time = 1.0
     for lag in range(1, len(x) // 4):
         correlation = scores[lag:] @ scores[:-lag] / (scores @ scores)
         if correlation < (2.5 if lag == 1 else 1) / np.sqrt(len(x)):

@@ -15,11 +15,13 @@ class CorrelatedErrors(NamedTuple):
     def log_density(self, residuals: Array, tau: Array) -> Array:
         """Normal, with covariance Σ + τ² I."""
         xp = namespace(self, residuals, tau)
-        turned, variance = xp.asarray(self.basis) @ residuals, self.variances + tau**2
+        turned = xp.asarray(self.basis) @ residuals
+        variance = self.variances + tau**2
         return -(turned**2 / variance + xp.log(2 * math.pi * variance) * (self.basis**2).sum(1)).sum() / 2
 
 
 def correlated_errors(covariance: np.ndarray, size: int = 0) -> CorrelatedErrors:
     """Padded to `size` statistics, if that is given."""
-    (variances, vectors), size = np.linalg.eigh(covariance), size or len(covariance)
+    variances, vectors = np.linalg.eigh(covariance)
+    size = size or len(covariance)
     return CorrelatedErrors(pad(pad(vectors, size).T, size), pad(np.maximum(variances, 0), size, 1))

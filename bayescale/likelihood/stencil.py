@@ -38,7 +38,8 @@ class Semivariances(NamedTuple):
     entry: Array
 
     def __call__(self, curve: Curve) -> Array:
-        xp, gamma = namespace(self, curve), curve.along(self.nodes)
+        xp = namespace(self, curve)
+        gamma = curve.along(self.nodes)
         distinct = xp.concatenate([np.zeros(1), gamma]) if self.mixing is None else xp.asarray(self.mixing) @ gamma
         return distinct[self.entry]
 
@@ -49,14 +50,16 @@ class Stencil:
     Rows follow `layout.observed`, and `available[row, feature]` says which features a row has.
     """
 
-    def __init__(self, layout: Layout, count: int, ratios: np.ndarray, reach: float = 0.8):
-        self.steps, self.measurement = np.array(layout.steps), layout.measurement
+    def __init__(self, layout: Layout, count: int, ratios: np.ndarray, reach: float = 0.8) -> None:
+        self.steps = np.array(layout.steps)
+        self.measurement = layout.measurement
         shape = np.max([record.values.shape for record in layout.records], 0)
         masks = [np.isfinite(record.values) for record in layout.records]
         self.offsets = None
         if layout.is_log:
             edges = _window_edges(count, min(int(reach * shape[0]), _LONGEST // self.measurement.coarsen))
-            self.near, self.far = edges[:-1], edges[1:] - 1
+            self.near = edges[:-1]
+            self.far = edges[1:] - 1
             seen = np.concatenate(masks)
             depth = np.concatenate([np.flatnonzero(mask) for mask in masks])
         else:
@@ -67,12 +70,14 @@ class Stencil:
             depth = np.flatnonzero(seen)
         self.cells = np.flatnonzero(seen)
         between = np.interp(np.arange(len(seen)), self.cells, np.arange(len(self.cells)))
-        self.left, self.share = between.astype(int), between % 1
+        self.left = between.astype(int)
+        self.share = between % 1
         self.right = np.minimum(self.left + 1, len(self.cells) - 1)
 
         self.available = depth[:, None] >= self.far
         if not seen.all():
-            counts, joined = np.r_[0, np.cumsum(seen)], seen[self.cells - 1]
+            counts = np.r_[0, np.cumsum(seen)]
+            joined = seen[self.cells - 1]
             for k, (near, far) in enumerate(zip(self.near, self.far, strict=True)):
                 held = counts[np.maximum(self.cells - near + 1, 0)] - counts[np.maximum(self.cells - far, 0)]
                 # A small hole in a window is filled by a straight line, which must not end on the target.

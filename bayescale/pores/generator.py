@@ -41,8 +41,23 @@ def generate_pores(
         one value, or one for each axis.
     threshold, porosity
         Give one: the level, once the smoothed noise is rescaled to run from 0 to 1, or the porosity to reach.
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+
+    Returns
+    -------
+    numpy.ndarray
+        Booleans, over x, y and z.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> volume = bs.generate_pores(48, 0.04, porosity=0.3, random_seed=1)
+    >>> volume.shape, round(float(volume.mean()), 3)
+    ((48, 48, 48), 0.3)
     """
-    sizes, widths = np.atleast_1d(size).tolist(), np.atleast_1d(kernel_width).tolist()
+    sizes = np.atleast_1d(size).tolist()
+    widths = np.atleast_1d(kernel_width).tolist()
     if len(sizes) not in (1, 3) or len(widths) not in (1, 3):
         raise InputError("The size and the kernel width each take one value or three; give that many.")
     shape = [whole("Each size", n, 16) for n in sizes * (3 // len(sizes))]

@@ -26,7 +26,7 @@ _SIDE = 256  # of the central cube that is used, since every simulation is as la
 _SIMULATIONS = 64  # for the covariance of ten statistics
 _CHECKED = 39  # of them get the slower scaling analysis; with the rock they make 40, so the least p-value is 0.025
 _LAG_FACTORS = np.array([0.5, 1.5, 3])  # of the kernel's width: on the rise, at the bend and near the sill
-_NOTABLE_MISFIT = 0.01
+_NOTABLE_MISFIT = 0.01  # τ below it moves no width by more than its interval
 _AXIS = np.repeat(range(len(AXES)), len(_LAG_FACTORS))  # of each lag
 _WIDTHS = tuple(f"width_{axis}" for axis in AXES)
 
@@ -80,8 +80,12 @@ def _scaling(mask: np.ndarray, limits: tuple[float, float] | None) -> list[float
 class PoreFit(Result):
     """The outcome of `fit_pores`.
 
-    `posterior` has `summary()`, `idata` and `model`; `width_*` are in voxels, and `kernel_width_*` are as
-    `generate_pores` takes them for this volume. `checks` sets the rock beside generated volumes.
+    Attributes
+    ----------
+    posterior
+        A `Sampled`. `width_*` are in voxels, and `kernel_width_*` are as `generate_pores` takes them for this volume.
+    checks
+        The rock's H and SSA beside those of generated volumes.
     """
 
     posterior: Sampled
@@ -90,6 +94,13 @@ class PoreFit(Result):
     seed: int
 
     def to_dict(self) -> dict[str, Any]:
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale pores --infer --json` prints for this part.
+        """
         found = {"posterior": self.posterior.summary().to_dict("index"), "checks": self.checks}
         return plain(found | {"seed": self.seed, "warnings": self.warnings})
 
@@ -176,6 +187,28 @@ def fit_pores(pores: PoreSpace, *, random_seed: Seed = None, progressbar: bool =
 
     The data are the porosity and the chance that two voxels differ, at three lags along each axis. Their
     bias and covariance come from generated volumes, and a misfit τ is sampled, as in the lag likelihood.
+
+    Parameters
+    ----------
+    pores
+        The result of `measure_pores`.
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+    progressbar
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    PoreFit
+        The posterior, and a check of whether generated volumes scale as this one does.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> volume = bs.generate_pores(48, 0.04, porosity=0.3, random_seed=1)
+    >>> inverse = bs.fit_pores(bs.measure_pores(volume), random_seed=1)
+    >>> round(float(inverse.posterior.summary()["median"]["kernel_width_x"]), 2)
+    0.04
     """
     if not isinstance(pores, PoreSpace):
         raise InputError("fit_pores takes the result of measure_pores; call that on the volume first.")

@@ -14,12 +14,14 @@ from bayescale.io.volumes import read_volume
 
 def pore_mask(source: Any, pore_value: float | None, shape: Sequence[int] | None) -> tuple[np.ndarray, list[str]]:
     """True in the pores, and what was assumed."""
-    is_path, warnings = isinstance(source, str | Path), list[str]()
+    is_path = isinstance(source, str | Path)
+    warnings: list[str] = []
     volume = np.squeeze(read_volume(existing_file(source), shape, warnings) if is_path else np.asarray(source))
     if volume.ndim != 3 or min(volume.shape) < 16 or volume.dtype.kind not in "biuf":
         raise InputError(f"The volume has shape {volume.shape}; give a numeric 3-D array of at least 16 voxels a side.")
     within_limit("voxels", volume.size, "The volume", "crop it")
-    low, high = volume.min(), volume.max()
+    low = volume.min()
+    high = volume.max()
     if pore_value is None and volume.dtype == bool and not is_path:
         pore_value = True
     if pore_value is None:

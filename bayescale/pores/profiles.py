@@ -18,7 +18,7 @@ from bayescale.scaling.regression import LEAST_R2, best_range, r_squared, slope
 
 AXES = ("x", "y", "z")
 _ORDERS = np.r_[np.arange(1, 11) / 10, np.arange(3, 9) / 2]
-_ONE = 9
+_ONE = 9  # where order 1 lies among them
 
 
 def _slice_counts(flags: np.ndarray) -> list[np.ndarray]:
@@ -59,10 +59,12 @@ def _bend(lags: np.ndarray, log_moments: np.ndarray) -> float:
 def profile_scaling(profile: np.ndarray, limits: tuple[float, float] | None) -> dict[str, float]:
     """The paper's two steps: a spline finds where S¹ bends, and R² settles the range. H is the slope of ESS's ξ(q)."""
     design = lattice_design(layout_of(Field(profile)), [np.arange(1, min(len(profile) // 2, 128) + 1)], 1)
-    lags, moments = design.lags, design.moments(design.data, _ORDERS.tolist())[0]
+    lags = design.lags
+    moments = design.moments(design.data, _ORDERS.tolist())[0]
     if not moments.all():
         return dict.fromkeys(("first_lag", "last_lag", "r_squared", "H"), np.nan)
-    x, logs = np.log(lags), np.log(moments)
+    x = np.log(lags)
+    logs = np.log(moments)
     if limits is None:
         # Lag 1 shows the voxels. R² alone would shrink the range, so it spans as much as lag 2 to the bend does.
         bend = _bend(lags, logs[_ONE])
@@ -80,9 +82,18 @@ def profile_scaling(profile: np.ndarray, limits: tuple[float, float] | None) -> 
 class PoreSpace(Result):
     """The outcome of `measure_pores`.
 
-    `volume` is True in the pores. `profiles[quantity][axis]` is a `Field`, for "porosity" and "ssa" along
-    "x", "y" and "z" (the array's axes, in order). `table` has each one's scaling, with lags in voxels, and
-    `H` the mean over the axes.
+    Attributes
+    ----------
+    volume, voxel_size
+        True in the pores, and the side of a voxel.
+    porosity, ssa
+        Of the whole volume.
+    profiles
+        `profiles[quantity][axis]` is a `Field`, for "porosity" and "ssa" along "x", "y" and "z" (the array's axes).
+    table
+        The scaling of each profile, with lags in voxels.
+    H
+        For each quantity, the mean over the axes.
     """
 
     volume: np.ndarray
@@ -96,7 +107,13 @@ class PoreSpace(Result):
     _lags: tuple[float, float] | None
 
     def to_dict(self) -> dict[str, Any]:
-        """What `bayescale pores --json` prints."""
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale pores --json` prints.
+        """
         found = {"shape": self.volume.shape, "porosity": self.porosity, "ssa": self.ssa, "ssa_faces": 1.5 * self.ssa}
         return plain(found | {"H": self.H, "axes": self.table, "warnings": self.warnings})
 
@@ -133,10 +150,25 @@ def measure_pores(
         Of a raw file that is not a cube of bytes, slowest axis first.
     lags
         The scaling range, in voxels, in place of the search.
+
+    Returns
+    -------
+    PoreSpace
+        The porosity, the SSA, their profiles and their scaling.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> volume = bs.generate_pores(48, 0.04, porosity=0.3, random_seed=1)
+    >>> round(bs.measure_pores(volume).porosity, 3)
+    0.3
     """
-    (mask, warnings), limits = pore_mask(source, pore_value, shape), lag_range(lags)
+    mask, warnings = pore_mask(source, pore_value, shape)
+    limits = lag_range(lags)
     step, unit = (1.0, "voxel") if voxel_size is None else (positive("voxel_size", voxel_size), length_unit)
-    raw, profiles, rows = slice_profiles(mask), dict[str, dict[str, Field]](), []
+    raw = slice_profiles(mask)
+    profiles: dict[str, dict[str, Field]] = {}
+    rows = []
     for name, scale, label in (("porosity", 1, ""), ("ssa", 1 / step, f"1/{unit or 'length'}")):
         profiles[name] = {}
         for axis, values in zip(AXES, raw[name], strict=True):

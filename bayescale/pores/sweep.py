@@ -37,9 +37,12 @@ class _Volume:
 class PoreSweep(Result):
     """The outcome of `sweep_pores`.
 
-    `table` has the mean and variance of H, over realizations and axes, and the mean length of the
-    power-law range for each setting. `regressions` has the paper's fits:
-    H = a (γ - 0.5)² + b ln √λ + c, and length = slope √λ + intercept = factor (√λ)^power.
+    Attributes
+    ----------
+    table
+        For each setting: the mean and variance of H over realizations and axes, and the mean length of its range.
+    regressions
+        The paper's fits: H = a (γ - 0.5)² + b ln √λ + c, and length = slope √λ + intercept = factor (√λ)^power.
     """
 
     table: pd.DataFrame
@@ -48,6 +51,13 @@ class PoreSweep(Result):
     seed: int
 
     def to_dict(self) -> dict[str, Any]:
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale pores --sweep --json` prints.
+        """
         return plain(
             {"seed": self.seed, "table": self.table, "regressions": self.regressions, "warnings": self.warnings}
         )
@@ -81,12 +91,41 @@ def sweep_pores(
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> PoreSweep:
-    """Generate and measure volumes for every width and threshold. `executor` and `checkpoint` are as in `calibrate`."""
+    """Generate and measure volumes for every kernel width and threshold (Hyman and others, 2015).
+
+    Parameters
+    ----------
+    size, kernel_widths, thresholds
+        As in `generate_pores`, with a list for each of the last two.
+    realizations
+        Volumes for each width and threshold.
+    lags
+        As in `measure_pores`.
+    executor, checkpoint
+        As in `calibrate`.
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+    progressbar
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    PoreSweep
+        H for each setting, and the paper's regressions.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> sweep = bs.sweep_pores(32, [0.03, 0.06], [0.5], realizations=2, executor=1, random_seed=1)
+    >>> sweep.table.quantity.tolist()
+    ['porosity', 'porosity', 'ssa', 'ssa']
+    """
     axes = (
         positive_numbers("kernel_widths", kernel_widths).tolist(),
         positive_numbers("thresholds", thresholds).tolist(),
     )
-    task, seed = _Volume(size, tuple(product(*axes)), lag_range(lags)), saved_seed(checkpoint, random_seed)
+    task = _Volume(size, tuple(product(*axes)), lag_range(lags))
+    seed = saved_seed(checkpoint, random_seed)
     with working(progressbar):
         records = run_study(task, whole("realizations", realizations) * len(task.cells), seed, executor, checkpoint)
     rows = pd.DataFrame([row for record in records for row in record.get("rows", ())])

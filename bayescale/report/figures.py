@@ -67,15 +67,38 @@ def _kinds(result: Any) -> dict[str, Plot]:
 
 
 def plot(result: Any, kind: str | None = None, ax: Axes | None = None, **options: Any) -> Axes:
-    """Draw one figure of a `Field` or of any result on `ax`, or on new axes, and return them.
+    """Draw one figure of a `Field` or of any result.
 
-    The first `kind` listed is the default, and an unknown one gives the list.
+    The kinds are:
 
     - a fit: "variogram", "record", "predictive", "candidates", "posterior" (`parameter="H"`)
     - `analyze_scaling`: "structure", "xi", "ess", "gess", "increments" (`lag=`), "tail_index", "scale"
     - `fit_increments`: "tail_index", "scale"
     - `extremes`: "qq" (`lag=`), "stability" (`lag=`), "shape", "scale"
     - `measure_pores`: "slice", "porosity", "ssa"
+
+    Parameters
+    ----------
+    result
+        A `Field`, or what any analysis returned.
+    kind
+        Which figure. The first listed is the default, and an unknown one gives the list.
+    ax
+        The matplotlib axes to draw on; new ones by default.
+    **options
+        Those that the kind takes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+    >>> bs.plot(bs.structure_functions(log)).get_xlabel()
+    'lag'
     """
     kinds = _kinds(result)
     draw = kinds[choice("kind of figure", kind or next(iter(kinds)), kinds)]

@@ -18,8 +18,10 @@ from bayescale.theory.variograms import TPV, Power, as_curve
 
 
 def record(data: Field, ax: Axes) -> Axes:
-    layout, value = layout_of(data), with_unit(data.name, data.unit)
-    names, first = [with_unit(axis, data.length_unit) for axis in data.axes], layout.records[0]
+    layout = layout_of(data)
+    value = with_unit(data.name, data.unit)
+    names = [with_unit(axis, data.length_unit) for axis in data.axes]
+    first = layout.records[0]
     shown = 4 if data.dim == 1 else 1
     title = "The data" + (f" ({shown} of {len(layout.records)} records)" if len(layout.records) > shown else "")
     if data.dim == 1:
@@ -38,7 +40,8 @@ def record(data: Field, ax: Axes) -> Axes:
         across = [0, 1] if data.dim == 2 else [int(np.ptp(coords[:, :2], axis=0).argmax()), 2]
         image: Any = ax.scatter(*coords[:, across].T, c=first.values, s=10, cmap="cividis", rasterized=True)
     else:
-        across, plane = [0, 1], first.values if data.dim == 2 else first.values[..., first.values.shape[2] // 2]
+        across = [0, 1]
+        plane = first.values if data.dim == 2 else first.values[..., first.values.shape[2] // 2]
         edges = [first.origin[k] + layout.steps[k] * (end - 0.5) for k in across for end in (0, plane.shape[k])]
         image = ax.imshow(plane.T, cmap="cividis", origin="lower", extent=tuple(edges), aspect="auto")
         title += f", at the middle of {literal(data.axes[2])}" if data.dim == 3 else ""
@@ -59,7 +62,8 @@ def _ml_estimates(fit: Fit) -> dict[str, float]:
 
 
 def _ml_variogram(fit: Fit) -> TPV | Power:
-    v, model = fit.summary()["median"].to_dict() | _ml_estimates(fit), fit._spec
+    v = fit.summary()["median"].to_dict() | _ml_estimates(fit)
+    model = fit._spec
     if model.variogram == "power":
         return Power(v["B"], v["H"], v.get("nugget", 0))
     return TPV(v["A"], v["H"], v["lambda_l"], v["lambda_u"], model.modes, v.get("nugget", 0))
@@ -77,12 +81,15 @@ def variogram(fit: Fit, ax: Axes) -> Axes:
     model = fit._spec
     medians = fit._draws.median()
     if "statistic" in state:
-        source, sample = state, np.exp(state.statistic - state.bias + medians.log("kappa")).to_numpy()
+        source = state
+        sample = np.exp(state.statistic - state.bias + medians.log("kappa")).to_numpy()
     else:
-        source, q = _structure(fit), FAMILIES[model.family].order
+        source = _structure(fit)
+        q = FAMILIES[model.family].order
         moment = log_absolute_moment(model.family, q, drawn_alpha(medians))
         sample = (source.observed.sel(order=q).to_numpy() / np.exp(moment)) ** (2 / q)
-    middle, direction = fit.variogram(), source.direction.to_numpy()
+    middle = fit.variogram()
+    direction = source.direction.to_numpy()
     lags = source.lag.to_numpy() / as_curve(middle).ratios[np.maximum(direction, 0)]
     layout = fit._layout
     if not layout.measurement.is_point_support:
@@ -177,8 +184,10 @@ def comparison(result: Any, ax: Axes) -> Axes:
 
 
 def least_squares(result: Any, ax: Axes) -> Axes:
-    lags, draws = result.sample.lag.to_numpy(), result._draws
-    grid, modes = np.linspace(0, lags.max() * 1.05, 200)[1:], result.variogram.modes
+    lags = result.sample.lag.to_numpy()
+    draws = result._draws
+    grid = np.linspace(0, lags.max() * 1.05, 200)[1:]
+    modes = result.variogram.modes
     parts = [draws[name].to_numpy().reshape(-1, 1)[::10] for name in ("A", "H", "lambda_l", "lambda_u")]
     ax.fill_between(grid, *np.quantile(TPV(*parts, modes)(grid), [0.05, 0.95], 0), label="90% posterior band", **BAND)  # type: ignore[call-arg]
     ax.plot(grid, result.variogram(grid), label="least squares", **line(1))

@@ -40,14 +40,40 @@ def _pieces(sentence: str) -> list[str]:
 def write_report(
     fit: Fit, folder: str | Path, others: Sequence[Any] = (), *, notes: Sequence[str] = (), force: bool = False
 ) -> Path:
-    """Write report.html into `folder`, and each table as CSV and LaTeX into its `tables`. Return the page's path.
+    """Write report.html into `folder`, and each table as CSV and LaTeX into its `tables`.
 
-    `others` are more results to show, such as those of `analyze_scaling` and `extremes`, and `notes` are
-    sentences to put before the findings. `force` replaces an existing report.
+    Parameters
+    ----------
+    fit
+        From `fit` or `load`.
+    folder
+        It is made if need be.
+    others
+        More results to show, such as those of `analyze_scaling` and `extremes`.
+    notes
+        Sentences to put before the findings.
+    force
+        Whether to replace an existing report.
+
+    Returns
+    -------
+    pathlib.Path
+        Of the page.
+
+    Examples
+    --------
+    >>> from tempfile import mkdtemp
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+    >>> fit = bs.fit(log, "power", "gaussian", random_seed=1)
+    >>> bs.write_report(fit, mkdtemp()).name
+    'report.html'
     """
     if not isinstance(fit, Fit) or not all(isinstance(other, Result) for other in others):
         raise InputError("A report takes a Fit, and a list of other results; call fit or load first.")
-    page, parts, tables = Path(folder) / "report.html", [], dict[Path, Any]()
+    page = Path(folder) / "report.html"
+    parts = []
+    tables: dict[Path, Any] = {}
     for result in (fit, *others):
         kind = type(result).__name__
         tables |= {

@@ -17,10 +17,8 @@ def structure_functions(structure: xr.DataArray, ax: Axes) -> Axes:
     """The q-th root puts every order in the data's unit, and makes a monofractal's curves parallel."""
     for k, q in enumerate(structure.order.to_numpy()[:: -(-structure.order.size // 6)]):
         ax.plot(structure.lag, structure.sel(order=q) ** (1 / q), label=f"q = {q:g}", **points(k))
-    x, y = (
-        with_unit("lag", structure.lag.attrs.get("units", "")),
-        with_unit("(mean |increment|^q)^(1/q)", structure.attrs.get("unit", "")),
-    )
+    x = with_unit("lag", structure.lag.attrs.get("units", ""))
+    y = with_unit("(mean |increment|^q)^(1/q)", structure.attrs.get("unit", ""))
     return finish(ax, x, y, "Structure functions", "xy", 3)
 
 
@@ -33,7 +31,8 @@ def structure(result: Any, ax: Axes) -> Axes:
 
 
 def regimes(result: Any, ax: Axes) -> Axes:
-    lags, crossover = result.sample.lag.to_numpy(), result.table.loc["crossover"]
+    lags = result.sample.lag.to_numpy()
+    crossover = result.table.loc["crossover"]
     grid = np.geomspace(lags[0], lags[-1], 100)
     ax.plot(lags, result.sample.S1, label="data", **points(3))
     ax.plot(grid, np.exp(result._line(np.log(grid))), label="two power laws", **line(1))
@@ -104,7 +103,8 @@ def scale(table: pd.DataFrame, ax: Axes) -> Axes:
 def increments(result: Any, ax: Axes, lag: float | None = None) -> Axes:
     lag = min(result._series, key=lambda known: abs(known - (lag or 0)))
     values = result._series[lag]
-    reach, steps = np.quantile(np.abs(values), 0.9995), np.diff(np.unique(values.round(12)))
+    reach = np.quantile(np.abs(values), 0.9995)
+    steps = np.diff(np.unique(values.round(12)))
     # Bins hold whole steps of a rounded log, or they would look ragged.
     step = steps.min() if len(steps) and steps.min() > 1e-6 * reach else reach / 20
     width = step * max(round(reach / 20 / step), 1)

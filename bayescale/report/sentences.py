@@ -26,11 +26,13 @@ def _model(fit: Fit) -> str:
 
 def findings(fit: Fit) -> tuple[list[tuple[str, list[str]]], list[str]]:
     """Each finding with its own caveats, and the caveats that concern them all."""
-    table, left = fit.summary(), list(fit.warnings)
+    table = fit.summary()
+    left = list(fit.warnings)
     chosen = f"Of {len(fit.ml)} candidate models, the evidence favours" if len(fit.ml) > 1 else "The model is"
     found: list[tuple[str, list[str]]] = [(f"{chosen} {_model(fit)}.", [])]
     for name in (name for name in PARAMETERS if PARAMETERS[name].meaning and name in table.index):
-        row, unit = table.loc[name], f" {fit._units(name)}".rstrip()
+        row = table.loc[name]
+        unit = f" {fit._units(name)}".rstrip()
         interval = "fixed" if row.q05 == row.q95 else f"90% interval {row.q05:.3g} to {row.q95:.3g}{unit}"
         own = [text for text in left if text.startswith((f"{name} ", f"The data hardly identify {name}:"))]
         left = [text for text in left if text not in own]
@@ -46,7 +48,8 @@ def findings(fit: Fit) -> tuple[list[tuple[str, list[str]]], list[str]]:
 
 
 def methods(fit: Fit) -> str:
-    settings, stats = fit.settings, fit._groups["sample_stats"]
+    settings = fit.settings
+    stats = fit._groups["sample_stats"]
     likelihood = {
         "lags": "The likelihood was that of the log sample variogram, with its bias and covariance taken from fields "
         "simulated at the data's locations, and a sampled misfit (tau).",

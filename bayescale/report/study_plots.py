@@ -39,7 +39,9 @@ def stability(result: Any, ax: Axes, lag: float | None = None) -> Axes:
 
 
 def tail_parameter(name: str, result: Any, ax: Axes) -> Axes:
-    tails, joint, is_scale = result.tails, result.by_lag, name == "scale"
+    tails = result.tails
+    joint = result.by_lag
+    is_scale = name == "scale"
     if tails.lag.isna().all():
         raise InputError("The values have no lag to plot against; plot 'qq' or 'stability'.")
     if joint is not None:
@@ -81,7 +83,8 @@ def choices(result: Any, ax: Axes) -> Axes:
 
 
 def pore_slice(result: Any, ax: Axes) -> Axes:
-    plane, unit = result.volume[..., result.volume.shape[2] // 2], result.profiles["ssa"]["x"].length_unit
+    plane = result.volume[..., result.volume.shape[2] // 2]
+    unit = result.profiles["ssa"]["x"].length_unit
     extent = 0, plane.shape[0] * result.voxel_size, 0, plane.shape[1] * result.voxel_size
     ax.imshow(plane.T, cmap="gray_r", origin="lower", extent=extent, vmin=0, vmax=1)
     return finish(ax, with_unit("x", unit), with_unit("y", unit), "The middle slice; pores are black")

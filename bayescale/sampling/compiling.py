@@ -39,7 +39,8 @@ def _use_cache() -> None:
 def _options() -> dict[str, Any]:
     """Those of `_OPTIONS` that this version of XLA knows."""
     _use_cache()
-    trivial, known = jax.jit(lambda x: x).lower(0.0), {}
+    trivial = jax.jit(lambda x: x).lower(0.0)
+    known = {}
     for name, value in _OPTIONS.items():
         try:
             trivial.compile({name: value})  # type: ignore[dict-item]

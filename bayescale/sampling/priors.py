@@ -170,7 +170,8 @@ def _from_pymc(variable: Any) -> Prior:
 def _from_text(text: str) -> Prior:
     if not (call := re.fullmatch(r"\s*([A-Za-z]+)\s*\((.*)\)\s*", text)):
         return fixed(float(text))
-    kind, numbers = call[1].lower(), tuple(float(part) for part in call[2].split(","))
+    kind = call[1].lower()
+    numbers = tuple(float(part) for part in call[2].split(","))
     if kind == "halfnormal":
         return Prior("normal", (0.0, *numbers), low=0.0)
     return Prior("gamma", (1.0, *numbers)) if kind == "exponential" else Prior(kind, numbers)

@@ -29,11 +29,6 @@ class Sampled:
         The PyMC model whose posterior this is.
     warnings
         About the chains, and about parameters that the data leave open.
-
-    Examples
-    --------
-    >>> tails = bs.extremes(log, lags=[1, 2, 4, 8], draws=100, random_seed=1)
-    >>> table = tails.by_lag.summary()
     """
 
     _priors: dict[str, Prior]

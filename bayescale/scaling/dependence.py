@@ -13,7 +13,8 @@ def design_effect(series: np.ndarray, least_blocks: int = 16) -> np.ndarray:
     It is the greatest over block lengths, since long memory shows only in long blocks.
     """
     centred = series - series.mean(-1, keepdims=True)
-    total, effect = (centred**2).sum(-1) + 1e-300, np.ones(series.shape[:-1])
+    total = (centred**2).sum(-1) + 1e-300
+    effect = np.ones(series.shape[:-1])
     for blocks in (least_blocks, 3 * least_blocks, 9 * least_blocks):
         if blocks < series.shape[-1]:
             effect = np.maximum(effect, (block_sums(centred, blocks) ** 2).sum(-1) / total * blocks / (blocks - 1))

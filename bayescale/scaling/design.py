@@ -10,7 +10,9 @@ from scipy.spatial import KDTree
 from bayescale.data.layout import Layout
 from bayescale.errors import InputError
 
-_LEAST_PAIRS, _MOST_PAIRS, _NODES = 10, 12_000, 12
+_LEAST_PAIRS = 10  # a mean of fewer is too far from normal
+_MOST_PAIRS = 12_000  # in a bin; more add little, and slow every simulation
+_NODES = 12  # lag vectors that stand for a bin of scattered pairs
 
 
 def _power(powers: dict[float, np.ndarray], q: float) -> np.ndarray:
@@ -105,7 +107,8 @@ def spaced_shifts(first: int, last: int, count: int) -> np.ndarray:
 
 def lattice_design(layout: Layout, shifts: Sequence[np.ndarray], least: int = _LEAST_PAIRS) -> Design:
     """The design for these shifts along each axis, less those with fewer than `least` pairs."""
-    rows, selectors = [], []
+    rows = []
+    selectors = []
     gaps = [np.where(np.isnan(r.values), np.nan, 0).astype("float32") for r in layout.records]
     for axis, along in enumerate(shifts):
         for shift in along:
@@ -120,7 +123,8 @@ def lattice_design(layout: Layout, shifts: Sequence[np.ndarray], least: int = _L
 
 def _candidate_pairs(coords: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """All pairs of a small set; for a large one, near neighbours in ever thinner subsets."""
-    chosen, found = rng.permutation(len(coords)), []
+    chosen = rng.permutation(len(coords))
+    found = []
     while len(chosen) > 1300:
         starts = chosen[:20_000]
         near = chosen[KDTree(coords[chosen]).query(coords[starts], 13)[1]]
@@ -135,17 +139,21 @@ def _point_design(layout: Layout, limits: tuple[float, float] | None, count: int
     places = [np.asarray(record.coords) for record in layout.records]
     found = [_candidate_pairs(coords, rng) for coords in places]
     vectors = np.concatenate([coords[j] - coords[i] for coords, (i, j) in zip(places, found, strict=True)])
-    owner, pairs = np.repeat(range(len(found)), [f.shape[1] for f in found]), np.concatenate(found, 1)
+    owner = np.repeat(range(len(found)), [f.shape[1] for f in found])
+    pairs = np.concatenate(found, 1)
     distance = np.linalg.norm(vectors, axis=1)
     direction = np.abs(vectors).argmax(1) if by_axis else np.full(len(vectors), -1 if layout.dim > 1 else 0)
-    rows, selectors, nodes = [], [], []
+    rows = []
+    selectors = []
+    nodes = []
     for axis in np.unique(direction):
         mine = np.flatnonzero((direction == axis) & (distance > 0))
         if len(mine) < 60:
             continue
         ranked = np.sort(distance[mine])
         low, high = limits or (ranked[min(len(layout.observed) // 20, len(mine) // 20)], ranked[-1] / 3)
-        low, high = max(low, ranked[0]) * (1 - 1e-6), min(high, ranked[-1]) * (1 + 1e-6)
+        low = max(low, ranked[0]) * (1 - 1e-6)
+        high = min(high, ranked[-1]) * (1 + 1e-6)
         bins = np.digitize(distance[mine], np.geomspace(low, max(high, low), count + 1))
         for index in range(1, count + 1):
             members = np.sort(rng.permutation(mine[bins == index])[:_MOST_PAIRS])

@@ -11,7 +11,7 @@ from bayescale.errors import InputError
 from bayescale.scaling import exponents
 from bayescale.scaling.regression import LEAST_R2, best_range, r_squared, slope
 
-_Z90 = 1.645
+_Z90 = 1.645  # half of a normal variable's 90% interval
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,10 @@ def analyse_direction(
     lags, pairs, logs = _pooled(lags, pairs, logs)
     tiny, half, one, anchor = np.searchsorted(orders, [0.1, 0.5, 1.0, reference]).tolist()
     inside, score = _range(lags, logs[0, [half, one]], limits, width)
-    moments, warnings = slope(np.log(lags[inside]), logs[..., inside]), []
-    ratios, base = exponents.ess_ratios(logs), one if anchor == half else half
+    moments = slope(np.log(lags[inside]), logs[..., inside])
+    warnings = []
+    ratios = exponents.ess_ratios(logs)
+    base = one if anchor == half else half
     ess = exponents.recursion(ratios, anchor, moments[:, anchor])
     departure = slope(np.log(lags), exponents.reduced(logs, orders, base)[:, anchor])
     if abs(departure[0]) > 3 * departure[1:].std():
@@ -83,7 +85,8 @@ def analyse_direction(
     kept = np.searchsorted(orders, shown)
     xi = pd.DataFrame(index=pd.Index(shown, name="order"))
     for name, found in (("moments", moments), ("ess", ess), ("gess", gess)):
-        xi[name], xi[f"{name}_se"] = found[0, kept], found[1:, kept].std(0)
+        xi[name] = found[0, kept]
+        xi[f"{name}_se"] = found[1:, kept].std(0)
     ways = {
         "ξ(1)": moments[:, one],
         "dξ/dq near 0": moments[:, tiny] / orders[tiny],
@@ -96,11 +99,14 @@ def analyse_direction(
         reason = f"R² is {score:.2f}" if score < LEAST_R2 else "S¹ rises by no more than chance"
         if limits is None:
             warnings.append(f"No power-law range here: over the best span of lags, {reason}.")
-            window, xi, hurst = None, xi * np.nan, hurst * np.nan
+            window = None
+            xi = xi * np.nan
+            hurst = hurst * np.nan
         else:
             warnings.append(f"The chosen range is a poor power law ({reason}), so the exponents are only mean slopes.")
     beta = exponents.ess_ratios(logs[:, kept])
-    xi["beta"], xi["beta_se"] = np.r_[np.nan, beta[0]], np.r_[np.nan, beta[1:].std(0)]
+    xi["beta"] = np.r_[np.nan, beta[0]]
+    xi["beta_se"] = np.r_[np.nan, beta[1:].std(0)]
     coords = {"order": shown, "lag": lags, "pairs": ("lag", pairs), "log_se": (("order", "lag"), logs[1:, kept].std(0))}
     structure = xr.DataArray(np.exp(logs[0, kept]), coords, ("order", "lag"), "structure_function")
     margin = float(_Z90 * 2 * moments[1:, half].std())

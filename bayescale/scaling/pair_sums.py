@@ -6,7 +6,7 @@ import numpy as np
 from bayescale.data.segments import clusters
 from bayescale.runtime import progress, thread_map
 
-_TILE = 128
+_TILE = 128  # points; the pairs of two tiles then fit the cache
 
 
 @numba.njit(nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy", cache=True)
@@ -23,7 +23,9 @@ def _sums(
 ) -> np.ndarray:
     """Rows: the count, then Σ|Δ|^q for each order. A pair of tiles visits only the bins that it can reach."""
     total = np.zeros((len(orders) + 1, len(edges) - 1))
-    square, size, term = np.empty(_TILE * _TILE), np.empty(_TILE * _TILE), np.empty(_TILE * _TILE)
+    square = np.empty(_TILE * _TILE)
+    size = np.empty(_TILE * _TILE)
+    term = np.empty(_TILE * _TILE)
     for a in tiles:
         for b in range(a + 1):
             near = far = 0.0
@@ -37,9 +39,16 @@ def _sums(
             n = 0
             for i in range(starts[a], starts[a + 1]):
                 stop = i if a == b else starts[b + 1]
-                x, y, z = xyz[0, starts[b] : stop], xyz[1, starts[b] : stop], xyz[2, starts[b] : stop]
-                v, squares, sizes = values[starts[b] : stop], square[n:], size[n:]
-                x0, y0, z0, v0 = xyz[0, i], xyz[1, i], xyz[2, i], values[i]
+                x = xyz[0, starts[b] : stop]
+                y = xyz[1, starts[b] : stop]
+                z = xyz[2, starts[b] : stop]
+                v = values[starts[b] : stop]
+                squares = square[n:]
+                sizes = size[n:]
+                x0 = xyz[0, i]
+                y0 = xyz[1, i]
+                z0 = xyz[2, i]
+                v0 = values[i]
                 for j in range(len(v)):
                     squares[j] = (x[j] - x0) ** 2 + (y[j] - y0) ** 2 + (z[j] - z0) ** 2
                     sizes[j] = abs(v[j] - v0)
@@ -58,7 +67,10 @@ def _sums(
                     for j in range(n):
                         term[j] = size[j] ** q
                 for k in range(first, last):
-                    low, high, count, part = edges[k], edges[k + 1], 0, 0.0
+                    low = edges[k]
+                    high = edges[k + 1]
+                    count = 0
+                    part = 0.0
                     for j in range(n):
                         inside = (square[j] >= low) & (square[j] < high)
                         count += inside
@@ -73,7 +85,8 @@ def pair_sums(
 ) -> np.ndarray:
     xyz = np.pad(coords, [(0, 0), (0, 3 - coords.shape[1])])
     parts = clusters(xyz, _TILE)
-    order, starts = np.concatenate(parts), np.cumsum([0, *map(len, parts)])
+    order = np.concatenate(parts)
+    starts = np.cumsum([0, *map(len, parts)])
     boxes = np.array([[xyz[part].min(0), xyz[part].max(0)] for part in parts])
     points = np.ascontiguousarray(xyz[order].T), values[order], starts, boxes
     # The least square whose root reaches each edge, so that a distance on an edge falls in the upper bin.

@@ -21,7 +21,8 @@ def r_squared(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def best_range(lags: np.ndarray, log_moments: np.ndarray, width: float, least: int = 4) -> tuple[slice, float]:
     """The lags, spanning a factor of at least `width`, where the mean R² over the orders is greatest."""
-    x, best = np.log(lags), (slice(0, len(lags)), -1.0)
+    x = np.log(lags)
+    best = (slice(0, len(lags)), -1.0)
     width = min(width, lags[-1] / lags[0])
     for start in range(len(x)):
         for stop in range(start + min(least, len(x)), len(x) + 1):
@@ -54,5 +55,6 @@ def broken_line(x: np.ndarray, y: np.ndarray) -> BrokenLine:
     basis = np.stack([np.ones_like(offset), np.minimum(offset, 0), np.maximum(offset, 0)], -1)
     fits = np.linalg.solve(basis.mT @ basis, basis.mT @ y[:, None])
     errors = (((basis @ fits)[..., 0] - y) ** 2).sum(1)
-    best, straight = errors.argmin(), len(x) * (y.var() - slope(x, y) ** 2 * x.var())
+    best = errors.argmin()
+    straight = len(x) * (y.var() - slope(x, y) ** 2 * x.var())
     return BrokenLine(float(knots[best]), *fits[best, :, 0].tolist(), float(1 - errors[best] / max(straight, 1e-300)))  # type: ignore[call-arg]

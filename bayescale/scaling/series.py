@@ -23,7 +23,8 @@ def design_along(data: Field, lags: Any, axis: int | str | None, count: int, sha
             mine = np.unique(mine[np.abs(np.log(design.lags[mine] / wanted[:, None])).argmin(1)])
     else:
         along = axis_number(data, axis or 0)
-        step, size = layout.steps[along], layout.extents[along] / layout.steps[along]
+        step = layout.steps[along]
+        size = layout.extents[along] / layout.steps[along]
         usual = spaced_shifts(1, int(max(size * share, min(size / 4, 8), 1)), count)
         shifts = usual if wanted is None else np.unique(whole_steps(wanted, step))
         design = lattice_design(layout, [shifts if k == along else shifts[:0] for k in range(data.dim)])

@@ -14,7 +14,7 @@ from bayescale.errors import InputError
 from bayescale.runtime import thread_map, working
 from bayescale.scaling.design import lag_design, power_sums, spaced_shifts
 
-_BLOCK = 1 << 15
+_BLOCK = 1 << 15  # values that fit the cache
 
 
 def positive_numbers(name: str, given: Any, zero: bool = False) -> np.ndarray:
@@ -52,7 +52,8 @@ def _lattice_sums(layout: Layout, axis: int, shift: int, orders: np.ndarray) -> 
     total = np.zeros(len(orders) + 1)
     for record in layout.records:
         values = np.moveaxis(record.values, axis, 0)
-        rows, stop = max(_BLOCK * len(values) // values.size, 1), len(values) - shift
+        rows = max(_BLOCK * len(values) // values.size, 1)
+        stop = len(values) - shift
         for start in range(0, stop, rows):
             end = min(start + rows, stop)
             sizes = np.abs(values[start + shift : end + shift] - values[start:end]).ravel()
@@ -113,6 +114,8 @@ def structure_functions(
 
     Parameters
     ----------
+    data
+        From `read`, `Field` or `simulate`.
     orders
         Any positive real numbers.
     lags
@@ -124,20 +127,37 @@ def structure_functions(
         The edges of distance bins, in place of `lags`. A distance on an edge falls in the upper bin.
     direction, tolerance
         Keep the pairs within `tolerance` degrees of this vector.
+    progressbar
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over `order` and `lag`, with `pairs` as a coordinate.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> ramp = bs.Field([0.0, 1.0, 2.0, 3.0, 4.0])
+    >>> bs.structure_functions(ramp, orders=[1, 2], lags=[1, 2]).values.tolist()
+    [[1.0, 2.0], [1.0, 4.0]]
     """
-    q, layout = positive_numbers("orders", orders), layout_of(data)
+    q = positive_numbers("orders", orders)
+    layout = layout_of(data)
     if (lags is not None and bins is not None) or (axis is not None and direction is not None):
         raise InputError("Give lags or bins, and axis or direction, but not both of a pair.")
     with working(progressbar):
         if not layout.is_points and bins is None and direction is None:
             centres, sums = _on_lattice(data, q, lags, axis)
         else:
-            vector, cosine = np.zeros(3), 0.0
+            vector = np.zeros(3)
+            cosine = 0.0
             if direction is not None or axis not in (None, "pooled"):
                 given = np.eye(data.dim)[axis_number(data, axis)] if axis is not None else np.asarray(direction, float)
                 if given.shape != (data.dim,) or not np.linalg.norm(given) > 0 or not 0 < tolerance <= 90:
                     raise InputError(f"Give a non-zero direction of {data.dim} numbers, and a tolerance up to 90°.")
-                vector[: data.dim], cosine = given / np.linalg.norm(given), np.cos(np.radians(tolerance))
+                vector[: data.dim] = given / np.linalg.norm(given)
+                cosine = np.cos(np.radians(tolerance))
             centres, sums = _in_bins(data, q, lags, bins, vector, float(cosine))
     lag = "lag", centres, {"units": data.length_unit}
     coords = {"order": q, "lag": lag, "pairs": ("lag", sums[0].astype(int))}

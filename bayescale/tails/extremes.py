@@ -54,7 +54,13 @@ class Extremes(Result):
     _posteriors: list[Posterior]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `bayescale extremes --json` prints."""
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale extremes --json` prints.
+        """
         tails = []
         for row, posterior in zip(self.tails.to_dict("records"), self._posteriors, strict=True):
             tail = {key: row[key] for key in ("lag", "threshold", "n_exceed", "extremal_index", "n_effective", "p_fit")}
@@ -93,8 +99,11 @@ def _tail_row(peaks: Peaks, posterior: Posterior) -> dict[str, Any]:
 
 def _levels(peaks: Peaks, posterior: Posterior, rng: np.random.Generator) -> list[dict[str, float]]:
     shape, scale = (posterior.dataset[name].to_numpy().ravel() for name in ("shape", "scale"))
-    count, total, weight = len(peaks.excess), len(peaks.series), peaks.rate_weight
-    rate, rows = rng.beta(count * weight + 0.5, (total - count) * weight + 0.5, len(shape)), []
+    count = len(peaks.excess)
+    total = len(peaks.series)
+    weight = peaks.rate_weight
+    rate = rng.beta(count * weight + 0.5, (total - count) * weight + 0.5, len(shape))
+    rows = []
     for period in [10**k for k in range(2, 10) if 10**k > 2 * total / count][:3]:
         level = peaks.threshold + pareto.level(np.log(rate * period), shape, scale)
         rows.append(
@@ -109,7 +118,8 @@ def _stability(peaks: Peaks) -> list[dict[str, float]]:
     for share in len(peaks.excess) / len(peaks.series) * np.array([4, 2, 1, 0.5, 0.25]):
         threshold = float(np.quantile(peaks.series, 1 - share)) if share < 1 else np.inf
         if len(np.unique((other := Peaks(peaks.series, threshold)).excess)) >= LEAST_PEAKS:
-            (shape, scale), error = other.ml, other.errors[0] / np.sqrt(other.weight)
+            shape, scale = other.ml
+            error = other.errors[0] / np.sqrt(other.weight)
             found = {"shape": shape, "shape_se": error, "modified_scale": scale - shape * threshold}
             rows.append({"threshold": threshold, "n_exceed": len(other.excess), **found})
     return rows
@@ -122,9 +132,11 @@ def _peak_scaling(lags: np.ndarray, every: list[Peaks]) -> tuple[xr.DataArray, p
         kept = peaks.positions * 16 // len(peaks.series) != np.arange(-1, 16)[:, None]
         kept |= ~kept.any(1, keepdims=True)
         logs[..., k] = np.log(kept @ peaks.series[peaks.positions][:, None] ** _ORDERS / kept.sum(1)[:, None])
-    moments, table = slope(np.log(lags), logs), pd.DataFrame(index=pd.Index(_ORDERS, name="order"))
+    moments = slope(np.log(lags), logs)
+    table = pd.DataFrame(index=pd.Index(_ORDERS, name="order"))
     for name, xi in (("moments", moments), ("ess", recursion(ess_ratios(logs), 1, moments[:, 1]))):
-        table[name], table[f"{name}_se"] = xi[0], np.sqrt(15) * xi[1:].std(0)
+        table[name] = xi[0]
+        table[f"{name}_se"] = np.sqrt(15) * xi[1:].std(0)
     return xr.DataArray(np.exp(logs[0]), {"order": _ORDERS, "lag": lags}, ("order", "lag")), table
 
 
@@ -162,6 +174,8 @@ def extremes(
 
     Parameters
     ----------
+    data
+        From `read`, `Field` or `simulate`.
     lags
         The lags to analyse; by default about eight, from one step to 1/64 of the record.
     of
@@ -170,12 +184,34 @@ def extremes(
         Peaks lie strictly above this quantile at each lag, or above `threshold` if it is given.
     axis
         Of a grid; the first by default.
+    draws
+        For each chain. Left unset, it grows until the diagnostics pass.
+    random_seed
+        A whole number or a NumPy generator. The same seed gives the same result.
+    progressbar
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Extremes
+        The fit at each lag, exceedance levels, and with four lags or more one model for them all.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+    >>> bs.extremes(log, lags=[1, 4], random_seed=1).tails.n_exceed.tolist()
+    [52, 51]
     """
-    layout, seed, sampling = varying_layout(data), resolve_seed(random_seed), Sampling(draws)
+    layout = varying_layout(data)
+    seed = resolve_seed(random_seed)
+    sampling = Sampling(draws)
     if choice("`of`", of, ("increments", "values")) == "values" and lags is not None:
         raise InputError("The values themselves have no lag; leave out --lags.")
     series = {np.nan: layout.observed} if of == "values" else increment_series(data, lags, axis, 8, 1 / 64, True)
-    kept, warnings, rng = {}, list(data.warnings), np.random.default_rng(seed)
+    kept = {}
+    warnings = list(data.warnings)
+    rng = np.random.default_rng(seed)
     for lag, values in series.items():
         peaks = Peaks(
             values, float(np.quantile(values, fraction("quantile", quantile)) if threshold is None else threshold)
@@ -188,7 +224,11 @@ def extremes(
         raise InputError(
             f"Fewer than {LEAST_PEAKS} distinct peaks lie above the threshold; lower --threshold or --quantile."
         )
-    tails, levels, stability, qq, posteriors = [], [], [], [], []
+    tails = []
+    levels = []
+    stability = []
+    qq = []
+    posteriors = []
     with working(progressbar), progress("Fitting tails", len(kept) + 1) as advance:
         for lag, peaks in kept.items():
             posteriors.append(posterior := tail_posterior(peaks, sampling, seed))
@@ -199,7 +239,9 @@ def extremes(
             qq.append(pd.DataFrame(points, columns=["model", "observed", "q05", "q95"]).assign(lag=lag))
             warnings += posterior.warnings
             advance(1)
-        joint, scaling, used = None, (None, None), np.array(list(kept))
+        joint = None
+        scaling = (None, None)
+        used = np.array(list(kept))
         if len(kept) >= 4:
             joint = tails_by_lag(used, list(kept.values()), posteriors, sampling, seed)
             scaling = _peak_scaling(used, list(kept.values()))  # type: ignore[assignment]

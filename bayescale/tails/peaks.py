@@ -8,19 +8,22 @@ import numpy as np
 from bayescale.scaling.dependence import design_effect
 from bayescale.theory import pareto
 
-LEAST_PEAKS = 15
+LEAST_PEAKS = 15  # fewer say next to nothing of a shape
 
 
 def pareto_ml(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Shape (at least -1) and scale along the last axis. Given their ratio, both have a closed form (Grimshaw)."""
     top = excess.max(-1, keepdims=True)
-    relative, centre, reach = excess / top, np.full(top.shape, 5.0), 15.0
+    relative = excess / top
+    centre = np.full(top.shape, 5.0)
+    reach = 15.0
     for _ in range(9):
         grid = centre + reach * np.linspace(-1, 1, 13)
         ratio = np.expm1(np.where(np.abs(grid) < 1e-9, 1e-9, grid))
         shape = np.log1p(ratio[..., None] * relative[..., None, :]).mean(-1)
         best = np.where(shape > -1, np.log(shape / ratio) + shape, np.inf).argmin(-1)[..., None]
-        centre, reach = np.take_along_axis(grid, best, -1), reach / 5
+        centre = np.take_along_axis(grid, best, -1)
+        reach = reach / 5
     shape, ratio = (np.take_along_axis(array, best, -1)[..., 0] for array in (shape, ratio))
     return shape, shape / ratio * top[..., 0]
 
@@ -116,13 +119,16 @@ def goodness_of_fit(peaks: Peaks, rng: np.random.Generator) -> tuple[float, np.n
     The test is Anderson-Darling's on the maxima of the runs, against samples that are each fitted anew.
     The band is that of as many independent peaks as these are worth.
     """
-    maxima, p_value = run_maxima(peaks), np.nan
+    maxima = run_maxima(peaks)
+    p_value = np.nan
     if len(maxima) >= 10:
-        fitted, size = pareto_ml(maxima), min(len(maxima), 500)
+        fitted = pareto_ml(maxima)
+        size = min(len(maxima), 500)
         samples = pareto.level(rng.standard_exponential((199, size)), *fitted)
         null = size * anderson_darling(samples, *pareto_ml(samples))
         p_value = (np.count_nonzero(null >= len(maxima) * anderson_darling(maxima, *fitted)) + 1) / 200
-    (shape, scale), n = peaks.ml, len(peaks.excess)
+    shape, scale = peaks.ml
+    n = len(peaks.excess)
     worth = max(n * peaks.weight, 8)
     ranks = np.unique(np.round(n + 1 - np.geomspace(1, n, 120)).astype(int))
     share = ranks / (n + 1)

@@ -4,7 +4,8 @@ import numpy as np
 
 from bayescale.theory.arrays import lagrange_weights
 
-_EXACT, _SPACED = 24, 56
+_EXACT = 24  # the first lags, where γ bends most, are all nodes
+_SPACED = 56  # log-spaced nodes beyond them, enough for an error near 1e-7
 
 
 def window_map(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -12,15 +13,18 @@ def window_map(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.nd
 
     i and j run over the windows `first` and `second`, each given as (..., 2): start and stop.
     """
-    (a, b), (c, d) = np.moveaxis(first, -1, 0), np.moveaxis(second, -1, 0)
+    a, b = np.moveaxis(first, -1, 0)
+    c, d = np.moveaxis(second, -1, 0)
     corners = np.abs(np.stack(np.broadcast_arrays(d - a, c - b, d - b, c - a)))
     stops, which = np.unique(corners, return_inverse=True)
-    longest, size = max(stops[-1], 2 * _EXACT), _EXACT + _SPACED
+    longest = max(stops[-1], 2 * _EXACT)
+    size = _EXACT + _SPACED
     spaced = np.geomspace(_EXACT * 0.8, longest * 1.1, _SPACED)
     lag = np.arange(1, longest)
     index, weights = lagrange_weights(np.log(lag / spaced[0]) / np.log(spaced[1] / spaced[0]), _SPACED)
     index += _EXACT
-    index[:_EXACT], weights[:_EXACT] = lag[:_EXACT, None] - 1, np.eye(6)[0]
+    index[:_EXACT] = lag[:_EXACT, None] - 1
+    weights[:_EXACT] = np.eye(6)[0]
 
     # The double sum is a second difference of Φ(n) = Σ (n - k) γ(k) over k < n.
     cell = (np.searchsorted(stops, lag, "right")[:, None] * size + index).ravel()

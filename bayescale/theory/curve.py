@@ -21,14 +21,17 @@ def _mode_integral(nu: Array, start: Array, stop: Array) -> Array:
     """
     xp = namespace(nu, start, stop)
     # `where`, not `minimum`: a limit at exactly x = 1 must give its whole derivative to one side.
-    a, b = xp.where(start < 0, start, 0.0), xp.where(stop < 0, stop, 0.0)
+    a = xp.where(start < 0, start, 0.0)
+    b = xp.where(stop < 0, stop, 0.0)
     powers = _TERMS - nu[..., None]
     series = (_SERIES / powers * (xp.exp(powers * b[..., None]) - xp.exp(powers * a[..., None]))).sum(-1)
     below = series - xp.exp((1 - nu) * b) * xp.expm1((1 - nu) * (a - b)) / (1 - nu)
 
-    a, b = xp.where(start < 0, 0.0, start), xp.where(stop < 0, 0.0, stop)
+    a = xp.where(start < 0, 0.0, start)
+    b = xp.where(stop < 0, 0.0, stop)
     above = -xp.exp(-nu * a) * xp.expm1(nu * (a - b)) / nu
-    a, b = xp.where(a < _LAST, a, _LAST), xp.where(b < _LAST, b, _LAST)
+    a = xp.where(a < _LAST, a, _LAST)
+    b = xp.where(b < _LAST, b, _LAST)
     t = a[..., None] + (b - a)[..., None] * (_NODES + 1) / 2
     return below + above - (b - a) / 2 * (_WEIGHTS * xp.exp(-nu[..., None] * t - xp.exp(t))).sum(-1)
 

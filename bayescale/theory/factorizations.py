@@ -69,7 +69,8 @@ def _whiten_forward(matrix: Array, vector: Array, last: int) -> Any:
 
 
 def _whiten_backward(last: int, saved: Any, cotangents: Any) -> Any:
-    (factor, whitened), (of_whitened, of_log) = saved, cotangents
+    factor, whitened = saved
+    of_whitened, of_log = cotangents
     unit = np.eye(factor.shape[-1])[-last:]
     inner = of_log[..., None] * unit - of_whitened[..., None] * whitened[..., None, :]
     inner = inner * (np.tri(factor.shape[-1])[-last:] - unit / 2)

@@ -52,7 +52,8 @@ def tabulated(curve: Curve, squares: Array, span: Array, nodes: int = 256) -> Ar
 
     ln γ is interpolated in ln s, which is exact for a power law. Two points at one place differ by the nugget.
     """
-    xp, dim = namespace(curve, squares), len(squares)
+    xp = namespace(curve, squares)
+    dim = len(squares)
     ratios = curve.ratios[:dim]
     square = sum(ratios[axis] ** -2 * squares[axis] for axis in range(dim))
     low = xp.constant(xp.log(span[0] / ratios.max()) - 0.01)
@@ -62,7 +63,8 @@ def tabulated(curve: Curve, squares: Array, span: Array, nodes: int = 256) -> Ar
     apart = square > 0
     position = xp.where(apart, (xp.log(xp.where(apart, square, 1.0)) / 2 - low) / step, 0.5)
     cell = xp.constant(xp.clip(xp.floor(position), 0, nodes - 1))
-    t, c = position - cell, cubics[cell.astype("int32")]
+    t = position - cell
+    c = cubics[cell.astype("int32")]
     value = xp.exp(c[..., 0] + t * (c[..., 1] + t * (c[..., 2] + t * c[..., 3])))
     return xp.where(apart, value, 0.0) + curve.nugget
 

@@ -27,7 +27,8 @@ class Modes(Protocol):
 
 class GaussianModes:
     label = "Gaussian"
-    p, c = 2.0, math.pi / 4
+    p = 2.0
+    c = math.pi / 4
     gstools = ("TPLGaussian", math.sqrt(math.pi) / 2)
 
     def kernel_range(self, lower: float, upper: float) -> tuple[float, float]:
@@ -41,7 +42,8 @@ class ExponentialModes:
     """exp(-s/λ) is the mean of exp(-(s/ℓ)²) over ℓ = 2λ√u, with u a Gamma(1/2) variable."""
 
     label = "exponential"
-    p, c = 1.0, 1.0
+    p = 1.0
+    c = 1.0
     gstools = ("TPLExponential", 1.0)
 
     def kernel_range(self, lower: float, upper: float) -> tuple[float, float]:

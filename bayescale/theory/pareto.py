@@ -10,7 +10,8 @@ def hazard(excess: Array, shape: Array, scale: Array) -> Array:
     xp = namespace(excess, shape, scale)
     z = as_float(xp, excess) / scale
     t = shape * z
-    small, inside = xp.abs(t) < 1e-4, t > -1
+    small = xp.abs(t) < 1e-4
+    inside = t > -1
     safe = xp.where(small | ~inside, 1.0, t)
     return xp.where(inside, z * xp.where(small, 1 - t / 2 + t**2 / 3 - t**3 / 4, xp.log1p(safe) / safe), np.inf)
 

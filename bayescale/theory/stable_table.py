@@ -15,7 +15,9 @@ from bayescale.theory.arrays import Array, lagrange_weights, namespace
 #: The table spans this range of 2 - α. Nearer to 2, the density is linear in α.
 GAP_RANGE = (1e-6, 1.62)
 _POSITIONS = (-5.0, 8.0)
-FINE, COARSE = (120, 1600), (48, 260)
+# Rows and columns of a table: for single values, whose density users see, and for the mean squares of segments.
+FINE = (120, 1600)
+COARSE = (48, 260)
 
 
 def _row_coordinate(gap: Array) -> Array:
@@ -49,7 +51,8 @@ def _row(a: float, dof: float, positions: np.ndarray, oversample: int) -> np.nda
     inside = (x > centre - period / 3) & (x < centre + period / 2)
     tilts = [0.0, -0.6 * half, *([-0.9 * half] if dof >= 4 else [])]
     tilts += [-3 * 5.0**j for j in range(6) if 3 * 5.0**j < half / 2]
-    trust, log_density = np.zeros(len(x)), np.zeros(len(x))
+    trust = np.zeros(len(x))
+    log_density = np.zeros(len(x))
     probe = np.geomspace(1, 2000, 40)
     for tilt in tilts:
         level = _log_moment(np.array(tilt), a, half)
@@ -68,7 +71,8 @@ def _row(a: float, dof: float, positions: np.ndarray, oversample: int) -> np.nda
         trust[better] = density[better] / tilted.max()
         log_density[better] = np.log(density[better]) + level - tilt * x[better]
     good = trust > 1e-8
-    left, right = x < x[good][0], x > x[good][-1]
+    left = x < x[good][0]
+    right = x > x[good][-1]
     log_density = np.interp(x, x[good], log_density[good])
     log_density[left] += half * (x[left] - x[good][0])
     log_density[right] = _right_tail(x[right], a, half)

@@ -47,7 +47,8 @@ class Gaussian:
     """W = 1."""
 
     label = "Gaussian"
-    order, sd_per_scale = 2.0, 1.0
+    order = 2.0
+    sd_per_scale = 1.0
     alpha_range: tuple[float, float] | None = None
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
@@ -69,7 +70,8 @@ class _LognormalSquare(NamedTuple):
     def log_density(self, x: Array, alpha: Array) -> Array:
         """Quadrature over z = ln W / σ, centred on the integrand's mode, which Wright's ω gives."""
         xp = namespace(self, x, alpha)
-        x, half = as_float(xp, x), xp.asarray(self.dof) / 2
+        x = as_float(xp, x)
+        half = xp.asarray(self.dof) / 2
         sigma = as_float(xp, xp.maximum(2 * (2 - as_float(xp, alpha)), 1e-30))
         pull = sigma**2 * half
         target = xp.constant(xp.log(pull) + x + pull)
@@ -88,7 +90,8 @@ class Lognormal:
     """√W = exp(V), with V normal of mean 0 and standard deviation 2 - α."""
 
     label = "normal-lognormal"
-    order, sd_per_scale = 2.0, 1.0
+    order = 2.0
+    sd_per_scale = 1.0
     alpha_range: tuple[float, float] | None = (0.0, 2.0)
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
@@ -114,10 +117,12 @@ class _StableSquare(NamedTuple):
 
     def log_density(self, x: Array, alpha: Array) -> Array:
         xp = namespace(self, x, alpha)
-        gap, least = 2 - as_float(xp, alpha), stable_table.GAP_RANGE[0]
+        gap = 2 - as_float(xp, alpha)
+        least = stable_table.GAP_RANGE[0]
         held = xp.clip(gap, *stable_table.GAP_RANGE)
         table = stable_table.interpolate(self.tables, self.which, self.gaussian.dof, x, held)
-        near, normal = gap < least, gap <= 0
+        near = gap < least
+        normal = gap <= 0
         share = xp.where(near & ~normal, gap / least, 0.5)
         limit = self.gaussian.log_density(x, alpha)
         blend = xp.logaddexp(xp.log(share) + table, xp.log1p(-share) + xp.maximum(limit, table - 200))
@@ -128,7 +133,8 @@ class PositiveStable:
     """E[exp(-tW)] = exp(-t^(α/2)), so that increments are symmetric α-stable with scale √γ."""
 
     label = "stable"
-    order, sd_per_scale = 0.5, math.sqrt(2)
+    order = 0.5
+    sd_per_scale = math.sqrt(2)
     alpha_range: tuple[float, float] | None = (0.5, 2.0)
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
@@ -140,7 +146,8 @@ class PositiveStable:
 
     def sample(self, alpha: Array, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         """Kanter's representation."""
-        a, angle = np.asarray(alpha) / 2, np.pi * (1 - rng.random(size))
+        a = np.asarray(alpha) / 2
+        angle = np.pi * (1 - rng.random(size))
         ratio = np.sin((1 - a) * angle) / rng.standard_exponential(size)
         return np.sin(a * angle) / np.sin(angle) ** (1 / a) * ratio ** ((1 - a) / a)
 
@@ -176,7 +183,8 @@ def checked_alpha(family: str, alpha: float | None) -> float:
 
 def log_density(family: str, value: Array, alpha: Array, scale: Array) -> Array:
     """Log density of √W times a normal variable with mean 0."""
-    xp, sd = namespace(value, alpha, scale), scale * FAMILIES[family].sd_per_scale
+    xp = namespace(value, alpha, scale)
+    sd = scale * FAMILIES[family].sd_per_scale
     x = xp.log((as_float(xp, value) / sd) ** 2 + 1e-30)
     return FAMILIES[family].mean_square(np.array(1.0)).log_density(x, alpha) - x / 2 - xp.log(sd)
 

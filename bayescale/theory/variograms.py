@@ -40,6 +40,15 @@ class TPV:
         Variance of uncorrelated noise.
     anisotropy
         For the second and third axes, their lengths over those of the first.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> tpv = bs.TPV(A=1.0, H=0.25, lambda_l=1.0, lambda_u=100.0)
+    >>> tpv([0.0, 10.0, 1e6]).round(2).tolist()
+    [0.0, 5.29, 18.0]
+    >>> round(float(tpv.sill), 2)
+    18.0
     """
 
     A: Array
@@ -65,7 +74,18 @@ class TPV:
             raise InputError(f"lambda_u is {self.lambda_u}; give a length above lambda_l ({self.lambda_l}).")
 
     def __call__(self, lags: Array) -> Array:
-        """The semivariance at `lags` along the first axis."""
+        """The semivariance at `lags` along the first axis.
+
+        Parameters
+        ----------
+        lags
+            Separations, in the variogram's unit of length.
+
+        Returns
+        -------
+        array
+            γ at each lag, in the kind of array that the lags and the parameters call for.
+        """
         return as_curve(self, lags)(lags)
 
     @property
@@ -81,12 +101,48 @@ class TPV:
         return curve.moment(1 + 2 * curve.H) / curve.moment(2 * curve.H)
 
     def covariance(self, lags: Array) -> Array:
-        """sill + nugget - γ(lags)."""
+        """sill + nugget - γ(lags).
+
+        Parameters
+        ----------
+        lags
+            Separations, in the variogram's unit of length.
+
+        Returns
+        -------
+        array
+            The covariance at each lag along the first axis.
+
+        Examples
+        --------
+        >>> import bayescale as bs
+        >>> tpv = bs.TPV(A=1.0, H=0.25, lambda_l=1.0, lambda_u=100.0)
+        >>> tpv.covariance([0.0, 1e6]).round(2).tolist()
+        [18.0, 0.0]
+        """
         curve = as_curve(self, lags)
         return curve.A * curve.moment(2 * curve.H) + curve.nugget - curve(lags)
 
     def to_gstools(self, dim: int = 1) -> Any:
-        """The same variogram as a GSTools model in `dim` dimensions, for kriging."""
+        """The same variogram as a GSTools model in `dim` dimensions, for kriging.
+
+        Parameters
+        ----------
+        dim
+            The number of dimensions, from 1 to 3.
+
+        Returns
+        -------
+        gstools.CovModel
+            A `TPLGaussian` or a `TPLExponential`.
+
+        Examples
+        --------
+        >>> import bayescale as bs
+        >>> tpv = bs.TPV(A=1.0, H=0.25, lambda_l=1.0, lambda_u=100.0)
+        >>> tpv.to_gstools(dim=2).name
+        'TPLGaussian'
+        """
         try:
             import gstools
         except ModuleNotFoundError as error:
@@ -95,9 +151,11 @@ class TPV:
         ratios = [float(ratio) for ratio in (*self.anisotropy, 1, 1)][: dim - 1]
         model = getattr(gstools, name)(dim=dim, rescale=rescale, anis=ratios or 1.0)
         model.set_arg_bounds(hurst=[0, 1, "oo"])
-        model.hurst, model.len_low = float(self.H), float(self.lambda_l)
+        model.hurst = float(self.H)
+        model.len_low = float(self.lambda_l)
         model.len_scale = float(self.lambda_u - self.lambda_l)
-        model.var, model.nugget = float(self.sill), float(self.nugget)
+        model.var = float(self.sill)
+        model.nugget = float(self.nugget)
         return model
 
 
@@ -105,7 +163,20 @@ class TPV:
 class Power:
     """Power variogram γ(s) = nugget + B s^2H of fractional Brownian motion, for 0 < H < 1.
 
-    It is a `TPV` with no cutoffs, so it has no sill or covariance. `nugget` and `anisotropy` are as there.
+    It is a `TPV` with no cutoffs, so it has no sill or covariance.
+
+    Parameters
+    ----------
+    B, H
+        Coefficient and Hurst exponent.
+    nugget, anisotropy
+        As in `TPV`.
+
+    Examples
+    --------
+    >>> import bayescale as bs
+    >>> bs.Power(B=2.0, H=0.25)([1.0, 16.0]).round(6).tolist()
+    [2.0, 8.0]
     """
 
     B: Array
@@ -119,13 +190,42 @@ class Power:
         as_tpv(self)
 
     def __call__(self, lags: Array) -> Array:
-        """The semivariance at `lags` along the first axis."""
+        """The semivariance at `lags` along the first axis.
+
+        Parameters
+        ----------
+        lags
+            Separations, in the variogram's unit of length.
+
+        Returns
+        -------
+        array
+            γ at each lag, in the kind of array that the lags and the parameters call for.
+        """
         return as_curve(self, lags)(lags)
 
     def to_gstools(self, dim: int = 1, extent: float | None = None) -> Any:
         """A GSTools model that is within about 1% of this one at lags up to `extent`.
 
         GSTools has no unbounded variogram, so this is a stable model with a range far beyond `extent`.
+
+        Parameters
+        ----------
+        dim
+            The number of dimensions, from 1 to 3.
+        extent
+            The longest lag that will be kriged. It must be given.
+
+        Returns
+        -------
+        gstools.CovModel
+            A `Stable` model.
+
+        Examples
+        --------
+        >>> import bayescale as bs
+        >>> bs.Power(B=2.0, H=0.25).to_gstools(extent=50.0).name
+        'Stable'
         """
         if extent is None:
             raise InputError("GSTools has no power variogram; give extent=, the longest lag you will krige.")

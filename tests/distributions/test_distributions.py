@@ -48,6 +48,7 @@ def test_generalized_pareto_matches_scipy(shape):
 
 
 @pytest.mark.extra
+@pytest.mark.compiled
 def test_they_run_under_the_default_sampler_with_a_tpv_for_scale():
     lags, rng = np.repeat([1.0, 30.0], 100), np.random.default_rng(0)
     data = stats.levy_stable.rvs(1.5, 0, size=200, random_state=rng) * np.sqrt(bs.TPV(1.0, 0.4, 0.0, 100.0)(lags))

@@ -57,7 +57,7 @@ def test_a_seed_fixes_the_result(log, fitted):
 def pymc_minus_ours(result):
     """PyMC's log density less the sampler's, at a few draws, both as densities of the natural parameters."""
     space = result._spec.space
-    logp = remove_value_transforms(result.model).compile_logp(mode="FAST_COMPILE")
+    logp = remove_value_transforms(result.model).compile_logp()
 
     def natural(u):
         return np.array([space.theta(u)[name] for name in space.free_names])
@@ -97,6 +97,7 @@ def test_where_a_log_starts_does_not_matter(log, fitted):
 
 
 @pytest.mark.extra
+@pytest.mark.compiled
 def test_a_saved_field_fit_keeps_its_shifted_segments(log, tmp_path):
     cut = bs.Field(log.values[13:1000], 0.5)
     fresh = bs.fit(cut, "tpv-exponential", "nln", "field", draws=20, chains=2, **QUIET)

@@ -4,9 +4,9 @@ import re
 import runpy
 from pathlib import Path
 
+import jax
 import numpy as np
 import pymc as pm
-import pytensor
 import pytest
 from pymc.sampling.jax import sample_numpyro_nuts
 
@@ -18,6 +18,14 @@ PAGES = [
 QUIET = {"random_seed": 1, "progressbar": False, "compute_convergence_checks": False}
 
 
+@pytest.fixture
+def quick_xla():
+    """Optimising a program that runs for thirty steps takes far longer than they do."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
 def name(path):
     return path.stem
 
@@ -25,7 +33,7 @@ def name(path):
 @pytest.mark.extra
 @pytest.mark.stack
 @pytest.mark.parametrize("path", MODELS, ids=name)
-def test_a_model_is_short_and_public_and_runs(path, monkeypatch):
+def test_a_model_is_short_and_public_and_runs(path, monkeypatch, quick_xla):
     text, script = path.read_text("utf-8"), runpy.run_path(str(path))
     assert len(text.splitlines()) <= 65 and not re.search(r"from bayescale|bs\._", text)
 
@@ -33,8 +41,7 @@ def test_a_model_is_short_and_public_and_runs(path, monkeypatch):
         return sample_numpyro_nuts(10, tune=20, chains=1, nuts_kwargs={"max_tree_depth": 2}, **QUIET)
 
     monkeypatch.setattr(pm, "sample", briefly)
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        idata = script["main"]()
+    idata = script["main"]()
     assert np.isfinite(idata.sample_stats["lp"]).all() and set(script["TRUTH"]) <= set(idata.posterior.data_vars)
 
 

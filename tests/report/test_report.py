@@ -15,10 +15,12 @@ NAME = r"=<script>document.title='x'</script> $\bad$ 5%_"
 
 
 @pytest.fixture(scope="module")
-def results(fitted):
+def results(fitted, shared):
     data = replace(fitted.data, name=NAME, unit="<b>$", length_unit="m")
     named = bs.Fit(fitted._groups, data, fitted._record)
-    return named, bs.analyze_scaling(data, random_seed=1), bs.extremes(data, [0.5, 1, 2, 4], draws=100, random_seed=1)
+    scaling = shared("scaling", lambda: bs.analyze_scaling(data, random_seed=1))
+    extremes = shared("extremes", lambda: bs.extremes(data, [0.5, 1, 2, 4], draws=100, random_seed=1))
+    return named, scaling, extremes
 
 
 @pytest.fixture(scope="module")

@@ -76,13 +76,15 @@ def _table(source: str, frame: pd.DataFrame, header: tuple[list[str], list[str]]
 
 
 def _without_footer(body: str) -> tuple[str, int]:
-    body, dropped = body.rstrip("\n "), 0
+    body = body.rstrip("\n ")
+    dropped = 0
     while dropped < 10:
         rest, _, last = body.rpartition("\n")
         totals = re.match(r"\W*(total|sum|mean|average|end|source|note|exported)s?\b", last, re.I)
         if not rest or not (totals or (not re.search(r"\d", last) and last.strip().casefold() not in MISSING)):
             break
-        body, dropped = rest.rstrip("\n "), dropped + bool(re.search(r"\w", last))
+        body = rest.rstrip("\n ")
+        dropped = dropped + bool(re.search(r"\w", last))
     return body, dropped
 
 
@@ -97,7 +99,8 @@ def read_delimited(text: str, source: str, decimal: str | None = None) -> Table:
         delimiter = _delimiter(lines, decimal)
         rows = [split_cells(line, delimiter) for line in lines]
     start = _first_data_row(rows, source)
-    data, above = [row for row in rows[start:] if any(row)], rows[:start]
+    data = [row for row in rows[start:] if any(row)]
+    above = rows[:start]
     width = Counter(map(len, data)).most_common(1)[0][0]
     title = next((row for row in reversed(above) if any(row)), [])
     split_decimals = all(re.fullmatch(r"[-+]?\d+(,\d+)?", ",".join(row)) for row in data)

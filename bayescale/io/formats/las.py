@@ -64,7 +64,8 @@ def las_table(las: Any, source: str, frame: pd.DataFrame | None = None) -> Table
         if len({len(curve.data) for curve in las.curves}) != 1:
             raise InputError("The curves of this LAS object differ in length; pass the file's path instead.")
         frame = pd.DataFrame({i: curve.data for i, curve in enumerate(las.curves)})
-    names, units = [curve.mnemonic for curve in las.curves], [curve.unit for curve in las.curves]
+    names = [curve.mnemonic for curve in las.curves]
+    units = [curve.unit for curve in las.curves]
     table = Table(source, frame, names, units, nulls=(_well_number(las, "NULL"),), index=0)
     depth = table.numbers(0)
     depth = depth[np.isfinite(depth)]
@@ -87,7 +88,8 @@ def read(file: File, options: ReadOptions) -> Table:
     sections = _sections(file.text)
     if "C" not in sections or not sections.get("A", "").strip():
         raise InputError(f"{source} lacks a ~Curve section or ~ASCII data; it is cut short, so copy it again.")
-    las, body = _header(sections, source), sections["A"]
+    las = _header(sections, source)
+    body = sections["A"]
     width = len(las.curves)
     if width == 0:
         raise InputError(f"The ~Curve section of {source} names no curves; export the file again.")
@@ -100,7 +102,8 @@ def read(file: File, options: ReadOptions) -> Table:
         body = re.sub(r"(?<=\d)-(?=\d)(?!\d\d-)(?<!-\d\d-)", " -", body)  # fixed-width cells that touch
     if re.search(r"(?mi)^\s*WRAP\s*\.\s*Y", sections.get("V", "")):
         cells = body.replace(delimiter, " ").split()
-        body, delimiter = "\n".join(" ".join(cells[i : i + width]) for i in range(0, len(cells), width)), " "
+        body = "\n".join(" ".join(cells[i : i + width]) for i in range(0, len(cells), width))
+        delimiter = " "
     table = las_table(las, source, parse_rows(body, delimiter, width, source, strict=True))
     table.notes.append(f"Read as LAS: {len(table.frame):,} rows of {width} curves.")
     return table
