@@ -45,8 +45,8 @@ def _posterior_columns(target: Target, mode: Mode) -> dict[str, float]:
     """The 5, 50 and 95% points of α and the scale, from a grid about the mode."""
     side = np.linspace(-_REACH, _REACH, _GRID)
     u = mode.u + np.stack(np.meshgrid(side, side), -1) @ np.linalg.cholesky(mode.covariance).T
-    log_prior = np.array([[target.space(point)[1] for point in row] for row in u])
-    log_posterior = target.likelihood(target.space.theta(u)) + log_prior
+    theta, log_prior = target.space(u)
+    log_posterior = target.likelihood(theta) + log_prior
     log_posterior = np.maximum(log_posterior - log_posterior.max(), -_DEPTH)
     weights = np.exp(ndimage.zoom(log_posterior, _REFINEMENT, mode="nearest")).ravel()
     theta = target.space.theta(ndimage.zoom(u, (_REFINEMENT, _REFINEMENT, 1), order=1))

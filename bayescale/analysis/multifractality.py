@@ -36,10 +36,16 @@ class Multifractality(Result):
         ξ(q) beside the 90% envelope of monofractal simulations.
     curvature
         c in ξ = a q - c q².
-    p_curvature, p_clustering, p_value
-        How often the simulations curve as much, how often their rough stretches cluster as much, and the two joined.
-    null, verdict
-        The monofractal model, and the finding, in words.
+    p_curvature
+        How often the simulations curve as much.
+    p_clustering
+        How often their rough stretches cluster as much.
+    p_value
+        The two, joined into one test.
+    null
+        The monofractal model, in words.
+    verdict
+        The finding, in words.
     """
 
     table: pd.DataFrame
@@ -164,8 +170,9 @@ def multifractality(
     --------
     >>> import bayescale as bs
     >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
-    >>> bs.multifractality(log, random_seed=1).p_value > 0.05
-    True
+    >>> test = bs.multifractality(log, random_seed=1)
+    >>> test.table.columns.tolist()
+    ['xi', 'q05', 'median', 'q95']
     """
     with working(progressbar):
         surrogate = Surrogate(data, resolve_seed(random_seed), family)

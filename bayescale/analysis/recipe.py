@@ -49,14 +49,18 @@ class VariogramFit(Result):
 
     Attributes
     ----------
-    sample, variogram
-        What was fitted, and the least-squares `TPV`.
+    sample
+        The lags and semivariances that were fitted.
+    variogram
+        The least-squares `TPV`.
     ml
         The estimates, with their published 95% limits.
     criteria
         J_min, NLL, det Q and KIC.
-    posterior, idata
-        Medians and 90% intervals, and the draws.
+    posterior
+        Medians and 90% intervals.
+    idata
+        The draws, in ArviZ's container.
     """
 
     sample: pd.DataFrame
@@ -168,9 +172,11 @@ def fit_variogram(
         A table holds nothing about its errors, so its posterior takes them as independent.
     modes
         "exponential" or "gaussian".
-    H, sill
-        A number, "free", or "sample": H from the best power-law range, the sill as the mean over the
-        last third of the lags. The default is "sample" for a `Field`, as published, and "free" for a table.
+    H
+        A number, "free", or "sample" to take it from the best power-law range. The default is "sample" for a
+        `Field`, as published, and "free" for a table.
+    sill
+        Likewise; "sample" is the mean over the last third of the lags.
     statistic
         For a `Field`: "S1" for (π/4)(S¹)², "S2" for S²/2, or "both".
     lags

@@ -22,6 +22,7 @@ from bayescale.scaling.structure import axis_number
 from bayescale.theory.arrays import Array, namespace
 
 _NAMES = ("H_within", "H_between", "crossover")
+LEAST_REGIME_LAGS = 8  # three for each line, and room for the corner to move
 _CORNER = 0.15  # in ln lag: rounds the corner over about one lag, so that the gradient is continuous
 
 
@@ -151,7 +152,7 @@ def fit_regimes(
         surrogate = Surrogate(data, seed)
         design = lag_design(surrogate.layout, lags, 24, by_axis=not surrogate.layout.is_points, share=1 / 4)
         mine = (design.axis == axis_number(data, axis)) | (design.axis < 0)
-        if mine.sum() < 8:
-            raise InputError(f"Two regimes need 8 lags, and there are {mine.sum()}; widen --lags.")
+        if mine.sum() < LEAST_REGIME_LAGS:
+            raise InputError(f"Two regimes need {LEAST_REGIME_LAGS} lags, and there are {mine.sum()}; widen --lags.")
         logs = surrogate.log_moments(design, [1.0])[:, 0, mine]
         return regimes_of(design.lags[mine], logs[0], logs[1:], seed, data.length_unit)

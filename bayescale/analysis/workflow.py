@@ -1,5 +1,6 @@
 """The papers' scaling workflow in one call, with errors from simulations like the data."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,7 @@ import xarray as xr
 from bayescale.analysis.increments import increment_table
 from bayescale.analysis.multifractality import Multifractality, multifractality_of
 from bayescale.analysis.normality import normality_of
-from bayescale.analysis.regimes import Regimes, regimes_of
+from bayescale.analysis.regimes import LEAST_REGIME_LAGS, Regimes, regimes_of
 from bayescale.analysis.skewed_stable import fit_stable
 from bayescale.analysis.surrogate import Surrogate
 from bayescale.data.field import Field, varying_layout
@@ -24,6 +25,8 @@ from bayescale.scaling.regression import slope
 from bayescale.scaling.structure import axis_number, positive_numbers
 
 ORDERS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
+_HELPING_ORDERS = (0.1, 0.5, 1.0)  # the range and the four estimates of H need these, whatever is asked for
+_NOTABLE_ZEROS = 0.01  # a smaller share of zero increments hardly moves the least order
 
 
 @dataclass(repr=False)
@@ -42,8 +45,16 @@ class Scaling(Result):
         H four ways, with 90% limits.
     by_axis
         The range, H and ξ(q) along every axis.
-    regimes, increments, normality, stable, multifractality
-        As `fit_regimes`, `fit_increments`, `normality_tests`, `fit_stable` and `multifractality` give them.
+    regimes
+        As `fit_regimes` gives it, or None with fewer than 8 lags.
+    increments
+        As `fit_increments` gives it.
+    normality
+        As `normality_tests` gives it.
+    stable
+        As `fit_stable` gives it.
+    multifractality
+        As `multifractality` gives it.
     """
 
     data: Field
@@ -163,6 +174,37 @@ def _with_scale(found: Direction, increments: pd.DataFrame) -> tuple[pd.DataFram
     return hurst, [note], warnings
 
 
+def _lags_by_axis(data: Field, design: Design, pooled: bool) -> dict[str, np.ndarray]:
+    """Which of the design's lags belong to each direction that has enough for a slope."""
+    if pooled:
+        members = {"pooled": np.ones(len(design.lags), bool)}
+    else:
+        members = {name: design.axis == axis for axis, name in enumerate(data.axes)}
+    return {name: mine for name, mine in members.items() if len(np.unique(design.lags[mine])) >= 3}
+
+
+def _thinned(lags: np.ndarray, count: int) -> np.ndarray:
+    return lags[:: math.ceil(len(lags) / count)]
+
+
+def _series(design: Design, mine: np.ndarray, direction: Direction) -> dict[float, np.ndarray]:
+    """The increments at about eight lags overall, and at five across the scaling range."""
+    lags = np.r_[_thinned(direction.lags, 8), _thinned(direction.fitted, 4), direction.fitted[-1]]
+    series = {}
+    for lag in np.unique(lags):
+        entries = np.flatnonzero(mine & (design.lags == lag))
+        series[float(lag)] = np.concatenate([design.increments(design.data, int(entry))[0] for entry in entries])
+    return series
+
+
+def _direction_warnings(directions: dict[str, Direction]) -> list[str]:
+    warnings = []
+    for name, direction in directions.items():
+        prefix = f"Along {name}: " if len(directions) > 1 else ""
+        warnings += [prefix + text for text in direction.warnings]
+    return warnings
+
+
 def analyze_scaling(
     data: Field,
     orders: Sequence[float] = ORDERS,
@@ -219,45 +261,34 @@ def analyze_scaling(
     width = positive("min_width", min_width)
     pooled = data.dim > 1 and (axis == "pooled" or (axis is None and layout.is_points))
     chosen = "pooled" if pooled else data.axes[axis_number(data, 0 if axis in (None, "pooled") else axis)]
-    q = np.unique(np.r_[asked, positive("reference", reference), 0.1, 0.5, 1.0])
-    lag_design(layout, limits, by_axis=not pooled)
+    all_orders = np.unique(np.r_[asked, positive("reference", reference), _HELPING_ORDERS])
+    lag_design(layout, limits, by_axis=not pooled)  # so that a bad range fails before the slow part
+
     with working(progressbar):
         surrogate = Surrogate(data, seed)
         design = _design(surrogate, limits, pooled)
-        logs = surrogate.log_moments(design, q.tolist())
+        logs = surrogate.log_moments(design, all_orders.tolist())
+        members = _lags_by_axis(data, design, pooled)
         directions = {}
-        members = (
-            {"pooled": design.axis > -2} if pooled else {name: design.axis == k for k, name in enumerate(data.axes)}
-        )
         for name, mine in members.items():
-            if len(np.unique(design.lags[mine])) >= 3:
-                directions[name] = analyse_direction(
-                    design.lags[mine], design.pairs[mine], logs[..., mine], q, asked, reference, limits, width
-                )
+            directions[name] = analyse_direction(
+                design.lags[mine], design.pairs[mine], logs[..., mine], all_orders, asked, reference, limits, width
+            )
         if chosen not in directions:
             raise InputError(f"There are too few lags along {chosen}; choose another --axis.")
         found = directions[chosen]
-        mine = members[chosen]
-        thinned = np.r_[
-            found.lags[:: -(-len(found.lags) // 8)], found.fitted[:: -(-len(found.fitted) // 4)], found.fitted[-1]
-        ]
-        series = {
-            float(lag): np.concatenate(
-                [design.increments(design.data, int(k))[0] for k in np.flatnonzero(mine & (design.lags == lag))]
-            )
-            for lag in np.unique(thinned)
-        }
+        series = _series(design, members[chosen], found)
         increments = increment_table(series, data)
-        regimes = (
-            regimes_of(found.lags, found.first_order[0], found.first_order[1:], seed, data.length_unit)
-            if len(found.lags) >= 8
-            else None
-        )
-        multifractal = multifractality_of(surrogate, design, mine & np.isin(design.lags, found.fitted))
+        regimes = None
+        if len(found.lags) >= LEAST_REGIME_LAGS:
+            regimes = regimes_of(found.lags, found.first_order[0], found.first_order[1:], seed, data.length_unit)
+        multifractal = multifractality_of(surrogate, design, members[chosen] & np.isin(design.lags, found.fitted))
         normality = normality_of(surrogate, data, None, None if pooled or data.dim == 1 else chosen)
         stable = fit_stable(data)
+
     hurst, notes, warnings = _with_scale(found, increments)
-    if (zeros := float(np.mean(next(iter(series.values())) == 0))) > 0.01:
+    zeros = float(np.mean(series[min(series)] == 0))
+    if zeros > _NOTABLE_ZEROS:
         warnings.append(f"{zeros:.0%} of the shortest increments are exactly zero, which biases orders near 0.")
     if regimes is not None and regimes.clear:
         within, between, lag = regimes.table.regression[["H_within", "H_between", "crossover"]]
@@ -265,11 +296,20 @@ def analyze_scaling(
         warnings += regimes.warnings
     found.structure.lag.attrs["units"] = data.length_unit
     found.structure.attrs["unit"] = data.unit
-    by_axis = pd.DataFrame([{"axis": name, **direction.row()} for name, direction in directions.items()])
-    own = [
-        text if len(directions) == 1 else f"Along {name}: {text}"
-        for name, d in directions.items()
-        for text in d.warnings
-    ]
-    parts = found.structure, found.range, found.xi, hurst, by_axis, regimes, increments, normality, stable, multifractal
-    return Scaling(data, *parts, notes, [*data.warnings, *own, *warnings], seed, series)
+    return Scaling(
+        data=data,
+        structure=found.structure,
+        range=found.range,
+        xi=found.xi,
+        hurst=hurst,
+        by_axis=pd.DataFrame([{"axis": name, **direction.row()} for name, direction in directions.items()]),
+        regimes=regimes,
+        increments=increments,
+        normality=normality,
+        stable=stable,
+        multifractality=multifractal,
+        notes=notes,
+        warnings=[*data.warnings, *_direction_warnings(directions), *warnings],
+        seed=seed,
+        _series=series,
+    )

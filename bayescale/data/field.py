@@ -42,10 +42,18 @@ class Field:
     groups
         A label for each entry along the first axis of `values`. Each label is an independent record: a
         well, a rock face, a realization. No increment joins two records.
-    name, unit, length_unit, axes
-        Labels for tables and figures. Units are never converted.
-    notes, warnings
-        What the reader decided, and what it found suspect.
+    name
+        Of the property, for tables and figures.
+    unit
+        Of the values. Units are never converted.
+    length_unit
+        Of the spacing and the coordinates.
+    axes
+        A name for each axis.
+    notes
+        What the reader decided.
+    warnings
+        What it found suspect.
 
     Examples
     --------

@@ -126,14 +126,18 @@ class SubGaussianField:
         A `TPV` or a `Power`, whose parameters may be PyMC variables.
     like
         Gives the locations, gaps and groups.
-    family, alpha, segment
-        As in `simulate`.
+    family
+        "gaussian", "nln" or "stable".
+    alpha
+        Of the last two; it may be a PyMC variable.
+    segment
+        How many neighbouring values share one W. By default a whole record does.
     mean
         A number, or one for each value.
     neighbours
         How many earlier values each conditional density uses. Very smooth grids and points need over 100.
-    observed, dims, initval
-        PyMC's own.
+    observed
+        The values. It, `dims` and `initval` are PyMC's own.
 
     Examples
     --------
@@ -156,7 +160,11 @@ class SubGaussianField:
 
         Parameters
         ----------
-        variogram, like, **options
+        variogram
+            A `TPV` or a `Power`.
+        like
+            Gives the locations, gaps and groups.
+        **options
             As for the named variable.
 
         Returns

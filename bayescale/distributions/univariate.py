@@ -64,8 +64,10 @@ class _Mixture(Continuous):
 
         Parameters
         ----------
-        alpha, scale
-            As for the named variable.
+        alpha
+            2 is the normal law, and less is heavier-tailed.
+        scale
+            Above 0.
         **kwargs
             PyMC's own, such as `size`.
 

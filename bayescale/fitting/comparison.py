@@ -175,13 +175,25 @@ def compare(
     ----------
     data
         From `read`, `Field` or `simulate`.
-    variogram, family
+    variogram
         As in `fit`; "auto" compares all three.
+    family
+        Likewise.
     likelihood
         Only "field" puts all families on the same data. Under "lags" the probability is that of the family,
         from the whitened increments, times that of the variogram within it.
-    lags, priors, segment, nugget, anisotropy, coarsen
-        As in `fit`. Giving `lags` chooses that likelihood.
+    lags
+        The least and the greatest lag. Giving them chooses the lag likelihood.
+    priors
+        As in `fit`. The evidence depends on them.
+    segment
+        As in `fit`.
+    nugget
+        As in `fit`.
+    anisotropy
+        As in `fit`.
+    coarsen
+        As in `fit`.
     draws
         For each of a candidate's two chains.
     random_seed

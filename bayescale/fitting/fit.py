@@ -70,8 +70,14 @@ def fit(
         Fit means of this many samples of a log, with the averaging in the model.
     errors
         "independent" makes the ML table the papers' least squares, with V = I. The posterior is the same.
-    draws, tune, chains, target_accept
-        Of NUTS; `draws` is for each chain. Left unset, it grows until the diagnostics pass.
+    draws
+        For each chain. Left unset, it grows until the diagnostics pass.
+    tune
+        Warm-up steps for each chain.
+    chains
+        The number of NUTS chains, which run in threads.
+    target_accept
+        The acceptance rate that the step is tuned to. A higher one gives fewer divergences.
     random_seed
         A whole number or a NumPy generator. The same seed gives the same result.
     progressbar

@@ -57,10 +57,14 @@ class Fit(Result):
         The p-value of each posterior predictive check.
     data
         The `Field` that was fitted.
-    settings, priors
-        The arguments, with what was chosen for each "auto", and each prior as text.
-    notes, warnings
-        How the fit was made, and what to know before quoting it.
+    settings
+        The arguments, with what was chosen for each "auto".
+    priors
+        Each prior, as text.
+    notes
+        How the fit was made.
+    warnings
+        What to know before quoting it.
 
     Examples
     --------

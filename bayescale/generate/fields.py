@@ -42,12 +42,16 @@ def simulate(
     ----------
     variogram
         A `TPV` or a `Power`. A power field has no mean, so only its increments have a meaning.
-    shape, spacing
-        The size of a log or a grid, and its step (1 by default).
+    shape
+        The size of a log or a grid.
+    spacing
+        Its step, or one for each axis; 1 by default.
     coords
         Points, shaped (n,) or (n, dim), in place of `shape`.
-    family, alpha
-        "gaussian", or "nln" or "stable" with their α.
+    family
+        "gaussian", "nln" or "stable".
+    alpha
+        Of the last two: 2 is Gaussian, and less is heavier-tailed.
     segment
         How many neighbouring values share one W. By default a whole realization does, as in the papers.
     realizations

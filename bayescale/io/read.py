@@ -41,9 +41,12 @@ def read(
     source
         The path of a LAS, delimited, xlsx, Geo-EAS, SGeMS, .npy, .npz or netCDF file; or a NumPy,
         pandas, xarray or lasio object.
-    value, coords, group
-        Columns, by name in any letter case or by number from 1. Coordinates are otherwise found by their
-        usual names. Each label in `group` is an independent record.
+    value
+        The column, by name in any letter case or by number from 1.
+    coords
+        The columns of the coordinates. They are otherwise found by their usual names.
+    group
+        The column whose labels are independent records.
     transform
         "log" (natural), or "cumsum" for a record that is itself a noise: it is centred, then summed.
     spacing

@@ -11,21 +11,29 @@ from bayescale.theory.curve import Curve
 from bayescale.theory.support import measured_window_map
 
 _LONGEST = 2**18  # samples that a window may reach back, since averaging γ costs as much as its longest lag
+_LEAST_SINGLE = 10  # values of a log that are features on their own; the nearest matter most
+_FARTHEST_OFFSET = 24  # cells along an axis, which only an extreme anisotropy reaches
+_LEAST_FILLED = 0.75  # of a window with a hole, for a straight line across the hole to do no harm
+_USUAL_REACH = 0.8  # of a log, for its longest window: few values have anything further back
 
 
 def _window_edges(count: int, reach: int) -> np.ndarray:
     """Single samples first, then windows that grow evenly to `reach`."""
-    edges = list(range(1, min(count, max(count * 3 // 8, 10)) + 2))
+    singles = min(count, max(count * 3 // 8, _LEAST_SINGLE))
+    edges = list(range(1, singles + 2))
     while len(edges) <= count:
-        growth = max(reach / edges[-1], 1) ** (1 / (count + 1 - len(edges)))
+        windows_left = count + 1 - len(edges)
+        growth = max(reach / edges[-1], 1) ** (1 / windows_left)
         edges.append(max(edges[-1] + 1, round(edges[-1] * growth)))
     return np.array(edges)
 
 
 def _nearest_offsets(count: int, shape: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    limits = np.minimum(shape - 1, 24)
-    offsets = (np.indices(2 * limits + 1).reshape(len(shape), -1).T - limits)[np.prod(2 * limits + 1) // 2 + 1 :]
-    distance = ((offsets * unit / unit.min()) ** 2).sum(1).round(6)
+    """From a cell back to the nearest that come before it in raster order."""
+    limits = np.minimum(shape - 1, _FARTHEST_OFFSET)
+    box = np.indices(2 * limits + 1).reshape(len(shape), -1).T - limits
+    offsets = box[len(box) // 2 + 1 :]
+    distance = ((offsets * unit / unit.min()) ** 2).sum(1).round(6)  # rounded, so that ties keep their order
     distance[np.abs(offsets).sum(1) == 1] -= distance.max()  # next-door cells count, whatever the anisotropy
     return offsets[np.argsort(distance, kind="stable")[:count]]
 
@@ -47,10 +55,11 @@ class Semivariances(NamedTuple):
 class Stencil:
     """Features are means over windows of a log, or single neighbours on a grid; the nearest come first.
 
-    Rows follow `layout.observed`, and `available[row, feature]` says which features a row has.
+    The records are laid end to end along one line of cells, where feature k is the mean of those from `near[k]` to
+    `far[k]` before its target. Rows follow `layout.observed`, and `available[row, feature]` says which a row has.
     """
 
-    def __init__(self, layout: Layout, count: int, ratios: np.ndarray, reach: float = 0.8) -> None:
+    def __init__(self, layout: Layout, count: int, ratios: np.ndarray, reach: float = _USUAL_REACH) -> None:
         self.steps = np.array(layout.steps)
         self.measurement = layout.measurement
         shape = np.max([record.values.shape for record in layout.records], 0)
@@ -61,51 +70,66 @@ class Stencil:
             self.near = edges[:-1]
             self.far = edges[1:] - 1
             seen = np.concatenate(masks)
-            depth = np.concatenate([np.flatnonzero(mask) for mask in masks])
+            cells_before = np.concatenate([np.flatnonzero(mask) for mask in masks])
         else:
             self.offsets = _nearest_offsets(count, shape, self.steps / ratios[: layout.dim])
+            # An empty margin keeps an offset from wrapping round into another row or record.
             box = shape + np.abs(self.offsets).max(0)
-            seen = np.concatenate([np.pad(m, np.c_[0 * box, box - m.shape]).ravel() for m in masks])
-            self.near = self.far = self.offsets @ np.r_[np.cumprod(box[:0:-1])[::-1], 1]
-            depth = np.flatnonzero(seen)
+            seen = np.concatenate([np.pad(mask, np.c_[0 * box, box - mask.shape]).ravel() for mask in masks])
+            strides = np.r_[np.cumprod(box[:0:-1])[::-1], 1]
+            self.near = self.far = self.offsets @ strides
+            cells_before = np.flatnonzero(seen)
         self.cells = np.flatnonzero(seen)
+
+        # Every cell as a blend of the observed values on either side of it.
         between = np.interp(np.arange(len(seen)), self.cells, np.arange(len(self.cells)))
         self.left = between.astype(int)
-        self.share = between % 1
         self.right = np.minimum(self.left + 1, len(self.cells) - 1)
+        self.share_of_right = between % 1
 
-        self.available = depth[:, None] >= self.far
+        self.available = cells_before[:, None] >= self.far
         if not seen.all():
-            counts = np.r_[0, np.cumsum(seen)]
-            joined = seen[self.cells - 1]
-            for k, (near, far) in enumerate(zip(self.near, self.far, strict=True)):
-                held = counts[np.maximum(self.cells - near + 1, 0)] - counts[np.maximum(self.cells - far, 0)]
-                # A small hole in a window is filled by a straight line, which must not end on the target.
-                self.available[:, k] &= (held > far - near) | ((held >= 0.75 * (far - near + 1)) & joined)
+            self._drop_features_with_holes(seen)
+
+    def _drop_features_with_holes(self, seen: np.ndarray) -> None:
+        """A small hole in a window is filled by a straight line, which must not end on the target."""
+        seen_before = np.r_[0, np.cumsum(seen)]
+        follows_a_value = seen[self.cells - 1]
+        for feature, (near, far) in enumerate(zip(self.near, self.far, strict=True)):
+            width = far - near + 1
+            held = seen_before[np.maximum(self.cells - near + 1, 0)] - seen_before[np.maximum(self.cells - far, 0)]
+            self.available[:, feature] &= (held == width) | ((held >= _LEAST_FILLED * width) & follows_a_value)
 
     def running_sum(self, values: Array) -> Array:
+        """Over all cells, from which any window's sum is one difference."""
         xp = namespace(values)
         centred = values - values.mean()
-        filled = centred[self.left] * (1 - self.share) + centred[self.right] * self.share
+        filled = centred[self.left] * (1 - self.share_of_right) + centred[self.right] * self.share_of_right
         return xp.concatenate([np.zeros(1), xp.cumsum(filled)])
 
     def contrasts(self, running: Array, rows: np.ndarray) -> Array:
         """Each feature minus its target, shaped (*rows.shape, features); meaningless where not available."""
         cells = self.cells[rows][..., None]
         sums = running[np.maximum(cells - self.near + 1, 0)] - running[np.maximum(cells - self.far, 0)]
-        return sums / (self.far - self.near + 1) - (running[cells + 1] - running[cells])
+        target = running[cells + 1] - running[cells]
+        return sums / (self.far - self.near + 1) - target
+
+    def _among_windows(self) -> Semivariances:
+        windows = np.c_[np.r_[0, self.near], np.r_[1, self.far + 1]]  # the target first
+        i, j = np.tril_indices(len(windows))
+        entry = np.zeros((len(windows), len(windows)), "int32")
+        entry[i, j] = entry[j, i] = np.arange(len(i))
+        nodes, mixing = measured_window_map(self.measurement, self.steps[0], windows[i], windows[j])
+        return Semivariances(nodes, mixing, entry)
+
+    def _among_cells(self, offsets: np.ndarray) -> Semivariances:
+        points = np.vstack([np.zeros_like(offsets[0]), offsets])  # the target first
+        apart = np.abs(points[:, None] - points).reshape(-1, points.shape[1])
+        vectors, entry = np.unique(apart, axis=0, return_inverse=True)
+        non_zero = vectors[1:]
+        nodes = pad(non_zero, padded_size(len(non_zero), 32), 1) * self.steps
+        return Semivariances(nodes, None, entry.reshape(len(points), -1).astype("int32"))
 
     @cached_property
     def semivariances(self) -> Semivariances:
-        if self.offsets is None:
-            windows = np.c_[np.r_[0, self.near], np.r_[1, self.far + 1]]
-            i, j = np.tril_indices(len(windows))
-            entry = np.zeros((len(windows), len(windows)), "int32")
-            entry[i, j] = entry[j, i] = np.arange(len(i))
-            nodes, mixing = measured_window_map(self.measurement, self.steps[0], windows[i], windows[j])
-            return Semivariances(nodes, mixing, entry)
-        points = np.vstack([0 * self.offsets[0], self.offsets])
-        apart = np.abs(points[:, None] - points).reshape(-1, points.shape[1])
-        vectors, which = np.unique(apart, axis=0, return_inverse=True)
-        nodes = pad(vectors[1:], padded_size(len(vectors) - 1, 32), 1) * self.steps
-        return Semivariances(nodes, None, which.reshape(len(points), -1).astype("int32"))
+        return self._among_windows() if self.offsets is None else self._among_cells(self.offsets)

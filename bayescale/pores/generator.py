@@ -39,8 +39,10 @@ def generate_pores(
     kernel_width
         The Gaussian kernel's standard deviation (the paper's √λ), as a fraction of the shortest side;
         one value, or one for each axis.
-    threshold, porosity
-        Give one: the level, once the smoothed noise is rescaled to run from 0 to 1, or the porosity to reach.
+    threshold
+        The level, once the smoothed noise is rescaled to run from 0 to 1.
+    porosity
+        The porosity to reach, in place of `threshold`.
     random_seed
         A whole number or a NumPy generator. The same seed gives the same result.
 

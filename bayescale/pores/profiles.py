@@ -84,10 +84,14 @@ class PoreSpace(Result):
 
     Attributes
     ----------
-    volume, voxel_size
-        True in the pores, and the side of a voxel.
-    porosity, ssa
+    volume
+        True in the pores.
+    voxel_size
+        The side of a voxel.
+    porosity
         Of the whole volume.
+    ssa
+        Its surface over its bulk volume.
     profiles
         `profiles[quantity][axis]` is a `Field`, for "porosity" and "ssa" along "x", "y" and "z" (the array's axes).
     table
@@ -144,8 +148,10 @@ def measure_pores(
         An array, or the path of a TIFF stack, a .npy file or raw bytes, zipped or not.
     pore_value
         The label of the pores. By default True in a boolean array, and otherwise the rarer of two labels.
-    voxel_size, length_unit
-        SSA is surface over bulk volume, per this unit; per voxel by default.
+    voxel_size
+        The side of a voxel. SSA is surface over bulk volume, per voxel by default.
+    length_unit
+        Of `voxel_size`.
     shape
         Of a raw file that is not a cube of bytes, slowest axis first.
     lags

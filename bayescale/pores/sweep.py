@@ -95,14 +95,20 @@ def sweep_pores(
 
     Parameters
     ----------
-    size, kernel_widths, thresholds
-        As in `generate_pores`, with a list for each of the last two.
+    size
+        Voxels a side, or along each of the three axes.
+    kernel_widths
+        As fractions of the shortest side.
+    thresholds
+        Levels from 0 to 1, as in `generate_pores`.
     realizations
         Volumes for each width and threshold.
     lags
         As in `measure_pores`.
-    executor, checkpoint
+    executor
         As in `calibrate`.
+    checkpoint
+        A folder that keeps finished volumes' results, so that the same call resumes.
     random_seed
         A whole number or a NumPy generator. The same seed gives the same result.
     progressbar

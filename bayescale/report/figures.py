@@ -109,20 +109,32 @@ def plot(result: Any, kind: str | None = None, ax: Axes | None = None, **options
     return draw(result, ax, **options)
 
 
+def _empty_kinds(result: Any) -> set[str]:
+    name = type(result).__name__
+    is_empty = {}
+    if name == "Fit":
+        no_pairs = result.checks.empty
+        is_empty = {"variogram": no_pairs, "predictive": no_pairs, "candidates": result.ml.variogram.nunique() < 2}
+    elif name == "Scaling":
+        is_empty = {"ess": len(result.xi) < 2, "gess": len(result.xi) < 3}
+    elif name == "Extremes":
+        one_lag = len(result.tails) < 2
+        is_empty = {"shape": one_lag, "scale": one_lag, "stability": len(result.stability) < 2}
+    elif name == "Calibration":
+        is_empty = {"ranks": result.ranks.empty}
+    return {kind for kind, empty in is_empty.items() if empty}
+
+
 def panels(result: Any) -> list[Callable[[Axes], Axes]]:
     """Every figure that this result has something to show in."""
-    found = {kind: partial(draw, result) for kind, draw in _kinds(result).items()}
-    if (name := type(result).__name__) == "Fit":
-        draw = found.pop("posterior")
-        found |= {key: partial(draw, parameter=key) for key in result._spec.space.free_names if PARAMETERS[key].symbol}
-        empty = ["variogram", "predictive"] * result.checks.empty + ["candidates"] * (result.ml.variogram.nunique() < 2)
-    elif name == "Scaling":
-        empty = ["gess", "ess"][: max(3 - len(result.xi), 0)]
-    elif name == "Extremes":
-        empty = ["shape", "scale"] * (len(result.tails) < 2) + ["stability"] * (len(result.stability) < 2)
-    else:
-        empty = ["ranks"] * (name == "Calibration" and result.ranks.empty)
-    return [draw for kind, draw in found.items() if kind not in empty]
+    empty = _empty_kinds(result)
+    found = {kind: partial(draw, result) for kind, draw in _kinds(result).items() if kind not in empty}
+    if type(result).__name__ == "Fit":
+        posterior = found.pop("posterior")
+        for name in result._spec.space.free_names:
+            if PARAMETERS[name].symbol:
+                found[name] = partial(posterior, parameter=name)
+    return list(found.values())
 
 
 def sheet(draws: list[Callable[[Axes], Axes]]) -> Figure:

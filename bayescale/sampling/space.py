@@ -59,7 +59,7 @@ class Ordering(NamedTuple):
     def log_mass(self, transformed: Array) -> Array:
         """The log of the share of the upper parameter's prior that is left."""
         xp = namespace(self, transformed)
-        position = (self.lower_value(transformed).sum() - self.first_node) / self.node_spacing
+        position = (self.lower_value(transformed)[..., 0] - self.first_node) / self.node_spacing
         position = xp.clip(position, 0, _SURVIVAL_NODES - 1.001)  # so that a node remains on the right
         node = xp.constant(xp.floor(position)).astype(int)
         left = self.log_survival[node]
@@ -135,12 +135,12 @@ class Space:
         )
 
     def __call__(self, u: Array) -> tuple[Theta, Array]:
-        """The parameters at one u, and the log prior density of u."""
+        """The parameters at u, and the log prior density of u."""
         xp = namespace(self, u)
         transformed, log_slope = self._bounded(u)
         of_free = self._log_density(transformed) + log_slope
         of_fixed = -(u**2 + math.log(2 * math.pi)) / 2
-        log_prior = xp.where(self.free, of_free, of_fixed).sum() - self.ordering.log_mass(transformed)
+        log_prior = xp.where(self.free, of_free, of_fixed).sum(-1) - self.ordering.log_mass(transformed)
         return self._as_theta(transformed), log_prior
 
     def coordinates(self, theta: Theta) -> np.ndarray:

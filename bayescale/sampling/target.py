@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
@@ -94,13 +93,15 @@ class Target:
         return self._on_device
 
     def _by_differences(self, u: np.ndarray, prior_weight: float) -> tuple[float, np.ndarray]:
-        at = partial(potential, space=self.space, likelihood=self.likelihood, prior_weight=prior_weight)
+        shifts = _GRADIENT_STEP * np.eye(len(u))[self.free]
         gradient = np.zeros(len(u))
         with np.errstate(all="ignore"):
-            for coordinate in self.free:
-                shift = _GRADIENT_STEP * np.eye(len(u))[coordinate]
-                gradient[coordinate] = (at(u + shift) - at(u - shift)) / (2 * _GRADIENT_STEP)
-            return at(u), gradient
+            thetas, log_priors = self.space(np.vstack([u, u + shifts, u - shifts]))
+            log_likelihoods = np.array([self.likelihood(thetas.draw(point)) for point in range(thetas.size)])
+            potentials = -log_likelihoods - prior_weight * log_priors
+            ahead, behind = np.split(potentials[1:], 2)
+            gradient[self.free] = (ahead - behind) / (2 * _GRADIENT_STEP)
+        return potentials[0], gradient
 
     def __call__(self, u: np.ndarray, prior_weight: float = 1.0) -> tuple[float, np.ndarray]:
         """The potential and its gradient; infinite where either cannot be computed."""

@@ -125,8 +125,10 @@ def structure_functions(
         for scattered points.
     bins
         The edges of distance bins, in place of `lags`. A distance on an edge falls in the upper bin.
-    direction, tolerance
-        Keep the pairs within `tolerance` degrees of this vector.
+    direction
+        Keep only the pairs that lie along this vector.
+    tolerance
+        How many degrees they may be off it.
     progressbar
         Whether to show progress on standard error.
 

@@ -22,6 +22,7 @@ from bayescale.tails.peaks import LEAST_PEAKS, Peaks, extremal_index, goodness_o
 from bayescale.theory import pareto
 
 _ORDERS = np.array([0.5, 1.0, 1.5, 2.0])
+_LEAST_LAGS = 4  # for the model of all lags, whose variogram has four parameters
 
 
 @dataclass(repr=False)
@@ -33,12 +34,18 @@ class Extremes(Result):
     tails
         For each lag: the threshold, the peaks, the extremal index, ML and posterior shape and scale, and
         the p-value of the fit.
-    levels, stability, qq
-        Exceedance levels; the ML fit at other thresholds; the points of a Q-Q plot with a band.
+    levels
+        The levels passed by one in so many.
+    stability
+        The ML fit at other thresholds.
+    qq
+        The points of a Q-Q plot, with a band.
     by_lag
         With four lags or more, the posterior of one model for them all, with `summary()`, `idata` and `model`.
-    peak_structure, peak_exponents
-        Structure functions of the peaks, and their ξ(q) by moments and by ESS. ξ(1) is their H.
+    peak_structure
+        Structure functions of the peaks.
+    peak_exponents
+        Their ξ(q) by moments and by ESS. ξ(1) is their H.
     """
 
     data: Field
@@ -156,6 +163,26 @@ def _tail_warnings(tails: pd.DataFrame) -> list[str]:
     return found
 
 
+def _usable_peaks(
+    series: dict[float, np.ndarray], quantile: float, threshold: float | None
+) -> tuple[dict[float, Peaks], list[str]]:
+    """The peaks at each lag that has enough of them, and a warning for each that has not."""
+    usable = {}
+    warnings = []
+    for lag, values in series.items():
+        level = np.quantile(values, fraction("quantile", quantile)) if threshold is None else threshold
+        peaks = Peaks(values, float(level))
+        if len(peaks.excess) >= LEAST_PEAKS and len(np.unique(peaks.excess)) > 3:
+            usable[lag] = peaks
+        else:
+            warnings.append(f"Lag {lag:.4g} is left out: it has too few distinct peaks.")
+    if not usable:
+        raise InputError(
+            f"Fewer than {LEAST_PEAKS} distinct peaks lie above the threshold; lower --threshold or --quantile."
+        )
+    return usable, warnings
+
+
 def extremes(
     data: Field,
     lags: Sequence[float] | None = None,
@@ -180,8 +207,10 @@ def extremes(
         The lags to analyse; by default about eight, from one step to 1/64 of the record.
     of
         "increments", taken in absolute value, or "values".
-    quantile, threshold
-        Peaks lie strictly above this quantile at each lag, or above `threshold` if it is given.
+    quantile
+        Peaks lie strictly above this quantile at each lag.
+    threshold
+        Or above this value, if it is given.
     axis
         Of a grid; the first by default.
     draws
@@ -206,50 +235,53 @@ def extremes(
     layout = varying_layout(data)
     seed = resolve_seed(random_seed)
     sampling = Sampling(draws)
-    if choice("`of`", of, ("increments", "values")) == "values" and lags is not None:
+    if choice("`of`", of, ("increments", "values")) == "increments":
+        series = increment_series(data, lags, axis, count=8, share=1 / 64, absolute=True)
+    elif lags is None:
+        series = {np.nan: layout.observed}
+    else:
         raise InputError("The values themselves have no lag; leave out --lags.")
-    series = {np.nan: layout.observed} if of == "values" else increment_series(data, lags, axis, 8, 1 / 64, True)
-    kept = {}
-    warnings = list(data.warnings)
+    peaks_by_lag, left_out = _usable_peaks(series, quantile, threshold)
+    warnings = [*data.warnings, *left_out]
     rng = np.random.default_rng(seed)
-    for lag, values in series.items():
-        peaks = Peaks(
-            values, float(np.quantile(values, fraction("quantile", quantile)) if threshold is None else threshold)
-        )
-        if len(peaks.excess) >= LEAST_PEAKS and len(np.unique(peaks.excess)) > 3:
-            kept[lag] = peaks
-        else:
-            warnings.append(f"Lag {lag:.4g} is left out: it has too few distinct peaks.")
-    if not kept:
-        raise InputError(
-            f"Fewer than {LEAST_PEAKS} distinct peaks lie above the threshold; lower --threshold or --quantile."
-        )
+
+    posteriors = []
     tails = []
     levels = []
     stability = []
     qq = []
-    posteriors = []
-    with working(progressbar), progress("Fitting tails", len(kept) + 1) as advance:
-        for lag, peaks in kept.items():
-            posteriors.append(posterior := tail_posterior(peaks, sampling, seed))
+    by_lag = peak_structure = peak_exponents = None
+    with working(progressbar), progress("Fitting tails", len(peaks_by_lag) + 1) as advance:
+        for lag, peaks in peaks_by_lag.items():
+            posterior = tail_posterior(peaks, sampling, seed)
             p_value, points = goodness_of_fit(peaks, rng)
+            posteriors.append(posterior)
             tails.append({"lag": lag, **_tail_row(peaks, posterior), "p_fit": p_value})
             levels += [{"lag": lag, **row} for row in _levels(peaks, posterior, rng)]
             stability += [{"lag": lag, **row} for row in _stability(peaks)]
             qq.append(pd.DataFrame(points, columns=["model", "observed", "q05", "q95"]).assign(lag=lag))
             warnings += posterior.warnings
             advance(1)
-        joint = None
-        scaling = (None, None)
-        used = np.array(list(kept))
-        if len(kept) >= 4:
-            joint = tails_by_lag(used, list(kept.values()), posteriors, sampling, seed)
-            scaling = _peak_scaling(used, list(kept.values()))  # type: ignore[assignment]
-            warnings += [f"In the model for all lags: {text}" for text in joint.warnings]
+        if len(peaks_by_lag) >= _LEAST_LAGS:
+            used = np.array(list(peaks_by_lag))
+            every = list(peaks_by_lag.values())
+            by_lag = tails_by_lag(used, every, posteriors, sampling, seed)
+            peak_structure, peak_exponents = _peak_scaling(used, every)
+            warnings += [f"In the model for all lags: {text}" for text in by_lag.warnings]
+
     table = pd.DataFrame(tails)
     if layout.is_points:
         warnings.append("Scattered points have no order, so the allowance for runs of peaks is only approximate.")
-    frames = table, pd.DataFrame(levels), pd.DataFrame(stability), pd.concat(qq, ignore_index=True)
     return Extremes(
-        data, *frames, joint, *scaling, list(dict.fromkeys(warnings + _tail_warnings(table))), seed, posteriors
+        data=data,
+        tails=table,
+        levels=pd.DataFrame(levels),
+        stability=pd.DataFrame(stability),
+        qq=pd.concat(qq, ignore_index=True),
+        by_lag=by_lag,
+        peak_structure=peak_structure,
+        peak_exponents=peak_exponents,
+        warnings=list(dict.fromkeys(warnings + _tail_warnings(table))),
+        seed=seed,
+        _posteriors=posteriors,
     )

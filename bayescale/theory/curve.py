@@ -7,33 +7,43 @@ import numpy as np
 
 from bayescale.theory.arrays import FAR, Array, as_float, namespace
 
+# Fourteen terms and fourteen nodes each leave a relative error under 1e-9.
 _TERMS = np.arange(2.0, 15.0)
 _SERIES = np.array([(-1) ** (k + 1) / math.factorial(k) for k in range(2, 15)])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
 _LAST = math.log(30.0)  # exp(-x) no longer counts
 
 
+def _below_one(nu: Array, start: Array, stop: Array) -> Array:
+    """By the series of 1 - exp(-x). Its first term is taken apart, since it nears 0/0 as ν nears 1."""
+    xp = namespace(nu, start, stop)
+    first = -xp.exp((1 - nu) * stop) * xp.expm1((1 - nu) * (start - stop)) / (1 - nu)
+    powers = _TERMS - nu[..., None]
+    changes = xp.exp(powers * stop[..., None]) - xp.exp(powers * start[..., None])
+    return (_SERIES / powers * changes).sum(-1) + first
+
+
+def _above_one(nu: Array, start: Array, stop: Array) -> Array:
+    """The power law in closed form, less the part with exp(-x), by Gauss-Legendre in ln x."""
+    xp = namespace(nu, start, stop)
+    power_law = -xp.exp(-nu * start) * xp.expm1(nu * (start - stop)) / nu
+    start = xp.where(start < _LAST, start, _LAST)
+    stop = xp.where(stop < _LAST, stop, _LAST)
+    log_x = start[..., None] + (stop - start)[..., None] * (_NODES + 1) / 2
+    integrand = xp.exp(-nu[..., None] * log_x - xp.exp(log_x))
+    return power_law - (stop - start) / 2 * (_WEIGHTS * integrand).sum(-1)
+
+
 def _mode_integral(nu: Array, start: Array, stop: Array) -> Array:
     """∫ x^(-ν-1) (1 - exp(-x)) dx from exp(start) to exp(stop), for 0 < ν < 1.
 
-    A series below x = 1 and Gauss-Legendre above it. The closed form needs the incomplete gamma function,
-    which JAX cannot differentiate twice in its order.
+    The closed form needs the incomplete gamma function, which JAX cannot differentiate twice in its order.
     """
     xp = namespace(nu, start, stop)
     # `where`, not `minimum`: a limit at exactly x = 1 must give its whole derivative to one side.
-    a = xp.where(start < 0, start, 0.0)
-    b = xp.where(stop < 0, stop, 0.0)
-    powers = _TERMS - nu[..., None]
-    series = (_SERIES / powers * (xp.exp(powers * b[..., None]) - xp.exp(powers * a[..., None]))).sum(-1)
-    below = series - xp.exp((1 - nu) * b) * xp.expm1((1 - nu) * (a - b)) / (1 - nu)
-
-    a = xp.where(start < 0, 0.0, start)
-    b = xp.where(stop < 0, 0.0, stop)
-    above = -xp.exp(-nu * a) * xp.expm1(nu * (a - b)) / nu
-    a = xp.where(a < _LAST, a, _LAST)
-    b = xp.where(b < _LAST, b, _LAST)
-    t = a[..., None] + (b - a)[..., None] * (_NODES + 1) / 2
-    return below + above - (b - a) / 2 * (_WEIGHTS * xp.exp(-nu[..., None] * t - xp.exp(t))).sum(-1)
+    below = _below_one(nu, xp.where(start < 0, start, 0.0), xp.where(stop < 0, stop, 0.0))
+    above = _above_one(nu, xp.where(start < 0, 0.0, start), xp.where(stop < 0, 0.0, stop))
+    return below + above
 
 
 def log_length(length: Array) -> Array:

@@ -30,10 +30,14 @@ class TPV:
 
     Parameters
     ----------
-    A, H
-        Coefficient and Hurst exponent. 0 < H < 1 for Gaussian modes, 0 < H < 1/2 for exponential ones.
-    lambda_l, lambda_u
-        Lower and upper cutoff lengths along the first axis; `lambda_l` may be 0.
+    A
+        The coefficient.
+    H
+        The Hurst exponent: 0 < H < 1 for Gaussian modes, and 0 < H < 1/2 for exponential ones.
+    lambda_l
+        The lower cutoff, as a length along the first axis. It may be 0.
+    lambda_u
+        The upper cutoff.
     modes
         "gaussian" (p = 2, c = π/4) or "exponential" (p = 1, c = 1).
     nugget
@@ -46,7 +50,7 @@ class TPV:
     >>> import bayescale as bs
     >>> tpv = bs.TPV(A=1.0, H=0.25, lambda_l=1.0, lambda_u=100.0)
     >>> tpv([0.0, 10.0, 1e6]).round(2).tolist()
-    [0.0, 5.29, 18.0]
+    [0.0, 5.24, 18.0]
     >>> round(float(tpv.sill), 2)
     18.0
     """
@@ -167,10 +171,14 @@ class Power:
 
     Parameters
     ----------
-    B, H
-        Coefficient and Hurst exponent.
-    nugget, anisotropy
-        As in `TPV`.
+    B
+        The semivariance at a lag of 1, less the nugget.
+    H
+        The Hurst exponent.
+    nugget
+        Variance of uncorrelated noise.
+    anisotropy
+        For the second and third axes, their lengths over those of the first.
 
     Examples
     --------

@@ -35,7 +35,7 @@ def section(public, title):
 def test_every_parameter_and_the_result_are_described(public):
     signature = inspect.signature(public)
     headings = [line for line in section(public, "Parameters").splitlines() if not line.startswith(" ")]
-    described = set(re.findall(r"\w+", " ".join(headings)))
+    described = {heading.lstrip("*") for heading in headings}  # one to an entry, or the manual mixes their defaults
     if inspect.isfunction(public):
         assert described == set(signature.parameters) - {"self"}
         assert bool(section(public, "Returns")) == (signature.return_annotation is not None)

@@ -7,8 +7,8 @@ from pathlib import Path
 import jax
 import numpy as np
 import pymc as pm
+import pymc.sampling.jax
 import pytest
-from pymc.sampling.jax import sample_numpyro_nuts
 
 ROOT = Path(__file__).parents[2]
 MODELS = sorted(ROOT.glob("models/*.py"))
@@ -19,8 +19,10 @@ QUIET = {"random_seed": 1, "progressbar": False, "compute_convergence_checks": F
 
 
 @pytest.fixture
-def quick_xla():
-    """Optimising a program that runs for thirty steps takes far longer than they do."""
+def quick_xla(monkeypatch):
+    """Optimising a program for thirty steps takes far longer than they do, and so does running it op by op."""
+    plain = pymc.sampling.jax.get_jaxified_logp
+    monkeypatch.setattr(pymc.sampling.jax, "get_jaxified_logp", lambda *given, **named: jax.jit(plain(*given, **named)))
     jax.config.update("jax_disable_most_optimizations", True)
     yield
     jax.config.update("jax_disable_most_optimizations", False)
@@ -38,7 +40,7 @@ def test_a_model_is_short_and_public_and_runs(path, monkeypatch, quick_xla):
     assert len(text.splitlines()) <= 65 and not re.search(r"from bayescale|bs\._", text)
 
     def briefly(*_, **options):
-        return sample_numpyro_nuts(10, tune=20, chains=1, nuts_kwargs={"max_tree_depth": 2}, **QUIET)
+        return pymc.sampling.jax.sample_numpyro_nuts(10, tune=20, chains=1, nuts_kwargs={"max_tree_depth": 2}, **QUIET)
 
     monkeypatch.setattr(pm, "sample", briefly)
     idata = script["main"]()
@@ -73,6 +75,8 @@ def test_the_manual_lists_every_public_name_and_command():
     import bayescale as bs
     from bayescale.cli.main import app
 
-    api, commands = ((ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "command-line.md"))
+    pages = ("api.md", "reference.md", "command-line.md")
+    api, reference, commands = ((ROOT / "docs" / page).read_text("utf-8") for page in pages)
     assert [name for name in bs.__all__ if f"`{name}" not in api] == []
+    assert [name for name in bs.__all__ if f"::: bayescale.{name}\n" not in reference] == []
     assert [c.callback.__name__ for c in app.registered_commands if f"`{c.callback.__name__}" not in commands] == []

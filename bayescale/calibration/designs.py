@@ -1,0 +1,118 @@
+"""Where a study simulates, and the priors that its truth is drawn from."""
+
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from bayescale.calibration.replication import Contest, Experiment
+from bayescale.data.field import Field, layout_of
+from bayescale.data.layout import Layout
+from bayescale.data.limits import within_limit
+from bayescale.data.reshape import measured
+from bayescale.errors import InputError, whole
+from bayescale.fitting.field_study import design_and_scales
+from bayescale.fitting.parameters import PARAMETERS, Scales
+from bayescale.fitting.prepare import chosen_likelihood
+from bayescale.fitting.request import Request
+from bayescale.fitting.results import Fit
+from bayescale.fitting.spec import ModelSpec
+from bayescale.fitting.study import scales_of
+from bayescale.sampling.priors import Prior, lognormal, uniform
+from bayescale.scaling.design import lag_design
+from bayescale.theory.modes import VARIOGRAMS
+from bayescale.theory.subordinators import FAMILIES
+
+#: How far from a fit's median the truth is drawn, for parameters whose errors are not relative.
+_REACHES = {"H": 0.15, "alpha": 0.25}
+_BOUND_MARGIN = 0.01  # of a range, kept clear at each end: the generator may fail at a bound
+
+
+def design_layout(shape: Any, points: int | None, gaps: float, realizations: int, rng: np.random.Generator) -> Layout:
+    sizes = [whole("Each size in shape", size, 8) for size in np.atleast_1d(shape).tolist()]
+    count = whole("realizations", realizations)
+    within_limit("values", count * float(points or np.prod(sizes, dtype=float)), "The design", "ask for fewer")
+    if not 0 <= gaps <= 0.5:
+        raise InputError(f"gaps is {gaps}; give the share of values that are missing, from 0 to 0.5.")
+    if points is not None:
+        coords = rng.random((whole("points", points, 16) * count, len(sizes))) * sizes
+        return layout_of(Field(rng.standard_normal(len(coords)), coords=coords, groups=np.arange(len(coords)) % count))
+    values = rng.standard_normal((count, *sizes))
+    while np.isnan(values).mean() < gaps:  # runs of one sample up to a fiftieth of the record
+        length = round(np.exp(rng.random() * np.log(values.size / count / 50 + 1)))
+        start = rng.integers(1, values.size - length)
+        values.reshape(-1)[start : start + length] = np.nan
+    return layout_of(Field(values, groups=np.arange(count)))
+
+
+def _usual_priors(model: ModelSpec, scales: Scales, layout: Layout) -> dict[str, Prior]:
+    """Fields that the design can resolve: H clear of its bounds, and both cutoffs within the range of the lags."""
+    top = model.priors["H"].support[1]
+    step = scales.shortest
+    return {
+        "H": uniform(0.1 * top, 0.9 * top),
+        "lambda_l": lognormal(step, 0.5),
+        "lambda_u": lognormal(max(layout.extents.max() / 20, 12 * step), 0.7),
+        "gamma_ref": lognormal(1, 1),
+        "nugget_share": uniform(0.02, 0.4),
+        "alpha": uniform(1.1, 1.9),
+        "ratio_1": lognormal(1, 0.4),
+        "ratio_2": lognormal(1, 0.4),
+    }
+
+
+def _prior_around(name: str, prior: Prior, centre: float) -> Prior:
+    """Wider than a usual posterior about `centre`, so that the study shows what such data can learn."""
+    if prior.fixed:
+        return prior
+    if PARAMETERS[name].relative_error:
+        return lognormal(centre, 1.0 if name == "lambda_u" else 0.5)
+    low, high = prior.support
+    least, most = prior.quantile([0.35, 0.65])
+    reach = _REACHES.get(name, (most - least) / 2)
+    margin = _BOUND_MARGIN * (high - low) if np.isfinite(high - low) else 0.0
+    return uniform(max(centre - reach, low + margin), min(centre + reach, high - margin))
+
+
+def priors_around(fit: Fit) -> dict[str, Prior]:
+    medians = fit.summary()["median"]
+    names = [name for name in fit._spec.present if not PARAMETERS[name].nuisance]
+    return {name: _prior_around(name, fit._spec.priors[name], medians[name]) for name in names}
+
+
+def experiment_for(
+    layout: Layout, request: Request, truth: tuple[str, str], around: dict[str, Prior], own_priors: bool, **rest: Any
+) -> Experiment:
+    """`truth` names the generating variogram and family. With `own_priors`, the fit is not told the truth's priors."""
+    coarse = measured(layout, request.measurement)
+    lags = chosen_likelihood(coarse, request)[0] == "lags"
+    if lags:
+        design = lag_design(coarse, request.lags, by_axis=request.anisotropy, least=5)
+        scales = scales_of(design, design.lags.max())
+    else:
+        scales = design_and_scales(coarse)[1]
+    given = around | request.priors
+
+    def true_spec(priors: dict[str, Any]) -> ModelSpec:
+        return replace(request, priors=priors).spec(layout, *truth, scales, lags)
+
+    usual = _usual_priors(true_spec({}), scales, layout)
+    present = true_spec(given).present
+    priors = {name: prior for name, prior in usual.items() if name in present} | given
+    model = true_spec(priors)
+    if own_priors:
+        priors = {}
+    elif request.family == "gaussian":
+        priors.pop("alpha", None)
+    # The papers' V = I is what the table sets beside the posterior.
+    errors = "independent" if lags else "simulated"
+    request = replace(request, priors=priors, errors=errors, likelihood="lags" if lags else "field")
+    return Experiment(layout, model, request=request, **rest)
+
+
+def contest_for(layout: Layout, request: Request, **rest: Any) -> Contest:
+    variograms = VARIOGRAMS if request.variogram == "auto" else [request.variogram]
+    families = FAMILIES if request.family == "auto" else [request.family]
+    made = [experiment_for(layout, request, truth, {}, True, **rest) for truth in product(variograms, families)]
+    return Contest(tuple(replace(one, request=replace(one.request, errors="simulated")) for one in made))
