@@ -13,6 +13,7 @@ from bayescale.calibration.replication import DISTORTIONS
 from bayescale.calibration.studies import run_study, saved_seed
 from bayescale.calibration.tail_replication import TailExperiment
 from bayescale.data.field import Field, varying_layout
+from bayescale.data.measurement import Measurement
 from bayescale.data.reshape import without_copies
 from bayescale.data.segments import checked_segment
 from bayescale.errors import InputError, choice, whole
@@ -115,12 +116,10 @@ def calibrate(
     around = {}
     if isinstance(like, Fit):
         fitted = like.settings
-        request = replace(
-            request, nugget=fitted["nugget"], anisotropy=fitted["anisotropy"], measurement=like._layout.measurement
-        )
         if (variogram, family, likelihood, lags) != (None, None, "auto", None):
             raise InputError("A fit brings its own model; leave out variogram, family, likelihood and lags.")
-        request = replace(request, likelihood=fitted["likelihood"], lags=fitted["lags"])
+        inherited = {name: fitted[name] for name in ("likelihood", "lags", "nugget", "anisotropy")}
+        request = replace(request, **inherited, measurement=Measurement.from_settings(fitted))
         if study == "coverage":
             variogram = fitted["variogram"]
             family = fitted["family"]
@@ -154,7 +153,7 @@ def calibrate(
         if "auto" in (request.variogram, request.family):
             raise InputError("Coverage is of one model; name the variogram and the family, or use the study 'choice'.")
         truth = request.variogram, choice("family", true_family or request.family, FAMILIES)
-        replace(request, segment=segment).families(layout)
+        replace(request, segment=segment).families(layout)  # refuses an α that this design cannot show
         experiment = experiment_for(layout, request, truth, around, default_priors, **rest)
         records = run_study(experiment, replications, seed, executor, checkpoint)
     used = experiment.request

@@ -88,10 +88,7 @@ def pores(
     seed: Seed = None,
 ) -> None:
     """Generate or read a pore space, and measure how its porosity and surface scale."""
-    import numpy as np
-
     from bayescale.executors import connected
-    from bayescale.io.output import long_table, replacing, write_csv
     from bayescale.runtime import resolve_seed
 
     sizes: Any = numbers("--size", size, int)
@@ -103,36 +100,52 @@ def pores(
     if sweep:
         output.check("sweep")
         grid: Options = {name: given for name, given in (("kernel_widths", widths), ("thresholds", levels)) if given}
-        grid |= {
-            "realizations": realizations,
-            "lags": limits,
-            "checkpoint": output.folder and output.folder / "replications",
-        }
+        checkpoint = output.folder and output.folder / "replications"
+        grid |= {"realizations": realizations, "lags": limits, "checkpoint": checkpoint}
         with connected(scheduler, workers) as executor:
-            return output.deliver("sweep", bs.sweep_pores(sizes, **grid, executor=executor, random_seed=seed))
-    output.check("pores", "profile", *["volume.npy"] * (file is None), *["inverse"] * infer)
+            output.deliver("sweep", bs.sweep_pores(sizes, **grid, executor=executor, random_seed=seed))
+        return
+
+    generated = file is None
+    output.check("pores", "profile")
+    if generated:
+        output.check("volume.npy")
+    if infer:
+        output.check("inverse")
     seed = resolve_seed(seed)
-    source = file
-    if file is None:
-        if not widths or len(levels or ()) > 1:
-            raise InputError(
-                "Give a file to measure, or --kernel-width with one --threshold or --porosity to generate."
-            )
-        level = levels[0] if levels else None
-        source = bs.generate_pores(sizes, widths, threshold=level, porosity=porosity, random_seed=seed)  # type: ignore[assignment]
+    source = _generated(sizes, widths, levels, porosity, seed) if generated else file
     scale: Options = {"voxel_size": voxel_size, "length_unit": length_unit, "shape": numbers("--shape", shape, int)}
     result = bs.measure_pores(source, pore_value=pore_value, lags=limits, **scale)
     output.save("pores", result)
-    for name, along in result.profiles.items() if output.folder else ():
-        for axis, profile in along.items():
-            write_csv(output.folder / f"profile-{name}-{axis}.csv", long_table(profile))  # type: ignore[operator]
-    if output.folder and file is None:
-        with replacing(output.folder / "volume.npy") as temporary:
-            np.save(temporary, result.volume)
-    text = f"{result}" + f"\n\nSeed {seed}." * (file is None or infer)
+    if output.folder:
+        _save_profiles(output.folder, result, with_volume=generated)
+    text = f"{result}\n\nSeed {seed}." if generated or infer else f"{result}"
     facts = result.to_dict() | {"seed": seed}
     if infer:
-        output.save("inverse", inverse := bs.fit_pores(result, random_seed=seed))
+        inverse = bs.fit_pores(result, random_seed=seed)
+        output.save("inverse", inverse)
         text += f"\n\n{inverse}"
         facts |= {"inverse": inverse.to_dict(), "warnings": result.warnings + inverse.warnings}
     output.show(text, facts)
+
+
+def _generated(
+    sizes: list[int], widths: list[float] | None, levels: list[float] | None, porosity: float | None, seed: int
+) -> Any:
+    if not widths or len(levels or ()) > 1:
+        raise InputError("Give a file to measure, or --kernel-width with one --threshold or --porosity to generate.")
+    threshold = levels[0] if levels else None
+    return bs.generate_pores(sizes, widths, threshold=threshold, porosity=porosity, random_seed=seed)
+
+
+def _save_profiles(folder: Path, pores: Any, with_volume: bool) -> None:
+    import numpy as np
+
+    from bayescale.io.output import long_table, replacing, write_csv
+
+    for name, along in pores.profiles.items():
+        for axis, profile in along.items():
+            write_csv(folder / f"profile-{name}-{axis}.csv", long_table(profile))
+    if with_volume:
+        with replacing(folder / "volume.npy") as temporary:
+            np.save(temporary, pores.volume)

@@ -21,7 +21,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 def _kernels(curve: Curve, shortest: float, longest: float) -> tuple[np.ndarray, np.ndarray]:
     """Lengths ℓ and variances of the kernels between those that act as a nugget and those that act as a tilt."""
-    modes = next(shape for shape in MODES.values() if shape.p == curve.p)
+    modes = next(shape for shape in MODES.values() if (shape.p, shape.c) == (curve.p, curve.c))
     lower, upper = (math.exp(min(float(x), 600)) for x in (curve.log_lower, curve.log_upper))
     low, high = modes.kernel_range(lower, upper)
     low = max(low, shortest / 5)

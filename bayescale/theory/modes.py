@@ -1,7 +1,7 @@
 """Shapes of the modes that a truncated power variogram superposes."""
 
 import math
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import gamma, gammainc, gammaincc
@@ -16,7 +16,7 @@ class Modes(Protocol):
     label: str  #: in sentences, before the word "modes"
     p: float
     c: float
-    gstools: tuple[str, float]  #: the GSTools class and its `rescale`
+    gstools: tuple[str, Any]  #: the GSTools class, and the keyword arguments that give it this shape
 
     def kernel_range(self, lower: float, upper: float) -> tuple[float, float]:
         """The range of ℓ that carries variance, given the cutoffs."""
@@ -29,7 +29,7 @@ class GaussianModes:
     label = "Gaussian"
     p = 2.0
     c = math.pi / 4
-    gstools = ("TPLGaussian", math.sqrt(math.pi) / 2)
+    gstools = ("TPLGaussian", {"rescale": math.sqrt(math.pi) / 2})
 
     def kernel_range(self, lower: float, upper: float) -> tuple[float, float]:
         return lower / math.sqrt(self.c), upper / math.sqrt(self.c)
@@ -44,7 +44,7 @@ class ExponentialModes:
     label = "exponential"
     p = 1.0
     c = 1.0
-    gstools = ("TPLExponential", 1.0)
+    gstools = ("TPLExponential", {"rescale": 1.0})
 
     def kernel_range(self, lower: float, upper: float) -> tuple[float, float]:
         return 0.0, 11 * upper

@@ -151,9 +151,9 @@ class TPV:
             import gstools
         except ModuleNotFoundError as error:
             raise InputError("GSTools is not installed; install it with `pip install gstools`.") from error
-        name, rescale = MODES[self.modes].gstools
+        name, shape = MODES[self.modes].gstools
         ratios = [float(ratio) for ratio in (*self.anisotropy, 1, 1)][: dim - 1]
-        model = getattr(gstools, name)(dim=dim, rescale=rescale, anis=ratios or 1.0)
+        model = getattr(gstools, name)(dim=dim, anis=ratios or 1.0, **shape)
         model.set_arg_bounds(hurst=[0, 1, "oo"])
         model.hurst = float(self.H)
         model.len_low = float(self.lambda_l)

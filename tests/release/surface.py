@@ -62,13 +62,17 @@ def _arguments(function):
     return rows
 
 
+def _is_method(member):
+    return inspect.isfunction(member) or inspect.ismethod(member)
+
+
 def signatures():
     """The arguments of every public name, and of the methods that its classes define."""
     found = {}
     for name in set(bs.__all__) - {"InputError"}:
         public = getattr(bs, name)
         found[name] = _arguments(public)
-        members = inspect.getmembers(public, inspect.isroutine) if inspect.isclass(public) else []
+        members = inspect.getmembers(public, _is_method) if inspect.isclass(public) else []
         for method, function in members:
             ours = (getattr(function, "__module__", None) or "").startswith("bayescale")
             if ours and (method == "__call__" or not method.startswith("_")):
