@@ -1,3 +1,4 @@
+import gc
 import hashlib
 import json
 import os
@@ -13,18 +14,33 @@ from hypothesis import settings
 
 import bayescale as bs
 from bayescale.cli.main import run
+from bayescale.runtime import working
 
 ROOT = Path(__file__).parents[1]
 
 os.environ.setdefault("MPLBACKEND", "agg")
 # The workers already fill the cores, and BLAS threads that wait for one spin on it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# So that glibc keeps the memory of large temporary arrays in the workers, and does not ask for it again each time.
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 * 2**20))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(256 * 2**20))
+# Importing and tracing make millions of objects that stay, and the collector would walk them all again and again.
+gc.set_threshold(100_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
 
+def _keep_to_one_core(worker, workers):
+    """Where the workers fill the cores, a fit's threads would only fight over them. `threaded` brings those back."""
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    if len(cores) == workers:
+        os.sched_setaffinity(0, {cores[worker]})
+
+
 def pytest_configure(config):
     """The suite leaves the user's compilation cache alone, and its workers share one of their own."""
+    if worker := getattr(config, "workerinput", None):
+        _keep_to_one_core(int(worker["workerid"].removeprefix("gw")), worker["workercount"])
     if "BAYESCALE_CACHE" not in os.environ:
         os.environ["BAYESCALE_CACHE"] = folder = tempfile.mkdtemp(prefix="bayescale-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
@@ -37,6 +53,13 @@ def _interpreted_graphs(request):
         with sys.modules["pytensor"].config.change_flags(mode="FAST_COMPILE", cxx=""):
             yield
     else:
+        yield
+
+
+@pytest.fixture
+def threaded():
+    """Chains and simulations run in threads, as they do for users."""
+    with working(progressbar=False, threads=2):
         yield
 
 

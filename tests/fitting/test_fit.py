@@ -50,7 +50,7 @@ def test_units_and_direction_do_not_matter(log, fitted):
         assert abs(after["median"][name] / factor - before["median"][name]) < 0.15 * (before.q95 - before.q05)[name]
 
 
-def test_a_seed_fixes_the_result(log, fitted):
+def test_a_seed_fixes_the_result(log, fitted, threaded):
     assert bs.fit(log, random_seed=0, progressbar=False).to_dict() == fitted.to_dict()
 
 
@@ -116,7 +116,7 @@ def test_priors_replace_and_fix(log):
     assert np.abs(pymc_minus_ours(result)).max() < 1e-3
 
 
-def test_scattered_anisotropic_points():
+def test_scattered_anisotropic_points(threaded):
     truth = bs.TPV(1.0, 0.25, 0.3, 20.0, "exponential", nugget=0.2, anisotropy=(0.2,))
     data = bs.simulate(truth, coords=np.random.default_rng(0).random((120, 2)) * [30, 8], random_seed=1)
     result = bs.fit(data, "tpv-exponential", "gaussian", draws=200, chains=2, **QUIET)
@@ -129,7 +129,7 @@ def test_scattered_anisotropic_points():
 
 
 @pytest.mark.extra
-def test_an_emulator_gives_the_posterior_that_the_likelihood_does():
+def test_an_emulator_gives_the_posterior_that_the_likelihood_does(threaded):
     data = bs.simulate(bs.Power(1.0, 0.25), 6000, family="nln", alpha=1.5, segment=32, random_seed=1)
     study, sampling = prepare(data, Request("power", "nln", "field"), 1), Sampling(500, chains=2)
     best = study.best
