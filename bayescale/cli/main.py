@@ -1,5 +1,6 @@
 """The `bayescale` command. Exit status 0 is success, and 2 is bad input."""
 
+import gc
 import io
 import os
 import sys
@@ -13,6 +14,10 @@ from bayescale.cli.analysis import describe, extremes, pores, scaling
 from bayescale.cli.fitting import compare, demo, fit, report, variogram
 from bayescale.cli.simulation import calibrate, simulate
 from bayescale.errors import InputError
+
+# Importing JAX and SciPy makes a great many lasting objects. At Python's default of 700 allocations between
+# collections, searching them again and again takes over a second.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
@@ -52,4 +57,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that lacks Greek letters must not stop the run
             stream.reconfigure(errors="replace")
-    sys.exit(run())
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    status = run()
+    gc.freeze()  # nor need they be searched on the way out
+    sys.exit(status)

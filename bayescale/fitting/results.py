@@ -47,8 +47,6 @@ class Fit(Result):
 
     Attributes
     ----------
-    idata
-        ArviZ's container: an InferenceData under ArviZ 0.23, a DataTree under ArviZ 1.
     ml
         A row for each candidate. Under the lag likelihood, compare rows only within a family.
     families
@@ -76,7 +74,7 @@ class Fit(Result):
     """
 
     def __init__(self, groups: dict[str, xr.Dataset], data: Field, record: dict[str, Any]) -> None:
-        self.idata = to_idata(groups)
+        self._first_groups = groups
         self.data = data
         self.settings: dict[str, Any] = record["settings"]
         self.warnings: list[str] = record["warnings"]
@@ -88,9 +86,15 @@ class Fit(Result):
         self._spec = _saved_spec(record)
         self.priors = {name: str(self._spec.priors[name]) for name in self._spec.present}
 
+    @cached_property
+    def idata(self) -> Any:
+        """ArviZ's container: an InferenceData under ArviZ 0.23, a DataTree under ArviZ 1."""
+        return to_idata(self._first_groups)  # on first use, as ArviZ takes seconds to import
+
     @property
     def _groups(self) -> dict[str, xr.Dataset]:
-        return groups_of(self.idata)
+        """The groups of `idata`, with whatever the user has changed in it."""
+        return groups_of(self.idata) if "idata" in vars(self) else self._first_groups
 
     @cached_property
     def _layout(self) -> Layout:

@@ -31,18 +31,6 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     return {name: node.to_dataset() for name, node in idata.children.items()}
 
 
-def ess_and_r_hat(draws: np.ndarray) -> tuple[float, float]:
-    """Bulk ESS and rank R-hat of draws shaped (chain, draw)."""
-    if len(draws) == 1:  # R-hat needs two chains, so one is judged by its halves
-        draws = draws[:, : draws.shape[1] // 2 * 2].reshape(2, -1)
-    with np.errstate(all="ignore"):
-        if _is_old():
-            return float(arviz().ess(draws)), float(arviz().rhat(draws))
-        from arviz_stats.base import array_stats
-
-        return float(array_stats.ess(draws)), float(array_stats.rhat(draws))
-
-
 def loo(log_likelihood: np.ndarray) -> tuple[float, float, float]:
     """PSIS-LOO's expected log density, its standard error and the greatest Pareto k, from (chain, draw, group)."""
     dims = ("chain", "draw", "group")

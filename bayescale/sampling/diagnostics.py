@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-
-from bayescale.sampling.compat import ess_and_r_hat
+from arviz_stats.base import array_stats  # ArviZ's own numerics, without the seconds that its plots take to import
 
 # The limits of Vehtari and others (2021) for R-hat and the effective sample size.
 GREATEST_R_HAT = 1.01
@@ -13,6 +12,14 @@ LEAST_ESS = 400
 MOST_DIVERGENT = 0.005
 #: The older, looser limit, for chains that are kept short on purpose.
 ROUGH_R_HAT = 1.05
+
+
+def ess_and_r_hat(draws: np.ndarray) -> tuple[float, float]:
+    """Bulk ESS and rank R-hat of draws shaped (chain, draw)."""
+    if len(draws) == 1:  # R-hat needs two chains, so one is judged by its halves
+        draws = draws[:, : draws.shape[1] // 2 * 2].reshape(2, -1)
+    with np.errstate(all="ignore"):
+        return float(array_stats.ess(draws)), float(array_stats.rhat(draws))
 
 
 def summary_table(posterior: xr.Dataset) -> pd.DataFrame:

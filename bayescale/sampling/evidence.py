@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special, stats
 
 from bayescale.runtime import thread_map
-from bayescale.sampling.compat import ess_and_r_hat
+from bayescale.sampling.diagnostics import ess_and_r_hat
 from bayescale.sampling.nuts import Draws
 from bayescale.sampling.target import Target
 

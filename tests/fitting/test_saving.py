@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -55,3 +58,20 @@ def test_newer_damaged_and_foreign_files_are_refused(fitted, tmp_path):
         path.write_bytes(content)
         with pytest.raises(bs.InputError):
             bs.load(path)
+
+
+def test_the_summary_has_arviz_own_diagnostics_and_follows_changes_to_idata(fitted, tmp_path):
+    fitted.save(path := tmp_path / "fit.nc")
+    again = bs.load(path)
+    before = again.summary().loc["H"]
+    posterior = again.idata.posterior
+    assert before.ess_bulk == pytest.approx(float(arviz().ess(again.idata, var_names=["H"])["H"]))
+    assert before.r_hat == pytest.approx(float(arviz().rhat(again.idata, var_names=["H"])["H"]))
+    posterior["doubled"] = 2 * posterior["H"]
+    assert again.summary()["median"]["doubled"] == pytest.approx(2 * before["median"])
+
+
+def test_a_summary_does_not_wait_for_arviz_or_pymc(root):
+    code = "import sys, bayescale; str(bayescale.load(sys.argv[1])); print({'arviz', 'pymc'} & set(sys.modules))"
+    command = [sys.executable, "-c", code, root / "tests/fixtures/format-1-pymc5.nc"]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "set()\n"
