@@ -52,12 +52,17 @@ def run(arguments: Sequence[str] | None = None) -> int:
     return 2
 
 
-def main() -> None:
+def prepare_process() -> None:
+    """Settings for a process that is ours alone, which a library call must leave as they are."""
     os.environ.setdefault("MPLBACKEND", "agg")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that lacks Greek letters must not stop the run
             stream.reconfigure(errors="replace")
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+
+
+def main() -> None:
+    prepare_process()
     status = run()
-    gc.freeze()  # nor need they be searched on the way out
+    gc.freeze()  # spares a last search of every object on the way out
     sys.exit(status)

@@ -41,15 +41,16 @@ def wait(repeats=3):
 def _stages():
     """Seconds of import, ML, simulation, compilation and sampling. Each instant counts once."""
     started = time.time()
+    from bayescale.cli.main import prepare_process, run
+
+    prepare_process()
     import jax
     import numpyro  # noqa: F401
 
     import bayescale as bs
-    from bayescale.cli.main import run
     from bayescale.runtime import stage_spans
-    from bayescale.sampling.compat import arviz
 
-    _ = bs.fit, bs.read, arviz()
+    _ = bs.fit, bs.read
     spans = [("import", started, time.time())]
     jax.monitoring.register_event_time_span_listener(lambda event, start, end, **_: spans.append((event, start, end)))
     stage_spans.set(spans)
