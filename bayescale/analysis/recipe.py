@@ -25,7 +25,7 @@ from bayescale.sampling.theta import Theta
 from bayescale.scaling.design import lag_design
 from bayescale.scaling.regression import best_range, slope
 from bayescale.theory.arrays import Array, namespace
-from bayescale.theory.modes import MODES
+from bayescale.theory.modes import MODES, modes_of
 from bayescale.theory.variograms import TPV
 
 
@@ -119,7 +119,8 @@ def _held(asked: dict[str, Any], lags: np.ndarray, gamma: np.ndarray, root: np.n
 
 
 def _field_posterior(data: Field, name: str, lags: Any, held: dict[str, Any], seed: int) -> tuple[Any, list[str]]:
-    result = fit(data, name, "gaussian", "lags", lags=lags, priors=held, nugget=False, random_seed=seed)
+    priors = {"H": (0, MODES[modes_of(name)].p / 2)} | held  # the papers' range
+    result = fit(data, name, "gaussian", "lags", lags=lags, priors=priors, nugget=False, tool="none", random_seed=seed)
     said = f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `bayescale fit`."
     return result.idata, [*result.warnings, said] if held else result.warnings
 
@@ -217,7 +218,7 @@ def fit_variogram(
     asked = {"H": default if H is None else H, "sill": default if sill is None else sill}
     held = _held(asked, x, gamma, root, modes)
     scales = Scales(x[0], x[-1], gamma[: len(x) // 4 + 1].mean() or gamma.mean())
-    spec = spec_for(Context(name, "gaussian", scales), held)
+    spec = spec_for(Context(name, "gaussian", scales, published_range=True), held)
     starts = spec.starts(scales)
     with working(progressbar):
         fits = [least_squares(spec, lambda curve: gamma - curve(x), start) for start in starts]

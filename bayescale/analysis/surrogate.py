@@ -17,14 +17,15 @@ COUNT = 199  # with the data they make 200, so p-values are whole multiples of 0
 
 class Surrogate:
     def __init__(self, data: Field, seed: int, family: str = "auto") -> None:
-        request = Request(family=family, segment="realization" if family == "gaussian" else None)
-        self.study = LagStudy(lag_data(without_copies(varying_layout(data)), request, 4), request, seed)
+        request = Request(family=family, segment="realization" if family == "gaussian" else None, published_range=True)
+        self._data = lag_data(without_copies(varying_layout(data)), request, 4)
+        self.study = LagStudy(self._data, self._data.white, request, seed)
         self.seed = seed
         self.layout = self.study.layout
 
     def like_data(self) -> Draw:
         """Draws that keep the data's own pattern of calm and rough stretches."""
-        return self.study.data.imitation(pilot_curve(self.study.best))
+        return self._data.imitation(pilot_curve(self.study.best))
 
     def from_model(self) -> Draw:
         """Draws with a fresh W for each segment."""

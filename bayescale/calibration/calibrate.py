@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescale.calibration import realistic
 from bayescale.calibration.coverage import Calibration, ModelChoice
 from bayescale.calibration.designs import contest_for, design_layout, experiment_for, priors_around
 from bayescale.calibration.replication import DISTORTIONS
@@ -38,6 +39,7 @@ def calibrate(
     realizations: int = 1,
     segment: int | str = 32,
     lags: tuple[float, float] | None = None,
+    tool: str | float = "auto",
     priors: dict[str, Any] | None = None,
     default_priors: bool = False,
     true_family: str | None = None,
@@ -63,6 +65,8 @@ def calibrate(
         As in `fit`.
     lags
         As in `fit`.
+    tool
+        As in `fit`. A length, or "fitted", gives the truth a tool too.
     study
         "coverage"; "choice", for how often each criterion picks the generating model, among the
         variograms and families that are not given; or "tails", for the fit of `extremes`.
@@ -77,13 +81,16 @@ def calibrate(
     segment
         Of the generator. The fit is not told it.
     priors
-        Replace those that the truth is drawn from. The fit uses them too, unless `default_priors`.
+        Replace those that the truth is drawn from. The fit uses them too, unless `default_priors`. One for
+        `tool_length` gives the truth a tool, and one for `lambda_w` gives its W a memory.
     default_priors
         Whether the fit uses its own default priors, in place of those that the truth is drawn from.
     true_family
         Make the model wrong by generating from this family.
     distortion
         Or by applying a tool "filter" or a "trend", or by a "cut" at random from a record three times as long.
+        "realistic" makes logs as files hold them, with no use of the fitted model's tool or W, and fits them with
+        the defaults. "box", "triangle", "lagging", "filtered-noise" and "resampled" are such logs with that feature.
     replications
         With 200, a coverage of 90% has a standard error of 2 points.
     draws
@@ -112,8 +119,9 @@ def calibrate(
     choice("study", study, ("coverage", "choice", "tails"))
     seed = saved_seed(checkpoint, random_seed)
     sampling = short_chains(draws)
-    request = Request(likelihood=likelihood, lags=lags, priors=priors or {})
+    request = Request(likelihood=likelihood, lags=lags, priors=priors or {}, tool=tool)
     around = {}
+    reference_lag = None
     if isinstance(like, Fit):
         fitted = like.settings
         if (variogram, family, likelihood, lags) != (None, None, "auto", None):
@@ -124,6 +132,7 @@ def calibrate(
             variogram = fitted["variogram"]
             family = fitted["family"]
             around = priors_around(like)
+            reference_lag = fitted["reference_lag"]
         segment = fitted["segment"] or ("realization" if len(like._layout.records) > 1 else 32)
         like = like.data
     if like is None:
@@ -132,6 +141,9 @@ def calibrate(
         layout = without_copies(varying_layout(like))
     if distortion is not None and choice("distortion", distortion, DISTORTIONS) and layout.is_points:
         raise InputError("A distortion needs a log or a grid; leave it out.")
+    is_realistic = distortion in realistic.KINDS
+    if is_realistic and not layout.is_log:
+        raise InputError(f"The distortion {distortion} needs a log; give a shape with one size.")
     rest = {"segment": checked_segment(segment), "sampling": sampling, "distortion": distortion}
     design = f"{len(layout.observed)} values, {layout.dim}-D, {'scattered' if layout.is_points else 'regular'}"
     settings: dict[str, Any] = {"design": design, "seed": seed}
@@ -149,12 +161,20 @@ def calibrate(
             if len(truths) == 1 or whole("replications", replications) < len(truths):
                 raise InputError("A choice needs several models, and a replication for each; leave out the family.")
             return ModelChoice(run_study(contest, replications, seed, executor, checkpoint), truths, settings)
-        request = replace(request, variogram=variogram or "tpv-gaussian", family=family or "gaussian")
-        if "auto" in (request.variogram, request.family):
+        if "auto" in (variogram, family):
             raise InputError("Coverage is of one model; name the variogram and the family, or use the study 'choice'.")
-        truth = request.variogram, choice("family", true_family or request.family, FAMILIES)
-        replace(request, segment=segment).families(layout)  # refuses an α that this design cannot show
-        experiment = experiment_for(layout, request, truth, around, default_priors, **rest)
+        true_variogram = variogram or "tpv-gaussian"
+        if is_realistic:  # the fit is told nothing, unless the caller tells it
+            request = replace(request, variogram=variogram or "auto", family=family or "auto")
+        else:
+            request = replace(request, variogram=true_variogram, family=family or "gaussian")
+        usual_family = "nln" if is_realistic else "gaussian"
+        truth = true_variogram, choice("family", true_family or family or usual_family, FAMILIES)
+        replace(request, segment=None if "lambda_w" in request.priors else segment).families(
+            layout
+        )  # refuses an α that this design cannot show
+        own_priors = default_priors or is_realistic
+        experiment = experiment_for(layout, request, truth, around, own_priors, reference_lag, **rest)
         records = run_study(experiment, replications, seed, executor, checkpoint)
     used = experiment.request
     model = experiment.truth

@@ -14,6 +14,8 @@ from bayescale.fitting.parameters import PARAMETERS
 from bayescale.sampling.diagnostics import ROUGH_R_HAT
 
 GRID = np.linspace(0, 1, 41)[1:-1]
+#: What a study of realistic logs counts beside the coverage.
+_SHARES = {"family_found": "The generating family was chosen in", "checks_failed": "A predictive check failed in"}
 
 
 def _extremity(counts: np.ndarray, size: int) -> np.ndarray:
@@ -57,6 +59,7 @@ def _row(name: str, truth: np.ndarray, centre: np.ndarray, limits: np.ndarray, t
     error = pd.Series(scale(centre) - scale(truth))
     width = pd.Series(np.diff(scale(limits[:, 1]))[:, 0]).dropna()
     row |= {"bias": error.mean(), "rmse": np.sqrt((error**2).mean()), "width": width.median() if len(width) else np.nan}
+    row["mean_width"] = width.mean()
     return row | {"learnt": 1 - row["rmse"] ** 2 / max(np.var(scale(truth)), 1e-300)}
 
 
@@ -76,8 +79,8 @@ class Calibration(Result):
     ----------
     table
         For each parameter and method: coverage at 50, 90 and 95% with binomial errors; bias, RMSE and
-        median 90% width (of the logarithm, for lengths and amplitudes); the share of the prior's variance
-        that is `learnt`; and a verdict.
+        the median and the mean 90% width (of the logarithm, for lengths and amplitudes); the share of the prior's
+        variance that is `learnt`; and a verdict.
     ranks
         The rank of the truth among the draws, from 0 to 1, in each replication.
     failures
@@ -109,6 +112,9 @@ class Calibration(Result):
                 rows.append({"parameter": name, "method": ml_label, **row, "verdict": _verdict(row, total)})
         self.table = pd.DataFrame(rows)
         self.warnings = failure_warnings(records)
+        self._shares = {
+            key: float(np.mean([r[key] for r in done.values()])) for key in _SHARES if any(key in r for r in records)
+        }
         if rough := sum(r["r_hat"] > ROUGH_R_HAT or r["divergent"] > 0.02 for r in done.values()):
             self.warnings.append(f"{rough} replication(s) had R-hat above 1.05 or over 2% divergences; they are kept.")
         for row in (row for row in rows if row["method"] == "posterior"):
@@ -130,7 +136,7 @@ class Calibration(Result):
             What `bayescale calibrate --json` prints.
         """
         about = {"settings": self.settings, "replications": self.replications, "failures": self.failures}
-        return plain(about | {"table": self.table, "warnings": self.warnings})
+        return plain(about | self._shares | {"table": self.table, "warnings": self.warnings})
 
     def _sections(self) -> list[Section]:
         table = self.table.copy()
@@ -139,6 +145,7 @@ class Calibration(Result):
             table[f"cover{level}"] = [f"{c:.1%} ± {e:.1%}" for c, e in zip(table[f"cover{level}"], errors, strict=True)]
         about = "; ".join(f"{key} {value}" for key, value in self.settings.items() if key != "priors")
         count = f"{self.replications} replications, {len(self.failures)} failed, {self.seconds:.1f} s each."
+        count += "".join(f"\n{_SHARES[key]} {share:.1%} of the fits." for key, share in self._shares.items())
         priors = pd.Series(self.settings["priors"], name="prior").rename_axis("parameter").to_frame()
         return [("Study", f"{about}.\n{count}"), ("The truth is drawn from", priors), ("Coverage", table)]
 

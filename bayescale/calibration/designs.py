@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescale.calibration import realistic
 from bayescale.calibration.replication import Contest, Experiment
 from bayescale.data.field import Field, layout_of
 from bayescale.data.layout import Layout
@@ -13,19 +14,21 @@ from bayescale.data.limits import within_limit
 from bayescale.data.reshape import measured
 from bayescale.errors import InputError, whole
 from bayescale.fitting.field_study import design_and_scales
-from bayescale.fitting.parameters import PARAMETERS, Scales
+from bayescale.fitting.logs import with_log_scales
+from bayescale.fitting.parameters import PARAMETERS, TOOL_PARAMETERS, Parts, Scales
 from bayescale.fitting.prepare import chosen_likelihood
 from bayescale.fitting.request import Request
 from bayescale.fitting.results import Fit
 from bayescale.fitting.spec import ModelSpec
 from bayescale.fitting.study import scales_of
-from bayescale.sampling.priors import Prior, lognormal, uniform
+from bayescale.sampling.priors import Prior, fixed, lognormal, uniform
 from bayescale.scaling.design import lag_design
 from bayescale.theory.modes import VARIOGRAMS
 from bayescale.theory.subordinators import FAMILIES
 
 #: How far from a fit's median the truth is drawn, for parameters whose errors are not relative.
 _REACHES = {"H": 0.15, "alpha": 0.25}
+_USUAL_TOOL = 4  # steps
 _BOUND_MARGIN = 0.01  # of a range, kept clear at each end: the generator may fail at a bound
 
 
@@ -52,13 +55,24 @@ def _usual_priors(model: ModelSpec, scales: Scales, layout: Layout) -> dict[str,
     step = scales.shortest
     return {
         "H": uniform(0.1 * top, 0.9 * top),
-        "lambda_l": lognormal(step, 0.5),
+        "lambda_l": lognormal(step / 4 if model.has_tool else step, 0.5),
         "lambda_u": lognormal(max(layout.extents.max() / 20, 12 * step), 0.7),
         "gamma_ref": lognormal(1, 1),
         "nugget_share": uniform(0.02, 0.4),
         "alpha": uniform(1.1, 1.9),
         "ratio_1": lognormal(1, 0.4),
         "ratio_2": lognormal(1, 0.4),
+    }
+
+
+def _realistic_priors(model: ModelSpec, step: float) -> dict[str, Prior]:
+    """Rocks like those behind public neutron logs. With α = 1.25, a lognormal W has a log standard deviation of 1.5."""
+    low, high = model.priors["H"].support
+    return {
+        "H": uniform(max(-0.3, low + 0.05), min(0.5, high - 0.05)),
+        "lambda_l": fixed(step / 40),
+        "lambda_u": Prior("loguniform", (200 * step, 2000 * step)),
+        "alpha": fixed(1.25 if model.family == "nln" else 1.5),
     }
 
 
@@ -82,7 +96,13 @@ def priors_around(fit: Fit) -> dict[str, Prior]:
 
 
 def experiment_for(
-    layout: Layout, request: Request, truth: tuple[str, str], around: dict[str, Prior], own_priors: bool, **rest: Any
+    layout: Layout,
+    request: Request,
+    truth: tuple[str, str],
+    around: dict[str, Prior],
+    own_priors: bool,
+    reference_lag: float | None = None,
+    **rest: Any,
 ) -> Experiment:
     """`truth` names the generating variogram and family. With `own_priors`, the fit is not told the truth's priors."""
     coarse = measured(layout, request.measurement)
@@ -93,18 +113,29 @@ def experiment_for(
     else:
         scales = design_and_scales(coarse)[1]
     given = around | request.priors
+    has_tool = not isinstance(request.tool, str) or request.tool == "fitted" or bool(given.keys() & TOOL_PARAMETERS)
+    parts = Parts(tool=has_tool, memory="lambda_w" in given)
+    if any(parts):
+        if not layout.is_log:
+            raise InputError("A tool and a memory in W need a log; leave them out.")
+        scales = with_log_scales(scales, coarse)._replace(resolution=_USUAL_TOOL * coarse.steps[0])
 
     def true_spec(priors: dict[str, Any]) -> ModelSpec:
-        return replace(request, priors=priors).spec(layout, *truth, scales, lags)
+        spec = replace(request, priors=priors).spec(layout, *truth, scales, lags, parts)
+        return replace(spec, reference_lag=reference_lag or scales.resolution) if has_tool else spec
 
     usual = _usual_priors(true_spec({}), scales, layout)
+    if rest["distortion"] in realistic.KINDS:
+        usual |= _realistic_priors(true_spec({}), layout.steps[0])
     present = true_spec(given).present
     priors = {name: prior for name, prior in usual.items() if name in present} | given
     model = true_spec(priors)
+    if has_tool:  # these are at the fit's resolution, which it finds for itself
+        priors = {name: prior for name, prior in priors.items() if name not in ("gamma_ref", "nugget_share")}
     if own_priors:
         priors = {}
     elif request.family == "gaussian":
-        priors.pop("alpha", None)
+        priors = {name: prior for name, prior in priors.items() if name not in ("alpha", "lambda_w")}
     # The papers' V = I is what the table sets beside the posterior.
     errors = "independent" if lags else "simulated"
     request = replace(request, priors=priors, errors=errors, likelihood="lags" if lags else "field")

@@ -4,9 +4,12 @@ A study that any release began must resume, so this text never changes for a des
 whatever the classes are now called. A new setting joins it only where it is in use.
 """
 
+from dataclasses import replace
+
 from bayescale.data.layout import Layout
 from bayescale.fitting.request import Request
 from bayescale.fitting.spec import ModelSpec
+from bayescale.sampling.priors import Prior
 
 #: The parameters that the first release listed even for a model that lacks them.
 _ALWAYS_LISTED = {"lambda_l", "lambda_u", "nugget_share", "nugget", "alpha", "tau", "kappa", "ratio_1", "ratio_2"}
@@ -20,16 +23,25 @@ def layout_text(layout: Layout) -> str:
     return call_text("Layout", records=layout.records, steps=layout.steps or None, dropped=layout.dropped)
 
 
+def _as_released(name: str, prior: Prior) -> Prior:
+    """The first release cut H at 0."""
+    return replace(prior, low=0) if name == "H" and prior.low < 0 <= prior.support[0] else prior
+
+
 def model_text(model: ModelSpec) -> str:
+    listed = _ALWAYS_LISTED | set(model.present)
     return call_text(
         "Parameters",
         variogram=repr(model.variogram),
         family=repr(model.family),
-        priors={name: prior for name, prior in model.priors.items() if name in model.present or name in _ALWAYS_LISTED},
+        priors={name: _as_released(name, prior) for name, prior in model.priors.items() if name in listed},
         shown=model.present,
         reference=repr(model.reference_lag),
     )
 
 
 def request_text(request: Request) -> str:
-    return call_text("Request", **{name: repr(value) for name, value in request.settings().items()})
+    settings = request.settings()
+    if settings["tool"] == "auto":
+        del settings["tool"]
+    return call_text("Request", **{name: repr(value) for name, value in settings.items()})

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from bayescale.calibration import realistic
 from bayescale.calibration.identity import call_text, layout_text, model_text, request_text
 from bayescale.data.field import Field, as_field
 from bayescale.data.layout import Layout
 from bayescale.fitting.ml import Estimate
 from bayescale.fitting.parameters import CUTOFFS, PARAMETERS
+from bayescale.fitting.predictive import predictive_checks, predictive_warnings
 from bayescale.fitting.prepare import prepare
 from bayescale.fitting.request import Request
 from bayescale.fitting.spec import ModelSpec, drawn_alpha
@@ -22,7 +24,9 @@ from bayescale.sampling.posterior import Posterior, Sampling
 from bayescale.sampling.theta import Theta
 
 LEVELS = (0.5, 0.9, 0.95)
-DISTORTIONS = ("filter", "trend", "cut")
+DISTORTIONS = ("filter", "trend", "cut", *realistic.KINDS)
+#: Of a realistic log, only these have a true value that a fit could find.
+_OF_THE_ROCK = ("H", "lambda_u")
 
 
 @dataclass(frozen=True)
@@ -60,12 +64,29 @@ class Experiment:
     def draw(self, rng: np.random.Generator) -> tuple[dict[str, float], Field]:
         """The truth, and samples from it as a file would hold them."""
         theta = self._true_theta(rng)
+        truth = {name: float(value) for name, value in self.truth.quantities(theta).items()}
+        if self.distortion in realistic.KINDS:
+            records = [self._realistic(theta, len(record.values), rng) for record in self.layout.records]
+            return {name: truth[name] for name in _OF_THE_ROCK if name in truth}, as_field(self.layout.holding(records))
         segment = self.segment and self.segment * self.request.measurement.coarsen
-        sampler = FieldSampler(self.truth.curve(theta), self._simulated_layout(), segment, stationary=True)
+        memory = self.truth.memory(theta, self.layout)
+        sampler = FieldSampler(self.truth.curve(theta), self._simulated_layout(), segment, True, memory)
         batch = sampler.draw(1, rng, self.truth.family, drawn_alpha(theta))
         records = [self._distorted(values, rng) for (values,) in batch]
-        truth = {name: float(value) for name, value in self.truth.quantities(theta).items()}
         return truth, as_field(self.layout.holding(records))
+
+    def _realistic(self, theta: Theta, count: int, rng: np.random.Generator) -> np.ndarray:
+        acquisition = realistic.random_acquisition(str(self.distortion), rng)
+        rock = self.truth.rock(theta)
+        step = self.layout.steps[0]
+        return realistic.realistic_log(rock, step, count, self.truth.family, drawn_alpha(theta), acquisition, rng)
+
+    def _optional(self) -> list[str]:
+        """The parameters that the fit may wrongly leave out of its model. That counts as a miss."""
+        names = ["lambda_w"] if self.request.family != "gaussian" else []
+        return (
+            names + ["tool_length"] * (self.request.tool == "auto") + ["lambda_u"] * (self.request.variogram == "auto")
+        )
 
     def _simulated_layout(self) -> Layout:
         if self.distortion != "cut":
@@ -100,7 +121,18 @@ class Experiment:
 
         posterior = study.posterior(best, self.sampling, reported)
         record = scored(truth, posterior, study.best.ml, rng)
+        for name in self._optional():
+            if name in truth and name not in best.spec.present:
+                record["parameters"][name] = _missed(truth[name])
+        if self.distortion in realistic.KINDS:
+            record["family_found"] = best.spec.family == self.truth.family
+            record["checks_failed"] = bool(predictive_warnings(predictive_checks(study, posterior.theta).p_values))
         return record | {"seconds": time.perf_counter() - started}
+
+
+def _missed(truth: float) -> dict[str, Any]:
+    limits = [[math.nan, math.nan]] * len(LEVELS)
+    return {"truth": truth, "rank": 1.0, "median": math.nan, "limits": limits, "ml": None, "ml_error": None}
 
 
 def scored(truth: dict[str, float], posterior: Posterior, ml: Estimate, rng: np.random.Generator) -> dict[str, Any]:

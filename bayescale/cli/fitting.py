@@ -176,7 +176,7 @@ def report(
 
 @sharing(output=writing)
 def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
-    """Simulate a log, fit it, show the truth beside the estimates, and write a report."""
+    """Simulate a log with its tool, fit it, show the truth beside the estimates, and write a report."""
     import pandas as pd
 
     from bayescale.display import table_text
@@ -185,17 +185,24 @@ def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
     folder = output.folder or next(path for path in fresh if not path.exists())
     output = replace(output, folder=folder)
     output.check("report.html", "fit.nc")
-    truth = {"H": 0.3, "lambda_l": 0.1, "lambda_u": 20.0, "alpha": 1.6, "A": 2e-4}
-    model = bs.TPV(truth["A"], truth["H"], truth["lambda_l"], truth["lambda_u"])
-    log = bs.simulate(
-        model, 4096, spacing=0.15, family="nln", alpha=truth["alpha"], segment=32, mean=0.25, random_seed=seed
-    )
+    truth = {
+        "H": 0.15,
+        "lambda_l": 0.05,
+        "lambda_u": 30.0,
+        "tool_length": 0.6,
+        "alpha": 1.4,
+        "lambda_w": 60.0,
+        "A": 4e-4,
+    }
+    rock = bs.TPV(truth["A"], truth["H"], truth["lambda_l"], truth["lambda_u"], nugget=2e-5)
+    law: Options = {"family": "nln", "alpha": truth["alpha"], "lambda_w": truth["lambda_w"]}
+    log = bs.simulate(rock, 4096, spacing=0.15, tool=truth["tool_length"], **law, mean=0.25, random_seed=seed)
     result = bs.fit(replace(log, name="simulated porosity", length_unit="m"), draws=draws, random_seed=seed)
     best = result.ml.estimates[0]
     table = pd.DataFrame({"truth": truth, "ML": {name: best.get(name) for name in truth}}, dtype=float)
     table = table.join(result.summary()[["median", "q05", "q95"]]).rename_axis("parameter")
     values = ", ".join(f"{name} = {value:g}" for name, value in truth.items())
-    note = f"These data are simulated: a normal-lognormal field with Gaussian modes and {values}."
+    note = f"These data are simulated: a normal-lognormal rock with Gaussian modes, behind a noisy tool, with {values}."
     result.save(folder / "fit.nc", output.force)
     page = bs.write_report(result, folder, notes=[note], force=output.force)
     text = (

@@ -17,6 +17,7 @@ Axis = Annotated[str | None, typer.Option(help="The name of an axis, or its numb
 Draws = Annotated[int | None, typer.Option(help="For each chain. By default, until the diagnostics pass.")]
 Workers = Annotated[int | None, typer.Option(help="Local processes; one for each core by default.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Tool = Annotated[str, typer.Option(help="Of a log: auto, none, fitted, or the length of its response.")]
 Prior = Annotated[
     list[str] | None, typer.Option(metavar="NAME=PRIOR", help='Such as H=0.3 or "H=beta(2,5)"; repeatable.')
 ]
@@ -42,6 +43,13 @@ def span(name: str, text: str | None) -> tuple[float, float] | None:
 
 def segment_length(text: str | None) -> Any:
     return int(text) if text and text.isdecimal() else text
+
+
+def tool_length(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def priors(texts: list[str] | None) -> dict[str, str]:
@@ -89,11 +97,12 @@ def modelling(
     nugget: Annotated[bool | None, typer.Option(help="By default, only where the model needs one.")] = None,
     isotropic: Annotated[bool, typer.Option("--isotropic", help="Fit no length ratios.")] = False,
     coarsen: Annotated[int, typer.Option(help="Fit means of this many samples.")] = 1,
+    tool: Tool = "auto",
 ) -> dict[str, Any]:
     """Model"""
     names = {"variogram": variogram, "family": family, "likelihood": likelihood, "nugget": nugget, "coarsen": coarsen}
     parsed = {"lags": span("--lags", lags), "priors": priors(prior), "segment": segment_length(segment)}
-    return names | parsed | {"anisotropy": not isotropic}
+    return names | parsed | {"anisotropy": not isotropic, "tool": tool_length(tool)}
 
 
 def sharing(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:

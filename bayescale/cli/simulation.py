@@ -29,6 +29,8 @@ def simulate(
     family: Annotated[str, typer.Option(help="gaussian, nln or stable.")] = "gaussian",
     alpha: float | None = None,
     segment: Annotated[str | None, typer.Option(help="Values that share one W; by default a realization.")] = None,
+    lambda_w: Annotated[float | None, typer.Option(help="In place of --segment, the memory of a log's W.")] = None,
+    tool: Annotated[float | None, typer.Option(help="Record a log with a response of this length.")] = None,
     shape: Annotated[str, typer.Option(help="N, or NX,NY, or NX,NY,NZ.")] = "4096",
     spacing: str = "1",
     points: Points = None,
@@ -64,7 +66,7 @@ def simulate(
             "coords": np.random.default_rng([seed, 1]).random((points, len(where["shape"]))) * where["shape"] * step
         }
     law: Options = {"family": family, "alpha": alpha, "segment": segment_length(segment), "mean": mean, "noise": noise}
-    data = bs.simulate(model, **where, **law, realizations=realizations, random_seed=seed)
+    data = bs.simulate(model, **where, **law, lambda_w=lambda_w, tool=tool, realizations=realizations, random_seed=seed)
     write_csv(path, long_table(data))
     facts = data.describe() | {"file": str(path), "seed": seed}
     replace(output, folder=None).show(f"{describe_data(facts)}\nWritten to {path}, with seed {seed}.", facts)
@@ -80,6 +82,7 @@ def calibrate(
     family: Annotated[str | None, typer.Option(help="gaussian, nln or stable.")] = None,
     likelihood: Annotated[str, typer.Option(help="lags, field or auto.")] = "auto",
     lags: Lags = None,
+    tool: options.Tool = "auto",
     prior: Prior = None,
     default_priors: Annotated[bool, typer.Option("--default-priors", help="Fit with fit's own priors.")] = False,
     points: Points = None,
@@ -87,7 +90,10 @@ def calibrate(
     realizations: int = 1,
     segment: Annotated[str, typer.Option(help="Of the generator: a number, or 'realization'.")] = "32",
     true_family: Annotated[str | None, typer.Option(help="Generate from this family instead.")] = None,
-    distortion: Annotated[str | None, typer.Option(help="filter, trend or cut.")] = None,
+    distortion: Annotated[
+        str | None,
+        typer.Option(help="filter, trend, cut; or realistic, box, triangle, lagging, filtered-noise, resampled."),
+    ] = None,
     replications: int = 200,
     draws: Annotated[int, typer.Option(help="For each of a replication's two chains.")] = 250,
     workers: Workers = None,
@@ -108,6 +114,7 @@ def calibrate(
     seed = saved_seed(checkpoint, seed)
     fitted = None
     model: Options = {"variogram": variogram, "family": family, "likelihood": likelihood, "lags": span("--lags", lags)}
+    model["tool"] = options.tool_length(tool)
     design: Options = {"points": points, "gaps": gaps, "realizations": realizations, "segment": segment_length(segment)}
     if like is None:
         design["shape"] = source.pop("shape") or 4096

@@ -29,6 +29,25 @@ def measured(layout: Layout, measurement: Measurement) -> Layout:
     return Layout(tuple(records), (layout.steps[0] * factor,), measurement=measurement)
 
 
+def whole_blocks(layout: Layout, factor: int) -> Layout:
+    """A log's records, cut to whole blocks of so many values. One with under two that are complete is left out."""
+    if factor == 1:
+        return layout
+    records = []
+    for record in layout.records:
+        values = record.values[: len(record.values) // factor * factor]
+        if np.isfinite(values.reshape(-1, factor)).all(1).sum() > 1:
+            records.append(record._replace(values=values))
+    return layout._replace(records=tuple(records))
+
+
+def coarser(layout: Layout, factor: int) -> Layout:
+    """Means of so many values of a log, which may be means already."""
+    if factor == 1:
+        return layout
+    return measured(layout, Measurement(factor))._replace(measurement=layout.measurement.coarser(factor))
+
+
 def without_copies(layout: Layout) -> Layout:
     """Drop points that repeat another's position and value, if most repeats do: they are one measurement.
 

@@ -15,13 +15,18 @@ from bayescale.data.segments import Segment, checked_segment, observed_labels
 from bayescale.errors import InputError, choice, whole
 from bayescale.generate.sampler import FieldSampler
 from bayescale.likelihood.field import NEIGHBOURS, UNWEIGHTED, Plan, Weights, field_likelihood, plan_for
-from bayescale.theory.curve import Curve
+from bayescale.likelihood.memory_law import MemoryLaw
+from bayescale.theory.arrays import FAR
+from bayescale.theory.curve import LEAST_H, Curve
+from bayescale.theory.memory import Memory, sample_step
 from bayescale.theory.modes import MODES, Modes
 from bayescale.theory.subordinators import FAMILIES, checked_alpha
+from bayescale.theory.tool import Recorded, SampleCurve, rock_of
 from bayescale.theory.variograms import Variogram, as_curve, as_tpv
 
 #: The curve's single numbers. They reach PyMC as one vector; p and c are constants, and stay outside the graph.
 _SCALARS = tuple(name for name in Curve._fields if name not in ("p", "c", "ratios"))
+_OF_LOGS = ("log_tool", "log_memory")  # they follow in that vector
 _AXES = 3
 _LEAST_NEIGHBOURS = 12  # a log's stencil starts with about as many single values
 
@@ -42,37 +47,49 @@ class FieldDensity:
     segment: Segment
     modes: Modes
     weights: Weights = UNWEIGHTED
+    has_tool: bool = False
+    memory: MemoryLaw | None = None
 
-    def _curve(self, scalars: Any, ratios: Any) -> Curve:
-        named = {name: scalars[position] for position, name in enumerate(_SCALARS)}
-        return Curve(**named, p=self.modes.p, c=self.modes.c, ratios=ratios)
+    def _unpacked(self, scalars: Any, ratios: Any) -> tuple[SampleCurve, Any]:
+        """The curve, and ln λw."""
+        named = {name: scalars[position] for position, name in enumerate((*_SCALARS, *_OF_LOGS))}
+        log_tool, log_memory = (named.pop(name) for name in _OF_LOGS)
+        rock = Curve(**named, p=self.modes.p, c=self.modes.c, ratios=ratios)
+        return Recorded(rock, log_tool) if self.has_tool else rock, log_memory
 
-    def _logp(self, values: Any, curve: Curve, alpha: Any) -> Any:
+    def _logp(self, values: Any, curve: SampleCurve, log_memory: Any, alpha: Any) -> Any:
         labels = observed_labels(self.layout, self.segment)
         if self.family == "gaussian":  # W is 1 everywhere, so one segment serves
             labels = np.zeros_like(labels)
-        likelihood = field_likelihood(self.plan, values[self.order], labels, self.family, self.weights)
-        density = likelihood(curve, alpha)
+        likelihood = field_likelihood(self.plan, values[self.order], labels, self.family, self.weights, self.memory)
+        density = likelihood(curve, alpha, log_memory)
         least_alpha, greatest_alpha = FAMILIES[self.family].alpha_range or (2, 2)
+        rock = rock_of(curve)
         return check_parameters(
             pt.switch(pt.isnan(density), -np.inf, density),
-            curve.A > 0,
-            curve.H > 0,
-            curve.p / 2 > curve.H,
-            curve.log_lower < curve.log_upper,
-            curve.nugget >= 0,
+            rock.A > 0,
+            rock.H > LEAST_H,
+            (rock.H > 0) | (rock.log_lower > -FAR) | self.has_tool,
+            rock.p / 2 > rock.H,
+            rock.log_lower < rock.log_upper,
+            rock.nugget >= 0,
             alpha >= least_alpha,
             alpha <= greatest_alpha,
             msg="a valid variogram, alpha",
         )
 
-    def _random(self, curve: Curve, alpha: float, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-        sampler = FieldSampler(curve, self.layout, self.segment, stationary=True)
+    def _random(
+        self, curve: SampleCurve, log_memory: float, alpha: float, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> np.ndarray:
+        memory = None if self.memory is None else Memory(math.exp(log_memory), sample_step(self.layout))
+        sampler = FieldSampler(curve, self.layout, self.segment, stationary=True, memory=memory)
         batch = sampler.draw(math.prod(shape), rng, self.family, alpha)
         in_users_order = self.layout.observed_in(batch)[:, np.argsort(self.order)]
         return in_users_order.reshape(*shape, -1)
 
-    def arguments(self, curve: Curve, alpha: Any, mean: Any) -> tuple[list[Any], dict[str, Any]]:
+    def arguments(
+        self, curve: SampleCurve, alpha: Any, mean: Any, log_memory: Any = -FAR
+    ) -> tuple[list[Any], dict[str, Any]]:
         """The positional and the keyword arguments of `pm.CustomDist`."""
         constant_mean = np.ndim(mean) == 0
 
@@ -82,19 +99,21 @@ class FieldDensity:
             # Known values let the solver shrink the data once. A constant mean cancels from every contrast.
             known = isinstance(value, pt.TensorConstant) and constant_mean
             values = np.asarray(value.data, float) if known else value - mean
-            return self._logp(values, self._curve(scalars, ratios), alpha)
+            return self._logp(values, *self._unpacked(scalars, ratios), alpha)
 
         def random(scalars: Any, ratios: Any, alpha: Any, mean: Any, rng: Any = None, size: Any = None) -> np.ndarray:
             # PyMC gives the parameters a leading axis for each of those in `size`.
-            curve = self._curve(np.ravel(scalars), np.ravel(ratios)[:_AXES])
-            return self._random(curve, np.ravel(alpha)[0], tuple(size or ()), rng) + mean
+            unpacked = self._unpacked(np.ravel(scalars), np.ravel(ratios)[:_AXES])
+            return self._random(*unpacked, np.ravel(alpha)[0], tuple(size or ()), rng) + mean
 
         def support_point(rv: Any, size: Any, scalars: Any, ratios: Any, alpha: Any, mean: Any) -> Any:
             """Values that vary with no pattern. Equal ones would sit at the floor of the mean squares."""
             return mean + np.cos(np.arange(len(self.order)) ** 2.0)
 
+        of_rock = [getattr(rock_of(curve), name) for name in _SCALARS]
+        log_tool = curve.log_length if isinstance(curve, Recorded) else -FAR
         parameters = [
-            pt.stack([_tensor(getattr(curve, name)) for name in _SCALARS]),
+            pt.stack([_tensor(scalar) for scalar in (*of_rock, log_tool, log_memory)]),
             _tensor(curve.ratios),
             _tensor(alpha),
             mean + pt.zeros(len(self.order)),

@@ -9,7 +9,10 @@ from bayescale.fitting.ml import Estimate
 from bayescale.fitting.spec import ModelSpec
 from bayescale.sampling.target import Mode, Target
 from bayescale.sampling.theta import Theta
-from bayescale.theory.curve import Curve
+from bayescale.theory.tool import SampleCurve
+
+_NEAR_ZERO = 0.02  # an interval of H that starts below this is cut by the bound
+_CLEAR_EVIDENCE = 3.0  # nats, or odds of 20 to 1
 
 
 @dataclass(eq=False)
@@ -25,7 +28,7 @@ class Candidate:
         return self.target.space.theta(self.mode.u)
 
     @property
-    def curve(self) -> Curve:
+    def curve(self) -> SampleCurve:
         return self.spec.curve(self.theta)
 
     @property
@@ -48,3 +51,23 @@ class Candidate:
 
 def best_of(candidates: list[Candidate]) -> Candidate:
     return max(candidates, key=lambda candidate: candidate.mode.log_evidence)
+
+
+def chosen_from(candidates: list[Candidate]) -> Candidate:
+    """The one with the most evidence, of those that leave H free to be what the data say.
+
+    A power variogram must have H > 0. Where that may bind, it yields to a TPV, which has it as a limit.
+    A tool hides the lower cutoff, where the modes' shape shows. Behind one, Gaussian modes stand, as in the papers on
+    logs, unless others are clearly better. Else the vaguer model would win on every log, by its vagueness alone.
+    """
+
+    def is_free(candidate: Candidate) -> bool:
+        if candidate.spec.variogram != "power" or candidate.spec.priors["H"].fixed:
+            return True
+        return not candidate.spec.has_tool and candidate.h_interval()[1] > _NEAR_ZERO
+
+    def score(candidate: Candidate) -> float:
+        is_usual = candidate.spec.has_tool and candidate.spec.modes == "gaussian"
+        return candidate.mode.log_evidence + _CLEAR_EVIDENCE * is_usual
+
+    return max([candidate for candidate in candidates if is_free(candidate)] or candidates, key=score)

@@ -15,7 +15,10 @@ from bayescale.fitting.candidates import Candidate
 from bayescale.fitting.field_study import FieldStudy, saved_weights
 from bayescale.fitting.prepare import prepare
 from bayescale.fitting.request import Request
+from bayescale.fitting.spec import drawn_alpha
 from bayescale.fitting.study import Study
+from bayescale.likelihood.memory_filter import log_density_of_models
+from bayescale.likelihood.memory_law import MemoryLaw
 from bayescale.runtime import Seed, progress, resolve_seed, working
 from bayescale.sampling import compat
 from bayescale.sampling.compiling import compiled
@@ -74,7 +77,20 @@ class Comparison(Result):
 
 
 def _by_segment(theta: Theta, model: Any) -> Array:
-    return model.likelihood.by_segment(model.parameterization.curve(theta), theta.alpha)
+    """Where W has a memory, only the directions' part can be told by segment."""
+    likelihood = model.likelihood
+    curve = model.parameterization.curve(theta)
+    if isinstance(likelihood.segments, MemoryLaw):
+        return likelihood.directions_by_segment(curve)
+    return likelihood.by_segment(curve, theta.alpha)
+
+
+def _w_by_record(study: FieldStudy, candidate: Candidate, draws: Theta) -> np.ndarray:
+    """The part that `_by_segment` leaves out, shaped (draws, records)."""
+    assert study.log is not None and study.log.w is not None
+    thetas = [draws.draw(index) for index in range(draws.size)]
+    models = [(drawn_alpha(theta), float(theta.lambda_w), study.w_level(theta, candidate)) for theta in thetas]
+    return log_density_of_models(study.log.w.cells, candidate.spec.family, models)
 
 
 def _loo(study: FieldStudy, candidate: Candidate, posterior: Posterior) -> dict[str, float]:
@@ -86,6 +102,8 @@ def _loo(study: FieldStudy, candidate: Candidate, posterior: Posterior) -> dict[
     by_record = []
     for index in range(posterior.theta.size):
         by_record.append(np.bincount(record_of_segment, compiled(_by_segment)(posterior.theta.draw(index), model)))
+    if "lambda_w" in candidate.spec.present:
+        by_record = list(by_record + _w_by_record(study, candidate, posterior.theta))
     loo, error, pareto_k = compat.loo(np.reshape(by_record, (*posterior.draws.lp.shape, -1)))
     return {"loo": loo, "loo_se": error, "pareto_k": pareto_k}
 
@@ -115,6 +133,11 @@ def _averaged(draws: list[np.ndarray], probabilities: np.ndarray) -> dict[str, f
 
 def _notes(study: Study) -> list[str]:
     notes = study.notes[1:]  # the first only says which likelihood is used
+    if study.parts.tool:
+        notes.append(f"Every candidate has a logging tool, and is fitted to means of {study.resolution} value(s).")
+    if study.log is not None and study.log.w is not None and study.log.w.evidence:
+        tried = "; ".join(f"{row['W']}, {row['log_evidence']:.1f}" for row in study.log.w.evidence)
+        notes.append(f"W varies along the log in the way that has the most log evidence: {tried}.")
     if study.families is not None:
         notes.append(
             "Under the lag likelihood the criteria compare only within a family; the probabilities compare all."
@@ -165,6 +188,7 @@ def compare(
     nugget: bool | None = None,
     anisotropy: bool = True,
     coarsen: int = 1,
+    tool: str | float = "auto",
     draws: int = 300,
     random_seed: Seed = None,
     progressbar: bool = True,
@@ -193,6 +217,8 @@ def compare(
     anisotropy
         As in `fit`.
     coarsen
+        As in `fit`.
+    tool
         As in `fit`.
     draws
         For each of a candidate's two chains.
@@ -226,6 +252,7 @@ def compare(
         nugget=nugget,
         anisotropy=anisotropy,
         measurement=Measurement(coarsen=coarsen),
+        tool=tool,
     )
     seed = resolve_seed(random_seed)
     sampling = short_chains(draws)

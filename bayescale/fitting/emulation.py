@@ -39,7 +39,7 @@ class Training:
         """The features, followed by the part of the potential that needs no emulating."""
         theta, log_prior = self._exact.space(u)
         curve = self._exact.likelihood.parameterization.curve(theta)
-        features, of_segments = self._blank.known_parts(curve, theta.alpha)
+        features, of_segments = self._blank.known_parts(curve, theta.alpha, theta.log("lambda_w"))
         return np.r_[features, -log_prior - of_segments]
 
     def _learn(self, points: np.ndarray) -> np.ndarray:

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescale.fitting.ml import maximum_likelihood
-from bayescale.likelihood.mean_squares import SegmentLaw, segment_law
-from bayescale.sampling.priors import Prior
+from bayescale.likelihood.mean_squares import SegmentLaw
+from bayescale.likelihood.memory_law import MemoryLaw
+from bayescale.sampling.priors import Prior, fixed
 from bayescale.sampling.space import space_of
 from bayescale.sampling.target import Target
 from bayescale.sampling.theta import Theta
@@ -18,22 +19,27 @@ _START_ALPHA = 1.6  # typical of real logs
 class _MeanSquareModel(NamedTuple):
     """x - ln κ follows the family's law."""
 
-    segments: SegmentLaw
+    segments: SegmentLaw | MemoryLaw
     x: Array
 
     def __call__(self, theta: Theta) -> Array:
-        return self.segments.log_likelihood(self.x - theta.log("kappa"), theta.alpha).sum()
+        return self.segments.log_likelihood(self.x - theta.log("kappa"), theta.alpha, theta.log("lambda_w")).sum()
 
 
 def rank_family(
-    family: str, priors: dict[str, Prior], x: np.ndarray, dof: np.ndarray, weight: float
+    family: str, priors: dict[str, Prior], law: SegmentLaw | MemoryLaw, x: np.ndarray
 ) -> tuple[dict[str, Any], dict[str, float]]:
-    """A row of the ML table for the segments' log mean squares, and α and κ at the posterior mode."""
-    space = space_of({name: priors[name] for name in ("alpha", "kappa")})
-    segments = segment_law(family, dof, weight)
-    target = Target(space, _MeanSquareModel(segments, pad(x, len(segments.dof))), compiled=False)
+    """A row of the ML table for the segments' log mean squares, and α, κ and λw at the posterior mode."""
+    has_memory = isinstance(law, MemoryLaw)
+    space = space_of({
+        "alpha": priors.get("alpha", fixed(2)),
+        "kappa": priors["kappa"],
+        "lambda_w": priors["lambda_w"] if has_memory else fixed(0),
+    })  # fmt: skip
+    model = _MeanSquareModel(law, x.mean(keepdims=True) if has_memory else pad(x, len(law.dof)))
+    target = Target(space, model, compiled=False)
     mode = target.mode([space.start({"alpha": _START_ALPHA, "kappa": np.exp(np.median(x))})])
     estimate = maximum_likelihood(target, mode.u, len(x))
     theta = space.theta(mode.u)
     row = {"family": family, "log_evidence": mode.log_evidence} | estimate.row()
-    return row, {"alpha": float(theta.alpha), "kappa": float(theta.kappa)}
+    return row, {name: float(theta[name]) for name in space.names}

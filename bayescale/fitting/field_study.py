@@ -9,10 +9,11 @@ import xarray as xr
 
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import per_record
-from bayescale.data.segments import checked_segment, observed_labels
+from bayescale.data.segments import Segment, checked_segment, observed_labels
 from bayescale.errors import InputError
-from bayescale.fitting.candidates import Candidate, best_of
+from bayescale.fitting.candidates import Candidate, chosen_from
 from bayescale.fitting.emulation import Training
+from bayescale.fitting.logs import Log, with_log_scales
 from bayescale.fitting.ml import Estimate, maximum_likelihood
 from bayescale.fitting.models import FieldModel
 from bayescale.fitting.parameters import Scales
@@ -32,11 +33,12 @@ from bayescale.likelihood.field import (
     field_likelihood,
     plan_for,
 )
-from bayescale.likelihood.mean_squares import dependence_weight
+from bayescale.likelihood.mean_squares import counted_segments, dependence_weight
 from bayescale.likelihood.segmentation import choose_segments
 from bayescale.likelihood.whitening import Whitened, whitened
 from bayescale.runtime import progress, thread_map
 from bayescale.sampling.target import Target
+from bayescale.sampling.theta import Theta
 from bayescale.scaling.design import Design, lag_design
 from bayescale.theory.curve import Curve
 
@@ -99,7 +101,7 @@ def _pilot(layout: Layout, request: Request, scales: Scales) -> Pilot:
         metric = np.exp2(np.log2(np.asarray(candidate.curve.ratios)).round())
         if np.abs(np.log2(metric / used)).max() < 2:
             break
-    return Pilot(candidate.curve, metric)
+    return Pilot(spec.rock(candidate.theta), metric)
 
 
 def whiten(layout: Layout, request: Request, pilot: Pilot | None = None) -> Whitened:
@@ -116,13 +118,15 @@ def whiten(layout: Layout, request: Request, pilot: Pilot | None = None) -> Whit
 class FieldStudy(Study):
     likelihood = "field"
 
-    def __init__(self, layout: Layout, request: Request, seed: int) -> None:
-        super().__init__(request, seed)
-        self.layout = layout
+    def __init__(self, layout: Layout, request: Request, seed: int, log: Log | None = None) -> None:
+        super().__init__(request, seed, log)
+        self.layout = layout = layout if log is None else log.means
         self.design, self.scales = design_and_scales(layout)
+        if log is not None:
+            self.scales = with_log_scales(self.scales, layout)
         self._weights: dict[Candidate, Weights] = {}
         families = request.families(layout)
-        specs = [spec for family in families for spec in request.specs(layout, family, self.scales, lags=False)]
+        specs = [spec for name in families for spec in request.specs(layout, name, self.scales, False, self.parts)]
         with progress("Fitting by maximum likelihood", 1 + len(specs)) as advance:
             self._arrange(segmented=families != ["gaussian"])
             advance(1)
@@ -134,7 +138,7 @@ class FieldStudy(Study):
                 return candidate
 
             self.candidates = thread_map(fit, specs)
-        self.best = best_of(self.candidates)
+        self.best = chosen_from(self.candidates)
 
     def _arrange(self, segmented: bool) -> None:
         """Choose the neighbours, the direction and the segments."""
@@ -152,7 +156,9 @@ class FieldStudy(Study):
                 )
         self.segment = None
         self._reverse = False
-        if segmented:
+        if self.log is not None and self.log.w is not None:
+            _, self._reverse, self.segment, _ = self.log.w.white
+        elif segmented:
             self.layout, self._reverse, self.segment, _ = whiten(self.layout, self.request, pilot)
         if self._reverse and self.design is not None:
             self.design = lag_design(self.layout, least=2)
@@ -161,7 +167,7 @@ class FieldStudy(Study):
 
     def _likelihood(self, family: str, weights: Weights = UNWEIGHTED) -> FieldLikelihood:
         labels = self._labels * (family != "gaussian")
-        return field_likelihood(self._plan, self.layout.observed, labels, family, weights)
+        return field_likelihood(self._plan, self.layout.observed, labels, family, weights, self.memory_law(family))
 
     def _direction_weight(self, candidate: Candidate, x: np.ndarray) -> float:
         """The weight that makes the likelihood's curvature match the spread of its slope over exact simulations.
@@ -171,12 +177,15 @@ class FieldStudy(Study):
         spec = candidate.spec
         mode = candidate.mode
         layout = self.layout
-        shape = [name for name in spec.space.free_names if name not in (spec.amplitude, "alpha")]
+        shape = [name for name in spec.space.free_names if name not in (spec.amplitude, "alpha", "lambda_w")]
         levels = per_record(layout, np.where(self._plan.predicted, np.exp(x)[self._labels], np.nan))
         draw = FieldSampler(candidate.curve, layout, self.segment).given(levels)
 
         def slopes(batch: Batch) -> np.ndarray:
-            bound = (field_likelihood(self._plan, v, self._labels, spec.family) for v in layout.observed_in(batch))
+            bind = partial(
+                field_likelihood, labels=self._labels, family=spec.family, memory=self.memory_law(spec.family)
+            )
+            bound = (bind(self._plan, values) for values in layout.observed_in(batch))
             return np.array([_target(spec, likelihood)(mode.u, 0.0)[1] for likelihood in bound])
 
         found = simulated(draw, slopes, layout, _SLOPE_SIMULATIONS, [self.seed, 10])
@@ -191,7 +200,7 @@ class FieldStudy(Study):
             x = _likelihood_of(candidate).log_mean_squares(candidate.curve)
             even = np.nanmean(np.exp(x - np.nanmedian(x))) < _UNEVEN
             self._weights[candidate] = Weights(
-                lengths=dependence_weight(self.layout, self.segment, x[np.isfinite(x)]),
+                lengths=1.0 if self.parts.memory else dependence_weight(self.layout, self.segment, x[np.isfinite(x)]),
                 directions=1.0 if even else self._direction_weight(candidate, x),
             )
         return self._weights[candidate]
@@ -204,8 +213,17 @@ class FieldStudy(Study):
 
     def power_law(self) -> Candidate:
         plain = self.request.with_default_priors()
-        spec = plain.spec(self.layout, "power", self.best.spec.family, self.scales, lags=False)
+        spec = plain.spec(self.layout, "power", self.best.spec.family, self.scales, False, self.parts)
         return _fitted(spec, _likelihood_of(self.best), spec.starts(self.scales))
+
+    def w_level(self, theta: Theta, candidate: Candidate) -> float:
+        likelihood = _likelihood_of(candidate)
+        x = likelihood.log_mean_squares(candidate.spec.curve(theta))
+        return float(x[counted_segments(likelihood.segments.dof)].mean())
+
+    @property
+    def segment_of_samples(self) -> Segment:
+        return self.segment and self.segment * self.resolution
 
     def state(self, candidate: Candidate) -> xr.Dataset:
         weights = self._weights_of(candidate)
@@ -215,7 +233,7 @@ class FieldStudy(Study):
             "weight": weights.lengths,
             "trust": weights.directions,
         }
-        return xr.Dataset(parts, attrs=self._arrangement(self._reverse))
+        return xr.Dataset(parts | self._memory_state(candidate.spec.family), attrs=self._arrangement(self._reverse))
 
     def training(self, candidate: Candidate) -> Training | None:
         likelihood = _likelihood_of(candidate)

@@ -10,14 +10,17 @@ from bayescale.data.measurement import Measurement
 from bayescale.fitting import findings
 from bayescale.fitting.candidates import Candidate
 from bayescale.fitting.field_study import saved_weights
-from bayescale.fitting.notes import method_notes
+from bayescale.fitting.notes import alpha_length, method_notes
+from bayescale.fitting.parameters import in_summary_order
 from bayescale.fitting.predictive import predictive_checks, predictive_warnings
 from bayescale.fitting.prepare import prepare
 from bayescale.fitting.request import Request
 from bayescale.fitting.results import Fit
+from bayescale.fitting.slopes import papers_slopes
 from bayescale.fitting.spec import ModelSpec
 from bayescale.fitting.storage import library_versions
 from bayescale.fitting.study import Study
+from bayescale.fitting.w_profile import w_profile
 from bayescale.runtime import Seed, progress, resolve_seed, thread_map, working
 from bayescale.sampling.posterior import Posterior, Sampling
 
@@ -34,6 +37,7 @@ def fit(
     nugget: bool | None = None,
     anisotropy: bool = True,
     coarsen: int = 1,
+    tool: str | float = "auto",
     errors: str = "simulated",
     draws: int | None = None,
     tune: int = 150,
@@ -61,15 +65,22 @@ def fit(
         By name: a number fixes a parameter; a pair (low, high), text such as "beta(2, 5)" or a PyMC
         `.dist()` replaces its prior.
     segment
-        How many neighbouring values share one W, or "realization". By default the data choose.
+        How many neighbouring values share one W, or "realization". By default the data choose, and a log's W
+        may instead have a memory.
     nugget
-        By default there is one only for scattered points, and for Gaussian modes under the field likelihood.
+        By default there is one only behind a tool, for scattered points, and for Gaussian modes under the field
+        likelihood.
     anisotropy
         Whether each axis after the first has its own length ratio.
     coarsen
         Fit means of this many samples of a log, with the averaging in the model.
+    tool
+        Of a log: a response that blurs the rock, and noise. "auto" fits one where the finest scales show it,
+        "fitted" always does, and "none" never. A number is its known length: that of a running mean with the
+        same spread, in the data's unit.
     errors
-        "independent" makes the ML table the papers' least squares, with V = I. The posterior is the same.
+        "independent" makes the ML table the papers' least squares, with V = I and H > 0. The posterior is the
+        same.
     draws
         For each chain. Left unset, it grows until the diagnostics pass.
     tune
@@ -107,6 +118,7 @@ def fit(
         anisotropy=anisotropy,
         measurement=Measurement(coarsen=coarsen),
         errors=errors,
+        tool=tool,
     )
     sampling = Sampling(draws, tune, chains, target_accept)
     with working(progressbar):
@@ -128,7 +140,7 @@ def _power_law_h(study: Study, posterior: Posterior) -> dict[str, float]:
 
 
 def _ml_rows(study: Study) -> list[dict[str, Any]]:
-    """The best first. Where the families are ranked apart, their rank and their α come from there."""
+    """The one that is sampled first. Where the families are ranked apart, their rank and their α come from there."""
     with progress("Tabulating", 1):
         rows = thread_map(Candidate.row, study.candidates)
     family_evidence = {}
@@ -138,7 +150,22 @@ def _ml_rows(study: Study) -> list[dict[str, Any]]:
             if row["family"] == family.family and "alpha" in family.estimates:
                 row["estimates"] = row["estimates"] | {"alpha": family.estimates["alpha"]}
                 row["limits"] = row["limits"] | {"alpha": family.limits["alpha"]}
-    return sorted(rows, key=lambda row: (-family_evidence.get(row["family"], 0), -row["log_evidence"]))
+    sampled = rows[study.candidates.index(study.best)]
+    return sorted(
+        rows, key=lambda row: (row is not sampled, -family_evidence.get(row["family"], 0), -row["log_evidence"])
+    )
+
+
+def _chosen_tool(study: Study) -> str | float:
+    if study.request.tool != "auto":
+        return study.request.tool
+    return "fitted" if study.parts.tool else "none"
+
+
+def _with_slopes(study: Study, posterior: Posterior) -> xr.Dataset:
+    slopes = {name: (("chain", "draw"), draws) for name, draws in papers_slopes(study, posterior.theta).items()}
+    dataset = posterior.dataset.assign(slopes)
+    return dataset[in_summary_order([str(name) for name in dataset.data_vars])]
 
 
 def _settings(study: Study, spec: ModelSpec, sampling: Sampling) -> dict[str, Any]:
@@ -149,7 +176,10 @@ def _settings(study: Study, spec: ModelSpec, sampling: Sampling) -> dict[str, An
         "variogram": spec.variogram,
         "family": spec.family,
         "likelihood": study.likelihood,
-        "segment": study.segment,
+        "segment": study.segment_of_samples,
+        "tool": _chosen_tool(study),
+        "resolution": study.resolution,
+        "alpha_length": alpha_length(study),
         "random_seed": study.seed,
         "reference_lag": spec.reference_lag,
     }
@@ -169,8 +199,9 @@ def _assembled(data: Field, study: Study, spec: ModelSpec, sampling: Sampling, p
     p_values: dict[str, float] = {}
     if study.design is not None:
         p_values, groups["structure_functions"] = predictive_checks(study, posterior.theta)
-    with progress("Checking for smoothing", 1):
-        smoothing = list(findings.coarsening_warnings(data, study, posterior.table.loc["H"]))
+    groups["posterior"] = _with_slopes(study, posterior)
+    if (profile := w_profile(study, posterior.theta.median())) is not None:
+        groups["subordinator"] = profile
     warnings = [
         *posterior.warnings,
         *data.warnings,
@@ -178,7 +209,7 @@ def _assembled(data: Field, study: Study, spec: ModelSpec, sampling: Sampling, p
         *findings.parameter_warnings(study, spec.priors, posterior.table, data.length_unit),
         *findings.slope_warnings(study, posterior.table, data.length_unit),
         *findings.jump_warnings(study, weights),
-        *smoothing,
+        *findings.ignored_tool_warnings(study),
         *findings.rival_warnings(study),
         *predictive_warnings(p_values),
     ]
@@ -189,9 +220,10 @@ def _assembled(data: Field, study: Study, spec: ModelSpec, sampling: Sampling, p
         "parameters": spec.present,
         "ml": _ml_rows(study),
         "families": families,
+        "w_models": [] if study.log is None or study.log.w is None else study.log.w.evidence,
         "power_law_H": _power_law_h(study, posterior),
         "checks": list(p_values.items()),
-        "notes": list(method_notes(study, weights, posterior.emulated, data.length_unit)),
+        "notes": list(method_notes(study, weights, posterior, data.length_unit)),
         "warnings": warnings,
     }
     return Fit(groups, data, record)

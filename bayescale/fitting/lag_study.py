@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,10 @@ import xarray as xr
 from scipy import linalg
 
 from bayescale.data.layout import Layout
-from bayescale.fitting.candidates import Candidate, best_of
+from bayescale.fitting.candidates import Candidate, chosen_from
 from bayescale.fitting.families import rank_family
 from bayescale.fitting.field_study import whiten
+from bayescale.fitting.logs import Log, examined, with_log_scales
 from bayescale.fitting.ml import Estimate, least_squares
 from bayescale.fitting.models import LagModel
 from bayescale.fitting.parameters import Scales
@@ -20,10 +22,14 @@ from bayescale.fitting.request import Request
 from bayescale.fitting.spec import ModelSpec
 from bayescale.fitting.study import Study, scales_of
 from bayescale.likelihood.lags import LagData, LagSummary
+from bayescale.likelihood.mean_squares import segment_law
+from bayescale.likelihood.weighted_lags import WeightedLags
+from bayescale.likelihood.whitening import Whitened
 from bayescale.runtime import progress
+from bayescale.sampling.theta import Theta
 from bayescale.scaling.design import Design, lag_design
-from bayescale.theory.curve import Curve
 from bayescale.theory.subordinators import FAMILIES
+from bayescale.theory.tool import SampleCurve
 
 #: The dimensions of each part of a `LagSummary`, in a saved fit.
 _DIMS = {
@@ -36,6 +42,7 @@ _DIMS = {
     "x": ("segment",),
     "dof": ("segment",),
 }
+_LEAST_LAGS = 5
 _SIMULATIONS_PER_LAG = 8  # with fewer, the covariance needs too great an inflation
 _TOO_SMOOTH = 0.005  # of the increments: residuals this small are mostly the whitening's own error
 
@@ -50,12 +57,13 @@ def variogram_ml(summary: LagSummary, errors: str, candidate: Candidate) -> Esti
     theta = candidate.theta
     observed = summary.statistic - summary.bias + theta.log("kappa")
 
-    def expected(curve: Curve) -> np.ndarray:
+    def expected(curve: SampleCurve) -> np.ndarray:
         return summary.weights @ curve.along(summary.nodes)
 
     if errors == "independent":
         sample = np.exp(summary.statistic - (summary.statistic - observed).mean())
-        return least_squares(spec, lambda curve: sample - expected(curve), candidate.mode.u)
+        spec = spec.with_positive_h()
+        return least_squares(spec, lambda curve: sample - expected(curve), spec.space.coordinates(theta))
     factor = np.linalg.cholesky(summary.covariance + theta.tau**2 * np.eye(len(observed)))
     whitening = linalg.inv(factor)
     log_det_v = 2 * np.log(factor.diagonal()).sum()
@@ -67,27 +75,37 @@ def variogram_ml(summary: LagSummary, errors: str, candidate: Candidate) -> Esti
 def _variogram_fit(
     spec: ModelSpec, summary: LagSummary, scales: Scales, of_segments: dict[str, float], errors: str
 ) -> Candidate:
-    """The variogram's factor of the likelihood, with α and κ held where the segments put them."""
+    """The variogram's factor of the likelihood, with α, κ and λw held where the segments put them."""
     held = spec.holding(**of_segments)
-    gamma_ref = np.exp(summary.statistic[0] - summary.bias[0]) * of_segments["kappa"]
-    starts = held.starts(scales._replace(gamma_ref=gamma_ref))
-    held, target, mode = held.fitted(LagModel(held.parameterization, summary.likelihood(None)), starts)
+    held, target, mode = held.fitted(LagModel(held.parameterization, summary.likelihood(None)), held.starts(scales))
     return Candidate(held, target, mode, partial(variogram_ml, summary, errors))
 
 
-def pilot_curve(candidate: Candidate) -> Curve:
-    """Its variogram over κ, which is what `LagData` simulates from."""
-    curve = candidate.curve
-    kappa = candidate.theta.kappa
-    return curve._replace(A=curve.A / kappa, nugget=curve.nugget / kappa)
+def pilot_curve(candidate: Candidate) -> Any:
+    """Its variogram over κ, which is what the simulations are drawn from."""
+    return candidate.curve.scaled(1 / candidate.theta.kappa)
 
 
-def lag_data(layout: Layout, request: Request, least: int = 5) -> LagData:
-    design_of = partial(lag_design, lags=request.lags, by_axis=request.anisotropy, least=least)
-    design = design_of(layout)  # first, so that a bad range fails before the slow part
+def _design(layout: Layout, request: Request, least: int = _LEAST_LAGS) -> Design:
+    return lag_design(layout, request.lags, by_axis=request.anisotropy, least=least)
+
+
+def lag_data(layout: Layout, request: Request, least: int = _LEAST_LAGS) -> LagData:
+    """The plain sample variogram, with simulations that keep each segment's mean square."""
+    design = _design(layout, request, least)  # first, so that a bad range fails before the slow part
     white = whiten(layout, request)
-    design = design_of(white.layout) if white.reverse else replace(design, layout=white.layout)
+    design = _design(white.layout, request, least) if white.reverse else replace(design, layout=white.layout)
     return LagData(design, white)
+
+
+def log_study(layout: Layout, request: Request, seed: int) -> "LagStudy":
+    _design(layout, request)
+    log = examined(layout, request, lags=True)
+    assert log.w is not None
+    white = log.w.white
+    shortest = request.lags[0] if request.lags else 0.0
+    data = WeightedLags(_design(log.means, request), log.w.scales, log.samples if log.parts.tool else None, shortest)
+    return LagStudy(data, white, request, seed, log)
 
 
 def _simulation_count(design: Design) -> int:
@@ -100,39 +118,48 @@ def _simulation_count(design: Design) -> int:
 class LagStudy(Study):
     likelihood = "lags"
 
-    def __init__(self, data: LagData, request: Request, seed: int) -> None:
-        super().__init__(request, seed)
+    def __init__(
+        self, data: LagData | WeightedLags, white: Whitened, request: Request, seed: int, log: Log | None = None
+    ) -> None:
+        super().__init__(request, seed, log)
         self.data = data
+        self._reverse = white.reverse
         self.design = data.design
         self.layout = data.design.layout
-        self.segment = data.white.segment
+        self.segment = white.segment
         self.scales = scales_of(data.design, data.design.lags.max())
+        if log is not None:
+            self.scales = with_log_scales(self.scales, log.means)
+        if log is not None and log.resolution > 1:  # the model is fitted, and so checked, down to the samples
+            self.layout = log.samples
+            self.design = _design(log.samples, request)
+            self.segment = white.segment and white.segment * log.resolution
         families = request.families(self.layout)
-        self._specs = {family: request.specs(self.layout, family, self.scales, lags=True) for family in families}
+        self._specs = {name: request.specs(self.layout, name, self.scales, True, self.parts) for name in families}
         self._rank_families()
         with progress("Fitting by maximum likelihood", 3) as advance:
             self._summaries = self._simulated(advance)
             self.candidates = self._fitted(self._specs[self._family])
-            self.best = best_of(self.candidates)
+            self.best = chosen_from(self.candidates)
             for family in families:
                 if family != self._family:
                     self.candidates += self._fitted(self._specs[family])
             advance(1)
-        typical_increment = np.median(np.abs(np.diff(self.layout.observed)))
-        if np.nanmedian(np.abs(data.white.residuals)) < _TOO_SMOOTH * typical_increment:
+        typical_increment = np.median(np.abs(np.diff(white.layout.observed)))
+        if np.nanmedian(np.abs(white.residuals)) < _TOO_SMOOTH * typical_increment:
             self.warnings.append(
                 "The record is so smooth that earlier values predict each one almost exactly, so the family, the "
                 "amplitude and lambda_u are unreliable. Fit means of several samples with --coarsen."
             )
 
     def _rank_families(self) -> None:
-        data = self.data
+        scales = self.data.scales
+        weight = 1.0 if self.parts.memory else scales.weight  # a memory is the model of that dependence
         rows = {}
         self._of_segments: dict[str, dict[str, float]] = {}
         for family, specs in self._specs.items():
-            rows[family], self._of_segments[family] = rank_family(
-                family, specs[0].priors, data.x, data.dof, data.weight
-            )
+            law = self.memory_law(family) or segment_law(family, scales.dof, weight)
+            rows[family], self._of_segments[family] = rank_family(family, specs[0].priors, law, scales.x)
         self.families = pd.DataFrame(list(rows.values()))
         self._family = max(rows, key=lambda family: rows[family]["log_evidence"])
 
@@ -142,44 +169,50 @@ class LagStudy(Study):
         count = _simulation_count(data.design)
         specs = self._specs[self._family]
         order = FAMILIES[self._family].order
-        pilot = pilot_curve(best_of(self._fitted(specs, data.rough(order))))
+        pilot = pilot_curve(chosen_from(self._fitted(specs, data.rough(order))))
         advance(1)
         first = data.summaries(pilot, [order], max(count // 4, 4 * len(data.design.lags)), self.seed + 1)
-        pilot = pilot_curve(best_of(self._fitted(specs, first[order])))
+        pilot = pilot_curve(chosen_from(self._fitted(specs, first[order])))
         advance(1)
-        if self.layout.is_grid and len(data.x) >= 8:
+        if isinstance(data, LagData) and self.layout.is_grid and len(data.scales.x) >= 8:
             data.restore_spread(pilot, self.seed)
             self._rank_families()
         orders = sorted({FAMILIES[family].order for family in self._specs})
         summaries = data.summaries(pilot, orders, count, self.seed)
-        if (order := FAMILIES[self._family].order) != 2:
+        if isinstance(data, LagData) and (order := FAMILIES[self._family].order) != 2:
             summaries[order] = data.straightened(summaries[order], pilot, order, count // 5, self.seed)
         return summaries
 
     def _summary(self, family: str) -> LagSummary:
-        return self._summaries[FAMILIES[family].order]
+        summary = self._summaries[FAMILIES[family].order]
+        return replace(summary, weight=1.0) if self.parts.memory else summary
 
     def _fitted(self, specs: list[ModelSpec], summary: LagSummary | None = None) -> list[Candidate]:
         family = specs[0].family
         summary = summary or self._summary(family)
-        of_segments = self._of_segments[family]
-        return [_variogram_fit(spec, summary, self.scales, of_segments, self.request.errors) for spec in specs]
+        reference = int(np.flatnonzero(self.data.lags == self.scales.shortest)[0])
+        gamma_ref = np.exp(summary.statistic - summary.bias)[reference] * self._of_segments[family]["kappa"]
+        scales = self.scales._replace(gamma_ref=gamma_ref)
+        return [_variogram_fit(spec, summary, scales, self._of_segments[family], self.request.errors) for spec in specs]
 
     def complete(self, candidate: Candidate) -> Candidate:
         family = candidate.spec.family
         spec = next(spec for spec in self._specs[family] if spec.variogram == candidate.spec.variogram)
-        model = LagModel(spec.parameterization, self._summary(family).likelihood(family))
+        model = LagModel(spec.parameterization, self._summary(family).likelihood(family, self.memory_law(family)))
         spec, target, mode = spec.fitted(model, [spec.space.coordinates(candidate.theta)])
         return replace(candidate, spec=spec, target=target, mode=mode)
 
     def power_law(self) -> Candidate:
         plain = self.request.with_default_priors()
-        (candidate,) = self._fitted([plain.spec(self.layout, "power", self._family, self.scales, lags=True)])
+        (candidate,) = self._fitted([plain.spec(self.layout, "power", self._family, self.scales, True, self.parts)])
         return candidate
 
+    def w_level(self, theta: Theta, candidate: Candidate) -> float:
+        return -float(theta.log("kappa"))
+
     def state(self, candidate: Candidate) -> xr.Dataset:
-        design = self.data.design
-        parts = asdict(self._summary(candidate.spec.family))
-        variables = {name: (_DIMS[name], part) for name, part in parts.items()}
-        coords = {"lag": design.lags, "direction": ("lag", design.axis), "pairs": ("lag", design.pairs)}
-        return xr.Dataset(variables, coords, self._arrangement(self.data.white.reverse))
+        data = self.data
+        family = candidate.spec.family
+        variables = {name: (_DIMS[name], part) for name, part in asdict(self._summary(family)).items()}
+        coords = {"lag": data.lags, "direction": ("lag", data.axis), "pairs": ("lag", data.pairs)}
+        return xr.Dataset(variables | self._memory_state(family), coords, self._arrangement(self._reverse))

@@ -12,7 +12,7 @@ from bayescale.fitting.spec import ModelSpec
 from bayescale.sampling.space import Space
 from bayescale.sampling.target import Target
 from bayescale.sampling.theta import Theta
-from bayescale.theory.curve import Curve
+from bayescale.theory.tool import SampleCurve
 
 _Z95 = 1.96  # the papers give 95% limits
 _GREATEST_LOG = 700  # its exponential is still finite
@@ -121,7 +121,7 @@ def maximum_likelihood(
 
 
 def least_squares(
-    spec: ModelSpec, residuals: Callable[[Curve], np.ndarray], start: np.ndarray, log_det_v: float = 0.0
+    spec: ModelSpec, residuals: Callable[[SampleCurve], np.ndarray], start: np.ndarray, log_det_v: float = 0.0
 ) -> Estimate:
     """Minimise J = |residuals|², which are already whitened by V, with σ² = J_min / n."""
     space = spec.space

@@ -16,7 +16,7 @@ class LagModel(NamedTuple):
 
     def __call__(self, theta: Theta) -> Array:
         curve = self.parameterization.curve(theta)
-        return self.likelihood(curve, alpha=theta.alpha, tau=theta.tau, log_kappa=theta.log("kappa"))
+        return self.likelihood(curve, theta.alpha, theta.tau, theta.log("kappa"), theta.log("lambda_w"))
 
 
 class FieldModel(NamedTuple):
@@ -24,4 +24,4 @@ class FieldModel(NamedTuple):
     likelihood: FieldLikelihood | Emulator
 
     def __call__(self, theta: Theta) -> Array:
-        return self.likelihood(self.parameterization.curve(theta), alpha=theta.alpha)
+        return self.likelihood(self.parameterization.curve(theta), theta.alpha, theta.log("lambda_w"))

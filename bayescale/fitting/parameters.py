@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 from bayescale.errors import InputError
 from bayescale.sampling.priors import Prior, fixed, lognormal, parse_prior, uniform
-from bayescale.sampling.theta import POSITIVE, Transform
+from bayescale.sampling.theta import POSITIVE, SIGNED, Transform
+from bayescale.theory.curve import LEAST_H
 from bayescale.theory.modes import MODES, modes_of
 from bayescale.theory.subordinators import FAMILIES
 
 #: The first stays below the second.
 CUTOFFS = ("lambda_l", "lambda_u")
+TOOL_PARAMETERS = ("tool_length", "noise_filter")
 
 
 class Scales(NamedTuple):
@@ -21,6 +23,20 @@ class Scales(NamedTuple):
     shortest: float  #: the lag of `gamma_ref`: the data know γ best there, so the posterior is least curved
     longest: float
     gamma_ref: float
+    step: float = math.nan  #: between the samples of a log
+    resolution: float = math.nan  #: the length of the means that are fitted
+    extent: float = math.nan
+
+
+class Parts(NamedTuple):
+    """What a log's model has beside the rock."""
+
+    tool: bool = False
+    memory: bool = False  #: in W
+    doubtful_tool: bool = False  #: whether the smoothing may as well be the rock's own
+
+
+PLAIN = Parts()
 
 
 class Context(NamedTuple):
@@ -32,6 +48,8 @@ class Context(NamedTuple):
     lags: bool = False  #: whether the likelihood is that of the lags
     nugget: bool = False
     ratios: int = 0  #: how many axes have their own length ratio
+    parts: Parts = PLAIN
+    published_range: bool = False  #: whether H is kept above 0, as in the papers
 
     @property
     def has_cutoffs(self) -> bool:
@@ -39,8 +57,9 @@ class Context(NamedTuple):
 
     @property
     def hurst_range(self) -> tuple[float, float]:
-        """The integral over the modes converges only for 2H < p."""
-        return 0, MODES[modes_of(self.variogram)].p / 2
+        """The integral over the modes converges only for 2H < p. With no cutoffs, it needs H > 0 too."""
+        least = LEAST_H if self.has_cutoffs and not self.published_range else 0
+        return least, MODES[modes_of(self.variogram)].p / 2
 
     @property
     def alpha_range(self) -> tuple[float, float]:
@@ -74,12 +93,32 @@ class Parameter:
         return self.transform.logarithmic and not self.exponent
 
 
+def _lower_cutoff_prior(context: Context) -> Prior:
+    """Behind a tool, the smoothing is more likely the tool's. The upper tail still lets it be the rock's."""
+    scales = context.scales
+    if not context.parts.tool:
+        return lognormal(scales.shortest / 2, 2)
+    return (
+        lognormal(scales.resolution / 4, 1) if context.parts.doubtful_tool else lognormal(scales.resolution / 12, 1.2)
+    )
+
+
+def _tool_prior(context: Context) -> Prior:
+    """The resolution is read from the bend that the tool makes, and is seldom out by a factor of two.
+
+    A tool in doubt has the prior of the lower cutoff that would smooth as much, so that neither is favoured.
+    """
+    resolution = context.scales.resolution
+    return lognormal(resolution / 2, 1) if context.parts.doubtful_tool else lognormal(resolution, 0.5)
+
+
 # A lognormal prior with a sigma of 2 spans a factor of 50 either way (95%), and one with 3 a factor of 360.
 # The order is that of the sampler's coordinates, so a change to it changes what a seed gives. Add at the end.
 _TABLE = (
     Parameter(
         "H",
         prior=lambda context: uniform(*context.hurst_range),
+        transform=SIGNED,
         limits=lambda context: context.hurst_range,
         symbol="Hurst exponent H",
         meaning="The Hurst exponent H",
@@ -88,7 +127,7 @@ _TABLE = (
     ),
     Parameter(
         "lambda_l",
-        prior=lambda context: lognormal(context.scales.shortest / 2, 2),
+        prior=_lower_cutoff_prior,
         closed=True,
         applies=lambda context: context.has_cutoffs,
         absent=0,
@@ -139,7 +178,7 @@ _TABLE = (
     # The nugget over `gamma_ref`: the data fix their sum far better than either part.
     Parameter(
         "nugget_share",
-        prior=lambda context: lognormal(0.02, 3),
+        prior=lambda context: lognormal(0.02, 1.5 if context.parts.tool else 3),
         limits=lambda context: (0, 1),
         closed=True,
         applies=lambda context: context.nugget,
@@ -203,11 +242,49 @@ _TABLE = (
         meaning="The ratio of lengths along the third axis to those along the first",
         calibrated=True,
     ),
+    Parameter(
+        "tool_length",
+        prior=_tool_prior,
+        applies=lambda context: context.parts.tool,
+        absent=0,
+        unit="length",
+        symbol="tool's length",
+        meaning="The length over which the tool averages (tool_length)",
+        calibrated=True,
+    ),
+    # The length of the filter that the noise has been through, over `tool_length`, which includes that filter.
+    # Only the lags within one mean show it.
+    Parameter(
+        "noise_filter",
+        prior=lambda context: Prior("beta", (2.0, 2.0)),
+        limits=lambda context: (0, 1),
+        closed=True,
+        applies=lambda context: context.parts.tool and context.nugget and context.lags,
+        absent=0,
+        exponent=True,
+        nuisance=True,
+    ),
+    Parameter(
+        "lambda_w",
+        prior=lambda context: lognormal(context.scales.extent / 8, 1.5),
+        applies=lambda context: context.parts.memory and FAMILIES[context.family].alpha_range is not None,
+        absent=0,
+        unit="length",
+        symbol="memory of W, λw",
+        meaning="The length over which the roughness W is correlated (lambda_w)",
+        calibrated=True,
+    ),
+    # The papers' slopes of ln S¹ against ln lag. They are of the log as it was recorded, and neither is H.
+    Parameter("H_within", prior=None, meaning="The log's slope within layers (H_within)", exponent=True),
+    Parameter("H_between", prior=None, meaning="The log's slope between layers (H_between)", exponent=True),
 )
 PARAMETERS = {parameter.name: parameter for parameter in _TABLE}
 
 #: Summaries start with these, and go on in the order of the table.
-_LEADING = ("H", "lambda_l", "lambda_u", "alpha", "B", "A", "sill", "integral_scale", "nugget", "ratio_1", "ratio_2")
+_LEADING = (
+    *("H", "H_within", "H_between", "lambda_l", "lambda_u", "tool_length", "alpha", "lambda_w"),
+    *("B", "A", "sill", "integral_scale", "nugget", "noise_filter", "ratio_1", "ratio_2"),
+)
 
 
 def in_summary_order(names: Collection[str]) -> list[str]:
@@ -263,6 +340,8 @@ def priors_for(context: Context, given: Mapping[str, Any]) -> tuple[dict[str, Pr
     lower, upper = (priors[name] for name in CUTOFFS)
     if lower.support[0] >= upper.support[1]:
         raise InputError("The priors put lambda_l above lambda_u; lower the first or raise the second.")
+    if context.has_cutoffs and lower.support[1] == 0 and not context.parts.tool:  # the variance needs H > 0 then
+        priors["H"] = _checked_prior(PARAMETERS["H"], context._replace(published_range=True), priors["H"])
     priors["lambda_l"] = lower.within("lambda_l", 0, upper.support[1])
     priors["lambda_u"] = upper.within("lambda_u", lower.support[0], math.inf)
     return priors, tuple(present)

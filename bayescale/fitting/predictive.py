@@ -1,7 +1,8 @@
 """Posterior predictive checks: do fields drawn from the posterior look like the data?"""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,7 +10,7 @@ import xarray as xr
 from bayescale.data.layout import Layout
 from bayescale.fitting.spec import drawn_alpha
 from bayescale.fitting.study import Study
-from bayescale.generate.sampler import FieldSampler, simulated
+from bayescale.generate.sampler import Batch, FieldSampler, simulated
 from bayescale.runtime import progress, thread_map
 from bayescale.sampling.theta import Theta
 from bayescale.scaling.design import Design
@@ -63,8 +64,8 @@ def _simulation_plan(layout: Layout) -> tuple[int, int]:
     return (25, 8) if len(layout.observed) < 100_000 else (10, 10)
 
 
-def _replicated(study: Study, design: Design, draws: Theta) -> np.ndarray:
-    """The statistics of fields from the posterior, one to a row."""
+def _replicated(study: Study, draws: Theta, statistic: Callable[[Batch], np.ndarray]) -> np.ndarray:
+    """A statistic of fields from the posterior, one to a row."""
     spec = study.best.spec
     count, fields_each = _simulation_plan(study.layout)
     chosen = np.random.default_rng([study.seed, 3]).integers(draws.size, size=count)
@@ -72,22 +73,27 @@ def _replicated(study: Study, design: Design, draws: Theta) -> np.ndarray:
 
         def replicate(index: int) -> np.ndarray:
             theta = draws.draw(chosen[index])
-            sampler = FieldSampler(spec.curve(theta), study.layout, study.segment)
+            memory = spec.memory(theta, study.layout)
+            sampler = FieldSampler(spec.curve(theta), study.layout, study.segment, memory=memory)
             draw = partial(sampler.draw, family=spec.family, alpha=drawn_alpha(theta))
-            rows = simulated(draw, partial(_statistics, design), study.layout, fields_each, [study.seed, 4, index])
+            rows = simulated(draw, statistic, study.layout, fields_each, [study.seed, 4, index])
             advance(1)
             return rows
 
         return np.concatenate(thread_map(replicate, range(count)))
 
 
-def predictive_checks(study: Study, draws: Theta) -> tuple[dict[str, float], xr.Dataset]:
-    """p-values, and the structure functions with their 90% predictive bands."""
+class Checks(NamedTuple):
+    p_values: dict[str, float]
+    structure_functions: xr.Dataset  #: with their 90% predictive bands
+
+
+def predictive_checks(study: Study, draws: Theta) -> Checks:
     design = study.design
     assert design is not None
     lags = len(design.lags)
     observed = _statistics(design, design.data)
-    simulations = _replicated(study, design, draws)
+    simulations = _replicated(study, draws, partial(_statistics, design))
     simulated_views = _views(simulations, lags)
     p_values = {name: envelope_p_value(view, simulated_views[name]) for name, view in _views(observed, lags).items()}
 
@@ -97,7 +103,7 @@ def predictive_checks(study: Study, draws: Theta) -> tuple[dict[str, float], xr.
         "predicted": (("quantile", "order", "lag"), np.exp(np.quantile(_log_moments(simulations, lags), quantiles, 0))),
     }
     coords = {"order": list(ORDERS), "lag": design.lags, "direction": ("lag", design.axis), "quantile": quantiles}
-    return p_values, xr.Dataset(variables, coords)
+    return Checks(p_values, xr.Dataset(variables, coords))
 
 
 def predictive_warnings(p_values: dict[str, float]) -> list[str]:

@@ -5,7 +5,8 @@ from bayescale.data.layout import Layout
 from bayescale.data.reshape import measured, without_copies
 from bayescale.errors import InputError
 from bayescale.fitting.field_study import FieldStudy
-from bayescale.fitting.lag_study import LagStudy, lag_data
+from bayescale.fitting.lag_study import LagStudy, lag_data, log_study
+from bayescale.fitting.logs import examined
 from bayescale.fitting.request import Request
 from bayescale.fitting.study import Study
 
@@ -34,10 +35,15 @@ def prepare(data: Field, request: Request, seed: int) -> Study:
     request.families(layout)  # so that an impossible request fails before the slow part
     likelihood, reason = chosen_likelihood(layout, request)
     study: Study
-    if likelihood == "lags":
-        study = LagStudy(lag_data(layout, request), request, seed)
+    if not layout.is_log and request.tool not in ("auto", "none"):
+        raise InputError("A tool needs evenly spaced values along a line; leave it out.")
+    if likelihood == "field":
+        study = FieldStudy(layout, request, seed, examined(layout, request, lags=False) if layout.is_log else None)
+    elif layout.is_log:
+        study = log_study(layout, request, seed)
     else:
-        study = FieldStudy(layout, request, seed)
+        lags = lag_data(layout, request)
+        study = LagStudy(lags, lags.white, request, seed)
     study.notes.insert(0, f"The {likelihood.removesuffix('s')} likelihood is used, {reason}.")
     if layout.is_points and (copies := data.n - len(layout.observed)):
         study.notes.append(f"{copies} point(s) copy another's position and value, and are counted once.")

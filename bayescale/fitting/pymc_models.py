@@ -13,6 +13,7 @@ from bayescale.fitting.field_study import saved_weights
 from bayescale.fitting.lag_study import summary_from
 from bayescale.fitting.parameters import CUTOFFS
 from bayescale.fitting.spec import ModelSpec, transforms_of
+from bayescale.fitting.study import saved_memory_law
 from bayescale.likelihood.field import plan_for
 from bayescale.sampling.pymc_priors import declared_theta
 from bayescale.sampling.theta import Theta
@@ -21,14 +22,15 @@ from bayescale.theory.modes import MODES
 
 def _declare_lags(spec: ModelSpec, theta: Theta, state: xr.Dataset) -> None:
     summary = summary_from(state)
-    likelihood = summary.likelihood(spec.family, padded=False)
+    likelihood = summary.likelihood(spec.family, saved_memory_law(state), padded=False)
     assert likelihood.segments is not None
     log_kappa = theta.log("kappa")
     mean = likelihood.expected(spec.curve(theta), log_kappa) + summary.bias
     covariance = summary.covariance + theta.tau**2 * np.eye(len(summary.bias))
     pm.modelcontext(None).add_coord("lag", state.lag.to_numpy())
     pm.MvNormal("log_semivariance", mean, covariance, observed=summary.statistic, dims="lag")
-    pm.Potential("segments", likelihood.segments.log_likelihood(likelihood.x - log_kappa, theta.alpha).sum())
+    of_segments = likelihood.segments.log_likelihood(likelihood.x - log_kappa, theta.alpha, theta.log("lambda_w"))
+    pm.Potential("segments", of_segments.sum())
 
 
 def _declare_field(spec: ModelSpec, theta: Theta, state: xr.Dataset, layout: Layout, segment: Segment) -> None:
@@ -41,8 +43,10 @@ def _declare_field(spec: ModelSpec, theta: Theta, state: xr.Dataset, layout: Lay
         segment=segment,
         modes=MODES[spec.modes],
         weights=saved_weights(state),
+        has_tool=spec.has_tool,
+        memory=saved_memory_law(state),
     )
-    parameters, methods = density.arguments(spec.curve(theta), theta.alpha, values.mean())
+    parameters, methods = density.arguments(spec.curve(theta), theta.alpha, values.mean(), theta.log("lambda_w"))
     pm.CustomDist("field", *parameters, **methods, observed=values)
 
 

@@ -6,8 +6,8 @@ from typing import Any
 from bayescale.data.layout import Layout
 from bayescale.data.measurement import Measurement
 from bayescale.data.segments import checked_segment
-from bayescale.errors import InputError, choice
-from bayescale.fitting.parameters import PARAMETERS, Context, Scales
+from bayescale.errors import InputError, choice, positive
+from bayescale.fitting.parameters import PARAMETERS, PLAIN, Context, Parts, Scales
 from bayescale.fitting.spec import ModelSpec, spec_for
 from bayescale.scaling.design import lag_range
 from bayescale.theory.modes import VARIOGRAMS
@@ -26,6 +26,8 @@ class Request:
     anisotropy: bool = True
     measurement: Measurement = field(default_factory=Measurement)
     errors: str = "simulated"
+    tool: str | float = "auto"
+    published_range: bool = False  #: of H, for the analyses that follow the papers; `fit` has no such argument
 
     def __post_init__(self) -> None:
         choice("variogram", self.variogram, ("auto", *VARIOGRAMS))
@@ -38,12 +40,29 @@ class Request:
             raise InputError("priors is not a dict; give one such as {'H': 'beta(2, 5)', 'lambda_l': 0.1}.")
         for name in self.priors:
             choice("prior name", name, (key for key, parameter in PARAMETERS.items() if parameter.prior))
+        self._check_tool()
+        if "lambda_w" in self.priors and self.segment is not None:
+            raise InputError("segment gives W no memory, and a prior for lambda_w gives it one; leave one of them out.")
+
+    def _check_tool(self) -> None:
+        if isinstance(self.tool, str):
+            if self.tool not in ("auto", "none", "fitted"):
+                raise InputError(f"tool is {self.tool!r}; give 'auto', 'none', 'fitted' or the response's length.")
+            return
+        object.__setattr__(self, "tool", positive("tool", self.tool))
+        if "tool_length" in self.priors:
+            raise InputError("tool fixes tool_length, which has a prior too; leave one of them out.")
+
+    @property
+    def asks_for_nugget(self) -> bool:
+        return bool(self.nugget) or "nugget" in self.priors or "nugget_share" in self.priors
 
     def settings(self) -> dict[str, Any]:
         """As the arguments of `fit`."""
         found: dict[str, Any] = {}
         for name, value in vars(self).items():
             found |= value.settings() if isinstance(value, Measurement) else {name: value}
+        del found["published_range"]
         return found
 
     def families(self, layout: Layout) -> list[str]:
@@ -55,15 +74,16 @@ class Request:
             )
         if self.family != "auto" or one_w:
             return ["gaussian" if one_w else self.family]
-        return [name for name, family in FAMILIES.items() if family.alpha_range or "alpha" not in self.priors]
+        needs_w = "alpha" in self.priors or "lambda_w" in self.priors
+        return [name for name, family in FAMILIES.items() if family.alpha_range or not needs_w]
 
-    def specs(self, layout: Layout, family: str, scales: Scales, lags: bool) -> list[ModelSpec]:
+    def specs(self, layout: Layout, family: str, scales: Scales, lags: bool, parts: Parts = PLAIN) -> list[ModelSpec]:
         """One for each variogram that the request and its priors allow."""
         specs = []
         refusals = []
         for variogram in VARIOGRAMS if self.variogram == "auto" else [self.variogram]:
             try:
-                specs.append(self.spec(layout, variogram, family, scales, lags))
+                specs.append(self.spec(layout, variogram, family, scales, lags, parts))
             except InputError as error:
                 refusals.append(error)
         if not specs:
@@ -74,9 +94,11 @@ class Request:
                 raise InputError(f"This model has no parameter {name}; give priors for: {listed}.")
         return specs
 
-    def spec(self, layout: Layout, variogram: str, family: str, scales: Scales, lags: bool) -> ModelSpec:
+    def spec(
+        self, layout: Layout, variogram: str, family: str, scales: Scales, lags: bool, parts: Parts = PLAIN
+    ) -> ModelSpec:
         # Without a nugget, repeated points and the very smooth Gaussian modes make the covariance singular.
-        needs_nugget = layout.is_points or (not lags and variogram == "tpv-gaussian")
+        needs_nugget = layout.is_points or parts.tool or (not lags and variogram == "tpv-gaussian")
         context = Context(
             variogram=variogram,
             family=family,
@@ -84,8 +106,11 @@ class Request:
             lags=lags,
             nugget=needs_nugget if self.nugget is None else self.nugget,
             ratios=layout.dim - 1 if self.anisotropy else 0,
+            parts=parts,
+            published_range=self.published_range,
         )
-        return spec_for(context, self.priors)
+        known_length = {} if isinstance(self.tool, str) else {"tool_length": self.tool}
+        return spec_for(context, self.priors | known_length)
 
     def with_default_priors(self) -> "Request":
         return replace(self, priors={})

@@ -12,7 +12,7 @@ import xarray as xr
 from bayescale.data.field import Field, layout_of
 from bayescale.data.layout import Layout
 from bayescale.data.measurement import Measurement
-from bayescale.data.reshape import measured, reversed_layout, shifted, without_copies
+from bayescale.data.reshape import coarser, measured, reversed_layout, shifted, whole_blocks, without_copies
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import InputError
 from bayescale.fitting.parameters import PARAMETERS, completed
@@ -28,6 +28,12 @@ from bayescale.theory.subordinators import FAMILIES
 from bayescale.theory.variograms import Power, Variogram
 
 _ML_COLUMNS = ["family", "variogram", "nll", "kic", "log_evidence", "j_min", "det_q", "estimates"]
+#: The settings that describe the model, each with its value in a fit that was saved before it existed.
+_MODEL_KEYS = {
+    **dict.fromkeys(["variogram", "family", "likelihood", "segment", "alpha_length"]),
+    "tool": "none",
+    "resolution": 1,
+}
 
 
 def _saved_spec(record: dict[str, Any]) -> ModelSpec:
@@ -82,6 +88,7 @@ class Fit(Result):
         self.ml = pd.DataFrame(record["ml"])
         self.families = pd.DataFrame(record["families"])
         self.checks = pd.DataFrame(record["checks"], columns=["check", "p_value"])
+        self._w_models = pd.DataFrame(record.get("w_models", []))
         self._record = record
         self._spec = _saved_spec(record)
         self.priors = {name: str(self._spec.priors[name]) for name in self._spec.present}
@@ -96,10 +103,21 @@ class Fit(Result):
         """The groups of `idata`, with whatever the user has changed in it."""
         return groups_of(self.idata) if "idata" in vars(self) else self._first_groups
 
+    @property
+    def _resolution(self) -> int:
+        return int(self.settings.get("resolution", 1))  # format 1 had none
+
+    @property
+    def _probability_h_positive(self) -> float:
+        return float((self._groups["posterior"]["H"] > 0).mean())
+
     @cached_property
     def _layout(self) -> Layout:
         """The data as they were fitted."""
         layout = measured(without_copies(layout_of(self.data)), Measurement.from_settings(self.settings))
+        layout = whole_blocks(layout, self._resolution)
+        if self.settings["likelihood"] == "field":
+            layout = coarser(layout, self._resolution)
         attrs = self._groups["constant_data"].attrs
         if attrs["reverse"]:
             layout = reversed_layout(layout)
@@ -124,7 +142,8 @@ class Fit(Result):
         """The PyMC model whose posterior this is."""
         from bayescale.fitting.pymc_models import pymc_model
 
-        return pymc_model(self._spec, self._groups["constant_data"], self._layout, self.settings["segment"])
+        segment = self.settings["segment"] and self.settings["segment"] // self._resolution
+        return pymc_model(self._spec, self._groups["constant_data"], self._layout, segment)
 
     def summary(self) -> pd.DataFrame:
         """The median, the 90% interval, the bulk effective sample size and R-hat of each parameter.
@@ -155,7 +174,8 @@ class Fit(Result):
         Returns
         -------
         TPV or Power
-            Of the Gaussian field G, with no factor for W.
+            Of the Gaussian field G, with no factor for W. Behind a tool it is the rock's, with the tool's noise
+            as its nugget.
 
         Examples
         --------
@@ -171,6 +191,7 @@ class Fit(Result):
         """A GSTools model of the field's own variogram, E[W] γ, for kriging.
 
         A stable field has no variance, so its model is that of G: right for the weights, not for the errors.
+        Behind a tool it is the rock's variogram, which is rougher at short lags than the log's.
 
         Parameters
         ----------
@@ -230,15 +251,17 @@ class Fit(Result):
         diverging = self._groups["sample_stats"]["diverging"]
         return plain({
             "data": self.data.describe(),
-            "model": {key: self.settings[key] for key in ("variogram", "family", "likelihood", "segment")},
+            "model": {key: self.settings.get(key, absent) for key, absent in _MODEL_KEYS.items()},
             "seed": self.settings["random_seed"],
             "priors": self.priors,
             "posterior": self.summary().to_dict("index"),
+            "probability_H_positive": self._probability_h_positive,
             "power_law_H": self._record["power_law_H"],
             "divergences": int(diverging.sum()),
             "draws": diverging.size,
             "ml": self.ml,
             "families": self.families,
+            "w_models": self._w_models,
             "checks": self.checks,
             "notes": self.notes,
             "warnings": self.warnings,
@@ -252,6 +275,25 @@ class Fit(Result):
         declared = PARAMETERS[name].unit if name in PARAMETERS else ""  # a user may have added to the posterior
         return {"length": length, "variance": variance, "coefficient": coefficient}.get(declared, declared)
 
+    def _about_h(self) -> list[str]:
+        """What its sign means, and what the slopes beside it are."""
+        posterior = self._groups["posterior"]
+        lines = []
+        if self._spec.priors["H"].support[0] < 0:
+            probability = self._probability_h_positive
+            told = "over 0.99" if probability > 0.99 else "under 0.01" if probability < 0.01 else f"{probability:.2f}"
+            lines.append(f"The probability that H > 0, as in a fractional Brownian motion, is {told}.")
+            if probability < 0.95:
+                H = float(posterior["H"].median())
+                here = f", here {H + 1:.2f}" if H < 0 else ""
+                lines[-1] += f" A negative H means a fractional noise, whose exponent is H + 1{here}."
+        if "H_within" in posterior or "H_between" in posterior:
+            lines.append(
+                "H_within and H_between are the papers' log-log slopes of S¹, below 10 steps and beyond 12. They "
+                "describe the log as it was recorded, and neither is H."
+            )
+        return lines
+
     def _sections(self) -> list[Section]:
         settings = self.settings
         table = self.summary()
@@ -259,10 +301,9 @@ class Fit(Result):
         table["unit"] = table.index.map(self._units)
         table["prior"] = [self.priors.get(name, "") for name in table.index]
         diverging = self._groups["sample_stats"]["diverging"]
-        power = self._record["power_law_H"]
         lines = [
             f"{diverging.size} draws, {int(diverging.sum())} divergent; seed {settings['random_seed']}.",
-            f"Power-law H, with no cutoffs: {power['median']:.3f} (90%: {power['q05']:.3f} to {power['q95']:.3f}).",
+            *self._about_h(),
             *self.notes,
         ]
         within = "; compare rows within a family only" if settings["likelihood"] == "lags" else ""
@@ -270,6 +311,7 @@ class Fit(Result):
         model = f"{settings['variogram']} variogram, {settings['family']} family"
         return [
             ("Data", describe_data(self.data.describe())),
+            ("How W varies along the log", self._w_models if settings["family"] != "gaussian" else ""),
             ("Families, ranked on the whitened increments", ranked if len(ranked) > 1 else ""),
             (f"Maximum likelihood (ranked by log evidence{within})", self.ml[_ML_COLUMNS].dropna(axis=1, how="all")),
             (f"Posterior ({model})", table if table.unit.any() else table.drop(columns="unit")),

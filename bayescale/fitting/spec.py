@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayescale.data.layout import Layout
 from bayescale.fitting.parameters import CUTOFFS, PARAMETERS, Context, Scales, in_summary_order, priors_for
 from bayescale.sampling.priors import Prior, fixed
 from bayescale.sampling.space import Space, space_of
@@ -15,8 +16,12 @@ from bayescale.sampling.target import Likelihood, Mode, Target, posterior_mode
 from bayescale.sampling.theta import Theta, Transform
 from bayescale.theory.arrays import Array, namespace
 from bayescale.theory.curve import Curve
+from bayescale.theory.memory import Memory, sample_step
 from bayescale.theory.modes import MODES, modes_of
+from bayescale.theory.tool import Recorded, SampleCurve, rock_of
 from bayescale.theory.variograms import TPV, Power, Variogram, power_coefficient
+
+_NEARLY_ALL = 1 - 1e-6  # of a prior
 
 
 class Parameterization(NamedTuple):
@@ -26,7 +31,11 @@ class Parameterization(NamedTuple):
     c: Array
     log_reference_lag: Array
 
-    def curve(self, theta: Theta) -> Curve:
+    def sampled(self, rock: Curve, theta: Theta) -> SampleCurve:
+        """The variogram of the samples, from that of the rock."""
+        return rock
+
+    def curve(self, theta: Theta) -> SampleCurve:
         xp = namespace(self, theta)
         unit = Curve(
             A=1.0,
@@ -38,7 +47,7 @@ class Parameterization(NamedTuple):
             nugget=theta.nugget if "nugget" in theta else theta.nugget_share * theta.gamma_ref,
             ratios=xp.stack([1 + 0 * theta.ratio_1, theta.ratio_1, theta.ratio_2]),
         )
-        return unit._replace(A=self._coefficient(theta, unit))
+        return self.sampled(unit._replace(A=self._coefficient(theta, unit)), theta)
 
     def _coefficient(self, theta: Theta, unit: Curve) -> Array:
         """A, from whichever amplitude is sampled. `unit` is the curve with A = 1."""
@@ -49,7 +58,14 @@ class Parameterization(NamedTuple):
         if "sill" in theta:
             return theta.sill / unit.moment(2 * theta.H)
         without_nugget = theta.gamma_ref * (1 - theta.nugget_share) if "nugget_share" in theta else theta.gamma_ref
-        return without_nugget / unit.continuous(self.log_reference_lag)
+        return without_nugget / self.sampled(unit, theta).continuous(self.log_reference_lag)
+
+
+class ToolParameterization(Parameterization):
+    """A type of its own, so that models without a tool do not pay for its quadrature."""
+
+    def sampled(self, rock: Curve, theta: Theta) -> SampleCurve:
+        return Recorded(rock, theta.log("tool_length"), theta.log("tool_length") + theta.log("noise_filter"))
 
 
 def drawn_alpha(theta: Theta) -> float:
@@ -89,14 +105,32 @@ class ModelSpec:
     @cached_property
     def parameterization(self) -> Parameterization:
         shape = MODES[self.modes]
-        return Parameterization(shape.p, shape.c, math.log(self.reference_lag))
+        kind = ToolParameterization if self.has_tool else Parameterization
+        return kind(shape.p, shape.c, math.log(self.reference_lag))
 
-    def curve(self, theta: Theta) -> Curve:
+    @property
+    def has_tool(self) -> bool:
+        return "tool_length" in self.present
+
+    def curve(self, theta: Theta) -> SampleCurve:
         return self.parameterization.curve(theta)
+
+    def rock(self, theta: Theta) -> Curve:
+        return rock_of(self.curve(theta))
+
+    def memory(self, theta: Theta, layout: Layout) -> Memory | None:
+        return Memory(float(theta.lambda_w), sample_step(layout)) if "lambda_w" in self.present else None
 
     def holding(self, **values: float) -> "ModelSpec":
         """With these parameters fixed."""
         return replace(self, priors=self.priors | {name: fixed(value) for name, value in values.items()})
+
+    def with_positive_h(self) -> "ModelSpec":
+        """With H in the papers' range, unless its prior lies wholly below that."""
+        prior = self.priors["H"]
+        if prior.fixed or prior.cdf(0.0) > _NEARLY_ALL:
+            return self
+        return replace(self, priors=self.priors | {"H": prior.within("H", 0, math.inf)})
 
     def fitted(self, likelihood: Likelihood, starts: Iterable[np.ndarray]) -> tuple["ModelSpec", Target, Mode]:
         """The posterior's mode and density. The model comes back too, with any angle's range about the mode."""
@@ -105,7 +139,7 @@ class ModelSpec:
 
     def derived(self, theta: Theta) -> dict[str, Array]:
         """The amplitudes and scales that follow from the sampled parameters."""
-        curve = self.curve(theta)
+        curve = self.rock(theta)
         if self.variogram == "power":
             found = {"B": curve.A * power_coefficient(curve.H), "A": curve.A}
         else:
@@ -148,6 +182,9 @@ class ModelSpec:
             "lambda_l": scales.shortest * 2,
             "lambda_u": max(scales.longest / 8, scales.shortest * 6),
         }
+        if self.has_tool:  # the smoothing is the tool's, and the prior's median serves for the lower cutoff
+            wide = {"H": 0.2, "lambda_u": scales.longest}
+            narrow = {"H": 0.0, "lambda_u": narrow["lambda_u"]}
         guesses = [wide] if self.variogram == "power" else [wide, narrow]
         return [self._start(guess, scales) for guess in guesses]
 

@@ -15,7 +15,7 @@ from bayescale.io.formats.netcdf import hdf5_members
 from bayescale.io.output import replacing
 from bayescale.io.text import existing_file, parsing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LABELS = ("name", "unit", "length_unit", "axes", "notes", "warnings", "spacing")
 
 

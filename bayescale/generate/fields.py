@@ -11,10 +11,12 @@ from bayescale.data.field import Field, as_field, layout_of
 from bayescale.data.layout import Layout
 from bayescale.data.limits import within_limit
 from bayescale.data.segments import checked_segment
-from bayescale.errors import InputError, whole
+from bayescale.errors import InputError, positive, whole
 from bayescale.generate.sampler import FieldSampler
 from bayescale.runtime import Seed, resolve_seed
+from bayescale.theory.memory import Memory
 from bayescale.theory.subordinators import checked_alpha
+from bayescale.theory.tool import Recorded
 from bayescale.theory.variograms import Variogram, as_curve
 
 _TOLERATED = 0.01  # relative error of the variogram; less is lost in its sampling error
@@ -29,6 +31,8 @@ def simulate(
     family: str = "gaussian",
     alpha: float | None = None,
     segment: int | str | None = None,
+    lambda_w: float | None = None,
+    tool: float | None = None,
     realizations: int = 1,
     mean: float = 0.0,
     noise: bool = False,
@@ -54,6 +58,12 @@ def simulate(
         Of the last two: 2 is Gaussian, and less is heavier-tailed.
     segment
         How many neighbouring values share one W. By default a whole realization does, as in the papers.
+    lambda_w
+        In place of `segment`, let W change smoothly along a log, with a memory of this length. α then
+        describes W at a length of 32 values.
+    tool
+        Record a log with a Gaussian response that spreads as far as a running mean of this length. The variogram
+        is then the rock's, and its nugget is the tool's noise.
     realizations
         Each becomes one group of the result.
     mean
@@ -74,8 +84,12 @@ def simulate(
     >>> tpv = bs.TPV(A=1.0, H=0.3, lambda_l=0.5, lambda_u=50.0)
     >>> bs.simulate(tpv, 4096, spacing=0.5, family="nln", alpha=1.6, segment=32, random_seed=1)
     <Field value: 4,096 values, 1-D, step 0.5, 1 record(s)>
+    >>> bs.simulate(tpv, 4096, spacing=0.15, tool=0.6, family="nln", alpha=1.4, lambda_w=200.0, random_seed=1)
+    <Field value: 4,096 values, 1-D, step 0.15, 1 record(s)>
     """
-    curve = as_curve(variogram)
+    tool = None if tool == "none" else tool  # as `fit` spells it
+    rock = as_curve(variogram, blurred=tool is not None)
+    curve = rock if tool is None else Recorded(rock, np.log(positive("tool", tool)))
     alpha = checked_alpha(family, alpha)
     count = whole("realizations", realizations)
     rng = np.random.default_rng(resolve_seed(random_seed))
@@ -88,15 +102,19 @@ def simulate(
     else:
         template = Field(np.zeros(np.shape(coords)[:1]), coords=coords)
     layout = layout_of(template)
-    if noise and (coords is not None or not layout.is_log):
-        raise InputError("noise needs a log; give a shape with one size.")
+    for name, asked in (("noise", noise), ("tool", tool is not None), ("lambda_w", lambda_w is not None)):
+        if asked and (not layout.is_log or (noise and coords is not None)):
+            raise InputError(f"{name} needs a log; give a shape with one size.")
     if len(variogram.anisotropy) not in (0, template.dim - 1):
         raise InputError(f"anisotropy needs {template.dim - 1} ratio(s) here, one for each axis after the first.")
 
     cells = _cells(template, layout)
     if cells is None:  # nearly, but not exactly, a lattice: draw at the points as they are
         layout = Layout((layout.records[0]._replace(values=template.values, coords=template.coords),))
-    sampler = FieldSampler(curve, layout, checked_segment(segment), stationary=True)
+        if tool is not None or lambda_w is not None:
+            raise InputError("tool and lambda_w need exactly even coords; give a shape and a spacing.")
+    memory = None if lambda_w is None else _memory(lambda_w, layout, family, segment)
+    sampler = FieldSampler(curve, layout, checked_segment(segment), stationary=True, memory=memory)
     size = max(2_000_000 // layout.records[0].values.size, 1)
     parts = [sampler.draw(min(size, count - done), rng, family, alpha)[0] for done in range(0, count, size)]
     values = mean + (np.diff(np.concatenate(parts)) if noise else np.concatenate(parts))
@@ -111,6 +129,14 @@ def simulate(
     if sampler.error > _TOLERATED:
         warnings.warn(message, stacklevel=2)
     return replace(data, notes=(message,), warnings=(message,) * (sampler.error > _TOLERATED))
+
+
+def _memory(lambda_w: float, layout: Layout, family: str, segment: int | str | None) -> Memory:
+    if segment is not None:
+        raise InputError("segment gives W no memory, and lambda_w gives it one; leave one of them out.")
+    if family == "gaussian":
+        raise InputError("The Gaussian family has no W; leave out lambda_w, or choose the family nln or stable.")
+    return Memory(positive("lambda_w", lambda_w), layout.steps[0])
 
 
 def _cells(template: Field, layout: Layout) -> tuple[Any, ...] | None:

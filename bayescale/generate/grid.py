@@ -22,17 +22,16 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 def _kernels(curve: Curve, shortest: float, longest: float) -> tuple[np.ndarray, np.ndarray]:
     """Lengths ℓ and variances of the kernels between those that act as a nugget and those that act as a tilt."""
     modes = next(shape for shape in MODES.values() if (shape.p, shape.c) == (curve.p, curve.c))
-    lower, upper = (math.exp(min(float(x), 600)) for x in (curve.log_lower, curve.log_upper))
-    low, high = modes.kernel_range(lower, upper)
-    low = max(low, shortest / 5)
-    high = min(high, 300 * longest)
+    low, high = modes.kernel_range(float(curve.log_lower), float(curve.log_upper))
+    low = max(low, math.log(shortest / 5))
+    high = min(high, math.log(300 * longest))
     if high <= low:
         return np.zeros(0), np.zeros(0)
-    edges = np.linspace(math.log(low), math.log(high), math.ceil(math.log(high / low)) + 1)
+    edges = np.linspace(low, high, math.ceil(high - low) + 1)
     half = (edges[1] - edges[0]) / 2
-    ell = np.exp((edges[:-1, None] + half * (1 + _NODES)).ravel())
-    density = modes.kernel_density(ell, float(curve.H), lower, upper)
-    return ell, float(curve.A) * density * np.tile(half * _WEIGHTS, len(edges) - 1)
+    log_ell = (edges[:-1, None] + half * (1 + _NODES)).ravel()
+    density = modes.kernel_density(log_ell, np.float64(curve.H), curve.log_lower, curve.log_upper)
+    return np.exp(log_ell), float(curve.A) * density * np.tile(half * _WEIGHTS, len(edges) - 1)
 
 
 def _factor(size: int, ell: float, negligible: float) -> np.ndarray:

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from bayescale.data.measurement import Measurement
-from bayescale.theory.curve import Curve
 from bayescale.theory.support import measured_semivariances
+from bayescale.theory.tool import Recorded, SampleCurve
 
 
 def causal_phase(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -17,10 +17,25 @@ def causal_phase(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.exp(1j * fft.rfftn(cepstrum * sign).imag)
 
 
-class Line:
-    """The ring grows until no eigenvalue that matters is negative; `error` is what is left."""
+def _without_response(spectrum: np.ndarray, length: float) -> np.ndarray:
+    """About the rock's own spectrum, from a tool's of this length in steps. What the tool loses is taken as flat."""
+    frequency = np.linspace(0, np.pi, len(spectrum))
+    attenuation = (frequency * length) ** 2 / 12
+    passed = int(np.count_nonzero(attenuation <= 1))
+    restored = spectrum[:passed] * np.exp(attenuation[:passed])
+    return np.pad(restored, (0, len(spectrum) - passed), "edge")
 
-    def __init__(self, curve: Curve, sill: float, n: int, step: float, measurement: Measurement) -> None:
+
+class Line:
+    """The ring grows until no eigenvalue that matters is negative; `error` is what is left.
+
+    The rock responds only to earlier innovations, and a tool looks both ways. With `causal_tool`, the innovations
+    are instead those of the recorded values, as whitening gives them.
+    """
+
+    def __init__(
+        self, curve: SampleCurve, sill: float, n: int, step: float, measurement: Measurement, causal_tool: bool = False
+    ) -> None:
         self.n = n
         self.sill = sill
         half = fft.next_fast_len(max(n, 4), real=True)
@@ -38,6 +53,8 @@ class Line:
         spectrum = np.maximum(eigenvalues, 0)
         # Increments of a stationary field have no power at frequency 0, where the logarithm needs its limit.
         regular = np.r_[max(spectrum[0], spectrum[1] / (2 * np.pi) ** 2), spectrum[1:]]
+        if isinstance(curve, Recorded) and not causal_tool:
+            regular = _without_response(regular, np.exp(curve.log_length) / step)
         self.filter = np.sqrt(spectrum) * causal_phase(regular, self.size)
 
     def colour(self, innovations: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:

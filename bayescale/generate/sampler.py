@@ -10,11 +10,13 @@ from bayescale.data.layout import Layout, Record
 from bayescale.data.segments import Segment, segment_labels, tiles
 from bayescale.generate.grid import Grid
 from bayescale.generate.line import Line
+from bayescale.generate.memory import MemoryRing
 from bayescale.generate.points import DENSE, Points
 from bayescale.runtime import progress, thread_map
 from bayescale.theory.arrays import FAR
-from bayescale.theory.curve import Curve
+from bayescale.theory.memory import Memory
 from bayescale.theory.subordinators import FAMILIES
+from bayescale.theory.tool import SampleCurve, rock_of
 
 #: For each record, an array with one simulation along its first axis.
 Batch = list[np.ndarray]
@@ -41,22 +43,31 @@ def _padded_tiles(record: Record, size: tuple[int, ...], segment: Segment) -> np
 
 
 class FieldSampler:
-    """With `stationary`, a TPV field has mean 0 and its sill as variance; without, only increments count."""
+    """With `stationary`, a TPV field has mean 0 and its sill as variance; without, only increments count.
 
-    def __init__(self, curve: Curve, layout: Layout, segment: Segment, stationary: bool = False) -> None:
-        sill = 0.0
-        if stationary and curve.log_upper < FAR:
-            sill = float(curve.A * curve.moment(2 * curve.H) + curve.nugget)
+    A log's W may have a `memory`, which takes the place of the segments.
+    """
+
+    def __init__(
+        self,
+        curve: SampleCurve,
+        layout: Layout,
+        segment: Segment,
+        stationary: bool = False,
+        memory: Memory | None = None,
+    ) -> None:
+        rock = rock_of(curve)
+        sill = float(curve.variance) if stationary and rock.log_upper < FAR else 0.0
 
         def build(record: Record) -> tuple[Generator, np.ndarray]:
             if record.coords is not None:
-                points = Points(curve, sill, record.coords, DENSE if stationary else 1200)
+                points = Points(rock, sill, record.coords, DENSE if stationary else 1200)
                 return points, segment_labels(record, segment)
             generator: Generator
             if layout.is_log:
                 generator = Line(curve, sill, len(record.values), layout.steps[0], layout.measurement)
             else:
-                generator = Grid(curve, sill, record.values.shape, layout.steps, segment is not None)
+                generator = Grid(rock, sill, record.values.shape, layout.steps, segment is not None)
             return generator, _padded_tiles(record, generator.size, segment)
 
         built: dict[object, tuple[Generator, np.ndarray]] = {}
@@ -66,14 +77,19 @@ class FieldSampler:
             key = (record.values.shape, record.shift) if record.coords is None else record.coords.tobytes()
             self.parts.append(built[key] if key in built else built.setdefault(key, build(record)))
         self.error = max(generator.error for generator, _ in built.values())
+        sizes = {generator.size[0] for generator, _ in built.values()}
+        self._rings = {size: MemoryRing(memory, size, layout.measurement.coarsen) for size in sizes} if memory else {}
 
     def draw(self, count: int, rng: np.random.Generator, family: str = "gaussian", alpha: float = 2.0) -> Batch:
         batch = []
         for generator, labels in self.parts:
-            variance = FAMILIES[family].sample(alpha, (count, labels.max() + 1), rng)
+            if self._rings:
+                variance = self._rings[generator.size[0]].draw(count, rng, family, alpha)
+            else:
+                variance = FAMILIES[family].sample(alpha, (count, labels.max() + 1), rng)
             innovations = rng.standard_normal((count, *generator.size))
             if alpha < 2:
-                innovations *= np.sqrt(variance)[:, labels]
+                innovations *= np.sqrt(variance) if self._rings else np.sqrt(variance)[:, labels]
             batch.append(generator.colour(innovations, np.sqrt(variance.mean(1)), rng))
         return batch
 

@@ -12,8 +12,9 @@ from scipy.spatial import KDTree
 from bayescale.data.layout import Layout
 from bayescale.likelihood.field import FieldLikelihood
 from bayescale.likelihood.mean_squares import SegmentLaw, segment_law
+from bayescale.likelihood.memory_law import MemoryLaw, memory_law
 from bayescale.theory.arrays import Array, namespace, pad
-from bayescale.theory.curve import Curve
+from bayescale.theory.tool import SampleCurve
 
 _NODES = 18  # lags at which ln γ is a feature; they divide evenly among one, two or three axes
 _SEGMENTS = 128  # kept to stand for them all; it is the least size that a `SegmentLaw` is padded to
@@ -29,21 +30,21 @@ _NUGGET_LAG = 20  # γ at the spacing over this shows the nugget
 class Emulator(NamedTuple):
     nodes: Array
     level: Array  #: weights that take ln γ at the nodes to the log scale of the innovations
-    segments: SegmentLaw
+    segments: SegmentLaw | MemoryLaw
     x: Array  #: the segments' log mean squares where that scale is 1
     centre: Array
     slope: Array
     curvature: Array
 
-    def known_parts(self, curve: Curve, alpha: Array) -> tuple[Array, Array]:
+    def known_parts(self, curve: SampleCurve, alpha: Array, log_memory: Array = None) -> tuple[Array, Array]:
         """The features, which are ln γ at the nodes and α, and the log likelihood of the sampled segments."""
         xp = namespace(self, curve, alpha)
         log_gamma = xp.log(curve.along(self.nodes))
-        of_segments = self.segments.log_likelihood(self.x - log_gamma @ self.level, alpha).sum()
+        of_segments = self.segments.log_likelihood(self.x - log_gamma @ self.level, alpha, log_memory).sum()
         return xp.concatenate([log_gamma, xp.stack([alpha])]), of_segments
 
-    def __call__(self, curve: Curve, alpha: Array) -> Array:
-        features, of_segments = self.known_parts(curve, alpha)
+    def __call__(self, curve: SampleCurve, alpha: Array, log_memory: Array = None) -> Array:
+        features, of_segments = self.known_parts(curve, alpha, log_memory)
         offset = features - self.centre
         return of_segments + (self.slope + self.curvature @ offset) @ offset
 
@@ -102,7 +103,19 @@ def _spacing(layout: Layout, ratios: np.ndarray) -> float:
     return float(np.median(KDTree(places).query(places, 2)[0][:, 1]))
 
 
-def blank_emulator(likelihood: FieldLikelihood, family: str, layout: Layout, curve: Curve) -> Emulator:
+def _few_segments(likelihood: FieldLikelihood, family: str, x: np.ndarray) -> tuple[SegmentLaw | MemoryLaw, np.ndarray]:
+    """A law and log mean squares that stand for all the segments."""
+    every = likelihood.segments
+    if isinstance(every, MemoryLaw):
+        return memory_law(every.coefficients, every.limits), x[every.weight > 0].mean(keepdims=True)
+    ranked = np.argsort(x)[: np.isfinite(x).sum()]
+    count = min(len(ranked), _SEGMENTS)
+    chosen = ranked[((np.arange(count) + 0.5) / count * len(ranked)).astype(int)]
+    segments = segment_law(family, every.dof[chosen], _SHARE * every.weight.sum() / count)
+    return segments, pad(x[chosen], len(segments.dof))
+
+
+def blank_emulator(likelihood: FieldLikelihood, family: str, layout: Layout, curve: SampleCurve) -> Emulator:
     """One with no quadratic yet, for variograms near `curve`."""
     dim = layout.dim
     ratios = np.asarray(curve.ratios)[:dim]
@@ -112,12 +125,7 @@ def blank_emulator(likelihood: FieldLikelihood, family: str, layout: Layout, cur
     nodes = (lags[..., None] * np.eye(dim)).reshape(-1, dim)
     level = (np.arange(_NODES) // dim == 1) / dim  # the mean over the axes, at the shortest lag
 
-    x = likelihood.log_mean_squares(curve)
-    ranked = np.argsort(x)[: np.isfinite(x).sum()]
-    count = min(len(ranked), _SEGMENTS)
-    chosen = ranked[((np.arange(count) + 0.5) / count * len(ranked)).astype(int)]
-    every = likelihood.segments
-    segments = segment_law(family, every.dof[chosen], _SHARE * every.weight.sum() / count)
-    x = pad(x[chosen], len(segments.dof)) + np.log(curve.along(nodes)) @ level
+    segments, x = _few_segments(likelihood, family, likelihood.log_mean_squares(curve))
+    x = x + np.log(curve.along(nodes)) @ level
     flat = np.zeros(_NODES + 1)
     return Emulator(nodes, level, segments, x, centre=flat, slope=flat, curvature=np.outer(flat, flat))

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import gammaln
@@ -11,9 +11,11 @@ from bayescale.data.layout import Layout
 from bayescale.data.reshape import as_points
 from bayescale.likelihood.block_solver import BlockPlan
 from bayescale.likelihood.lattice_solver import LatticePlan
-from bayescale.likelihood.mean_squares import SegmentLaw, segment_law
+from bayescale.likelihood.mean_squares import SegmentLaw, counted_segments, segment_law
+from bayescale.likelihood.memory_law import MemoryLaw
 from bayescale.theory.arrays import Array, namespace
 from bayescale.theory.curve import Curve
+from bayescale.theory.tool import SampleCurve
 
 #: The counts that are tried, from the default up.
 NEIGHBOURS = (32, 48, 64, 96, 128, 192)
@@ -29,7 +31,7 @@ class Solver(Protocol):
     def work(self) -> int:
         """Roughly how many multiplications' time `whiten` takes."""
 
-    def whiten(self, curve: Curve, segments: int) -> tuple[Array, Array]:
+    def whiten(self, curve: Any, segments: int) -> tuple[Array, Array]:
         """By segment: the sum of squared standardised innovations, and of their log standard deviations."""
 
 
@@ -87,11 +89,11 @@ class FieldLikelihood(NamedTuple):
     """A segment's innovations have a length, which speaks of W, and a direction, which speaks of the variogram."""
 
     solver: Solver
-    segments: SegmentLaw
+    segments: SegmentLaw | MemoryLaw
     constant: Array
     direction_weight: Array  #: below 1 where a few segments dwarf the rest
 
-    def _whitened(self, curve: Curve) -> tuple[Array, Array]:
+    def _whitened(self, curve: SampleCurve) -> tuple[Array, Array]:
         """By segment: the log mean square of the innovations, and the sum of their log standard deviations."""
         xp = namespace(self, curve)
         dof = self.segments.dof
@@ -99,19 +101,23 @@ class FieldLikelihood(NamedTuple):
         mean_squares = xp.where(dof > 0, squares / xp.maximum(dof, 1.0), 1.0)
         return xp.log(mean_squares + _LEAST_MEAN_SQUARE), log_sd
 
-    def log_mean_squares(self, curve: Curve) -> np.ndarray:
+    def log_mean_squares(self, curve: SampleCurve) -> np.ndarray:
         x, _ = self._whitened(curve)
         return np.where(self.segments.dof > 0, x, np.nan)
 
-    def by_segment(self, curve: Curve, alpha: Array) -> Array:
+    def _of_directions(self, x: Array, log_sd: Array) -> Array:
+        return self.direction_weight * (self.constant - x * self.segments.dof / 2 - log_sd)
+
+    def directions_by_segment(self, curve: SampleCurve) -> Array:
+        return self._of_directions(*self._whitened(curve))
+
+    def by_segment(self, curve: SampleCurve, alpha: Array, log_memory: Array = None) -> Array:
         """The density of each segment's length, times that of its direction, which is uniform."""
         x, log_sd = self._whitened(curve)
-        of_length = self.segments.log_likelihood(x, alpha)
-        of_direction = self.constant - x * self.segments.dof / 2 - log_sd
-        return of_length + self.direction_weight * of_direction
+        return self.segments.log_likelihood(x, alpha, log_memory) + self._of_directions(x, log_sd)
 
-    def __call__(self, curve: Curve, alpha: Array) -> Array:
-        return self.by_segment(curve, alpha).sum()
+    def __call__(self, curve: SampleCurve, alpha: Array, log_memory: Array = None) -> Array:
+        return self.by_segment(curve, alpha, log_memory).sum()
 
 
 class Weights(NamedTuple):
@@ -125,11 +131,18 @@ UNWEIGHTED = Weights()
 
 
 def field_likelihood(
-    plan: Plan, values: Array, labels: np.ndarray, family: str, weights: Weights = UNWEIGHTED
+    plan: Plan,
+    values: Array,
+    labels: np.ndarray,
+    family: str,
+    weights: Weights = UNWEIGHTED,
+    memory: MemoryLaw | None = None,
 ) -> FieldLikelihood:
     """`labels` has the segment of each value."""
     dof = np.bincount(labels[plan.predicted], minlength=labels.max() + 1)
-    segments = segment_law(family, dof, weights.lengths)
+    segments: SegmentLaw | MemoryLaw = segment_law(family if memory is None else "gaussian", dof, weights.lengths)
+    if memory is not None:
+        segments = memory._replace(dof=segments.dof, weight=counted_segments(segments.dof).astype(float))
     half = np.maximum(segments.dof, 1) / 2
     constant = (gammaln(half) - half * np.log(2 * math.pi * half)) * (segments.dof > 0)
     return FieldLikelihood(plan.bind(values, labels), segments, constant, weights.directions)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescale.data.reshape import per_record
-from bayescale.data.segments import observed_labels
 from bayescale.errors import InputError
 from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
-from bayescale.likelihood.mean_squares import SegmentLaw, dependence_weight, mean_squares, segment_law
+from bayescale.likelihood.mean_squares import LocalScales, SegmentLaw, local_scales, mean_squares, segment_law
+from bayescale.likelihood.memory_law import MemoryLaw
 from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
 from bayescale.likelihood.whitening import Whitened, regression_residuals
 from bayescale.scaling.design import Design
@@ -23,6 +23,7 @@ from bayescale.theory.arrays import Array, namespace, pad
 from bayescale.theory.curve import Curve
 from bayescale.theory.subordinators import log_absolute_moment
 from bayescale.theory.support import measured_lag_map
+from bayescale.theory.tool import SampleCurve
 
 
 class LagLikelihood(NamedTuple):
@@ -31,15 +32,17 @@ class LagLikelihood(NamedTuple):
     observed: Array  #: the statistic less its bias
     errors: CorrelatedErrors
     x: Array
-    segments: SegmentLaw | None
+    segments: SegmentLaw | MemoryLaw | None
 
-    def expected(self, curve: Curve, log_kappa: Array) -> Array:
+    def expected(self, curve: SampleCurve, log_kappa: Array) -> Array:
         xp = namespace(self, curve)
         return xp.log(xp.asarray(self.weights) @ curve.along(self.nodes)) - log_kappa
 
-    def __call__(self, curve: Curve, alpha: Array, tau: Array, log_kappa: Array) -> Array:
+    def __call__(self, curve: SampleCurve, alpha: Array, tau: Array, log_kappa: Array, log_memory: Array) -> Array:
         total = self.errors.log_density(self.observed - self.expected(curve, log_kappa), tau)
-        return total if self.segments is None else total + self.segments.log_likelihood(self.x - log_kappa, alpha).sum()
+        if self.segments is None:
+            return total
+        return total + self.segments.log_likelihood(self.x - log_kappa, alpha, log_memory).sum()
 
 
 @dataclass(frozen=True)
@@ -55,17 +58,21 @@ class LagSummary:
     dof: np.ndarray
     weight: float
 
-    def likelihood(self, family: str | None, padded: bool = True) -> LagLikelihood:
+    def likelihood(self, family: str | None, memory: MemoryLaw | None = None, padded: bool = True) -> LagLikelihood:
         """With no family, only the factor for the variogram."""
         size = max(16, -(-len(self.bias) // 8) * 8) if padded else len(self.bias)
         nodes = pad(self.nodes, max(size, len(self.nodes)), np.abs(self.nodes).max())
-        segments = None if family is None else segment_law(family, self.dof, self.weight)
+        segments: SegmentLaw | MemoryLaw | None = memory
+        x = np.zeros(0 if memory is None else 1)  # a memory reads only their mean
+        if family is not None and memory is None:
+            segments = segment_law(family, self.dof, self.weight)
+            x = pad(self.x, len(segments.dof))
         return LagLikelihood(
             nodes=nodes,
             weights=pad(pad(self.weights.T, len(nodes)).T, size, 1),
             observed=pad(self.statistic - self.bias, size),
             errors=correlated_errors(self.covariance, size),
-            x=np.zeros(0) if segments is None else pad(self.x, len(segments.dof)),
+            x=x,
             segments=segments,
         )
 
@@ -75,6 +82,24 @@ def log_scale(design: Design, batch: Sequence[np.ndarray], orders: Sequence[floa
     q = np.array(orders)[:, None]
     with np.errstate(divide="ignore"):
         return (np.log(design.moments(batch, orders)) - log_absolute_moment("gaussian", q, 2.0)) * 2 / q
+
+
+def rough_covariance(design: Design) -> np.ndarray:
+    """A guess at the statistic's errors, for the first pilot fit: they grow with the lag, and where pairs are few."""
+    return np.diag(0.002 + 2 * design.lags / design.layout.extents.max() + 4 / design.pairs)
+
+
+def simulated_covariance(departures: np.ndarray, scales: LocalScales) -> np.ndarray:
+    """Of the statistic, from simulations shaped (count, lags)."""
+    count, size = departures.shape
+    # A covariance from a finite sample makes intervals too narrow (Percival and others, 2022).
+    fitted = min(4, size)
+    extra = (count - size - 2) / ((count - size - 1) * (count - size - 4)) * (size - fitted)
+    inflation = (count - 1) * (1 + extra) / (count - size + fitted - 1) * (1 + 1 / count)
+    # Given the mean squares, the common level of all lags is almost exact, and confines the posterior to a thin
+    # curved sheet. κ is known far less well, so a tenth of its variance thickens the sheet at little cost.
+    slack = 0.1 * max(scales.x.var() / len(scales.x), 2 / scales.dof.sum())
+    return np.asarray(np.cov(departures.T) * inflation + slack)
 
 
 class LagData:
@@ -87,13 +112,10 @@ class LagData:
             design = replace(design, nodes=nodes, weights=weights)
         self.design = design
         self.white = white
-        self._labels = observed_labels(white.layout, white.segment)
-        squares, dof = mean_squares(white.residuals, self._labels)
-        self._counted = dof >= min(3, dof.max())
-        self.x = np.log(squares[self._counted])
-        self.dof = dof[self._counted]
-        self.x -= self.x.mean()
-        self.weight = dependence_weight(white.layout, white.segment, self.x)
+        self.scales = local_scales(white.layout, white.segment, white.residuals)
+        self.lags = design.lags
+        self.axis = design.axis
+        self.pairs = design.pairs
 
     def restore_spread(self, pilot: Curve, seed: int) -> None:
         """Stretch the mean squares until simulations with them, once whitened, spread as the data's did.
@@ -102,34 +124,37 @@ class LagData:
         and residuals stay correlated, which mimics one. The leak has already made neighbours alike, and would be
         understated by simulations with the same map, so tiles that seem independent are shuffled.
         """
-        layout, seen = self.design.layout, self.x.std()
+        layout = self.design.layout
+        labels, counted, x, _, weight, _ = self.scales
+        seen = x.std()
 
         def spreads(batch: Batch) -> np.ndarray:
             residuals = (regression_residuals(layout.holding(one)) for one in zip(*batch, strict=True))
-            return np.array([np.log(mean_squares(r, self._labels)[0][self._counted]).std() for r in residuals])
+            return np.array([np.log(mean_squares(r, labels)[0][counted]).std() for r in residuals])
 
         sampler = FieldSampler(pilot, layout, self.white.segment)
 
         def shuffled(count: int, rng: np.random.Generator) -> Batch:
-            fields = [sampler.given(self._levels(rng.permutation(self.x)))(1, rng) for _ in range(count)]
+            fields = [sampler.given(self._levels(rng.permutation(x)))(1, rng) for _ in range(count)]
             return [np.concatenate(parts) for parts in zip(*fields, strict=True)]
 
-        count = int(np.clip(40_000 / len(self._labels), 2, 8))
+        count = int(np.clip(40_000 / len(labels), 2, 8))
         for _ in range(4):
-            draw = shuffled if self.weight == 1 else sampler.given(self._levels(self.x))
+            draw = shuffled if weight == 1 else sampler.given(self._levels(x))
             found = simulated(draw, spreads, layout, count, [seed, 11]).mean()
-            self.x = self.x * np.clip((seen / found) ** 1.3, 0.6, 1.4)
+            x = x * np.clip((seen / found) ** 1.3, 0.6, 1.4)
         # The more a spread had to be corrected, the less it says.
-        self.weight *= np.exp(-4 * abs(np.log(self.x.std() / seen)))
+        self.scales = self.scales._replace(x=x, weight=weight * np.exp(-4 * abs(np.log(x.std() / seen))))
 
     def _levels(self, x: np.ndarray) -> list[np.ndarray]:
-        level = np.full(len(self._counted), np.nan)
-        level[self._counted] = np.exp(x)
-        return per_record(self.white.layout, np.where(np.isfinite(self.white.residuals), level[self._labels], np.nan))
+        level = np.full(len(self.scales.counted), np.nan)
+        level[self.scales.counted] = np.exp(x)
+        seen = np.isfinite(self.white.residuals)
+        return per_record(self.white.layout, np.where(seen, level[self.scales.labels], np.nan))
 
     def imitation(self, curve: Curve) -> Draw:
         """Draws with the data's own mean squares. `curve` is the variogram over κ."""
-        return FieldSampler(curve, self.design.layout, self.white.segment).given(self._levels(self.x))
+        return FieldSampler(curve, self.design.layout, self.white.segment).given(self._levels(self.scales.x))
 
     def rough(self, order: float) -> LagSummary:
         """A summary that is good enough for a first pilot fit."""
@@ -138,11 +163,9 @@ class LagData:
         if not np.isfinite(statistic).all():
             lag = design.lags[~np.isfinite(statistic)][0]
             raise InputError(f"Every increment at lag {lag:g} is zero; choose other --lags or another column.")
-        bias = np.full(len(statistic), np.log(np.average(np.exp(self.x * order / 2), weights=self.dof)) * 2 / order)
-        variance = 0.002 + 2 * design.lags / design.layout.extents.max() + 4 / design.pairs
-        return LagSummary(
-            design.nodes, design.weights, statistic, bias, np.diag(variance), self.x, self.dof, self.weight
-        )
+        _, _, x, dof, weight, _ = self.scales
+        bias = np.full(len(statistic), np.log(np.average(np.exp(x * order / 2), weights=dof)) * 2 / order)
+        return LagSummary(design.nodes, design.weights, statistic, bias, rough_covariance(design), x, dof, weight)
 
     def _departures(
         self, curve: Curve, orders: Sequence[float], count: int, seed: int
@@ -173,17 +196,9 @@ class LagData:
         return replace(summary, bias=summary.statistic - corrected, covariance=undo @ summary.covariance @ undo.T)
 
     def summaries(self, pilot: Curve, orders: Sequence[float], count: int, seed: int) -> dict[float, LagSummary]:
-        design = self.design
-        sims = self._departures(pilot, orders, count, seed)[1]
-        # A covariance from a finite sample makes intervals too narrow (Percival and others, 2022).
-        size = len(design.lags)
-        fitted = min(4, len(design.lags))
-        extra = (count - size - 2) / ((count - size - 1) * (count - size - 4)) * (size - fitted)
-        inflation = (count - 1) * (1 + extra) / (count - size + fitted - 1) * (1 + 1 / count)
-        # Given the mean squares, the common level of all lags is almost exact, and confines the posterior to a thin
-        # curved sheet. κ is known far less well, so a tenth of its variance thickens the sheet at little cost.
-        slack = 0.1 * max(self.x.var() / len(self.x), 2 / self.dof.sum())
-        return {
-            q: replace(self.rough(q), bias=sims[:, k].mean(0), covariance=np.cov(sims[:, k].T) * inflation + slack)
-            for k, q in enumerate(orders)
-        }
+        _, departures = self._departures(pilot, orders, count, seed)
+        summaries = {}
+        for order, of_order in zip(orders, departures.transpose(1, 0, 2), strict=True):
+            covariance = simulated_covariance(of_order, self.scales)
+            summaries[order] = replace(self.rough(order), bias=of_order.mean(0), covariance=covariance)
+        return summaries

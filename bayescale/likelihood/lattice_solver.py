@@ -12,8 +12,8 @@ import numpy as np
 from bayescale.data.layout import Layout
 from bayescale.likelihood.stencil import Semivariances, Stencil
 from bayescale.theory.arrays import NUMPY, Array, doubled_size, namespace, pad, padded_size
-from bayescale.theory.curve import Curve
 from bayescale.theory.kriging import contrast_covariance, with_identity
+from bayescale.theory.tool import SampleCurve
 
 _CHUNK = 32  # rows that share a pattern, so that the weights are gathered once for them all
 _MOST_PATTERNS = 320  # each pattern with holes costs a factorization in every evaluation
@@ -53,7 +53,7 @@ class LatticeSolver(NamedTuple):
         with_holes = xp.solve(with_identity(covariance, self.masks), self.masks.astype(float))
         return xp.concatenate([without_holes, with_holes])
 
-    def whiten(self, curve: Curve, segments: int) -> tuple[Array, Array]:
+    def whiten(self, curve: SampleCurve, segments: int) -> tuple[Array, Array]:
         xp = namespace(self, curve)
         covariance = contrast_covariance(self.semivariances(curve))
         scale = xp.constant(covariance[0, 0])  # so that it sits well beside the identity that fills the holes

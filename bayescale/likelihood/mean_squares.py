@@ -7,7 +7,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from bayescale.data.layout import Layout
-from bayescale.data.segments import Segment
+from bayescale.data.segments import Segment, observed_labels
 from bayescale.theory.arrays import Array, doubled_size, pad
 from bayescale.theory.subordinators import FAMILIES, MeanSquare
 
@@ -19,8 +19,8 @@ class SegmentLaw(NamedTuple):
     dof: Array
     weight: Array  #: below 1 where neighbouring segments are correlated
 
-    def log_likelihood(self, x: Array, alpha: Array) -> Array:
-        """Of each segment's log mean square."""
+    def log_likelihood(self, x: Array, alpha: Array, log_memory: Array = None) -> Array:
+        """Of each segment's log mean square. Independent segments have no memory."""
         return self.weight * self.law.log_density(x, alpha)
 
 
@@ -50,3 +50,29 @@ def dependence_weight(layout: Layout, segment: Segment, x: np.ndarray) -> float:
             break
         time += 2 * correlation
     return float(1 / min(time ** (1 if layout.is_points else layout.dim), max(len(x) / 6, 1)))
+
+
+def counted_segments(dof: np.ndarray) -> np.ndarray:
+    """The stub of a segment, with one or two values, has too wild a mean square to be of use."""
+    return np.asarray(dof >= min(3, dof.max()))
+
+
+class LocalScales(NamedTuple):
+    """The segments' mean squares, over their geometric mean."""
+
+    labels: np.ndarray  #: the segment of each observed value
+    counted: np.ndarray  #: the segments that hold enough values; the next two have an entry for each of those
+    x: np.ndarray  #: the logarithm
+    dof: np.ndarray
+    weight: float
+    standardised: np.ndarray  #: the residuals, on the same scale
+
+
+def local_scales(layout: Layout, segment: Segment, residuals: np.ndarray) -> LocalScales:
+    labels = observed_labels(layout, segment)
+    squares, dof = mean_squares(residuals, labels)
+    counted = counted_segments(dof)
+    x = np.log(squares[counted])
+    level = x.mean()
+    weight = dependence_weight(layout, segment, x)
+    return LocalScales(labels, counted, x - level, dof[counted], weight, residuals / np.exp(level / 2))

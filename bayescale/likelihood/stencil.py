@@ -7,8 +7,8 @@ import numpy as np
 
 from bayescale.data.layout import Layout
 from bayescale.theory.arrays import Array, namespace, pad, padded_size
-from bayescale.theory.curve import Curve
 from bayescale.theory.support import measured_window_map
+from bayescale.theory.tool import SampleCurve
 
 _LONGEST = 2**18  # samples that a window may reach back, since averaging γ costs as much as its longest lag
 _LEAST_SINGLE = 10  # values of a log that are features on their own; the nearest matter most
@@ -45,7 +45,7 @@ class Semivariances(NamedTuple):
     mixing: Array | None  #: averages γ over a log's windows; a grid's features are single cells
     entry: Array
 
-    def __call__(self, curve: Curve) -> Array:
+    def __call__(self, curve: SampleCurve) -> Array:
         xp = namespace(self, curve)
         gamma = curve.along(self.nodes)
         distinct = xp.concatenate([np.zeros(1), gamma]) if self.mixing is None else xp.asarray(self.mixing) @ gamma

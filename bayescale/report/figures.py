@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from bayescale.errors import InputError, choice
 from bayescale.fitting.parameters import PARAMETERS
-from bayescale.report import fit_plots, scaling_plots, study_plots
+from bayescale.report import fit_plots, scaling_plots, study_plots, variogram_plots
 
 SIZE = (5.4, 4.4)
 Plot = Callable[..., Axes]
@@ -26,8 +26,10 @@ _KINDS: dict[str, dict[str, Plot]] = {
     "DataArray": {"structure": scaling_plots.structure_functions},
     "DataFrame": _INCREMENTS,
     "Fit": {
-        "variogram": fit_plots.variogram,
+        "variogram": variogram_plots.variogram,
+        "octaves": variogram_plots.octaves,
         "record": _of("data", fit_plots.record),
+        "subordinator": fit_plots.subordinator,
         "predictive": fit_plots.predictive,
         "candidates": fit_plots.fit_candidates,
         "posterior": fit_plots.posterior,
@@ -71,7 +73,8 @@ def plot(result: Any, kind: str | None = None, ax: Axes | None = None, **options
 
     The kinds are:
 
-    - a fit: "variogram", "record", "predictive", "candidates", "posterior" (`parameter="H"`)
+    - a fit: "variogram", "record", "predictive", "candidates", "posterior" (`parameter="H"`); and of a log,
+      "octaves" (the variance at each scale) and "subordinator" (W along it)
     - `analyze_scaling`: "structure", "xi", "ess", "gess", "increments" (`lag=`), "tail_index", "scale"
     - `fit_increments`: "tail_index", "scale"
     - `extremes`: "qq" (`lag=`), "stability" (`lag=`), "shape", "scale"
@@ -115,6 +118,8 @@ def _empty_kinds(result: Any) -> set[str]:
     if name == "Fit":
         no_pairs = result.checks.empty
         is_empty = {"variogram": no_pairs, "predictive": no_pairs, "candidates": result.ml.variogram.nunique() < 2}
+        is_empty["octaves"] = no_pairs or not result._layout.is_log
+        is_empty["subordinator"] = "subordinator" not in result._groups
     elif name == "Scaling":
         is_empty = {"ess": len(result.xi) < 2, "gess": len(result.xi) < 3}
     elif name == "Extremes":

@@ -1,4 +1,4 @@
-"""Figures of the data and of fitted variograms."""
+"""Figures of the data, of posteriors and of checks."""
 
 from typing import Any
 
@@ -10,11 +10,9 @@ from bayescale.data.field import Field, layout_of
 from bayescale.errors import InputError, choice
 from bayescale.fitting.parameters import PARAMETERS
 from bayescale.fitting.results import Fit
-from bayescale.fitting.spec import drawn_alpha
-from bayescale.report.style import BAND, GUIDE, finish, line, literal, points, with_unit
-from bayescale.theory.subordinators import FAMILIES, log_absolute_moment
-from bayescale.theory.support import variance_within
-from bayescale.theory.variograms import TPV, Power, as_curve
+from bayescale.report.style import BAND, finish, line, literal, points, with_unit
+from bayescale.report.variogram_plots import mark_lengths, ml_estimates, structure_of
+from bayescale.theory.variograms import TPV
 
 
 def record(data: Field, ax: Axes) -> Axes:
@@ -50,69 +48,28 @@ def record(data: Field, ax: Axes) -> Axes:
     return finish(ax, names[across[0]], names[across[1]], title)
 
 
-def _cutoffs(ax: Axes, variogram: Any, lags: np.ndarray) -> None:
-    for name, dash in (("lambda_l", ":"), ("lambda_u", "-.")):
-        if lags.min() / 4 < (length := getattr(variogram, name, 0)) < lags.max() * 4:
-            ax.axvline(length, linestyle=dash, label=PARAMETERS[name].symbol, **GUIDE)
-
-
-def _ml_estimates(fit: Fit) -> dict[str, float]:
-    own = (fit.ml.variogram == fit.settings["variogram"]) & (fit.ml.family == fit.settings["family"])
-    return dict(fit.ml[own].estimates.iloc[0])
-
-
-def _ml_variogram(fit: Fit) -> TPV | Power:
-    v = fit.summary()["median"].to_dict() | _ml_estimates(fit)
-    model = fit._spec
-    if model.variogram == "power":
-        return Power(v["B"], v["H"], v.get("nugget", 0))
-    return TPV(v["A"], v["H"], v["lambda_l"], v["lambda_u"], model.modes, v.get("nugget", 0))
-
-
-def _structure(fit: Fit) -> Any:
-    if "structure_functions" not in fit._groups:
-        raise InputError("These data have too few pairs for a sample variogram; plot the posterior instead.")
-    return fit._groups["structure_functions"]
-
-
-def variogram(fit: Fit, ax: Axes) -> Axes:
-    """The variogram of G. The sample is freed of W, and other axes are scaled onto the first."""
-    state = fit._groups["constant_data"]
-    model = fit._spec
-    medians = fit._draws.median()
-    if "statistic" in state:
-        source = state
-        sample = np.exp(state.statistic - state.bias + medians.log("kappa")).to_numpy()
-    else:
-        source = _structure(fit)
-        q = FAMILIES[model.family].order
-        moment = log_absolute_moment(model.family, q, drawn_alpha(medians))
-        sample = (source.observed.sel(order=q).to_numpy() / np.exp(moment)) ** (2 / q)
-    middle = fit.variogram()
-    direction = source.direction.to_numpy()
-    lags = source.lag.to_numpy() / as_curve(middle).ratios[np.maximum(direction, 0)]
-    layout = fit._layout
-    if not layout.measurement.is_point_support:
-        sample = sample + variance_within(as_curve(middle), layout.measurement, layout.steps[0])
-    grid = np.geomspace(lags.min() / 1.2, lags.max() * 1.2, 80)
-    curves = [model.curve(theta)(grid) for theta in fit._draws.thinned(300)]
-    low, centre, high = np.quantile(curves, [0.05, 0.5, 0.95], 0)
-    ax.fill_between(grid, low, high, label="90% posterior band", **BAND)
-    ax.plot(grid, centre, label="posterior median", **line(0))
-    ax.plot(grid, _ml_variogram(fit)(grid), label="maximum likelihood", **line(1))
-    for k, axis in enumerate(np.unique(direction)):
-        label = "sample" if fit.data.dim == 1 or axis < 0 else f"sample along {literal(fit.data.axes[axis])}"
-        ax.plot(lags[direction == axis], sample[direction == axis], label=label, **points(k + 3))
-    _cutoffs(ax, middle, lags)
-    name = "lag" if len(set(direction)) == 1 else f"equivalent lag along {fit.data.axes[0]}"
-    title = f"Variogram: {model.variogram}, {FAMILIES[model.family].label}"
-    return finish(
-        ax, with_unit(name, fit.data.length_unit), with_unit("semivariance γ", fit._units("sill")), title, "xy"
-    )
+def subordinator(fit: Fit, ax: Axes) -> Axes:
+    """Of the first record."""
+    if "subordinator" not in fit._groups:
+        raise InputError("This fit has no W that changes along a log; plot the record instead.")
+    profile = fit._groups["subordinator"]
+    records = len(set(profile.record.to_numpy()))
+    profile = profile.isel(cell=(profile.record == profile.record[0]).to_numpy())
+    depths = profile.position.to_numpy()
+    # A break in the lines at each gap.
+    gaps = np.flatnonzero(np.diff(depths) > 3 * (fit.settings["alpha_length"] or np.inf)) + 1
+    low, centre, high = np.insert(profile.W.to_numpy(), gaps, np.nan, 1)
+    along = np.insert(depths, gaps, np.nan)
+    ax.plot(depths, profile.mean_square, label="local mean square", **points(3) | {"markersize": 1.5, "alpha": 0.6})
+    ax.fill_between(along, low, high, label="90% band", **BAND)
+    ax.plot(along, centre, label="fitted W", **line(0) | {"linewidth": 0.8})
+    ax.locator_params("x", nbins=6)
+    title = "The roughness W along the log" + (f" (1 of {records} records)" if records > 1 else "")
+    return finish(ax, with_unit(fit.data.axes[0], fit.data.length_unit), "W", title, "y", 3)
 
 
 def predictive(fit: Fit, ax: Axes) -> Axes:
-    found = _structure(fit)
+    found = structure_of(fit)
     found = found.isel(lag=(found.direction == found.direction[0]).to_numpy())
     for k, q in enumerate(found.order.to_numpy()):
         low, middle, high = found.predicted.sel(order=q).to_numpy() ** (1 / q)
@@ -143,7 +100,7 @@ def density(ax: Axes, draws: np.ndarray, prior: Any, label: str, ml: float | Non
             **line(1),
         )
     if ml is not None:
-        inside = ml > 0 and low <= forth(ml) <= high
+        inside = (ml > 0 or not log) and low <= forth(ml) <= high
         name = "ML estimate" if inside else f"ML estimate: {ml:.3g}, off the axis"
         ax.axvline(ml, label=name, **line(3)) if inside else ax.plot([], [], " ", label=name)
     return finish(ax, label, "density per decade" if log else "density", "Prior and posterior", "x" * bool(log), 3)
@@ -156,7 +113,7 @@ def posterior(fit: Fit, ax: Axes, parameter: str = "H") -> Axes:
         raise InputError(f"{parameter} is fixed, so it has no posterior; choose another parameter.")
     symbol = PARAMETERS[parameter].symbol if parameter in PARAMETERS else ""
     label = with_unit(symbol or parameter, fit._units(parameter))
-    return density(ax, values, fit._spec.priors.get(parameter), label, _ml_estimates(fit).get(parameter))
+    return density(ax, values, fit._spec.priors.get(parameter), label, ml_estimates(fit).get(parameter))
 
 
 def _candidates(ax: Axes, table: pd.DataFrame, evidence: pd.Series, title: str) -> Axes:
@@ -192,6 +149,6 @@ def least_squares(result: Any, ax: Axes) -> Axes:
     ax.fill_between(grid, *np.quantile(TPV(*parts, modes)(grid), [0.05, 0.95], 0), label="90% posterior band", **BAND)  # type: ignore[call-arg]
     ax.plot(grid, result.variogram(grid), label="least squares", **line(1))
     ax.plot(lags, result.sample.semivariance, label="sample", **points(3))
-    _cutoffs(ax, result.variogram, np.r_[1e-300, lags / 4])
+    mark_lengths(ax, vars(result.variogram), np.r_[1e-300, lags / 4])
     ax.set(xlim=0, ylim=0)
     return finish(ax, with_unit("lag", result.length_unit), "semivariance γ", f"Variogram, {modes} modes")

@@ -1,6 +1,6 @@
 """A fit in plain sentences: what was found, and how."""
 
-from bayescale.fitting.parameters import PARAMETERS
+from bayescale.fitting.parameters import PARAMETERS, in_summary_order
 from bayescale.fitting.results import Fit
 from bayescale.theory.modes import MODES
 from bayescale.theory.subordinators import FAMILIES
@@ -21,7 +21,8 @@ def _model(fit: Fit) -> str:
     spec = fit._spec
     truncated = f"a truncated power variogram with {MODES[spec.modes].label} modes"
     variogram = "a power variogram" if spec.variogram == "power" else truncated
-    return f"a {FAMILIES[spec.family].label} field with {variogram}"
+    seen = ", seen through a logging tool" if spec.has_tool else ""
+    return f"a {FAMILIES[spec.family].label} field with {variogram}{seen}"
 
 
 def findings(fit: Fit) -> tuple[list[tuple[str, list[str]]], list[str]]:
@@ -30,20 +31,17 @@ def findings(fit: Fit) -> tuple[list[tuple[str, list[str]]], list[str]]:
     left = list(fit.warnings)
     chosen = f"Of {len(fit.ml)} candidate models, the evidence favours" if len(fit.ml) > 1 else "The model is"
     found: list[tuple[str, list[str]]] = [(f"{chosen} {_model(fit)}.", [])]
-    for name in (name for name in PARAMETERS if PARAMETERS[name].meaning and name in table.index):
+    for name in (name for name in in_summary_order(table.index) if PARAMETERS[name].meaning):
         row = table.loc[name]
         unit = f" {fit._units(name)}".rstrip()
         interval = "fixed" if row.q05 == row.q95 else f"90% interval {row.q05:.3g} to {row.q95:.3g}{unit}"
         own = [text for text in left if text.startswith((f"{name} ", f"The data hardly identify {name}:"))]
         left = [text for text in left if text not in own]
-        found.append((f"{PARAMETERS[name].meaning} is {row['median']:.3g}{unit} ({interval}).", own))
-        if name == "H" and fit.settings["variogram"] != "power":
-            power = fit._record["power_law_H"]
-            text = (
-                f"A plain power law, with no cutoffs, has H = {power['median']:.3g} ({power['q05']:.3g} to "
-                f"{power['q95']:.3g})."
-            )
-            found.append((text, []))
+        length = fit.settings.get("alpha_length") if name == "alpha" else None
+        at = f", at a length of {length:.3g} {fit.data.length_unit}".rstrip() if length else ""
+        found.append((f"{PARAMETERS[name].meaning} is {row['median']:.3g}{unit} ({interval}){at}.", own))
+        if name == "H":
+            found += [(text, []) for text in fit._about_h()]
     return found, left
 
 

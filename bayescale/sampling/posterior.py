@@ -87,7 +87,7 @@ def _collected(chains: Chains, draws: Draws, derive: Derive) -> Posterior:
     return Posterior(draws, theta, dataset, summary_table(dataset), chains.emulated)
 
 
-def _stricter(target_accept: float) -> float:
+def stricter(target_accept: float) -> float:
     """A third as many refusals."""
     return 1 - (1 - target_accept) / 3
 
@@ -105,7 +105,7 @@ def _started(
     """The chains, their first draws and the acceptance that they are tuned to."""
     if trainer is not None:
         draws = None
-        target_accept = _stricter(sampling.target_accept)  # an emulator's steps cost little
+        target_accept = stricter(sampling.target_accept)  # an emulator's steps cost little
         for _ in range(_EMULATOR_TRIES):
             chains = Chains(target, mode, sampling.chains, seed)
             if not trainer.guide(chains, draws):
@@ -148,7 +148,7 @@ def sample(
             break
         stuck = extension == _PATIENCE and posterior.table.r_hat.max() > _STUCK_R_HAT
         if stuck or draws.diverging.mean() > MOST_DIVERGENT:
-            target_accept = _stricter(target_accept)
+            target_accept = stricter(target_accept)
             draws = _restarted(chains, draws, target_accept)
         else:
             draws = _extended(chains, draws)

@@ -7,6 +7,7 @@ graph of ordinary operations runs under every PyMC sampler; a wrapped JAX call c
 
 import os
 import sys
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any, TypeAlias
@@ -94,6 +95,13 @@ def namespace(*arrays: Any) -> SimpleNamespace:
     if graph and any(isinstance(leaf, graph.Variable) for leaf in leaves):
         return _pytensor()
     return JAX if any(isinstance(leaf, jax.Array) for leaf in leaves) else NUMPY
+
+
+def switch(index: Array, branches: Sequence[Callable[..., Any]], *arguments: Array) -> Any:
+    """Call one of the branches. Under JAX the choice is data, so one compiled program serves them all."""
+    if isinstance(index, jax.Array):
+        return jax.lax.switch(index, branches, *arguments)
+    return branches[int(index)](*arguments)
 
 
 def as_float(xp: SimpleNamespace, value: Any) -> Array:

@@ -1,30 +1,39 @@
 """Mean semivariances between runs of samples on a line, as a linear map of γ at a few lags."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayescale.theory.arrays import lagrange_weights
 
-_EXACT = 24  # the first lags, where γ bends most, are all nodes
-_SPACED = 56  # log-spaced nodes beyond them, enough for an error near 1e-7
+
+class Nodes(NamedTuple):
+    exact: int  #: the first lags, where γ bends most, are all nodes
+    spaced: int  #: log-spaced nodes beyond them
 
 
-def window_map(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+FINE = Nodes(24, 56)  # for an error near 1e-7, which kriging needs
+COARSE = Nodes(8, 24)  # near 1e-4, which no sample variogram can show
+
+
+def window_map(first: np.ndarray, second: np.ndarray, nodes: Nodes = FINE) -> tuple[np.ndarray, np.ndarray]:
     """Lags (nodes,), in steps, and M (..., nodes) such that M @ γ(lags) is the mean of γ(i - j).
 
     i and j run over the windows `first` and `second`, each given as (..., 2): start and stop.
     """
+    exact, count = nodes
     a, b = np.moveaxis(first, -1, 0)
     c, d = np.moveaxis(second, -1, 0)
     corners = np.abs(np.stack(np.broadcast_arrays(d - a, c - b, d - b, c - a)))
     stops, which = np.unique(corners, return_inverse=True)
-    longest = max(stops[-1], 2 * _EXACT)
-    size = _EXACT + _SPACED
-    spaced = np.geomspace(_EXACT * 0.8, longest * 1.1, _SPACED)
+    longest = max(stops[-1], 2 * exact)
+    size = exact + count
+    spaced = np.geomspace(exact * 0.8, longest * 1.1, count)
     lag = np.arange(1, longest)
-    index, weights = lagrange_weights(np.log(lag / spaced[0]) / np.log(spaced[1] / spaced[0]), _SPACED)
-    index += _EXACT
-    index[:_EXACT] = lag[:_EXACT, None] - 1
-    weights[:_EXACT] = np.eye(6)[0]
+    index, weights = lagrange_weights(np.log(lag / spaced[0]) / np.log(spaced[1] / spaced[0]), count)
+    index += exact
+    index[:exact] = lag[:exact, None] - 1
+    weights[:exact] = np.eye(6)[0]
 
     # The double sum is a second difference of Φ(n) = Σ (n - k) γ(k) over k < n.
     cell = (np.searchsorted(stops, lag, "right")[:, None] * size + index).ravel()
@@ -34,4 +43,4 @@ def window_map(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.nd
     )
     phi = (stops[:, None] * plain - weighted)[which.reshape(corners.shape)]
     matrix = (phi[0] + phi[1] - phi[2] - phi[3]) / ((b - a) * (d - c))[..., None]
-    return np.r_[np.arange(1.0, _EXACT + 1), spaced], matrix
+    return np.r_[np.arange(1.0, exact + 1), spaced], matrix

@@ -1,49 +1,14 @@
 """The numerical core of every variogram: the integral over modes."""
 
-import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from bayescale.theory.arrays import FAR, Array, as_float, namespace
+from bayescale.theory.integrals import mode_integral, power_integral
 
-# Fourteen terms and fourteen nodes each leave a relative error under 1e-9.
-_TERMS = np.arange(2.0, 15.0)
-_SERIES = np.array([(-1) ** (k + 1) / math.factorial(k) for k in range(2, 15)])
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
-_LAST = math.log(30.0)  # exp(-x) no longer counts
-
-
-def _below_one(nu: Array, start: Array, stop: Array) -> Array:
-    """By the series of 1 - exp(-x). Its first term is taken apart, since it nears 0/0 as ν nears 1."""
-    xp = namespace(nu, start, stop)
-    first = -xp.exp((1 - nu) * stop) * xp.expm1((1 - nu) * (start - stop)) / (1 - nu)
-    powers = _TERMS - nu[..., None]
-    changes = xp.exp(powers * stop[..., None]) - xp.exp(powers * start[..., None])
-    return (_SERIES / powers * changes).sum(-1) + first
-
-
-def _above_one(nu: Array, start: Array, stop: Array) -> Array:
-    """The power law in closed form, less the part with exp(-x), by Gauss-Legendre in ln x."""
-    xp = namespace(nu, start, stop)
-    power_law = -xp.exp(-nu * start) * xp.expm1(nu * (start - stop)) / nu
-    start = xp.where(start < _LAST, start, _LAST)
-    stop = xp.where(stop < _LAST, stop, _LAST)
-    log_x = start[..., None] + (stop - start)[..., None] * (_NODES + 1) / 2
-    integrand = xp.exp(-nu[..., None] * log_x - xp.exp(log_x))
-    return power_law - (stop - start) / 2 * (_WEIGHTS * integrand).sum(-1)
-
-
-def _mode_integral(nu: Array, start: Array, stop: Array) -> Array:
-    """∫ x^(-ν-1) (1 - exp(-x)) dx from exp(start) to exp(stop), for 0 < ν < 1.
-
-    The closed form needs the incomplete gamma function, which JAX cannot differentiate twice in its order.
-    """
-    xp = namespace(nu, start, stop)
-    # `where`, not `minimum`: a limit at exactly x = 1 must give its whole derivative to one side.
-    below = _below_one(nu, xp.where(start < 0, start, 0.0), xp.where(stop < 0, stop, 0.0))
-    above = _above_one(nu, xp.where(start < 0, 0.0, start), xp.where(stop < 0, 0.0, stop))
-    return below + above
+#: At or below it, the shortest modes have infinite variance even when they are averaged.
+LEAST_H = -0.5
 
 
 def log_length(length: Array) -> Array:
@@ -74,7 +39,7 @@ class Curve(NamedTuple):
         xp = namespace(self, log_lag)
         nu = as_float(xp, 2 * self.H / self.p)
         log_x = xp.log(as_float(xp, self.c)) + self.p * log_lag
-        integral = _mode_integral(nu, log_x - self.p * self.log_upper, log_x - self.p * self.log_lower)
+        integral = mode_integral(nu, log_x - self.p * self.log_upper, log_x - self.p * self.log_lower)
         return self.A / self.p * xp.exp(nu * log_x) * integral
 
     def __call__(self, lag: Array) -> Array:
@@ -91,5 +56,12 @@ class Curve(NamedTuple):
 
     def moment(self, power: Array) -> Array:
         """∫ λ^(power-1) dλ between the cutoffs. Times A, and with power = 2H, it is the sill."""
-        xp = namespace(self, power)
-        return -xp.exp(power * self.log_upper) * xp.expm1(power * (self.log_lower - self.log_upper)) / power
+        return power_integral(power, self.log_lower, self.log_upper)
+
+    @property
+    def variance(self) -> Array:
+        """The sill with the nugget."""
+        return self.A * self.moment(2 * self.H) + self.nugget
+
+    def scaled(self, factor: Array) -> Self:
+        return self._replace(A=self.A * factor, nugget=self.nugget * factor)

@@ -3,14 +3,16 @@
 import math
 from typing import Any, Protocol
 
-import numpy as np
-from scipy.special import gamma, gammainc, gammaincc
+from bayescale.theory.arrays import FAR, Array, namespace
+from bayescale.theory.integrals import gamma_integral
+
+_LONGEST_KERNEL = 11.0  # of an exponential mode, over its λ: longer ones hold under 1e-14 of its variance
 
 
 class Modes(Protocol):
     """A correlation exp(-c (s/λ)^p), and how to write it as a mixture of kernels exp(-(s/ℓ)²).
 
-    The generator needs the mixture: Gaussian kernels can be drawn exactly over any domain.
+    Gaussian kernels can be drawn exactly over any domain, and blurred exactly by a logging tool.
     """
 
     label: str  #: in sentences, before the word "modes"
@@ -18,10 +20,10 @@ class Modes(Protocol):
     c: float
     gstools: tuple[str, Any]  #: the GSTools class, and the keyword arguments that give it this shape
 
-    def kernel_range(self, lower: float, upper: float) -> tuple[float, float]:
-        """The range of ℓ that carries variance, given the cutoffs."""
+    def kernel_range(self, log_lower: Array, log_upper: Array) -> tuple[Array, Array]:
+        """The range of ln ℓ that carries variance, given the cutoffs."""
 
-    def kernel_density(self, ell: np.ndarray, H: float, lower: float, upper: float) -> np.ndarray:
+    def kernel_density(self, log_ell: Array, H: Array, log_lower: Array, log_upper: Array) -> Array:
         """Variance per unit of ln ℓ inside that range, for A = 1."""
 
 
@@ -31,11 +33,11 @@ class GaussianModes:
     c = math.pi / 4
     gstools = ("TPLGaussian", {"rescale": math.sqrt(math.pi) / 2})
 
-    def kernel_range(self, lower: float, upper: float) -> tuple[float, float]:
-        return lower / math.sqrt(self.c), upper / math.sqrt(self.c)
+    def kernel_range(self, log_lower: Array, log_upper: Array) -> tuple[Array, Array]:
+        return log_lower - math.log(self.c) / 2, log_upper - math.log(self.c) / 2
 
-    def kernel_density(self, ell: np.ndarray, H: float, lower: float, upper: float) -> np.ndarray:
-        return (self.c * ell**2) ** H
+    def kernel_density(self, log_ell: Array, H: Array, log_lower: Array, log_upper: Array) -> Array:
+        return namespace(log_ell, H).exp(H * (math.log(self.c) + 2 * log_ell))
 
 
 class ExponentialModes:
@@ -46,14 +48,13 @@ class ExponentialModes:
     c = 1.0
     gstools = ("TPLExponential", {"rescale": 1.0})
 
-    def kernel_range(self, lower: float, upper: float) -> tuple[float, float]:
-        return 0.0, 11 * upper
+    def kernel_range(self, log_lower: Array, log_upper: Array) -> tuple[Array, Array]:
+        return -FAR, log_upper + math.log(_LONGEST_KERNEL)
 
-    def kernel_density(self, ell: np.ndarray, H: float, lower: float, upper: float) -> np.ndarray:
-        order = 0.5 - H
-        beyond = gammaincc(order, (ell / (2 * lower)) ** 2) if lower > 0 else 0.0
-        share = 1 - beyond - gammainc(order, (ell / (2 * upper)) ** 2)
-        return (ell / 2) ** (2 * H) * gamma(order) / math.sqrt(math.pi) * np.maximum(share, 0)
+    def kernel_density(self, log_ell: Array, H: Array, log_lower: Array, log_upper: Array) -> Array:
+        log_half = log_ell - math.log(2)
+        between = gamma_integral(0.5 - H, 2 * (log_half - log_upper), 2 * (log_half - log_lower))
+        return namespace(log_ell, H).exp(2 * H * log_half) * between / math.sqrt(math.pi)
 
 
 MODES: dict[str, Modes] = {"gaussian": GaussianModes(), "exponential": ExponentialModes()}

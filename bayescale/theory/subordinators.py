@@ -4,11 +4,14 @@ import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtri
 
 from bayescale.errors import InputError, choice
 from bayescale.theory import stable_table
 from bayescale.theory.arrays import Array, as_float, namespace, pad, padded_size
+
+#: The standard normal scores at which `log_quantiles` is given. One value in 500 million lies beyond them.
+SCORES = np.linspace(-6.0, 6.0, 481)
 
 
 class MeanSquare(Protocol):
@@ -27,6 +30,9 @@ class Subordinator(Protocol):
         """ln E[W^z]; infinite where the moment does not exist."""
 
     def sample(self, alpha: Array, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray: ...
+
+    def log_quantiles(self, alpha: float) -> np.ndarray:
+        """ln W at the probabilities of `SCORES`."""
 
     def mean_square(self, dof: np.ndarray) -> MeanSquare: ...
 
@@ -56,6 +62,9 @@ class Gaussian:
 
     def sample(self, alpha: Array, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         return np.ones(size)
+
+    def log_quantiles(self, alpha: float) -> np.ndarray:
+        return np.zeros(len(SCORES))
 
     def mean_square(self, dof: np.ndarray) -> MeanSquare:
         return _GaussianSquare(dof, _chi_constant(dof))
@@ -99,6 +108,9 @@ class Lognormal:
 
     def sample(self, alpha: Array, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         return np.exp(2 * (2 - alpha) * rng.standard_normal(size))
+
+    def log_quantiles(self, alpha: float) -> np.ndarray:
+        return 2 * (2 - alpha) * SCORES
 
     def mean_square(self, dof: np.ndarray) -> MeanSquare:
         if np.median(dof) < 6:  # few values leave a skewed integrand, which needs the trapezoidal rule
@@ -150,6 +162,25 @@ class PositiveStable:
         angle = np.pi * (1 - rng.random(size))
         ratio = np.sin((1 - a) * angle) / rng.standard_exponential(size)
         return np.sin(a * angle) / np.sin(angle) ** (1 / a) * ratio ** ((1 - a) / a)
+
+    def log_quantiles(self, alpha: float) -> np.ndarray:
+        """By Zolotarev's integral, which averages over the angle of `sample`."""
+        if alpha >= 2:
+            return np.zeros(len(SCORES))
+        a = alpha / 2
+        b = (1 - a) / a
+        # The upper tail comes from angles within 1e-10 of π, so the nodes crowd there.
+        edges = np.r_[np.linspace(np.pi, 0.5, 150, endpoint=False), np.geomspace(0.5, 1e-13, 600)]
+        angle = np.pi - (edges[1:] + edges[:-1]) / 2
+        weights = -np.diff(edges) / np.pi
+        of_angle = np.log(np.sin(a * angle)) - np.log(np.sin(angle)) / a + b * np.log(np.sin((1 - a) * angle))
+        # The rest of ln W is b times a Gumbel variable, whose left flank is steep.
+        log_w = np.sort(np.r_[of_angle[0] + b * np.linspace(-3.2, 4, 60), of_angle[30::6]])
+        exponent = np.exp(np.minimum((of_angle - log_w[:, None]) / b, 700))
+        below = np.exp(-exponent) @ weights
+        above = -np.expm1(-exponent) @ weights
+        scores = np.where(below < 0.5, ndtri(below), -ndtri(above))
+        return np.interp(SCORES, scores, log_w)
 
     def mean_square(self, dof: np.ndarray) -> MeanSquare:
         # Each count needs its own table, whose cost grows with it. The density hardly changes between

@@ -3,17 +3,19 @@
 import numpy as np
 
 from bayescale.data.measurement import Measurement
-from bayescale.theory.averaging import window_map
-from bayescale.theory.curve import Curve
+from bayescale.theory.averaging import COARSE, window_map
+from bayescale.theory.tool import SampleCurve
 
 _CHUNK = 4096  # lags at a time, so that the quadrature's arrays stay in the cache
 
 
-def measured_semivariances(curve: Curve, measurement: Measurement, step: float, count: int) -> np.ndarray:
+def measured_semivariances(curve: SampleCurve, measurement: Measurement, step: float, count: int) -> np.ndarray:
     """γ of a log's values, at lags of 0 to count - 1 steps."""
     samples = measurement.coarsen
     lags = np.arange(count * samples) * (step / samples)
-    of_samples = np.concatenate([curve(part) for part in np.array_split(lags, len(lags) // _CHUNK + 1)])
+    # Every part ends on the longest lag, since a tool's quadrature depends on it, and must be the same for all.
+    parts = np.array_split(lags, len(lags) // _CHUNK + 1)
+    of_samples = np.concatenate([curve(np.r_[part, lags[-1]])[:-1] for part in parts])
     centres = np.arange(count) * samples
     total = np.zeros(count)
     for offset in range(1 - samples, samples):
@@ -37,7 +39,9 @@ def measured_lag_map(measurement: Measurement, step: float, lags: np.ndarray) ->
     return nodes, matrix[1:] - matrix[0]
 
 
-def variance_within(curve: Curve, measurement: Measurement, step: float) -> float:
-    """The rock's variance within the support of one value, which the values' own variogram lacks."""
-    positions = np.arange(measurement.coarsen) * (step / measurement.coarsen)
-    return float(curve(positions[:, None] - positions).mean())
+def mixed_lag_map(sample_step: float, widths: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `measured_lag_map`, where the values at each lag are means of its own number of samples."""
+    first = np.c_[0 * widths, widths]
+    apart = (lags / sample_step).round().astype(int)
+    nodes, (between, within) = window_map(first, np.stack([first + apart[:, None], first]), COARSE)
+    return nodes[:, None] * sample_step, between - within

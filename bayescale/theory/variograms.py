@@ -8,8 +8,10 @@ import numpy as np
 
 from bayescale.errors import InputError, choice
 from bayescale.theory.arrays import NUMPY, Array, as_float, namespace
-from bayescale.theory.curve import Curve, log_length
+from bayescale.theory.curve import LEAST_H, Curve, log_length
 from bayescale.theory.modes import MODES
+
+_LEAST_GSTOOLS_H = 2e-5  # in size: GSTools' formula is 0/0 at H = 0, and rounds an H nearer than this to it
 
 
 def _require(name: str, value: Any, low: float, high: float, closed: bool = False) -> None:
@@ -33,9 +35,10 @@ class TPV:
     A
         The coefficient.
     H
-        The Hurst exponent: 0 < H < 1 for Gaussian modes, and 0 < H < 1/2 for exponential ones.
+        The Hurst exponent: from -1/2 to 1 for Gaussian modes, and to 1/2 for exponential ones. The papers have
+        H > 0. Below 0 the field is a fractional noise of exponent H + 1 between the cutoffs.
     lambda_l
-        The lower cutoff, as a length along the first axis. It may be 0.
+        The lower cutoff, as a length along the first axis. It may be 0 if H > 0, or behind a logging tool.
     lambda_u
         The upper cutoff.
     modes
@@ -66,7 +69,7 @@ class TPV:
     def __post_init__(self) -> None:
         shape = MODES[choice("modes", self.modes, MODES)]
         _require("A", self.A, 0, math.inf)
-        _require(f"H, with {self.modes} modes,", self.H, 0, shape.p / 2)
+        _require(f"H, with {self.modes} modes,", self.H, LEAST_H, shape.p / 2)
         _require("lambda_l", self.lambda_l, 0, math.inf, closed=True)
         _require("nugget", self.nugget, 0, math.inf, closed=True)
         if np.isscalar(self.anisotropy) or len(self.anisotropy) > 2:
@@ -125,7 +128,7 @@ class TPV:
         [18.0, 0.0]
         """
         curve = as_curve(self, lags)
-        return curve.A * curve.moment(2 * curve.H) + curve.nugget - curve(lags)
+        return curve.variance - curve(lags)
 
     def to_gstools(self, dim: int = 1) -> Any:
         """The same variogram as a GSTools model in `dim` dimensions, for kriging.
@@ -154,8 +157,8 @@ class TPV:
         name, shape = MODES[self.modes].gstools
         ratios = [float(ratio) for ratio in (*self.anisotropy, 1, 1)][: dim - 1]
         model = getattr(gstools, name)(dim=dim, anis=ratios or 1.0, **shape)
-        model.set_arg_bounds(hurst=[0, 1, "oo"])
-        model.hurst = float(self.H)
+        model.set_arg_bounds(hurst=[LEAST_H, 1, "oo"])
+        model.hurst = float(self.H) if abs(self.H) > _LEAST_GSTOOLS_H else _LEAST_GSTOOLS_H
         model.len_low = float(self.lambda_l)
         model.len_scale = float(self.lambda_u - self.lambda_l)
         model.var = float(self.sill)
@@ -271,9 +274,12 @@ def as_tpv(variogram: Variogram) -> TPV:
     return TPV(A, H, 0.0, math.inf, "gaussian", variogram.nugget, variogram.anisotropy)
 
 
-def as_curve(variogram: Variogram, *others: Any) -> Curve:
-    """The variogram as a `Curve`, in the kind of array that it and `others` call for."""
+def as_curve(variogram: Variogram, *others: Any, blurred: bool = False) -> Curve:
+    """The variogram as a `Curve`, in the kind of array that it and `others` call for. A tool makes it `blurred`."""
     v = as_tpv(variogram)
+    plain = namespace(v.H, v.lambda_l) is NUMPY
+    if plain and not blurred and np.any((np.asarray(v.H) <= 0) & (np.asarray(v.lambda_l) == 0)):
+        raise InputError(f"With H = {v.H} and lambda_l = 0, the variance at a point is infinite; give lambda_l > 0.")
     parts = (v.A, v.H, v.lambda_l, v.lambda_u, v.nugget, *(*v.anisotropy, 1.0, 1.0)[:2])
     xp = namespace(parts, *(other for other in others if not isinstance(other, list)))
     A, H, lower, upper, nugget, *ratios = (as_float(xp, part) for part in parts)

@@ -13,7 +13,7 @@ from bayescale.calibration.coverage import Calibration, ecdf_band, uniformity_p_
 from bayescale.calibration.studies import run_study
 from bayescale.executors import Failure, run_tasks
 from bayescale.generate.line import Line
-from bayescale.likelihood.lags import LagData
+from bayescale.likelihood.weighted_lags import WeightedLags
 
 SMALL = {"variogram": "power", "shape": 1024, "draws": 100, "random_seed": 1, "progressbar": False, "executor": 1}
 
@@ -30,12 +30,12 @@ def test_a_short_study_is_calibrated_where_the_published_intervals_are_not():
 
 @pytest.mark.extra
 def test_it_catches_a_likelihood_that_takes_increments_as_independent(monkeypatch):
-    honest = LagData.summaries
+    honest = WeightedLags.summaries
 
     def independent(self, *arguments):
         return {q: replace(s, covariance=np.diag(2 / self.design.pairs)) for q, s in honest(self, *arguments).items()}
 
-    monkeypatch.setattr(LagData, "summaries", independent)
+    monkeypatch.setattr(WeightedLags, "summaries", independent)
     assert row(bs.calibrate(replications=40, **SMALL), "H").verdict == "too narrow or biased"
 
 

@@ -34,13 +34,16 @@ def test_the_default_fit_finds_the_model_and_its_parameters(fitted):
         "family": "nln",
         "likelihood": "lags",
         "segment": 32,
+        "alpha_length": 16.0,
+        "tool": "none",
+        "resolution": 1,
     }
     assert_converged(fitted)
     assert_recovers(fitted, H=0.3, lambda_l=0.5, lambda_u=50, alpha=1.6, A=1)
     assert len(fitted.ml) == 9 and fitted.ml.estimates[0]["H"] == pytest.approx(0.3, abs=0.08)
     assert not [text for text in fitted.warnings if "predictive" in text or "tau" in text]
     assert any("one W for every 32 values" in text for text in fitted.warnings)
-    assert "Power-law H" in repr(fitted) and "<table" in fitted._repr_html_()
+    assert "H_within" in repr(fitted) and "<table" in fitted._repr_html_()
 
 
 def test_units_and_direction_do_not_matter(log, fitted):
@@ -149,7 +152,8 @@ def test_the_lag_likelihood_on_grids_and_points():
 
 def test_a_noiseless_oversampled_log_is_flagged():
     data = bs.simulate(bs.TPV(1.0, 0.4, 8.0, 200.0), 4096, random_seed=1)
-    assert "--coarsen" in prepare(data, Request("tpv-gaussian", "gaussian"), 1).warnings[0]
+    assert "--coarsen" in prepare(data, Request("tpv-gaussian", "gaussian", tool="none"), 1).warnings[0]
+    assert not prepare(data, Request("tpv-gaussian", "gaussian"), 1).warnings
     assert not prepare(data, Request("tpv-gaussian", "gaussian", measurement=Measurement(8)), 1).warnings
 
 
@@ -172,9 +176,8 @@ def test_a_smoothed_log_is_caught_and_a_wrong_family_fails_its_check(log):
     smoothed = bs.Field(
         np.convolve(bs.simulate(bs.Power(1.0, 0.2), 3000, random_seed=1).values, [0.25, 0.5, 0.25], "valid")
     )
-    assert any(
-        "H moves" in text for text in bs.fit(smoothed, "power", "gaussian", "field", draws=100, **QUIET).warnings
-    )
+    without_tool = bs.fit(smoothed, "power", "gaussian", "field", tool="none", draws=100, **QUIET)
+    assert any("look like a logging tool's" in text for text in without_tool.warnings)
     wrong = " ".join(bs.fit(log, "power", "gaussian", draws=100, **QUIET).warnings)
     assert "tail weight" in wrong and "(tau)" in wrong
 

@@ -8,6 +8,7 @@ from bayescale.theory.variograms import as_curve
 
 POINTS = np.random.default_rng(0).random((60, 2)) * 20
 VARIOGRAMS = [bs.TPV(1.0, 0.3, 1.0, 8.0, nugget=0.05), bs.TPV(1.0, 0.25, 0.0, 1e4, "exponential"), bs.Power(1.0, 0.9)]
+VARIOGRAMS += [bs.TPV(1.0, -0.3, 0.3, 50.0), bs.TPV(1.0, 0.0, 0.1, 20.0, "exponential")]
 
 
 def whitened(values, positions, variogram):

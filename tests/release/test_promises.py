@@ -73,6 +73,7 @@ def test_a_command_keeps_its_keys_attributes_and_files(name, tmp_path):
 @pytest.mark.parametrize("path", sorted(RELEASE.glob("*.nc")), ids=lambda path: path.stem)
 def test_a_released_fit_opens_whole(path, tmp_path):
     released = json.loads(path.with_suffix(".json").read_text())
+    del released["plotted"]  # the release drew a rescaled sample variogram, which was a fault
     bs.load(path).save(tmp_path / "again.nc")
     assert_kept(released, surface.contents(bs.load(tmp_path / "again.nc")))
     plt.close("all")

@@ -3,7 +3,7 @@ import pytest
 
 import bayescale as bs
 from bayescale.data.measurement import Measurement
-from bayescale.theory.support import measured_lag_map, measured_semivariances, variance_within
+from bayescale.theory.support import measured_lag_map, measured_semivariances, mixed_lag_map
 from bayescale.theory.variograms import as_curve
 
 
@@ -17,7 +17,8 @@ def test_the_variogram_of_means_is_the_double_sum_over_their_samples(samples):
     between = variogram(depths[:samples, None] - depths).reshape(samples, 40, samples).mean((0, 2))
     expected = between - between[0]
 
-    assert variance_within(curve, measurement, step) == pytest.approx(between[0])
     np.testing.assert_allclose(measured_semivariances(curve, measurement, step, 40), expected, atol=1e-12)
     nodes, matrix = measured_lag_map(measurement, step, step * np.array([1, 7, 39]))
     np.testing.assert_allclose(matrix @ curve.along(nodes), expected[[1, 7, 39]], rtol=1e-7)
+    nodes, matrix = mixed_lag_map(0.5, np.array([1, samples]), np.array([1.0, 7 * step]))
+    np.testing.assert_allclose(matrix @ curve.along(nodes), [variogram(1.0), expected[7]], rtol=1e-4)

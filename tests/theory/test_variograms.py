@@ -37,6 +37,28 @@ def test_tpv_matches_mpmath(modes, share, lower):
         np.testing.assert_allclose(bs.TPV(1.0, H, lower, 1.0, modes)(kind(lags)), expected, rtol=1e-9)
 
 
+@pytest.mark.parametrize("modes", SHAPES)
+@pytest.mark.parametrize("H", [-0.49, -0.2, -1e-7, 0.0, 1e-5])
+def test_h_may_be_negative_and_is_smooth_through_zero(modes, H):
+    p, c = SHAPES[modes]
+    lags = [0.01, 0.5, 3.0, 200.0]
+
+    def over_modes(of_length):
+        return float(mpmath.quad(lambda length: length ** (2 * H - 1) * of_length(length), [0.1, 1, 5, 40]))
+
+    tpv = bs.TPV(1.0, H, 0.1, 40.0, modes)
+    expected = [over_modes(lambda length, s=s: 1 - mpmath.exp(-c * (s / length) ** p)) for s in lags]
+    np.testing.assert_allclose(tpv(lags), expected, rtol=1e-8)
+    assert tpv.sill == pytest.approx(over_modes(lambda length: 1), rel=1e-10)
+    np.testing.assert_allclose(tpv.to_gstools().variogram(np.array(lags)), expected, rtol=3e-4)
+
+
+def test_a_noise_needs_a_lower_cutoff_and_no_upper_one():
+    assert bs.TPV(1.0, -0.25, 4.0, np.inf).sill == pytest.approx(1.0)
+    with pytest.raises(bs.InputError, match="lambda_l > 0"):
+        bs.TPV(1.0, -0.25, 0.0, 9.0)(1.0)
+
+
 @pytest.mark.parametrize(
     ("modes", "peer", "rescale"),
     [("gaussian", gstools.TPLGaussian, np.pi**0.5 / 2), ("exponential", gstools.TPLExponential, 1)],
@@ -73,7 +95,9 @@ def test_sill_and_integral_scale_follow_from_the_covariance(modes):
     assert area / tpv.sill == pytest.approx(tpv.integral_scale)
 
 
-@pytest.mark.parametrize("point", [(1, 0.3, 0.5, 20, 0.1), (1, 0.001, 0.0, 20, 0), (1, 0.999, 1.0, 2, 0)])
+@pytest.mark.parametrize(
+    "point", [(1, 0.3, 0.5, 20, 0.1), (1, 0.001, 0.0, 20, 0), (1, 0.999, 1.0, 2, 0), (1, 0.0, 0.5, 20, 0)]
+)
 def test_two_derivatives_exist_in_every_parameter(point):
     def total(p):
         return bs.TPV(*p[:4], nugget=p[4])(jnp.array([0.0, 1e-6, 1.0, 1e4])).sum()
@@ -93,7 +117,8 @@ def test_power_law(H, lag):
 
 
 @pytest.mark.parametrize(
-    "arguments", [(1, 0.6, 1, 9, "exponential"), (1, 0.3, 9, 1), (-1, 0.3, 1, 9), (1, 0.3, 1, 9, "cubic")]
+    "arguments",
+    [(1, 0.6, 1, 9, "exponential"), (1, 0.3, 9, 1), (1, -0.5, 1, 9), (-1, 0.3, 1, 9), (1, 0.3, 1, 9, "cubic")],
 )
 def test_impossible_parameters_are_refused(arguments):
     with pytest.raises(bs.InputError):

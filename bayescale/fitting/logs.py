@@ -1,0 +1,68 @@
+"""What is settled about a log before any variogram is fitted: its tool, its resolution and how its W varies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescale.data.layout import Layout
+from bayescale.data.reshape import coarser, reversed_layout, whole_blocks
+from bayescale.data.segments import checked_segment
+from bayescale.fitting.parameters import TOOL_PARAMETERS, Parts, Scales
+from bayescale.fitting.request import Request
+from bayescale.fitting.w_models import WModel, choose_w_model
+from bayescale.likelihood.tool_search import Verdict, resolution, tool_verdict
+from bayescale.sampling.priors import Prior
+from bayescale.theory.memory import sample_step
+
+_LEAST_LAGS = 8  # of the means, within the range that was asked for
+_LEAST_SEGMENT = 4  # means
+
+
+@dataclass(frozen=True)
+class Log:
+    samples: Layout  #: the values as they were given, cut to whole means, in the direction of the fit
+    means: Layout  #: of `resolution` samples each, with any shifts of the segments
+    resolution: int
+    parts: Parts
+    w: WModel | None  #: None where no family has a W, and the likelihood needs no whitening
+
+
+def with_log_scales(scales: Scales, layout: Layout) -> Scales:
+    return scales._replace(step=sample_step(layout), resolution=layout.steps[0], extent=float(layout.extents[0]))
+
+
+def _verdict(layout: Layout, request: Request) -> Verdict:
+    if request.tool == "none":
+        return Verdict.NONE
+    if request.tool != "auto" or any(name in request.priors for name in TOOL_PARAMETERS):
+        return Verdict.CLEAR
+    return tool_verdict(layout, nugget=request.asks_for_nugget)
+
+
+def _resolution(layout: Layout, request: Request) -> int:
+    """Few enough samples to leave a range of lags, and if possible a number that divides a given segment."""
+    most = request.lags[1] / layout.steps[0] / _LEAST_LAGS if request.lags else np.inf
+    segment = checked_segment(request.segment)
+    if segment is None:
+        return resolution(layout, most)
+    found = resolution(layout, min(most, segment / _LEAST_SEGMENT))
+    return next((factor for factor in range(found, found // 2, -1) if segment % factor == 0), found)
+
+
+def examined(layout: Layout, request: Request, lags: bool) -> Log:
+    verdict = _verdict(layout, request)
+    parts = Parts(tool=verdict is not Verdict.NONE, doubtful_tool=verdict is Verdict.POSSIBLE)
+    factor = _resolution(layout, request) if parts.tool else 1
+    samples = whole_blocks(layout, factor)
+    means = coarser(samples, factor)
+    if not lags and request.families(layout) == ["gaussian"]:
+        return Log(samples, means, factor, parts, None)
+
+    def priors_of(family: str) -> dict[str, Prior]:
+        scales = with_log_scales(Scales(means.steps[0], float(means.extents[0]), 1.0), means)
+        return request.specs(means, family, scales, True, parts._replace(memory=True))[0].priors
+
+    w = choose_w_model(means, request, factor, priors_of)
+    samples = reversed_layout(samples) if w.white.reverse else samples
+    means = w.white.layout
+    return Log(samples if factor > 1 else means, means, factor, parts._replace(memory=w.has_memory), w)

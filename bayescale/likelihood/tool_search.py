@@ -1,0 +1,175 @@
+"""Whether a log has been through a tool, and how many samples that tool cannot tell apart."""
+
+from collections.abc import Callable, Sequence
+from enum import Enum, auto
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, ndimage, optimize, stats
+
+from bayescale.data.layout import Layout
+from bayescale.likelihood.stencil import Stencil
+from bayescale.scaling.design import lattice_design, spaced_shifts
+from bayescale.theory.arrays import FAR
+from bayescale.theory.curve import LEAST_H, Curve
+from bayescale.theory.kriging import contrast_covariance
+from bayescale.theory.memory import sample_step
+from bayescale.theory.modes import MODES, Modes
+from bayescale.theory.tool import Recorded, SampleCurve
+
+_FEATURES = 14  # ten single values, which show the finest scales, and four windows, which hold H and λu in place
+_LEAST_FEATURES = 6  # with fewer, three parameters fit anything
+_REACH = 1 / 32  # of the log, for the longest window
+_ROWS_PER_FEATURE = 6
+_MOST_ROWS = 30_000  # more would find a misfit too small to matter
+_NOISE_FLOOR = 1e-4  # of the mean square increment, added to data and models alike, so that rounding is no tool
+_ROUGHNESS_WINDOW = 33  # values over which W is judged
+_LEVEL = 1e-4  # of the test of the plain model: a log without a tool should seldom be given one
+# In χ², of a tool over a lower cutoff. A plain log gains the first at most 2% of the time, and the second 0.1%.
+_SOME_GAIN = 4.0
+_CLEAR_GAIN = 10.0
+_PLAIN_PARAMETERS = 3
+_MOST_LEVERAGE = 2.0  # rows that follow a great jump would otherwise rule the test
+#: A response of 2.5 steps, about the shortest that logs are sampled for, passes for a lower cutoff of so many steps.
+_TOOL_LIKE_CUTOFF = 1.3
+#: Samples to a mean. Noise that no filter has smoothed leaves no bend to find, and needs averaging all the same.
+_LEAST_RESOLUTION = 4
+_LEAST_MEANS = 100  # in the longest record, for a range of lags
+
+
+class _Found(NamedTuple):
+    chi_square: float
+    length: float  #: of the lower cutoff or the tool, in steps
+
+
+def _leverages(contrasts: np.ndarray) -> np.ndarray:
+    """Of each row's predictors, over their mean."""
+    leverages = (np.linalg.qr(np.diff(contrasts))[0] ** 2).sum(1) + 1e-300
+    return np.asarray(leverages / leverages.mean())
+
+
+class _Prediction:
+    """How much worse a variogram predicts each value from those before it than the best regression does."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.stencil = Stencil(layout, _FEATURES, np.ones(3), _REACH)
+        held = np.cumprod(self.stencil.available, 1, dtype=bool)
+        enough = held.sum(0) >= np.maximum(_ROWS_PER_FEATURE * np.arange(1, _FEATURES + 1), len(held) / 4)
+        self.features = int(enough.sum())
+        if self.features < _LEAST_FEATURES:
+            return
+        rows = np.flatnonzero(held[:, self.features - 1])[:_MOST_ROWS]
+        contrasts = self.stencil.contrasts(self.stencil.running_sum(layout.observed), rows)[:, : self.features]
+        widths = (self.stencil.far - self.stencil.near + 1)[: self.features]
+        self._noise = _NOISE_FLOOR * (1 + np.diag(1 / widths))
+        squares = contrasts[:, 0] ** 2
+        if not squares.any():
+            self.features = 0
+            return
+        for _ in range(3):
+            local = ndimage.uniform_filter1d(squares, _ROUGHNESS_WINDOW)
+            weighted = contrasts / np.sqrt(local + 0.01 * np.quantile(squares[squares > 0], 0.25))[:, None]
+            weighted *= np.sqrt(np.minimum(_MOST_LEVERAGE / _leverages(weighted), 1))[:, None]
+            gram = weighted.T @ weighted + self._noise * (weighted[:, 0] ** 2).sum()
+            self._best = self._kriging_weights(gram)
+            squares = (contrasts @ self._best) ** 2 + _NOISE_FLOOR * contrasts[:, 0] ** 2
+        # Where W outruns the weights, the errors grow with the predictors, and χ² is inflated by this much.
+        errors = (weighted @ self._best) ** 2
+        inflation = max(np.average(errors, weights=_leverages(weighted)) / errors.mean(), 1)
+        self._root = linalg.cholesky(gram * len(rows) / (self._best @ gram @ self._best * inflation))
+
+    @staticmethod
+    def _kriging_weights(covariance: np.ndarray) -> np.ndarray:
+        weights = np.linalg.solve(covariance, np.ones(len(covariance)))
+        return weights / weights.sum()
+
+    def _residuals(self, curve: SampleCurve) -> np.ndarray:
+        covariance = contrast_covariance(self.stencil.semivariances(curve))[: self.features, : self.features]
+        return self._root @ (self._kriging_weights(covariance / covariance[0, 0] + self._noise) - self._best)
+
+    def best(self, model: Callable[..., SampleCurve], start: Sequence[float], bounds: Sequence[tuple]) -> _Found:
+        found = optimize.least_squares(
+            lambda values: self._residuals(model(*values)), start, bounds=np.transpose(bounds), ftol=1e-4, max_nfev=40
+        )
+        _, log_length, *_ = found.x
+        return _Found(float(2 * found.cost), float(np.exp(log_length)))
+
+
+def _plain(shape: Modes, step: float, H: float, lower: float, upper: float, noise: float = -FAR) -> Curve:
+    """The lengths are logarithms, in steps; and the noise is that of its share."""
+    curve = Curve(1.0, H, lower + np.log(step), lower + upper + np.log(step), shape.p, shape.c, 0.0, np.ones(3))
+    return curve._replace(nugget=np.exp(noise) * curve(step))
+
+
+def _blurred(shape: Modes, step: float, H: float, length: float, upper: float, noise: float = -FAR) -> Recorded:
+    rock = _plain(shape, step, H, length, upper)._replace(log_lower=-FAR)
+    curve = Recorded(rock, length + np.log(step))
+    return curve._replace(rock=rock._replace(nugget=np.exp(noise) * curve(step)))
+
+
+class Verdict(Enum):
+    NONE = auto()
+    POSSIBLE = auto()  #: a lower cutoff in the rock would explain the smoothing as well
+    CLEAR = auto()
+
+
+def tool_verdict(layout: Layout, nugget: bool) -> Verdict:
+    """From the finest scales: whether a plain variogram fits them, and whether a tool fits them better.
+
+    A Gaussian response with no noise is almost exactly a lower cutoff. Where either fits, smoothing that is as long
+    as a tool's may be either, and shorter smoothing is left to the rock.
+    """
+    prediction = _Prediction(layout)
+    if prediction.features < _LEAST_FEATURES:
+        return Verdict.NONE
+
+    def best(model: Callable[..., SampleCurve], log_lengths: Sequence[float], least: float) -> _Found:
+        found = []
+        for shape in MODES.values():
+            bounds = [(LEAST_H + 0.01, shape.p / 2 - 0.01), (least, 6), (0.1, 16), *[(-15, 5)] * nugget]
+            for log_length in log_lengths:
+                start = [0.1, log_length, 5, *[-3] * nugget]
+                found.append(prediction.best(partial(model, shape, sample_step(layout)), start, bounds))
+        return min(found)
+
+    plain = best(_plain, (-2, 0.3), -8)
+    if stats.chi2.sf(plain.chi_square, prediction.features - 1 - _PLAIN_PARAMETERS - nugget) < _LEVEL:
+        return Verdict.CLEAR
+    gain = plain.chi_square - best(_blurred, (1,), 0).chi_square
+    if gain > _CLEAR_GAIN:
+        return Verdict.CLEAR
+    needed = -_SOME_GAIN if plain.length > _TOOL_LIKE_CUTOFF else _SOME_GAIN
+    return Verdict.POSSIBLE if gain > needed else Verdict.NONE
+
+
+def _bend(layout: Layout, longest: int) -> int:
+    """The lag, in steps, at which the slope of ln S¹ has fallen halfway from its peak to its level beyond."""
+    design = lattice_design(layout, [spaced_shifts(1, longest, 6 * int(np.log(longest) + 1))])
+    shifts = design.lags / layout.steps[0]
+    if len(shifts) < 6:
+        return 1
+    log_s1 = np.log(np.maximum(design.moments(design.data, [1])[0, 0], 1e-300))
+    slopes = np.diff(log_s1) / np.diff(np.log(shifts))
+    peak = int(slopes[:3].argmax())
+    level = np.median(slopes[len(slopes) // 2 :])
+    if slopes[peak] < max(0.4, level + 0.2):  # too little rise for the bend to stand out from chance
+        return 1
+    return round(shifts[peak + np.argmax(slopes[peak:] < (slopes[peak] + level) / 2)] + 0.5)
+
+
+def _share_kept(layout: Layout, factor: int) -> float:
+    """Of the samples, in means that lack none."""
+    blocks = (r.values[: len(r.values) // factor * factor].reshape(-1, factor) for r in layout.records)
+    return sum(np.isfinite(block).all(1).sum() for block in blocks) * factor / len(layout.observed)
+
+
+def resolution(layout: Layout, most: float = np.inf) -> int:
+    """How many values to average, so that what is left is mostly the rock's, and little of the processing."""
+    longest = max(len(record.values) for record in layout.records)
+    wanted = max(_bend(layout, max(longest // 16, 8)), -(-_LEAST_RESOLUTION // layout.measurement.coarsen))
+    allowed = max(len(layout.observed) // _LEAST_MEANS, 1), max(longest // 32, 1)
+    factor = max(int(min(wanted, most, *allowed)), 1)
+    while factor > 1 and _share_kept(layout, factor) < 0.5:
+        factor -= 1
+    return factor

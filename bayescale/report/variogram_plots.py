@@ -1,0 +1,175 @@
+"""A fit's variogram beside the data's, against the lag and octave by octave."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayescale.data.field import varying_layout
+from bayescale.data.layout import Layout
+from bayescale.errors import InputError
+from bayescale.fitting.parameters import PARAMETERS
+from bayescale.fitting.results import Fit
+from bayescale.report.style import BAND, GUIDE, finish, line, literal, points, with_unit
+from bayescale.sampling.theta import Theta
+from bayescale.theory.subordinators import FAMILIES
+from bayescale.theory.support import measured_lag_map, mixed_lag_map
+from bayescale.theory.tool import Recorded, SampleCurve, rock_of
+from bayescale.theory.variograms import TPV, Power, as_curve
+
+_DRAWS = 300
+_LEVEL_LAGS = 3  # the shortest, which are the best known
+_LEAST_WINDOWS = 8  # pairs of them that fit in the log, at the longest scale
+
+
+def ml_estimates(fit: Fit) -> dict[str, float]:
+    own = (fit.ml.variogram == fit.settings["variogram"]) & (fit.ml.family == fit.settings["family"])
+    return dict(fit.ml[own].estimates.iloc[0])
+
+
+def structure_of(fit: Fit) -> Any:
+    if "structure_functions" not in fit._groups:
+        raise InputError("These data have too few pairs for a sample variogram; plot the posterior instead.")
+    return fit._groups["structure_functions"]
+
+
+def mark_lengths(ax: Axes, lengths: dict[str, float], lags: np.ndarray) -> None:
+    for name, dash in (("lambda_l", ":"), ("tool_length", "--"), ("lambda_u", "-.")):
+        if lags.min() / 4 < lengths.get(name, 0) < lags.max() * 4:
+            ax.axvline(lengths[name], linestyle=dash, label=PARAMETERS[name].symbol, **GUIDE)
+
+
+def _shown_lengths(fit: Fit) -> dict[str, float]:
+    """Behind a tool, the lower cutoff has only a limit."""
+    medians = fit.summary()["median"].to_dict()
+    return medians | ({"lambda_l": 0.0} if fit._spec.has_tool else {})
+
+
+def _ml_curve(fit: Fit) -> SampleCurve:
+    values = fit.summary()["median"].to_dict() | ml_estimates(fit)
+    spec = fit._spec
+    nugget = values.get("nugget", 0)
+    if spec.variogram == "power":
+        rock = as_curve(Power(values["B"], values["H"], nugget))
+    else:
+        tpv = TPV(values["A"], values["H"], values["lambda_l"], values["lambda_u"], spec.modes, nugget)
+        rock = as_curve(tpv, blurred=spec.has_tool)
+    tool = {name: values[name] for name in ("tool_length", "noise_filter") if name in values}
+    return spec.parameterization.sampled(rock, fit._draws.median().replace(**tool))
+
+
+def _semivariances(layout: Layout, lags: np.ndarray) -> Callable[[SampleCurve], np.ndarray]:
+    """From a variogram to that of the fitted values, which may be means."""
+    if layout.measurement.is_point_support:
+        return lambda curve: curve(lags)
+    nodes, weights = measured_lag_map(layout.measurement, layout.steps[0], lags)
+    return lambda curve: weights @ curve.along(nodes)
+
+
+def _sample(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Lags along the first axis, the directions that they stand for, and half the mean square increments."""
+    structure = structure_of(fit)
+    direction = structure.direction.to_numpy()
+    ratios = fit._spec.rock(fit._draws.median()).ratios
+    lags = structure.lag.to_numpy() / ratios[np.maximum(direction, 0)]
+    return lags, direction, structure.observed.sel(order=2).to_numpy() / 2
+
+
+def _mean_w(fit: Fit) -> Callable[[Theta], float]:
+    """The mean of W over these very data, which may be far from its expectation, for each draw."""
+    state = fit._groups["constant_data"]
+    if fit._spec.family == "gaussian":
+        return lambda theta: 1.0
+    if "x" in state:
+        mean_square = np.average(np.exp(state.x), weights=state.dof)
+        return lambda theta: float(mean_square / theta.kappa)
+    lags, _, sample = _sample(fit)
+    shortest = np.argsort(lags)[:_LEVEL_LAGS]
+    expected = _semivariances(fit._layout, lags[shortest])
+    return lambda theta: float(np.mean(sample[shortest] / expected(fit._spec.curve(theta))))
+
+
+def _band(fit: Fit, quantity: Callable[[SampleCurve], np.ndarray]) -> np.ndarray:
+    """The 5%, 50% and 95% points of a quantity of the variogram, times the mean W."""
+    mean_w = _mean_w(fit)
+    draws = [quantity(fit._spec.curve(theta)) * mean_w(theta) for theta in fit._draws.thinned(_DRAWS)]
+    return np.asarray(np.quantile(draws, [0.05, 0.5, 0.95], 0))
+
+
+def variogram(fit: Fit, ax: Axes) -> Axes:
+    """The sample variogram as it is, and the model at the data's own mean W. Other axes are scaled onto the first."""
+    spec = fit._spec
+    layout = fit._layout
+    lags, direction, sample = _sample(fit)
+    grid = np.geomspace(lags.min() / 1.2, lags.max() * 1.2, 80)
+    if not layout.measurement.is_point_support:
+        grid = np.unique(np.maximum((grid / layout.steps[0]).round(), 1)) * layout.steps[0]
+    semivariances = _semivariances(layout, grid)
+    low, centre, high = _band(fit, semivariances)
+    by_ml = semivariances(_ml_curve(fit))
+    if spec.family != "gaussian":  # its own mean W is not kept, so it takes the posterior's level
+        by_ml = by_ml * np.median((centre / by_ml)[: len(grid) // 4 + 1])
+    ax.fill_between(grid, low, high, label="90% posterior band", **BAND)
+    ax.plot(grid, centre, label="posterior median", **line(0))
+    ax.plot(grid, by_ml, label="maximum likelihood", **line(1))
+    for k, axis in enumerate(np.unique(direction)):
+        label = "sample" if fit.data.dim == 1 or axis < 0 else f"sample along {literal(fit.data.axes[axis])}"
+        ax.plot(lags[direction == axis], sample[direction == axis], label=label, **points(k + 3))
+    mark_lengths(ax, _shown_lengths(fit), lags)
+    name = "lag" if len(set(direction)) == 1 else f"equivalent lag along {fit.data.axes[0]}"
+    title = f"Variogram: {spec.variogram}, {FAMILIES[spec.family].label}"
+    title += "" if spec.family == "gaussian" else "\n(the curves are γ times the data's mean W)"
+    label = with_unit("semivariance", fit._units("sill"))
+    return finish(ax, with_unit(name, fit.data.length_unit), label, title, "xy")
+
+
+def haar_variances(layout: Layout, widths: np.ndarray) -> np.ndarray:
+    """A quarter of the mean square difference of neighbouring means of these widths. Octaves sum to the variance."""
+    variances = []
+    for width in widths:
+        differences = []
+        for record in layout.records:
+            seen = np.isfinite(record.values)
+            sums = np.r_[0, np.cumsum(np.where(seen, record.values - np.nanmean(record.values), 0))]
+            counts = np.r_[0, np.cumsum(seen)]
+            held = counts[width:] - counts[:-width]
+            means = (sums[width:] - sums[:-width]) / np.where(
+                held >= 0.75 * width, held, np.nan
+            )  # small holes are fine
+            differences.append(means[width:] - means[:-width])
+        found = np.concatenate(differences)
+        found = found[np.isfinite(found)]
+        variances.append(np.mean(found**2) / 4 if len(found) else np.nan)
+    return np.array(variances)
+
+
+def octaves(fit: Fit, ax: Axes) -> Axes:
+    """Between the cutoffs, the rock's variance per octave goes as scale^2H."""
+    layout = varying_layout(fit.data)
+    if not layout.is_log:
+        raise InputError("The variance per octave needs a log; plot the variogram instead.")
+    step = layout.steps[0]
+    longest = max(layout.extents[0] / step / _LEAST_WINDOWS, 2)
+    widths = np.unique((2 ** np.arange(0, np.log2(longest) + 0.01, 0.5)).round().astype(int))
+    scales = widths * step
+    nodes, weights = mixed_lag_map(step, widths, scales)
+
+    def per_octave(curve: SampleCurve) -> np.ndarray:
+        return np.asarray(weights @ curve.along(nodes) / 2)
+
+    def of_rock(curve: SampleCurve) -> np.ndarray:
+        """Averaged over each step, which the data's means are too."""
+        return per_octave(Recorded(rock_of(curve)._replace(nugget=0.0), np.log(step)))
+
+    curves = [("the fitted rock", per_octave, 0)]
+    if fit._spec.has_tool:
+        curves = [("the fitted rock", of_rock, 1), ("as the tool records it", per_octave, 0)]
+    for label, quantity, k in curves:
+        low, centre, high = _band(fit, quantity)
+        ax.fill_between(scales, low, high, **BAND | {"color": line(k)["color"]})
+        ax.plot(scales, centre, label=label, **line(k))
+    ax.plot(scales, haar_variances(layout, widths), label="data", **points(3))
+    mark_lengths(ax, _shown_lengths(fit), scales)
+    label = with_unit("variance per octave", fit._units("sill"))
+    return finish(ax, with_unit("scale", fit.data.length_unit), label, "Variance by scale, with 90% bands", "xy")

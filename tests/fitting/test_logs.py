@@ -1,0 +1,166 @@
+"""Fits of logs that a tool has recorded."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import linalg, ndimage
+from test_fit import QUIET, assert_converged, assert_recovers, pymc_minus_ours
+
+import bayescale as bs
+from bayescale.fitting.prepare import prepare
+from bayescale.fitting.request import Request
+from bayescale.report.variogram_plots import haar_variances
+
+ROCK = bs.TPV(1.0, -0.1, 0.02, 60.0, nugget=0.02)
+LAW = {"family": "nln", "alpha": 1.4, "lambda_w": 60.0}
+
+
+@pytest.fixture(scope="session")
+def recorded():
+    return bs.simulate(ROCK, 6000, spacing=0.15, tool=0.6, **LAW, random_seed=0)
+
+
+@pytest.fixture(scope="session")
+def behind_tool(recorded, shared):
+    return shared("behind-tool", lambda: bs.fit(recorded, **QUIET))
+
+
+def labelled(ax, label):
+    return next(line for line in ax.lines if line.get_label() == label)
+
+
+@pytest.mark.stack
+def test_the_default_fit_finds_the_rock_the_tool_and_the_memory(behind_tool):
+    facts = behind_tool.to_dict()
+    assert {"family": "nln", "tool": "fitted", "alpha_length": 4.8}.items() <= facts["model"].items()
+    assert_converged(behind_tool)
+    assert_recovers(behind_tool, H=-0.1, lambda_u=60, tool_length=0.6, alpha=1.4, lambda_w=60)
+    assert max(facts["w_models"], key=lambda row: row["probability"])["W"] == "memory"
+    assert facts["probability_H_positive"] == (behind_tool.idata.posterior["H"] > 0).mean() < 0.5
+    assert "fractional noise" in repr(behind_tool) and "Power-law H" not in repr(behind_tool)
+    assert any(text.startswith("lambda_l cannot be told from the tool") for text in behind_tool.warnings)
+    assert not [text for text in behind_tool.warnings if "predictive" in text or "cross-over" in text]
+
+
+@pytest.mark.stack
+def test_it_is_saved_whole_with_its_pymc_model(behind_tool, tmp_path):
+    behind_tool.save(tmp_path / "fit.nc")
+    again = bs.load(tmp_path / "fit.nc")
+    assert again.to_dict() == behind_tool.to_dict()
+    np.testing.assert_array_equal(again.idata["subordinator"]["W"], behind_tool.idata["subordinator"]["W"])
+    assert np.abs(pymc_minus_ours(again)).max() < 1e-3
+
+
+def test_the_papers_slopes_are_those_of_the_log(recorded, behind_tool):
+    for name, lags in (("H_within", np.arange(1, 10)), ("H_between", np.geomspace(13, 1500, 9).astype(int))):
+        s1 = [np.abs(recorded.values[lag:] - recorded.values[:-lag]).mean() for lag in lags]
+        assert behind_tool.summary()["median"][name] == pytest.approx(
+            np.polyfit(np.log(lags), np.log(s1), 1)[0], abs=0.04
+        )
+
+
+def test_the_figures_show_the_data_as_they_are_and_the_model_beside_them(recorded, behind_tool):
+    ax = bs.plot(behind_tool)
+    lags, sample = labelled(ax, "sample").get_data()
+    shifts = (lags / 0.15).round().astype(int)
+    np.testing.assert_allclose(sample, [np.mean((recorded.values[s:] - recorded.values[:-s]) ** 2) / 2 for s in shifts])
+    np.testing.assert_allclose(np.interp(lags, *labelled(ax, "posterior median").get_data()), sample, rtol=0.25)
+
+    ax = bs.plot(behind_tool, "octaves")
+    data, tool, rock = (
+        labelled(ax, name).get_ydata() for name in ("data", "as the tool records it", "the fitted rock")
+    )
+    np.testing.assert_allclose(tool[:8], data[:8], rtol=0.25)
+    assert rock[0] > 2 * tool[0] and rock[-1] == pytest.approx(tool[-1], rel=0.02)
+
+
+def test_the_octaves_of_a_noise_halve_and_sum_to_its_variance(behind_tool):
+    layout = behind_tool._layout.holding([np.random.default_rng(0).normal(0, 3, len(behind_tool._layout.observed))])
+    np.testing.assert_allclose(haar_variances(layout, np.array([1, 2, 4])), [4.5, 2.25, 1.125], rtol=0.1)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_w_is_placed_at_the_right_depths(direction):
+    from bayescale.fitting.w_profile import w_profile
+
+    depths = 500 + 0.5 * np.arange(1500)
+    w = np.exp(2 * np.sin(depths / 40))
+    steps = np.random.default_rng(0).standard_normal(1500) * np.sqrt(w)
+    values = ndimage.uniform_filter1d(np.cumsum(steps), 3)
+    study = prepare(bs.Field(values[::direction], coords=depths), Request("power", "nln"), 1)
+    profile = w_profile(study, study.best.theta)
+    truth = np.interp(profile.position, depths, w[::direction])
+    assert study.parts.tool and study.parts.memory and np.corrcoef(np.log(profile.W[1]), np.log(truth))[0, 1] > 0.93
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"tool": 0.6}, {"lags": (0.3, 40)}, {"segment": 48}, {"family": "stable"}, {"variogram": "tpv-exponential"}],
+    ids=str,
+)
+def test_the_tool_works_with_gaps_records_and_each_option(recorded, options):
+    values = recorded.values.reshape(3, 2000).copy()
+    values[0, 300:420] = values[1, ::97] = values[2, 1500:] = np.nan
+    request = replace(Request("tpv-gaussian", "nln"), **options)
+    study = prepare(bs.Field(values, 0.15, groups=list("abc")), request, 1)
+    found = study.best.at_mode
+    assert found["H"] == pytest.approx(-0.1, abs=0.15) and found["tool_length"] == pytest.approx(0.6, rel=0.3)
+    assert study.parts.memory == ("segment" not in options) and study.segment == options.get("segment", 32)
+
+
+@pytest.mark.extra
+def test_the_field_likelihood_has_the_tool_and_the_memory_too(recorded):
+    result = bs.fit(recorded, "tpv-gaussian", "nln", "field", draws=150, chains=2, **QUIET)
+    assert_recovers(result, H=-0.1, tool_length=0.6, alpha=1.4, lambda_w=60)
+    assert np.abs(pymc_minus_ours(result)).max() < 1e-3
+    assert len(bs.plot(result, "subordinator").lines) == 2
+
+
+@pytest.mark.extra
+def test_records_with_a_memory_are_left_out_one_at_a_time():
+    logs = bs.simulate(bs.Power(1.0, 0.3), 640, family="nln", alpha=1.3, lambda_w=150.0, realizations=8, random_seed=1)
+    result = bs.compare(logs, "power", draws=100, **QUIET)
+    table = result.table.set_index("family")
+    assert "lambda_w" in table.estimates["nln"] and table.loo.idxmax() == table.probability.idxmax() == "nln"
+    assert table.loo["nln"] == pytest.approx(-table.nll["nln"] / 2, abs=10)
+
+
+def test_a_fractional_noise_has_a_negative_h():
+    lags = np.arange(2000.0)
+    covariance = (np.abs(lags - 1) ** 1.4 - 2 * lags**1.4 + (lags + 1) ** 1.4) / 2
+    noise = np.linalg.cholesky(linalg.toeplitz(covariance)) @ np.random.default_rng(0).standard_normal(2000)
+    middle, _, high = prepare(bs.Field(noise), Request(family="gaussian"), 1).best.h_interval()
+    assert middle == pytest.approx(0.7 - 1, abs=0.1) and high < 0
+
+
+@pytest.mark.parametrize("where", [{"shape": (48, 48)}, {"coords": np.random.default_rng(0).random((400, 2)) * 20}])
+def test_grids_and_points_may_have_a_negative_h(where):
+    data = bs.simulate(bs.TPV(1.0, -0.3, 0.3, 20.0), **where, random_seed=1)
+    request = Request("tpv-gaussian", "gaussian", priors={"lambda_l": 0.3}, nugget=False, anisotropy=False)
+    assert prepare(data, request, 1).best.at_mode["H"] == pytest.approx(-0.3, abs=0.15)
+
+
+def test_the_papers_table_keeps_h_above_zero(recorded):
+    best = prepare(recorded, Request("tpv-gaussian", "gaussian", errors="independent"), 1).best
+    assert best.at_mode["H"] < 0 < best.ml.values["H"]
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"tool": "long"}, "give 'auto', 'none'"),
+        ({"tool": 0}, "above 0"),
+        ({"tool": 0.6, "priors": {"tool_length": 1}}, "leave one of them out"),
+        ({"tool": "none", "priors": {"tool_length": 1}}, "no parameter tool_length"),
+        ({"segment": 32, "priors": {"lambda_w": 50}}, "leave one of them out"),
+    ],
+)
+def test_bad_requests_name_their_cause(recorded, options, said):
+    with pytest.raises(bs.InputError, match=said):
+        bs.fit(recorded, **options, **QUIET)
+
+
+def test_a_grid_has_no_tool():
+    with pytest.raises(bs.InputError, match="along a line"):
+        bs.fit(bs.simulate(bs.Power(1.0, 0.3), (40, 40), random_seed=1), tool=2.0, **QUIET)
