@@ -10,11 +10,12 @@ from bayescale.fitting.parameters import PARAMETERS
 from bayescale.fitting.spec import drawn_alpha
 from bayescale.fitting.study import Study
 from bayescale.likelihood.field import Weights
-from bayescale.likelihood.tool_search import Verdict, tool_verdict
+from bayescale.likelihood.tool_search import Verdict, search_for_tool
 from bayescale.sampling.identification import prior_warning
 from bayescale.sampling.priors import Prior
 from bayescale.scaling.regression import broken_line, slope
 from bayescale.theory.subordinators import FAMILIES
+from bayescale.theory.tool import TOOL_PER_CUTOFF
 
 _OPEN_RATIO = 4  # a cutoff outside the lags whose interval is wider than this factor is bounded on one side only
 _OPEN_NUGGET_RATIO = 20  # likewise for a nugget, whose prior is wider
@@ -30,12 +31,19 @@ def _smoothing_limits(study: Study, table: pd.DataFrame, unit: str) -> dict[str,
     """By parameter: the lower cutoff and the tool, where the data bound them on one side only."""
     found = {}
     is_open = table.q95 > _OPEN_RATIO * table.q05
-    if is_open.get("lambda_l") and (study.parts.tool or table.q05["lambda_l"] < study.scales.shortest / 5):
-        why = "cannot be told from the tool's smoothing" if study.parts.tool else "is below the data's reach"
-        limit = f"quote it as a one-sided 95% limit, lambda_l < {table.q95['lambda_l']:.3g}{unit}."
-        hidden = study.parts.tool and table.q05["H"] < 0
-        found["lambda_l"] = f"lambda_l {why}; {limit}" + " The sill and the integral scale rest on its prior." * int(
-            hidden
+    if is_open.get("lambda_l") and study.parts.tool:
+        # Its own interval owes much to the prior, which gives the smoothing to the tool.
+        limit = max(table.q95["lambda_l"], table.q95["tool_length"] / TOOL_PER_CUTOFF)
+        found["lambda_l"] = (
+            "lambda_l cannot be told from the tool's smoothing. Quote only the one-sided limit at which it would "
+            f"explain all of that, lambda_l < {limit:.3g}{unit}."
+        )
+        if table.q05["H"] < 0:
+            found["lambda_l"] += " The sill and the integral scale rest on its prior."
+    elif is_open.get("lambda_l") and table.q05["lambda_l"] < study.scales.shortest / 5:
+        found["lambda_l"] = (
+            "lambda_l is below the data's reach; quote it as a one-sided 95% limit, lambda_l < "
+            f"{table.q95['lambda_l']:.3g}{unit}."
         )
     if "tool_length" in table.index and table.q95["tool_length"] > _OPEN_TOOL_RATIO * table.q05["tool_length"]:
         found["tool_length"] = (
@@ -65,7 +73,7 @@ def parameter_warnings(study: Study, priors: dict[str, Prior], table: pd.DataFra
     said = {name for name in priors if PARAMETERS[name].nuisance} | set(limits)
     if "lambda_l" in table.index and not priors["H"].fixed:
         medians = table["median"]
-        if medians["lambda_u"] < 10 * max(medians["lambda_l"], medians.get("tool_length", 0) / 2):
+        if medians["lambda_u"] < 10 * max(medians["lambda_l"], medians.get("tool_length", 0) / TOOL_PER_CUTOFF):
             ends = "The tool's length and lambda_u" if study.parts.tool else "The cutoffs"
             yield f"{ends} are less than a decade apart, so no range of scales follows the power law that H describes."
     if study.parts.tool:  # its noise is in the model whether or not the user asked about a nugget
@@ -133,7 +141,7 @@ def ignored_tool_warnings(study: Study) -> Iterator[str]:
     request = study.request
     if study.log is None or request.tool != "none" or (request.lags and request.lags[0] > study.layout.steps[0]):
         return
-    if tool_verdict(study.log.samples, request.asks_for_nugget) is Verdict.CLEAR:
+    if search_for_tool(study.log.samples, request.asks_for_nugget).verdict is Verdict.CLEAR:
         yield (
             "The finest scales look like a logging tool's, which this model lacks. H and lambda_l may then describe "
             "the tool, not the rock; fit with --tool auto."

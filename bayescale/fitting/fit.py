@@ -197,8 +197,13 @@ def _assembled(data: Field, study: Study, spec: ModelSpec, sampling: Sampling, p
     weights = saved_weights(state)
     groups = posterior.groups | {"constant_data": state, "observed_data": _observed_data(study, state)}
     p_values: dict[str, float] = {}
+    notes = list(method_notes(study, weights, posterior, data.length_unit))
     if study.design is not None:
-        p_values, groups["structure_functions"] = predictive_checks(study, posterior.theta)
+        p_values, groups["structure_functions"], noise = predictive_checks(study, posterior.theta)
+        if noise is not None:
+            notes.append(
+                f"In the predictive checks, the noise's variance grows as W^{noise.exponent:g}, as in the data."
+            )
     groups["posterior"] = _with_slopes(study, posterior)
     if (profile := w_profile(study, posterior.theta.median())) is not None:
         groups["subordinator"] = profile
@@ -223,7 +228,7 @@ def _assembled(data: Field, study: Study, spec: ModelSpec, sampling: Sampling, p
         "w_models": [] if study.log is None or study.log.w is None else study.log.w.evidence,
         "power_law_H": _power_law_h(study, posterior),
         "checks": list(p_values.items()),
-        "notes": list(method_notes(study, weights, posterior, data.length_unit)),
+        "notes": notes,
         "warnings": warnings,
     }
     return Fit(groups, data, record)

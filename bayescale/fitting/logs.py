@@ -10,7 +10,7 @@ from bayescale.data.segments import checked_segment
 from bayescale.fitting.parameters import TOOL_PARAMETERS, Parts, Scales
 from bayescale.fitting.request import Request
 from bayescale.fitting.w_models import WModel, choose_w_model
-from bayescale.likelihood.tool_search import Verdict, resolution, tool_verdict
+from bayescale.likelihood.tool_search import Search, Verdict, resolution, search_for_tool
 from bayescale.sampling.priors import Prior
 from bayescale.theory.memory import sample_step
 
@@ -31,28 +31,28 @@ def with_log_scales(scales: Scales, layout: Layout) -> Scales:
     return scales._replace(step=sample_step(layout), resolution=layout.steps[0], extent=float(layout.extents[0]))
 
 
-def _verdict(layout: Layout, request: Request) -> Verdict:
+def _search(layout: Layout, request: Request) -> Search:
     if request.tool == "none":
-        return Verdict.NONE
+        return Search(Verdict.NONE)
     if request.tool != "auto" or any(name in request.priors for name in TOOL_PARAMETERS):
-        return Verdict.CLEAR
-    return tool_verdict(layout, nugget=request.asks_for_nugget)
+        return Search(Verdict.CLEAR)
+    return search_for_tool(layout, nugget=request.asks_for_nugget)
 
 
-def _resolution(layout: Layout, request: Request) -> int:
+def _resolution(layout: Layout, request: Request, tool_length: float) -> int:
     """Few enough samples to leave a range of lags, and if possible a number that divides a given segment."""
     most = request.lags[1] / layout.steps[0] / _LEAST_LAGS if request.lags else np.inf
     segment = checked_segment(request.segment)
     if segment is None:
-        return resolution(layout, most)
-    found = resolution(layout, min(most, segment / _LEAST_SEGMENT))
+        return resolution(layout, most, tool_length)
+    found = resolution(layout, min(most, segment / _LEAST_SEGMENT), tool_length)
     return next((factor for factor in range(found, found // 2, -1) if segment % factor == 0), found)
 
 
 def examined(layout: Layout, request: Request, lags: bool) -> Log:
-    verdict = _verdict(layout, request)
+    verdict, tool_length = _search(layout, request)
     parts = Parts(tool=verdict is not Verdict.NONE, doubtful_tool=verdict is Verdict.POSSIBLE)
-    factor = _resolution(layout, request) if parts.tool else 1
+    factor = _resolution(layout, request, tool_length) if parts.tool else 1
     samples = whole_blocks(layout, factor)
     means = coarser(samples, factor)
     if not lags and request.families(layout) == ["gaussian"]:

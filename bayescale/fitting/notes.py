@@ -7,9 +7,9 @@ from bayescale.fitting.study import Study
 from bayescale.likelihood.field import Weights
 from bayescale.sampling.posterior import Posterior
 from bayescale.theory.memory import ALPHA_SAMPLES, sample_step
+from bayescale.theory.tool import TOOL_PER_CUTOFF
 
 _NOTABLE_WEIGHT = 0.7  # below it, the intervals are at least a fifth wider
-_TOOL_PER_CUTOFF = 2  # a response blurs about as much as a lower cutoff of half its length
 
 
 def alpha_length(study: Study) -> float | None:
@@ -24,9 +24,9 @@ def _tool_notes(study: Study, posterior: Posterior, unit: str) -> Iterator[str]:
         return
     if study.parts.tool:
         means = f"means of {study.resolution} values" if study.resolution > 1 else "the values themselves"
-        yield f"H and the cutoffs are the rock's, behind a tool that blurs it and adds noise. The fit is to {means}."
+        yield f"H and the cutoffs are the rock's, behind a tool that blurs it. The fit is to {means}."
     elif study.request.tool == "auto" and "lambda_l" in posterior.table.index:
-        longest = _TOOL_PER_CUTOFF * posterior.table.q95["lambda_l"]
+        longest = TOOL_PER_CUTOFF * posterior.table.q95["lambda_l"]
         if longest > study.layout.steps[0]:
             yield (
                 f"The finest scales show no tool, but a noiseless one of up to {longest:.3g}{unit} would pass for "

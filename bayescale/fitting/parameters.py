@@ -99,7 +99,7 @@ def _lower_cutoff_prior(context: Context) -> Prior:
     if not context.parts.tool:
         return lognormal(scales.shortest / 2, 2)
     return (
-        lognormal(scales.resolution / 4, 1) if context.parts.doubtful_tool else lognormal(scales.resolution / 12, 1.2)
+        lognormal(scales.resolution / 4, 1) if context.parts.doubtful_tool else lognormal(scales.resolution / 16, 1.2)
     )
 
 
@@ -109,7 +109,12 @@ def _tool_prior(context: Context) -> Prior:
     A tool in doubt has the prior of the lower cutoff that would smooth as much, so that neither is favoured.
     """
     resolution = context.scales.resolution
-    return lognormal(resolution / 2, 1) if context.parts.doubtful_tool else lognormal(resolution, 0.5)
+    return lognormal(resolution / 2, 1) if context.parts.doubtful_tool else lognormal(resolution, 0.6)
+
+
+def _nugget_share_prior(context: Context) -> Prior:
+    """A tool's noise may be next to nothing, or most of what a neutron log shows at its finest scale."""
+    return Prior("beta", (0.5, 2.0)) if context.parts.tool else lognormal(0.02, 3)
 
 
 # A lognormal prior with a sigma of 2 spans a factor of 50 either way (95%), and one with 3 a factor of 360.
@@ -178,7 +183,7 @@ _TABLE = (
     # The nugget over `gamma_ref`: the data fix their sum far better than either part.
     Parameter(
         "nugget_share",
-        prior=lambda context: lognormal(0.02, 1.5 if context.parts.tool else 3),
+        prior=_nugget_share_prior,
         limits=lambda context: (0, 1),
         closed=True,
         applies=lambda context: context.nugget,

@@ -1,6 +1,6 @@
 """Posterior predictive checks: do fields drawn from the posterior look like the data?"""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 
 from bayescale.data.layout import Layout
+from bayescale.fitting.noise_law import noise_law
 from bayescale.fitting.spec import drawn_alpha
 from bayescale.fitting.study import Study
-from bayescale.generate.sampler import Batch, FieldSampler, simulated
+from bayescale.generate.noise import NoiseLaw
+from bayescale.generate.sampler import FieldSampler, simulated
 from bayescale.runtime import progress, thread_map
 from bayescale.sampling.theta import Theta
 from bayescale.scaling.design import Design
@@ -61,11 +63,13 @@ def _simulation_plan(layout: Layout) -> tuple[int, int]:
     """How many draws to simulate from, and how many fields from each. A generator for points is slow to build."""
     if layout.is_points:
         return 10, 20
+    if layout.is_log and len(layout.observed) < 30_000:  # α and λw vary much from draw to draw, and logs are cheap
+        return 50, 8
     return (25, 8) if len(layout.observed) < 100_000 else (10, 10)
 
 
-def _replicated(study: Study, draws: Theta, statistic: Callable[[Batch], np.ndarray]) -> np.ndarray:
-    """A statistic of fields from the posterior, one to a row."""
+def _replicated(study: Study, design: Design, draws: Theta, noise: NoiseLaw | None) -> np.ndarray:
+    """The statistics of fields from the posterior, one to a row."""
     spec = study.best.spec
     count, fields_each = _simulation_plan(study.layout)
     chosen = np.random.default_rng([study.seed, 3]).integers(draws.size, size=count)
@@ -74,9 +78,9 @@ def _replicated(study: Study, draws: Theta, statistic: Callable[[Batch], np.ndar
         def replicate(index: int) -> np.ndarray:
             theta = draws.draw(chosen[index])
             memory = spec.memory(theta, study.layout)
-            sampler = FieldSampler(spec.curve(theta), study.layout, study.segment, memory=memory)
+            sampler = FieldSampler(spec.curve(theta), study.layout, study.segment, memory=memory, noise=noise)
             draw = partial(sampler.draw, family=spec.family, alpha=drawn_alpha(theta))
-            rows = simulated(draw, statistic, study.layout, fields_each, [study.seed, 4, index])
+            rows = simulated(draw, partial(_statistics, design), study.layout, fields_each, [study.seed, 4, index])
             advance(1)
             return rows
 
@@ -86,6 +90,7 @@ def _replicated(study: Study, draws: Theta, statistic: Callable[[Batch], np.ndar
 class Checks(NamedTuple):
     p_values: dict[str, float]
     structure_functions: xr.Dataset  #: with their 90% predictive bands
+    noise: NoiseLaw | None
 
 
 def predictive_checks(study: Study, draws: Theta) -> Checks:
@@ -93,7 +98,8 @@ def predictive_checks(study: Study, draws: Theta) -> Checks:
     assert design is not None
     lags = len(design.lags)
     observed = _statistics(design, design.data)
-    simulations = _replicated(study, draws, partial(_statistics, design))
+    noise = noise_law(study, draws.median())
+    simulations = _replicated(study, design, draws, noise)
     simulated_views = _views(simulations, lags)
     p_values = {name: envelope_p_value(view, simulated_views[name]) for name, view in _views(observed, lags).items()}
 
@@ -103,7 +109,7 @@ def predictive_checks(study: Study, draws: Theta) -> Checks:
         "predicted": (("quantile", "order", "lag"), np.exp(np.quantile(_log_moments(simulations, lags), quantiles, 0))),
     }
     coords = {"order": list(ORDERS), "lag": design.lags, "direction": ("lag", design.axis), "quantile": quantiles}
-    return Checks(p_values, xr.Dataset(variables, coords))
+    return Checks(p_values, xr.Dataset(variables, coords), noise)
 
 
 def predictive_warnings(p_values: dict[str, float]) -> list[str]:

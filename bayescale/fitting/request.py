@@ -98,7 +98,8 @@ class Request:
         self, layout: Layout, variogram: str, family: str, scales: Scales, lags: bool, parts: Parts = PLAIN
     ) -> ModelSpec:
         # Without a nugget, repeated points and the very smooth Gaussian modes make the covariance singular.
-        needs_nugget = layout.is_points or parts.tool or (not lags and variogram == "tpv-gaussian")
+        is_noisy = parts.tool and not parts.doubtful_tool  # noise would have removed the doubt
+        needs_nugget = layout.is_points or is_noisy or (not lags and variogram == "tpv-gaussian")
         context = Context(
             variogram=variogram,
             family=family,

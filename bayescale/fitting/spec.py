@@ -186,6 +186,8 @@ class ModelSpec:
             wide = {"H": 0.2, "lambda_u": scales.longest}
             narrow = {"H": 0.0, "lambda_u": narrow["lambda_u"]}
         guesses = [wide] if self.variogram == "power" else [wide, narrow]
+        if self.has_tool:  # or the finest scales are mostly filtered noise, which is a mode of its own
+            guesses.append(wide | {"nugget_share": 0.6, "noise_filter": 0.7})
         return [self._start(guess, scales) for guess in guesses]
 
     def _start(self, guess: dict[str, float], scales: Scales) -> np.ndarray:

@@ -26,6 +26,8 @@ SINGLE = "one W for each record"
 SEGMENTS = "independent segments"
 MEMORY = "memory"
 
+#: The nats by which independent segments must beat a memory where their length was searched for, or a tool blurs them.
+_CLEAR_EVIDENCE = 3.0
 _LEAST_CELLS = 3  # in the longest record, and four times as many in all, for a memory to show
 _LEAST_CELL_VALUES = 2  # a mean square of one value says next to nothing
 
@@ -156,11 +158,15 @@ def choose_w_model(layout: Layout, request: Request, resolution: int, priors_of:
         {"W": name, "log_evidence": float(value), "probability": float(probability)}
         for (name, value), probability in zip(evidence.items(), probabilities, strict=True)
     ]
+    if resolution > 1 or common.segment != standard.segment:
+        evidence[SEGMENTS] -= _CLEAR_EVIDENCE
+    if len(layout.records) == 1:  # one W is then the Gaussian family, which is ranked with the others
+        del evidence[SINGLE]
     best = MEMORY if wanted else max(evidence, key=evidence.__getitem__)
     if best == MEMORY:
         if common.segment != standard.segment or any(record.shift for record in common.layout.records):
             laws = _laws(WModel(standard).cells, families)
         return WModel(standard, laws, rows)
-    if best == SINGLE and len(layout.records) > 1:
+    if best == SINGLE:
         return WModel(standard._replace(segment=None), evidence=rows)
     return WModel(searched if searched.segment else standard, evidence=rows)

@@ -25,6 +25,16 @@ def _depths(white: Whitened) -> np.ndarray:
     return np.concatenate(depths)
 
 
+def fitted_log_w(study: Study, medians: Theta, quantiles: list[float]) -> np.ndarray:
+    """In each cell that holds data."""
+    assert study.log is not None and study.log.w is not None
+    model = study.log.w
+    level = study.w_level(medians, study.best)
+    family = study.best.spec.family
+    log_w = smoothed_log_w(model.cells, family, drawn_alpha(medians), float(medians.lambda_w), level, quantiles)
+    return log_w[:, model.scales.counted]
+
+
 def w_profile(study: Study, medians: Theta) -> xr.Dataset | None:
     """W in each segment, given the data and the posterior medians. None unless it changes along a log."""
     family = study.best.spec.family
@@ -34,14 +44,13 @@ def w_profile(study: Study, medians: Theta) -> xr.Dataset | None:
     scales = study.log.w.scales
     cells = study.log.w.cells
     level = study.w_level(medians, study.best)
-    log_w = smoothed_log_w(cells, family, drawn_alpha(medians), float(medians.lambda_w), level, _QUANTILES)
     counted = scales.counted
     depths = np.bincount(scales.labels, _depths(white))[counted] / np.bincount(scales.labels)[counted]
     records = cells.record[counted]
     order = np.lexsort([depths, records])
     labels = np.array([record.label for record in white.layout.records], object)
     variables = {
-        "W": (("quantile", "cell"), np.exp(log_w[:, counted][:, order])),
+        "W": (("quantile", "cell"), np.exp(fitted_log_w(study, medians, _QUANTILES)[:, order])),
         "mean_square": ("cell", np.exp(scales.x + level)[order]),
     }
     coords = {"quantile": _QUANTILES, "position": ("cell", depths[order]), "record": ("cell", labels[records[order]])}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -11,12 +12,13 @@ from bayescale.data.segments import Segment, segment_labels, tiles
 from bayescale.generate.grid import Grid
 from bayescale.generate.line import Line
 from bayescale.generate.memory import MemoryRing
+from bayescale.generate.noise import NoiseLaw, tool_noise
 from bayescale.generate.points import DENSE, Points
 from bayescale.runtime import progress, thread_map
 from bayescale.theory.arrays import FAR
 from bayescale.theory.memory import Memory
 from bayescale.theory.subordinators import FAMILIES
-from bayescale.theory.tool import SampleCurve, rock_of
+from bayescale.theory.tool import Recorded, SampleCurve, rock_of
 
 #: For each record, an array with one simulation along its first axis.
 Batch = list[np.ndarray]
@@ -45,7 +47,7 @@ def _padded_tiles(record: Record, size: tuple[int, ...], segment: Segment) -> np
 class FieldSampler:
     """With `stationary`, a TPV field has mean 0 and its sill as variance; without, only increments count.
 
-    A log's W may have a `memory`, which takes the place of the segments.
+    A log's W may have a `memory`, which takes the place of the segments. A tool's `noise` may then follow its own law.
     """
 
     def __init__(
@@ -55,7 +57,12 @@ class FieldSampler:
         segment: Segment,
         stationary: bool = False,
         memory: Memory | None = None,
+        noise: NoiseLaw | None = None,
     ) -> None:
+        self._noise = None
+        if noise is not None and isinstance(curve, Recorded):
+            self._noise = partial(tool_noise, curve, layout.steps[0], noise)
+            curve = curve._replace(rock=curve.rock._replace(nugget=0.0))
         rock = rock_of(curve)
         sill = float(curve.variance) if stationary and rock.log_upper < FAR else 0.0
 
@@ -90,7 +97,10 @@ class FieldSampler:
             innovations = rng.standard_normal((count, *generator.size))
             if alpha < 2:
                 innovations *= np.sqrt(variance) if self._rings else np.sqrt(variance)[:, labels]
-            batch.append(generator.colour(innovations, np.sqrt(variance.mean(1)), rng))
+            values = generator.colour(innovations, np.sqrt(variance.mean(1)), rng)
+            if self._noise is not None:
+                values += self._noise(variance, rng)[:, : values.shape[1]]
+            batch.append(values)
         return batch
 
     def given(self, levels: Sequence[np.ndarray]) -> Draw:

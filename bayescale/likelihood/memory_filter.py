@@ -18,7 +18,7 @@ _SCORE_STEP = 0.15  # half the least spread that one cell leaves to the next
 _GRID = np.arange(-4.8, 5.5, _SCORE_STEP)  # further on the right, where the stable family has its spikes
 _POWERS = _GRID[:, None] ** np.arange(3)
 _SHARPEST = 0.6 * _SCORE_STEP  # a likelihood narrower than this would fall between the nodes
-_AUTOREGRESSIONS = 5  # evenly spaced in ln length; they follow a logarithmic variogram to a few percent
+_AUTOREGRESSIONS = 5  # evenly spaced in ln length; they follow the scores' variogram to within 10%
 _MATCHED_LAGS = 16
 #: Within a cell the score is about a ramp: evenly spread, with unit variance.
 _RAMP = np.sqrt(3) * np.polynomial.legendre.leggauss(5)[0]

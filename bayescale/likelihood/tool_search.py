@@ -1,5 +1,6 @@
 """Whether a log has been through a tool, and how many samples that tool cannot tell apart."""
 
+import math
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from functools import partial
@@ -35,6 +36,10 @@ _MOST_LEVERAGE = 2.0  # rows that follow a great jump would otherwise rule the t
 _TOOL_LIKE_CUTOFF = 1.3
 #: Samples to a mean. Noise that no filter has smoothed leaves no bend to find, and needs averaging all the same.
 _LEAST_RESOLUTION = 4
+_LAGS_PER_FOLD = 6  # in each factor of e
+_FURTHER_ON = (2.5, 10.0)  # times the lag: clear of the bend, and mostly short of λu
+_SMOOTH_SLOPE = 0.6  # of ln S¹; a log that a tool has smoothed has up to 1, unless noise hides it
+_LATEST_PEAK = 16  # steps; a slope that rises only later is the rock's
 _LEAST_MEANS = 100  # in the longest record, for a range of lags
 
 
@@ -114,7 +119,12 @@ class Verdict(Enum):
     CLEAR = auto()
 
 
-def tool_verdict(layout: Layout, nugget: bool) -> Verdict:
+class Search(NamedTuple):
+    verdict: Verdict
+    length: float = math.nan  #: of a tool that is only possible, in steps
+
+
+def search_for_tool(layout: Layout, nugget: bool) -> Search:
     """From the finest scales: whether a plain variogram fits them, and whether a tool fits them better.
 
     A Gaussian response with no noise is almost exactly a lower cutoff. Where either fits, smoothing that is as long
@@ -122,7 +132,7 @@ def tool_verdict(layout: Layout, nugget: bool) -> Verdict:
     """
     prediction = _Prediction(layout)
     if prediction.features < _LEAST_FEATURES:
-        return Verdict.NONE
+        return Search(Verdict.NONE)
 
     def best(model: Callable[..., SampleCurve], log_lengths: Sequence[float], least: float) -> _Found:
         found = []
@@ -135,27 +145,30 @@ def tool_verdict(layout: Layout, nugget: bool) -> Verdict:
 
     plain = best(_plain, (-2, 0.3), -8)
     if stats.chi2.sf(plain.chi_square, prediction.features - 1 - _PLAIN_PARAMETERS - nugget) < _LEVEL:
-        return Verdict.CLEAR
-    gain = plain.chi_square - best(_blurred, (1,), 0).chi_square
+        return Search(Verdict.CLEAR)
+    blurred = best(_blurred, (1,), 0)
+    gain = plain.chi_square - blurred.chi_square
     if gain > _CLEAR_GAIN:
-        return Verdict.CLEAR
+        return Search(Verdict.CLEAR)
     needed = -_SOME_GAIN if plain.length > _TOOL_LIKE_CUTOFF else _SOME_GAIN
-    return Verdict.POSSIBLE if gain > needed else Verdict.NONE
+    return Search(Verdict.POSSIBLE, blurred.length) if gain > needed else Search(Verdict.NONE)
 
 
 def _bend(layout: Layout, longest: int) -> int:
-    """The lag, in steps, at which the slope of ln S¹ has fallen halfway from its peak to its level beyond."""
-    design = lattice_design(layout, [spaced_shifts(1, longest, 6 * int(np.log(longest) + 1))])
-    shifts = design.lags / layout.steps[0]
-    if len(shifts) < 6:
+    """The lag, in steps, at which the slope of ln S¹ has fallen halfway from its peak to its level further on."""
+    design = lattice_design(layout, [spaced_shifts(1, longest, _LAGS_PER_FOLD * int(np.log(longest) + 1))])
+    log_shifts = np.log(design.lags / layout.steps[0])
+    if len(log_shifts) < _LAGS_PER_FOLD:
         return 1
     log_s1 = np.log(np.maximum(design.moments(design.data, [1])[0, 0], 1e-300))
-    slopes = np.diff(log_s1) / np.diff(np.log(shifts))
-    peak = int(slopes[:3].argmax())
-    level = np.median(slopes[len(slopes) // 2 :])
-    if slopes[peak] < max(0.4, level + 0.2):  # too little rise for the bend to stand out from chance
+    slopes = np.diff(log_s1) / np.diff(log_shifts)
+    near, far = (np.interp(log_shifts[1:] + np.log(factor), log_shifts, log_s1) for factor in _FURTHER_ON)
+    levels = (far - near) / np.log(_FURTHER_ON[1] / _FURTHER_ON[0])
+    peaks = np.maximum.accumulate(slopes)
+    is_bend = (peaks > _SMOOTH_SLOPE) & (slopes < peaks) & (slopes < (peaks + levels) / 2)
+    if peaks[np.searchsorted(log_shifts[1:-1], np.log(_LATEST_PEAK))] <= _SMOOTH_SLOPE or not is_bend.any():
         return 1
-    return round(shifts[peak + np.argmax(slopes[peak:] < (slopes[peak] + level) / 2)] + 0.5)
+    return round(np.exp(log_shifts[is_bend.argmax() + 1]))
 
 
 def _share_kept(layout: Layout, factor: int) -> float:
@@ -164,10 +177,16 @@ def _share_kept(layout: Layout, factor: int) -> float:
     return sum(np.isfinite(block).all(1).sum() for block in blocks) * factor / len(layout.observed)
 
 
-def resolution(layout: Layout, most: float = np.inf) -> int:
-    """How many values to average, so that what is left is mostly the rock's, and little of the processing."""
+def resolution(layout: Layout, most: float = math.inf, tool_length: float = math.nan) -> int:
+    """How many values to average, so that what is left is mostly the rock's, and little of the processing.
+
+    A tool whose length is known to the search has left no processing to hide, and is its own resolution.
+    """
     longest = max(len(record.values) for record in layout.records)
-    wanted = max(_bend(layout, max(longest // 16, 8)), -(-_LEAST_RESOLUTION // layout.measurement.coarsen))
+    if math.isnan(tool_length):
+        wanted = max(_bend(layout, max(longest // 16, 8)), math.ceil(_LEAST_RESOLUTION / layout.measurement.coarsen))
+    else:
+        wanted = round(tool_length)
     allowed = max(len(layout.observed) // _LEAST_MEANS, 1), max(longest // 32, 1)
     factor = max(int(min(wanted, most, *allowed)), 1)
     while factor > 1 and _share_kept(layout, factor) < 0.5:

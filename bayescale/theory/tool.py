@@ -15,9 +15,13 @@ from bayescale.theory.curve import Curve
 from bayescale.theory.integrals import power_integral
 from bayescale.theory.modes import MODES, Modes
 
+#: At H = 1/2, a response blurs exactly as a lower cutoff that is this many times shorter.
+TOOL_PER_CUTOFF = math.sqrt(12 / math.pi)
+
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)  # in ln a; over six decades they leave an error near 1e-4
 #: Modes this much shorter than the blur are white noise to it, and those this much longer than every lag are a tilt.
 _LOG_MARGIN = math.log(30.0)
+_LOG_NOISE_REACH = math.log(4.0)  # in lengths of its filter, where the correlation is 1e-21
 _LOG_SHORTEST_KERNEL = math.log(50.0)  # a mode has under 1/2,000 of its integral in kernels this much shorter
 
 
@@ -88,10 +92,12 @@ class Recorded(NamedTuple):
         beyond = rock.c * rise * power_integral(2 * rock.H - rock.p, log_longest, rock.log_upper)
         return rock.A * (within_reach + beyond)
 
-    def _at(self, log_lag: Array) -> Array:
+    def noise_correlation(self, log_lag: Array) -> Array:
         xp = namespace(self, log_lag)
-        log_ratio = xp.minimum(log_lag - self.log_noise_length, _LOG_MARGIN)
-        return self.continuous(log_lag) - self.rock.nugget * xp.expm1(-3 * xp.exp(2 * log_ratio))
+        return xp.exp(-3 * xp.exp(2 * xp.minimum(log_lag - self.log_noise_length, _LOG_NOISE_REACH)))
+
+    def _at(self, log_lag: Array) -> Array:
+        return self.continuous(log_lag) + self.rock.nugget * (1 - self.noise_correlation(log_lag))
 
     def __call__(self, lag: Array) -> Array:
         xp = namespace(self, lag)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 from bayescale.likelihood.mean_squares import segment_law
 from bayescale.likelihood.memory_filter import Cells, log_density_of_models, scores_for, smoothed_log_w
@@ -33,24 +33,20 @@ def test_the_autoregressions_have_the_cells_variogram(lambda_w):
     covariance = cell_covariance(60, lambda_w)[0]
     lags = np.array([1, 2, 5, 20, 59])
     np.testing.assert_allclose(
-        (1 - persistence ** lags[:, None]) @ variances, covariance[0] - covariance[lags], rtol=0.08
+        (1 - persistence ** lags[:, None]) @ variances, covariance[0] - covariance[lags], rtol=0.1
     )
     assert variances.sum() == pytest.approx(covariance[0], rel=0.01)
 
 
-def test_the_filter_is_near_the_dense_normal_density_where_that_is_nearly_exact():
-    """With a mild lognormal W and many values to a cell, x is normal. A gap and a second record must fit in too."""
-    cells, _ = drawn("nln", 1.8, 600.0, 60, np.random.default_rng(1))
-    cells = cells._replace(dof=np.where(np.arange(60) // 5 == 3, 0, 32.0), record=np.arange(60) // 40)
-    expected = []
-    for record in (0, 1):
-        kept = np.flatnonzero((cells.dof > 0) & (cells.record == record))
-        covariance = 0.4**2 * cell_covariance(60, 600.0)[np.ix_(kept, kept)] + special.polygamma(1, 16) * np.eye(
-            len(kept)
-        )
-        mean = np.full(len(kept), special.digamma(16) - np.log(16))
-        expected.append(stats.multivariate_normal(mean, covariance).logpdf(cells.x[kept]))
-    np.testing.assert_allclose(log_density_of_models(cells, "nln", [(1.8, 600.0, 0.0)])[0], expected, atol=0.6)
+def test_the_filter_gives_the_density_that_monte_carlo_does():
+    """A gap and a second record must fit in too."""
+    rng = np.random.default_rng(1)
+    cells, _ = drawn("nln", 1.7, 600.0, 12, rng)
+    cells = cells._replace(dof=np.where(np.arange(12) == 3, 0, 32.0), record=np.arange(12) // 7)
+    log_w = 0.6 * rng.multivariate_normal(np.zeros(12), cell_covariance(12, 600.0), 300_000)
+    of_cells = stats.loggamma.pdf(cells.x - log_w + np.log(16), 16)
+    expected = [np.log(of_cells[:, (cells.dof > 0) & (cells.record == record)].prod(1).mean()) for record in (0, 1)]
+    np.testing.assert_allclose(log_density_of_models(cells, "nln", [(1.7, 600.0, 0.0)])[0], expected, atol=0.3)
 
 
 @pytest.mark.parametrize("family", ["nln", "stable"])

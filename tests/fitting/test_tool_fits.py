@@ -8,8 +8,10 @@ from scipy import linalg, ndimage
 from test_fit import QUIET, assert_converged, assert_recovers, pymc_minus_ours
 
 import bayescale as bs
+from bayescale.fitting.noise_law import noise_law
 from bayescale.fitting.prepare import prepare
 from bayescale.fitting.request import Request
+from bayescale.fitting.w_profile import w_profile
 from bayescale.report.variogram_plots import haar_variances
 
 ROCK = bs.TPV(1.0, -0.1, 0.02, 60.0, nugget=0.02)
@@ -82,8 +84,6 @@ def test_the_octaves_of_a_noise_halve_and_sum_to_its_variance(behind_tool):
 
 @pytest.mark.parametrize("direction", [1, -1])
 def test_w_is_placed_at_the_right_depths(direction):
-    from bayescale.fitting.w_profile import w_profile
-
     depths = 500 + 0.5 * np.arange(1500)
     w = np.exp(2 * np.sin(depths / 40))
     steps = np.random.default_rng(0).standard_normal(1500) * np.sqrt(w)
@@ -164,3 +164,13 @@ def test_bad_requests_name_their_cause(recorded, options, said):
 def test_a_grid_has_no_tool():
     with pytest.raises(bs.InputError, match="along a line"):
         bs.fit(bs.simulate(bs.Power(1.0, 0.3), (40, 40), random_seed=1), tool=2.0, **QUIET)
+
+
+@pytest.mark.parametrize("exponent", [0, 1])
+def test_the_checks_give_the_noise_the_growth_that_it_has(exponent):
+    rng = np.random.default_rng(0)
+    w = np.exp(2 * np.sin(np.arange(4000) / 150))
+    rock = ndimage.gaussian_filter1d(np.cumsum(rng.standard_normal(4000) * np.sqrt(w)), 1.2)
+    values = rock + 0.3 * w ** (exponent / 2) * rng.standard_normal(4000)
+    study = prepare(bs.Field(values), Request("power", "nln", tool="fitted"), 1)
+    assert noise_law(study, study.best.theta).exponent == pytest.approx(exponent, abs=0.2)

@@ -15,16 +15,16 @@ def semivariances(logs, lags):
 
 def test_a_tool_is_a_filter_on_a_finer_log():
     rock = bs.TPV(1.0, -0.2, 0.1, 10.0)
-    fine = bs.simulate(rock, 8000, spacing=0.05, realizations=100, random_seed=1).values
+    fine = bs.simulate(rock, 8000, spacing=0.05, realizations=100, random_seed=1).values.reshape(100, -1)
     filtered = ndimage.gaussian_filter1d(fine, 2.0 / np.sqrt(12) / 0.05)[:, 100:-100:10]
-    direct = bs.simulate(rock, 780, spacing=0.5, tool=2.0, realizations=100, random_seed=2).values
+    direct = bs.simulate(rock, 780, spacing=0.5, tool=2.0, realizations=100, random_seed=2).values.reshape(100, -1)
     np.testing.assert_allclose(semivariances(direct, [1, 2, 5, 40]), semivariances(filtered, [1, 2, 5, 40]), rtol=0.04)
     assert direct.var() == pytest.approx(filtered.var(), rel=0.05)
 
 
-def test_the_correlation_of_w_is_that_of_a_mean_of_logarithmic_modes():
+def test_the_correlation_of_w_is_that_of_a_mean_of_exponential_modes():
     def covariance(lag):
-        return integrate.quad(lambda length: np.exp(-abs(lag) / length) / length, 1, 400)[0]
+        return integrate.quad(lambda length: np.exp(-abs(lag) / length) * length**-0.8, 1, 400)[0]
 
     def of_means(lag):
         return sum((32 - abs(offset)) * covariance(lag + offset) for offset in range(-31, 32))
@@ -45,7 +45,7 @@ def test_a_walk_shows_the_law_and_the_memory_of_its_w():
     walks = bs.simulate(
         bs.Power(0.5, 0.5), 1025, family="nln", alpha=1.0, lambda_w=300.0, realizations=600, random_seed=1
     )
-    log_squares = np.log(np.diff(walks.values) ** 2) - special.digamma(0.5) - np.log(2)  # ln W, and a white noise
+    log_squares = np.log(np.diff(walks.values.reshape(600, -1)) ** 2) - special.digamma(0.5) - np.log(2)  # ln W, and a white noise
     assert log_squares.mean() == pytest.approx(0, abs=0.15)
     lags = [1, 32, 200]
     covariances = [np.mean(log_squares[:, lag:] * log_squares[:, :-lag]) for lag in lags]

@@ -7,7 +7,7 @@ from scipy import ndimage
 import bayescale as bs
 from bayescale.data.field import layout_of
 from bayescale.likelihood.mean_squares import local_scales
-from bayescale.likelihood.tool_search import Verdict, resolution, tool_verdict
+from bayescale.likelihood.tool_search import Verdict, resolution, search_for_tool
 from bayescale.likelihood.weighted_lags import WeightedLags
 from bayescale.scaling.design import lattice_design
 from bayescale.theory.variograms import as_curve
@@ -19,8 +19,10 @@ HEAVY = {"alpha": 1.4, "segment": 32}
 @pytest.mark.parametrize("rock", [bs.Power(1.0, 0.2), bs.TPV(1.0, 0.3, 0.6, 100.0), bs.TPV(1.0, -0.3, 0.2, 500.0)])
 def test_a_filter_is_found_only_where_there_is_one(rock, law):
     values = bs.simulate(rock, 4000, **law, random_seed=1).values
-    assert tool_verdict(layout_of(bs.Field(values)), nugget=False) is Verdict.NONE
-    assert tool_verdict(layout_of(bs.Field(ndimage.uniform_filter1d(values, 3))), nugget=False) is Verdict.CLEAR
+    assert search_for_tool(layout_of(bs.Field(values)), nugget=False).verdict is Verdict.NONE
+    assert (
+        search_for_tool(layout_of(bs.Field(ndimage.uniform_filter1d(values, 3))), nugget=False).verdict is Verdict.CLEAR
+    )
 
 
 def test_the_resolution_follows_the_tool_and_leaves_enough_means():
