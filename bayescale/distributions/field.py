@@ -69,7 +69,7 @@ class FieldDensity:
             pt.switch(pt.isnan(density), -np.inf, density),
             rock.A > 0,
             rock.H > LEAST_H,
-            (rock.H > 0) | (rock.log_lower > -FAR) | self.has_tool,
+            (rock.H > 0) | (rock.log_lower > -FAR) | np.array(self.has_tool),
             rock.p / 2 > rock.H,
             rock.log_lower < rock.log_upper,
             rock.nugget >= 0,

@@ -23,6 +23,7 @@ from bayescale.fitting.spec import ModelSpec
 from bayescale.fitting.study import Study, scales_of
 from bayescale.likelihood.lags import LagData, LagSummary
 from bayescale.likelihood.mean_squares import segment_law
+from bayescale.likelihood.memory_law import neutral_law
 from bayescale.likelihood.weighted_lags import WeightedLags
 from bayescale.likelihood.whitening import Whitened
 from bayescale.runtime import progress
@@ -44,6 +45,7 @@ _DIMS = {
 }
 _LEAST_LAGS = 5
 _SIMULATIONS_PER_LAG = 8  # with fewer, the covariance needs too great an inflation
+_CHEAP_LOG = 5000  # values; more simulations make the answer depend less on the seed
 _TOO_SMOOTH = 0.005  # of the increments: residuals this small are mostly the whitening's own error
 
 
@@ -73,11 +75,13 @@ def variogram_ml(summary: LagSummary, errors: str, candidate: Candidate) -> Esti
 
 
 def _variogram_fit(
-    spec: ModelSpec, summary: LagSummary, scales: Scales, of_segments: dict[str, float], errors: str
+    spec: ModelSpec, summary: LagSummary, scales: Scales, of_segments: dict[str, float], errors: str, memory: bool
 ) -> Candidate:
     """The variogram's factor of the likelihood, with α, κ and λw held where the segments put them."""
     held = spec.holding(**of_segments)
-    held, target, mode = held.fitted(LagModel(held.parameterization, summary.likelihood(None)), held.starts(scales))
+    stand_in = neutral_law(-np.log(of_segments["kappa"])) if memory else None
+    model = LagModel(held.parameterization, summary.likelihood(None, stand_in))
+    held, target, mode = held.fitted(model, held.starts(scales))
     return Candidate(held, target, mode, partial(variogram_ml, summary, errors))
 
 
@@ -108,9 +112,12 @@ def log_study(layout: Layout, request: Request, seed: int) -> "LagStudy":
     return LagStudy(data, white, request, seed, log)
 
 
-def _simulation_count(design: Design) -> int:
+def _simulation_count(data: LagData | WeightedLags) -> int:
     """Fewer for large data sets, where each simulation costs more."""
+    design = data.design
     cells = sum(record.values.size for record in design.layout.records)
+    if isinstance(data, WeightedLags) and cells < _CHEAP_LOG:
+        return 1200
     affordable = 400 if cells < 30_000 else 240 if cells < 300_000 else 120
     return max(affordable, _SIMULATIONS_PER_LAG * len(design.lags))
 
@@ -166,7 +173,7 @@ class LagStudy(Study):
     def _simulated(self, advance: Callable[[float], None]) -> dict[float, LagSummary]:
         """A summary for each order of statistic that the families use, after two pilot fits."""
         data = self.data
-        count = _simulation_count(data.design)
+        count = _simulation_count(data)
         specs = self._specs[self._family]
         order = FAMILIES[self._family].order
         pilot = pilot_curve(chosen_from(self._fitted(specs, data.rough(order))))
@@ -193,7 +200,8 @@ class LagStudy(Study):
         reference = int(np.flatnonzero(self.data.lags == self.scales.shortest)[0])
         gamma_ref = np.exp(summary.statistic - summary.bias)[reference] * self._of_segments[family]["kappa"]
         scales = self.scales._replace(gamma_ref=gamma_ref)
-        return [_variogram_fit(spec, summary, scales, self._of_segments[family], self.request.errors) for spec in specs]
+        given = summary, scales, self._of_segments[family], self.request.errors, self.parts.memory
+        return [_variogram_fit(spec, *given) for spec in specs]
 
     def complete(self, candidate: Candidate) -> Candidate:
         family = candidate.spec.family

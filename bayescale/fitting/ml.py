@@ -20,6 +20,9 @@ _UNRESOLVED_ERROR = 8.0  # in u, which is a logarithm: a factor of 3,000 means t
 _RIDGE = 1e-6  # lets a singular information matrix be inverted, to find which parameter is to blame
 _STEP = 1e-5  # in u, for central differences
 _REACH = 12.0  # how far least squares may move in u, so that a parameter that runs off stays finite
+# The start is near the optimum, so more steps would only follow a flat ridge. A tool always has one.
+_STEPS = 60
+_STEPS_WITH_TOOL = 15
 _LEAST_VARIANCE = 1e-24  # of the scaled residuals, so that a perfect fit has a finite NLL
 
 
@@ -139,7 +142,7 @@ def least_squares(
             bounds=(-_REACH, _REACH),
             ftol=1e-7,
             gtol=1e-12,
-            max_nfev=60,  # the start is near the optimum, so more would only follow a flat ridge
+            max_nfev=_STEPS_WITH_TOOL if spec.has_tool else _STEPS,
         )
     n = len(result.fun)
     scaled_variance = max(2 * result.cost / n, _LEAST_VARIANCE)

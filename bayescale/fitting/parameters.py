@@ -99,17 +99,18 @@ def _lower_cutoff_prior(context: Context) -> Prior:
     if not context.parts.tool:
         return lognormal(scales.shortest / 2, 2)
     return (
-        lognormal(scales.resolution / 4, 1) if context.parts.doubtful_tool else lognormal(scales.resolution / 16, 1.2)
+        lognormal(scales.resolution / 5, 1.5) if context.parts.doubtful_tool else lognormal(scales.resolution / 16, 1.2)
     )
 
 
 def _tool_prior(context: Context) -> Prior:
     """The resolution is read from the bend that the tool makes, and is seldom out by a factor of two.
 
-    A tool in doubt has the prior of the lower cutoff that would smooth as much, so that neither is favoured.
+    A tool in doubt has about the prior of the lower cutoff that would smooth as much. Both are wide, so that
+    the posterior reaches the ends where either does all the smoothing.
     """
     resolution = context.scales.resolution
-    return lognormal(resolution / 2, 1) if context.parts.doubtful_tool else lognormal(resolution, 0.6)
+    return lognormal(resolution / 3, 1.5) if context.parts.doubtful_tool else lognormal(resolution, 0.6)
 
 
 def _nugget_share_prior(context: Context) -> Prior:

@@ -132,7 +132,10 @@ class Fit(Result):
     def _theta(self, draw: int | None) -> Theta:
         """The parameters at one draw, or at their medians."""
         if draw is None:
-            return self._draws.median()
+            medians = self._draws.median()
+            H = self._draws.H
+            # The first release took the middle of an even number of draws in the logarithm, and its fits keep that.
+            return medians.replace(H=np.exp(np.median(np.log(H)))) if (H > 0).all() else medians
         if not -self._draws.size <= draw < self._draws.size:
             raise InputError(f"There is no draw {draw}; give one below {self._draws.size}.")
         return self._draws.draw(draw)

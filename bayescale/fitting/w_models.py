@@ -26,7 +26,7 @@ SINGLE = "one W for each record"
 SEGMENTS = "independent segments"
 MEMORY = "memory"
 
-#: The nats by which independent segments must beat a memory where their length was searched for, or a tool blurs them.
+#: In nats. A memory must beat a constant W by this much, and segments a memory if searched for or blurred.
 _CLEAR_EVIDENCE = 3.0
 _LEAST_CELLS = 3  # in the longest record, and four times as many in all, for a memory to show
 _LEAST_CELL_VALUES = 2  # a mean square of one value says next to nothing
@@ -152,16 +152,18 @@ def choose_w_model(layout: Layout, request: Request, resolution: int, priors_of:
         SEGMENTS: [contest.segments(family) for family in families],
         MEMORY: [contest.memory(family, law) for family, law in laws.items()],
     }
-    evidence = {name: special.logsumexp(values, b=1 / len(values)) for name, values in by_family.items()}
+    evidence = {name: float(special.logsumexp(values, b=1 / len(values))) for name, values in by_family.items()}
     probabilities = special.softmax(list(evidence.values()))
     rows = [
-        {"W": name, "log_evidence": float(value), "probability": float(probability)}
+        {"W": name, "log_evidence": value, "probability": float(probability)}
         for (name, value), probability in zip(evidence.items(), probabilities, strict=True)
     ]
     if resolution > 1 or common.segment != standard.segment:
         evidence[SEGMENTS] -= _CLEAR_EVIDENCE
     if len(layout.records) == 1:  # one W is then the Gaussian family, which is ranked with the others
         del evidence[SINGLE]
+    if "gaussian" in request.families(layout) and evidence[MEMORY] < contest.constant + _CLEAR_EVIDENCE:
+        del evidence[MEMORY]  # a vast λw mimics a constant W at any α, and would be chosen by chance
     best = MEMORY if wanted else max(evidence, key=evidence.__getitem__)
     if best == MEMORY:
         if common.segment != standard.segment or any(record.shift for record in common.layout.records):

@@ -75,6 +75,13 @@ def memory_law(coefficients: np.ndarray, limits: np.ndarray) -> MemoryLaw:
     return MemoryLaw(coefficients, limits, np.ones(1), np.ones(1))
 
 
+def neutral_law(level: float) -> MemoryLaw:
+    """One that adds nothing at this level. A likelihood with it shares the compiled program of one with a real law."""
+    surfaces = np.array([np.log(2 * np.pi) / 2, level, 0.0])
+    coefficients = surfaces[:, None, None] * np.ones((_ALPHA_NODES + 2, _MEMORY_NODES + 2))
+    return memory_law(coefficients, np.array([[0.0, 1.0], [0.0, 1.0]]))
+
+
 def _first_levels(cells: Cells, log_quantiles: np.ndarray, scores: Scores) -> tuple[float, float]:
     """A guess at the best level, from the lower quartiles, and at its error."""
     seen = cells.dof > 0

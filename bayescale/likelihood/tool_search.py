@@ -27,9 +27,10 @@ _MOST_ROWS = 30_000  # more would find a misfit too small to matter
 _NOISE_FLOOR = 1e-4  # of the mean square increment, added to data and models alike, so that rounding is no tool
 _ROUGHNESS_WINDOW = 33  # values over which W is judged
 _LEVEL = 1e-4  # of the test of the plain model: a log without a tool should seldom be given one
-# In χ², of a tool over a lower cutoff. A plain log gains the first at most 2% of the time, and the second 0.1%.
-_SOME_GAIN = 4.0
+# In χ², of a tool over a lower cutoff. A plain log gains the first about 1% of the time, and the second 0.2%.
+_SOME_GAIN = 7.0
 _CLEAR_GAIN = 10.0
+_TOLERATED_LOSS = -4.0  # a tool's own log loses more at most 2% of the time
 _PLAIN_PARAMETERS = 3
 _MOST_LEVERAGE = 2.0  # rows that follow a great jump would otherwise rule the test
 #: A response of 2.5 steps, about the shortest that logs are sampled for, passes for a lower cutoff of so many steps.
@@ -134,23 +135,25 @@ def search_for_tool(layout: Layout, nugget: bool) -> Search:
     if prediction.features < _LEAST_FEATURES:
         return Search(Verdict.NONE)
 
-    def best(model: Callable[..., SampleCurve], log_lengths: Sequence[float], least: float) -> _Found:
+    def best(model: Callable[..., SampleCurve], log_lengths: Sequence[float], least: float, noisy: bool) -> _Found:
         found = []
         for shape in MODES.values():
-            bounds = [(LEAST_H + 0.01, shape.p / 2 - 0.01), (least, 6), (0.1, 16), *[(-15, 5)] * nugget]
+            bounds = [(LEAST_H + 0.01, shape.p / 2 - 0.01), (least, 6), (0.1, 16), *[(-15, 5)] * noisy]
             for log_length in log_lengths:
-                start = [0.1, log_length, 5, *[-3] * nugget]
+                start = [0.1, log_length, 5, *[-3] * noisy]
                 found.append(prediction.best(partial(model, shape, sample_step(layout)), start, bounds))
         return min(found)
 
-    plain = best(_plain, (-2, 0.3), -8)
+    plain = best(_plain, (-2, 0.3), -8, nugget)
     if stats.chi2.sf(plain.chi_square, prediction.features - 1 - _PLAIN_PARAMETERS - nugget) < _LEVEL:
         return Search(Verdict.CLEAR)
-    blurred = best(_blurred, (1,), 0)
+    blurred = best(_blurred, (1,), 0, nugget)
     gain = plain.chi_square - blurred.chi_square
     if gain > _CLEAR_GAIN:
         return Search(Verdict.CLEAR)
-    needed = -_SOME_GAIN if plain.length > _TOOL_LIKE_CUTOFF else _SOME_GAIN
+    if plain.chi_square > _CLEAR_GAIN and plain.chi_square - best(_blurred, (1,), 0, True).chi_square > _CLEAR_GAIN:
+        return Search(Verdict.CLEAR)
+    needed = _TOLERATED_LOSS if plain.length > _TOOL_LIKE_CUTOFF else _SOME_GAIN
     return Search(Verdict.POSSIBLE, blurred.length) if gain > needed else Search(Verdict.NONE)
 
 

@@ -198,7 +198,7 @@ def test_coarsening_keeps_h_under_both_likelihoods():
         (np.copy, {"lags": (1e5, 1e6)}, "0 usable lag"),
         (np.copy, {"family": "stable", "segment": "realization"}, "one realization"),
         (np.copy, {"priors": {"hurst": 0.3}}, "Unknown prior name"),
-        (np.copy, {"priors": {"H": 1.5}}, "outside 0 to 1"),
+        (np.copy, {"priors": {"H": 1.5}}, "outside -0.5 to 1"),
         (np.copy, {"variogram": "power", "priors": {"lambda_u": 3}}, "no parameter lambda_u"),
         (np.copy, {"likelihood": "field", "lags": (1, 9)}, "every scale"),
     ],
@@ -228,5 +228,9 @@ def test_the_nile(real):
     assert result.summary()["median"]["H"] == pytest.approx(0.837, abs=0.03)
 
 
-def test_a_real_log_converges(real):
-    assert_converged(bs.fit(bs.read(real / "logs/7264_l0701_1971_comp.las", "NPHI"), **QUIET))
+@pytest.mark.extra
+def test_a_real_log_converges_and_has_its_measured_slopes(real):
+    result = bs.fit(bs.read(real / "logs/7264_l0701_1971_comp.las", "NPHI"), **QUIET)
+    assert_converged(result)
+    assert result.summary()["median"][["H_within", "H_between"]].tolist() == pytest.approx([0.80, 0.06], abs=0.08)
+    assert result.settings["tool"] == "fitted" and result.checks.p_value.min() > 0.01

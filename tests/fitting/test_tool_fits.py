@@ -13,6 +13,7 @@ from bayescale.fitting.prepare import prepare
 from bayescale.fitting.request import Request
 from bayescale.fitting.w_profile import w_profile
 from bayescale.report.variogram_plots import haar_variances
+from bayescale.sampling.posterior import short_chains
 
 ROCK = bs.TPV(1.0, -0.1, 0.02, 60.0, nugget=0.02)
 LAW = {"family": "nln", "alpha": 1.4, "lambda_w": 60.0}
@@ -94,6 +95,7 @@ def test_w_is_placed_at_the_right_depths(direction):
     assert study.parts.tool and study.parts.memory and np.corrcoef(np.log(profile.W[1]), np.log(truth))[0, 1] > 0.93
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize(
     "options",
     [{"tool": 0.6}, {"lags": (0.3, 40)}, {"segment": 48}, {"family": "stable"}, {"variogram": "tpv-exponential"}],
@@ -104,8 +106,9 @@ def test_the_tool_works_with_gaps_records_and_each_option(recorded, options):
     values[0, 300:420] = values[1, ::97] = values[2, 1500:] = np.nan
     request = replace(Request("tpv-gaussian", "nln"), **options)
     study = prepare(bs.Field(values, 0.15, groups=list("abc")), request, 1)
-    found = study.best.at_mode
-    assert found["H"] == pytest.approx(-0.1, abs=0.15) and found["tool_length"] == pytest.approx(0.6, rel=0.3)
+    draws = study.posterior(study.complete(study.best), short_chains(150)).dataset
+    for name, truth in (("H", -0.1), ("tool_length", 0.6)):
+        assert draws[name].min() - 1e-9 < truth < draws[name].max() + 1e-9 and draws[name].std() < 0.25
     assert study.parts.memory == ("segment" not in options) and study.segment == options.get("segment", 32)
 
 
@@ -174,3 +177,9 @@ def test_the_checks_give_the_noise_the_growth_that_it_has(exponent):
     values = rock + 0.3 * w ** (exponent / 2) * rng.standard_normal(4000)
     study = prepare(bs.Field(values), Request("power", "nln", tool="fitted"), 1)
     assert noise_law(study, study.best.theta).exponent == pytest.approx(exponent, abs=0.2)
+
+
+def test_a_constant_w_is_not_taken_for_a_long_memory():
+    for seed in range(4):
+        study = prepare(bs.simulate(bs.Power(1.0, 0.3), 1000, random_seed=seed), Request("power"), 1)
+        assert not study.parts.memory and study.best.spec.family == "gaussian"

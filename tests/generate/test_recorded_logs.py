@@ -45,7 +45,9 @@ def test_a_walk_shows_the_law_and_the_memory_of_its_w():
     walks = bs.simulate(
         bs.Power(0.5, 0.5), 1025, family="nln", alpha=1.0, lambda_w=300.0, realizations=600, random_seed=1
     )
-    log_squares = np.log(np.diff(walks.values.reshape(600, -1)) ** 2) - special.digamma(0.5) - np.log(2)  # ln W, and a white noise
+    log_squares = (
+        np.log(np.diff(walks.values.reshape(600, -1)) ** 2) - special.digamma(0.5) - np.log(2)
+    )  # ln W, and a white noise
     assert log_squares.mean() == pytest.approx(0, abs=0.15)
     lags = [1, 32, 200]
     covariances = [np.mean(log_squares[:, lag:] * log_squares[:, :-lag]) for lag in lags]

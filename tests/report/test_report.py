@@ -31,7 +31,7 @@ def page(results, tmp_path_factory):
 def test_the_page_is_self_contained_and_names_stay_text(page, fitted):
     html = page.read_text("utf-8")
     assert "<script" not in html and "<b>" not in html and "&lt;script&gt;" in html
-    assert not re.search(r'(src|href)="(?!data:)', html) and html.count("<img") == 20
+    assert not re.search(r'(src|href)="(?!data:)', html) and html.count("<img") == 22
     assert html.index("Findings") < html.index("<img") < html.index("Methods") and "seed 0" in html
     assert f"is {fitted.summary()['median']['H']:.3g} (90% interval" in html
 
@@ -71,7 +71,7 @@ def test_plots_take_and_return_axes(results):
         {"coords": [[0, 1, 2], [3, 1, 0.5], [0.7, 2, 1], [9, 4, 3.3]]},
     ):
         assert bs.plot(bs.simulate(bs.Power(1.0, 0.3), **where, random_seed=1)).has_data()
-    with pytest.raises(bs.InputError, match="variogram, record"):
+    with pytest.raises(bs.InputError, match="variogram, octaves, record"):
         bs.plot(results[0], "pie")
     plt.close("all")
 
