@@ -99,7 +99,7 @@ def _lower_cutoff_prior(context: Context) -> Prior:
     if not context.parts.tool:
         return lognormal(scales.shortest / 2, 2)
     return (
-        lognormal(scales.resolution / 5, 1.5) if context.parts.doubtful_tool else lognormal(scales.resolution / 16, 1.2)
+        lognormal(scales.resolution / 8, 2) if context.parts.doubtful_tool else lognormal(scales.resolution / 16, 1.2)
     )
 
 
@@ -110,7 +110,7 @@ def _tool_prior(context: Context) -> Prior:
     the posterior reaches the ends where either does all the smoothing.
     """
     resolution = context.scales.resolution
-    return lognormal(resolution / 3, 1.5) if context.parts.doubtful_tool else lognormal(resolution, 0.6)
+    return lognormal(resolution / 5, 2) if context.parts.doubtful_tool else lognormal(resolution, 0.6)
 
 
 def _nugget_share_prior(context: Context) -> Prior:

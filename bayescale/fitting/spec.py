@@ -18,7 +18,7 @@ from bayescale.theory.arrays import Array, namespace
 from bayescale.theory.curve import Curve
 from bayescale.theory.memory import Memory, sample_step
 from bayescale.theory.modes import MODES, modes_of
-from bayescale.theory.tool import Recorded, SampleCurve, rock_of
+from bayescale.theory.tool import TOOL_PER_CUTOFF, Recorded, SampleCurve, rock_of
 from bayescale.theory.variograms import TPV, Power, Variogram, power_coefficient
 
 _NEARLY_ALL = 1 - 1e-6  # of a prior
@@ -74,7 +74,7 @@ def drawn_alpha(theta: Theta) -> float:
 
 
 def _space_for(priors: dict[str, Prior]) -> Space:
-    return space_of(priors, transforms_of(priors), CUTOFFS)
+    return space_of(priors, transforms_of(priors), CUTOFFS, ("tool_length", "lambda_l", TOOL_PER_CUTOFF))
 
 
 def transforms_of(names: Iterable[str]) -> dict[str, Transform]:

@@ -26,6 +26,7 @@ _EMULATOR_TRIES = 3  # each learns from the draws of the last; after that, the l
 _LEAST_ACCEPTED = 0.5  # an emulator that has more of a chain's moves refused is not worth its cost
 _EXTENSIONS = 7  # each adds half, so the last run is up to 17 times the first
 _RETUNING_STEPS = 100  # only the step size is left to learn
+_BRIEF_RETUNING = 30  # where the old step is nearly right
 # Chains that still differ this much after two extensions are stuck, and length alone will not mend them.
 _PATIENCE = 2
 _STUCK_R_HAT = 1.03
@@ -124,6 +125,13 @@ def _extended(chains: Chains, draws: Draws) -> Draws:
         return joined([draws, chains.run(more, advance)], partial(np.concatenate, axis=1))
 
 
+def _retune(chains: Chains, draws: Draws, target_accept: float) -> None:
+    """The first run is ten times the tuning, so it gives a far better metric. Its draws stay valid."""
+    with progress("Sampling further", len(chains.rngs) * _BRIEF_RETUNING) as advance:
+        chains.learn_metric(draws)
+        chains.tune(_BRIEF_RETUNING, target_accept, advance, metric=False)
+
+
 def _restarted(chains: Chains, draws: Draws, target_accept: float) -> Draws:
     """As many new draws, with shorter steps and a metric learnt from the old ones."""
     count = draws.lp.shape[1]
@@ -151,6 +159,8 @@ def sample(
             target_accept = stricter(target_accept)
             draws = _restarted(chains, draws, target_accept)
         else:
+            if extension == 0 and not chains.emulated:
+                _retune(chains, draws, target_accept)
             draws = _extended(chains, draws)
         posterior = _collected(chains, draws, derive)
     return posterior

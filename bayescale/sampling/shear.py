@@ -14,19 +14,18 @@ _RIDGE_PENALTY = 1e-4  # for each draw; the steps and the straight line are near
 # A shear must lower ln det of the covariance by this, and by three times what its coefficients gain by chance.
 _LEAST_GAIN = 0.6
 _CHANCE_FACTOR = 3
-_TRADE_OFF = -0.3  # a correlation; even a ridge that turns a right angle has less
 
 
 class Shear(NamedTuple):
-    """u = v + offset(v), where the offset depends on one direction and leaves it alone; so volumes are kept.
+    """u = v + offset(v), where the offset depends on one coordinate and leaves it alone; so volumes are kept.
 
-    The lower cutoff can trade off with the nugget or the tool along a thin, curved ridge, which this makes straight.
+    The lower cutoff and the nugget can trade off along a thin, curved ridge, which this makes straight.
     The offset is a sum of tanh steps.
     """
 
-    pivot: Array  #: row k is that direction, over the width of step k
+    pivot: Array  #: row k picks that coordinate, over the width of step k
     knots: Array  #: where each step lies, over its width
-    shifts: Array  #: row k is how far step k moves the coordinates, across that direction
+    shifts: Array  #: row k is how far step k moves the other coordinates
 
     def offset(self, u: Array) -> Array:
         return namespace(self, u).tanh(u @ self.pivot.T - self.knots) @ self.shifts
@@ -37,9 +36,9 @@ def no_shear(size: int) -> Shear:
     return Shear(np.zeros((steps, size)), np.zeros(steps), np.zeros((steps, size)))
 
 
-def _shear_along(u: np.ndarray, direction: np.ndarray) -> Shear:
-    """Regress all coordinates on steps along this direction. The straight part of the trend is left to the metric."""
-    along = u @ direction
+def _shear_along(u: np.ndarray, coordinate: int) -> Shear:
+    """Regress all coordinates on steps in this one. The straight part of the trend is left to the metric."""
+    along = u[:, coordinate]
     knots = np.quantile(along, _KNOT_QUANTILES)
     centred = along - along.mean()
     widths = _OVERLAP * np.gradient(knots) + _LEAST_WIDTH * centred.std()
@@ -47,15 +46,8 @@ def _shear_along(u: np.ndarray, direction: np.ndarray) -> Shear:
     basis = np.c_[steps - steps.mean(0), centred / centred.std()]
     penalty = _RIDGE_PENALTY * len(u) * np.eye(basis.shape[1])
     shifts = np.linalg.solve(basis.T @ basis + penalty, basis.T @ u)[: len(knots)]
-    across = shifts - np.outer(shifts @ direction, direction) / (direction @ direction)
-    return Shear(direction / widths[:, None], knots / widths, across)
-
-
-def _directions(u: np.ndarray, free: np.ndarray) -> list[np.ndarray]:
-    """Each coordinate, and the difference of each pair that trade off. Of two logarithms, that is their ratio."""
-    axes = np.eye(u.shape[1])[free]
-    opposed = np.argwhere(np.triu(np.corrcoef(u[:, free].T) < _TRADE_OFF))
-    return [*axes, *(axes[first] - axes[second] for first, second in opposed)]
+    direction = np.eye(u.shape[1])[coordinate]
+    return Shear(direction / widths[:, None], knots / widths, shifts * (1 - direction))
 
 
 def best_shear(u: np.ndarray, free: np.ndarray) -> Shear:
@@ -67,6 +59,6 @@ def best_shear(u: np.ndarray, free: np.ndarray) -> Shear:
     def log_volume(shear: Shear) -> float:
         return float(np.linalg.slogdet(np.cov((u - shear.offset(u))[:, free].T))[1])
 
-    best = min((_shear_along(u, direction) for direction in _directions(u, free)), key=log_volume)
+    best = min((_shear_along(u, coordinate) for coordinate in free), key=log_volume)
     needed = _LEAST_GAIN + _CHANCE_FACTOR * len(free) * len(_KNOT_QUANTILES) / len(u)
     return best if log_volume(best) + needed < log_volume(straight) else straight

@@ -67,6 +67,24 @@ class Ordering(NamedTuple):
         return left + (position - node) * (right - left)
 
 
+class SumOfSquares(NamedTuple):
+    """For two lengths of which the data know only √(first² + (weight × second)²).
+
+    The first one's coordinate stands for that sum, and the difference of the two coordinates for their ratio. So the
+    right angle between the ends where either one dominates is made straight. The map keeps volumes. Where there is no
+    such pair, the masks are empty.
+    """
+
+    is_first: Array
+    is_second: Array
+    log_weight: Array
+
+    def excess(self, u: Array) -> Array:
+        """Of both coordinates over the logarithms of their lengths. It is the same from either."""
+        log_ratio = (u * (self.is_second - self.is_first)).sum(-1, keepdims=True) + self.log_weight
+        return namespace(self, u).logaddexp(0.0, 2 * log_ratio) / 2 * (self.is_first + self.is_second)
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Space:
@@ -84,6 +102,7 @@ class Space:
     high: Array
     density: LogDensity  #: of the transformed value
     ordering: Ordering
+    sum_of_squares: SumOfSquares
 
     @property
     def free_names(self) -> list[str]:
@@ -101,6 +120,7 @@ class Space:
         return self._named(transformed[..., position] for position in range(len(self.names)))
 
     def _bounded(self, u: Array) -> tuple[Array, Array]:
+        u = u - self.sum_of_squares.excess(u)
         unordered, _ = _soft_clip(u, self.low, self.high)
         return _soft_clip(u, self.ordering.raised(self.low, unordered), self.high)
 
@@ -148,7 +168,8 @@ class Space:
         wanted = np.where(self.free, [theta.transformed(name) for name in self.names], 0)
         low = self.ordering.raised(self.low, _inside(wanted, self.low, self.high))
         inside = _inside(wanted, low, self.high)
-        return np.asarray(inside + np.log(-np.expm1(low - inside)) - np.log(-np.expm1(inside - self.high)))
+        unclipped = inside + np.log(-np.expm1(low - inside)) - np.log(-np.expm1(inside - self.high))
+        return np.asarray(unclipped + self.sum_of_squares.excess(unclipped))
 
     def start(self, guess: Mapping[str, float]) -> np.ndarray:
         """The u from which to search, given natural values for some of the parameters."""
@@ -177,12 +198,24 @@ def _ordering(priors: Mapping[str, Prior], ordered: tuple[str, str] | None) -> O
     return Ordering((names == lower).astype(float), names == upper, first, spacing, log_survival)
 
 
+def _sum_of_squares(priors: Mapping[str, Prior], summed: tuple[str, str, float] | None) -> SumOfSquares:
+    names = np.array(list(priors))
+    if summed is None or any(name not in priors or priors[name].fixed for name in summed[:2]):
+        return SumOfSquares(np.zeros(len(names)), np.zeros(len(names)), 0.0)
+    first, second, weight = summed
+    return SumOfSquares((names == first).astype(float), (names == second).astype(float), math.log(weight))
+
+
 def space_of(
     priors: Mapping[str, Prior],
     transforms: Mapping[str, Transform] | None = None,
     ordered: tuple[str, str] | None = None,
+    summed: tuple[str, str, float] | None = None,
 ) -> Space:
-    """A parameter with no transform is positive. `ordered` names two positive ones, the lesser first."""
+    """A parameter with no transform is positive. `ordered` names two positive ones, the lesser first.
+
+    `summed` has the names and the weight of a `SumOfSquares`.
+    """
     chosen = tuple((transforms or {}).get(name, POSITIVE) for name in priors)
     medians = []
     bounds = []
@@ -201,4 +234,5 @@ def space_of(
         high=high,
         density=LogDensity(*np.array(densities, float).T),
         ordering=_ordering(priors, ordered),
+        sum_of_squares=_sum_of_squares(priors, summed),
     )

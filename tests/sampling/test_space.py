@@ -77,3 +77,17 @@ def test_other_priors_and_fixed_values_need_no_new_compilation():
 def test_unusable_priors_are_refused(text):
     with pytest.raises(bs.InputError, match="not understood"):
         parse_prior("H", text)
+
+
+def test_two_lengths_that_add_in_squares_keep_their_priors():
+    space = space_of({"a": lognormal(2, 1), "b": lognormal(1, 2)}, summed=("a", "b", 3.0))
+    grid = np.arange(-14, 14, 0.05)
+    u = np.stack(np.meshgrid(grid, grid), -1)
+    theta, log_prior = space(u)
+    mass = np.exp(log_prior) * 0.05**2
+    np.testing.assert_allclose(np.hypot(theta.a, 3 * theta.b), np.exp(u[..., 0]))
+    assert [mass.sum(), (mass * np.log(theta.a)).sum(), (mass * np.log(theta.b) ** 2).sum()] == pytest.approx(
+        [1, np.log(2), 4], rel=1e-3
+    )
+    back = space.theta(space.start({"a": 0.4, "b": 5.0}))
+    assert [back.a, back.b] == pytest.approx([0.4, 5.0])
