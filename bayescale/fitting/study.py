@@ -83,6 +83,7 @@ class Study(ABC):
             return {}
         return {
             "memory_spline": (("surface", "alpha_knot", "memory_knot"), law.coefficients),
+            "memory_highest": ((), law.highest),
             "memory_limits": (("memory_axis", "end"), law.limits),
         }
 
@@ -100,7 +101,7 @@ class Study(ABC):
 def saved_memory_law(state: xr.Dataset) -> MemoryLaw | None:
     if "memory_spline" not in state:
         return None
-    return memory_law(state.memory_spline.to_numpy(), state.memory_limits.to_numpy())
+    return memory_law(state.memory_spline.to_numpy(), float(state.memory_highest), state.memory_limits.to_numpy())
 
 
 def scales_of(design: Design, longest: float) -> Scales:

@@ -107,7 +107,7 @@ def _few_segments(likelihood: FieldLikelihood, family: str, x: np.ndarray) -> tu
     """A law and log mean squares that stand for all the segments."""
     every = likelihood.segments
     if isinstance(every, MemoryLaw):
-        return memory_law(every.coefficients, every.limits), x[every.weight > 0].mean(keepdims=True)
+        return memory_law(every.coefficients, every.highest, every.limits), x[every.weight > 0].mean(keepdims=True)
     ranked = np.argsort(x)[: np.isfinite(x).sum()]
     count = min(len(ranked), _SEGMENTS)
     chosen = ranked[((np.arange(count) + 0.5) / count * len(ranked)).astype(int)]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from bayescale.likelihood.mean_squares import segment_law
 from bayescale.likelihood.memory_filter import Cells, log_density_of_models, scores_for, smoothed_log_w
@@ -72,3 +72,17 @@ def test_the_table_follows_the_filter_and_the_smoother_finds_w(family):
         assert tabulated == pytest.approx(direct, abs=0.5)
     low, high = smoothed_log_w(cells, family, 1.4, 400.0, 0.0, [0.05, 0.95])
     assert 0.8 < np.mean((low < log_w) & (log_w < high)) < 0.98 and np.median(high - low) < 1
+
+
+@pytest.mark.parametrize("count", [12, 16, 30, 128])
+def test_the_table_holds_where_w_is_constant_and_most_of_its_nodes_are_hopeless(count):
+    """At a small stable α, the search for the level meets likelihoods of -1e50."""
+    x = np.log(np.random.default_rng(count).chisquare(32, count))
+    cells = Cells(x - x.mean(), np.full(count, 32.0), np.zeros(count, int), 32, 1, 1.0)
+    law = tabulated_law(cells, "stable")
+    levels, spacing = np.linspace(-0.6, 0.6, 121, retstep=True)
+    direct = log_density_of_models(cells, "stable", [(1.97, np.exp(5.0), level) for level in levels])[:, 0]
+    near_gaussian, _, _ = law.surfaces(np.float64(1.97), np.float64(5.0))
+    assert near_gaussian == pytest.approx(special.logsumexp(direct, b=spacing), abs=0.5)
+    for alpha in np.linspace(0.5, 1.9, 15):
+        assert law.surfaces(np.float64(alpha), np.float64(5.0))[0] < near_gaussian
