@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bayescale.data.field import Field, layout_of
+from bayescale.data.filled import KINDS, filled_runs
 from bayescale.data.layout import Layout, Record
 
 _NULLS = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.25, -9999.99, -99999.0, -999999.0, -32768.0)
@@ -70,29 +71,12 @@ def _outliers(data: Field, layout: Layout) -> list[str]:
     ]
 
 
-def _runs(flags: np.ndarray) -> np.ndarray:
-    """(start, stop) of the runs of True that are too long to be chance."""
-    edges = np.flatnonzero(np.diff(np.r_[False, flags, False])).reshape(-1, 2)
-    lengths = edges[:, 1] - edges[:, 0]
-    chance = min(max(lengths[lengths < 12].sum() / max(len(flags) - lengths[lengths >= 12].sum(), 1), 1e-9), 0.9)
-    return edges[lengths >= max(10, 2 * math.log(0.01 / (len(flags) + 1)) / math.log(chance))]
-
-
 def _filled(data: Field, layout: Layout) -> list[str]:
-    found: dict[str, list[str]] = {"constant": [], "a straight line": []}
-    for record in layout.records:
-        slope = np.diff(record.values)
-        distinct = np.diff(np.unique(record.values[np.isfinite(record.values)]))
-        if len(distinct) == 0:
-            continue
-        rounding = max(1.01 * distinct.min(), 1e-12 * np.nanmax(np.abs(record.values)))
-        straight = (np.abs(np.diff(slope)) <= rounding) & (slope[1:] != 0)
-        for (kind, places), flags, extra in zip(found.items(), (slope == 0, straight), (0, 1), strict=True):
-            for start, stop in _runs(flags):
-                run = record.values[start : stop + extra + 1]
-                if kind == "constant" or np.ptp(run - np.linspace(run[0], run[-1], len(run))) <= 2 * rounding:
-                    ends = (_position(record, layout, index) for index in (start, stop + extra))
-                    places.append(f"{' to '.join(ends)} {record.label}".strip())
+    found: dict[str, list[str]] = {kind: [] for kind in KINDS}
+    for kind, run in filled_runs(layout):
+        record = layout.records[run.record]
+        ends = (_position(record, layout, index) for index in (run.first, run.last))
+        found[kind].append(f"{' to '.join(ends)} {record.label}".strip())
     return [
         f"{data.name} is {kind} over {len(places)} run(s) ({_some(places, len(places))}). If these were "
         "filled in, they understate the variability; leave them out with --interval or --null."

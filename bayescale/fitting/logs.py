@@ -23,6 +23,7 @@ class Log:
     samples: Layout  #: the values as they were given, cut to whole means, in the direction of the fit
     means: Layout  #: of `resolution` samples each, with any shifts of the segments
     resolution: int
+    verdict: Verdict
     parts: Parts
     w: WModel | None  #: None where no family has a W, and the likelihood needs no whitening
 
@@ -51,12 +52,12 @@ def _resolution(layout: Layout, request: Request, tool_length: float) -> int:
 
 def examined(layout: Layout, request: Request, lags: bool) -> Log:
     verdict, tool_length = _search(layout, request)
-    parts = Parts(tool=verdict is not Verdict.NONE, doubtful_tool=verdict is Verdict.POSSIBLE)
+    parts = Parts(tool=verdict in (Verdict.POSSIBLE, Verdict.CLEAR), doubtful_tool=verdict is Verdict.POSSIBLE)
     factor = _resolution(layout, request, tool_length) if parts.tool else 1
     samples = whole_blocks(layout, factor)
     means = coarser(samples, factor)
     if not lags and request.families(layout) == ["gaussian"]:
-        return Log(samples, means, factor, parts, None)
+        return Log(samples, means, factor, verdict, parts, None)
 
     def priors_of(family: str) -> dict[str, Prior]:
         scales = with_log_scales(Scales(means.steps[0], float(means.extents[0]), 1.0), means)
@@ -65,4 +66,5 @@ def examined(layout: Layout, request: Request, lags: bool) -> Log:
     w = choose_w_model(means, request, factor, priors_of)
     samples = reversed_layout(samples) if w.white.reverse else samples
     means = w.white.layout
-    return Log(samples if factor > 1 else means, means, factor, parts._replace(memory=w.has_memory), w)
+    parts = parts._replace(memory=w.has_memory)
+    return Log(samples if factor > 1 else means, means, factor, verdict, parts, w)

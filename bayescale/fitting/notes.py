@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from bayescale.fitting.candidates import best_of
 from bayescale.fitting.study import Study
 from bayescale.likelihood.field import Weights
+from bayescale.likelihood.tool_search import Verdict
 from bayescale.sampling.posterior import Posterior
 from bayescale.theory.memory import ALPHA_SAMPLES, sample_step
 from bayescale.theory.tool import TOOL_PER_CUTOFF
@@ -25,6 +26,8 @@ def _tool_notes(study: Study, posterior: Posterior, unit: str) -> Iterator[str]:
     if study.parts.tool:
         means = f"means of {study.resolution} values" if study.resolution > 1 else "the values themselves"
         yield f"H and the cutoffs are the rock's, behind a tool that blurs it. The fit is to {means}."
+    elif study.log.verdict is Verdict.UNTESTED:
+        yield "Too few values are in unbroken runs to show a tool, so none is fitted. If there was one, give --tool."
     elif study.request.tool == "auto" and "lambda_l" in posterior.table.index:
         longest = TOOL_PER_CUTOFF * posterior.table.q95["lambda_l"]
         if longest > study.layout.steps[0]:

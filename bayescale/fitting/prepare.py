@@ -1,6 +1,7 @@
 """From data and a request to candidate models, under the likelihood that suits them."""
 
 from bayescale.data.field import Field, varying_layout
+from bayescale.data.filled import LONG_RUN, long_runs, values_within, without_runs
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import measured, without_copies
 from bayescale.errors import InputError
@@ -31,7 +32,9 @@ def chosen_likelihood(layout: Layout, request: Request) -> tuple[str, str]:
 
 
 def prepare(data: Field, request: Request, seed: int) -> Study:
-    layout = measured(without_copies(varying_layout(data)), request.measurement)
+    given = without_copies(varying_layout(data))
+    runs = long_runs(given)
+    layout = measured(without_runs(given, runs), request.measurement)
     request.families(layout)  # so that an impossible request fails before the slow part
     likelihood, reason = chosen_likelihood(layout, request)
     study: Study
@@ -45,6 +48,12 @@ def prepare(data: Field, request: Request, seed: int) -> Study:
         lags = lag_data(layout, request)
         study = LagStudy(lags, lags.white, request, seed)
     study.notes.insert(0, f"The {likelihood.removesuffix('s')} likelihood is used, {reason}.")
+    study.left_out = runs
+    if runs:
+        study.notes.append(
+            f"{values_within(runs):,} values are left out, in {len(runs)} constant or straight run(s) of {LONG_RUN} "
+            "or more. Such a run is taken as a gap that was filled in."
+        )
     if layout.is_points and (copies := data.n - len(layout.observed)):
         study.notes.append(f"{copies} point(s) copy another's position and value, and are counted once.")
     return study

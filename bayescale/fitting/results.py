@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayescale.data.field import Field, layout_of
+from bayescale.data.filled import Run, without_runs
 from bayescale.data.layout import Layout
 from bayescale.data.measurement import Measurement
 from bayescale.data.reshape import coarser, measured, reversed_layout, shifted, whole_blocks, without_copies
@@ -114,11 +115,13 @@ class Fit(Result):
     @cached_property
     def _layout(self) -> Layout:
         """The data as they were fitted."""
-        layout = measured(without_copies(layout_of(self.data)), Measurement.from_settings(self.settings))
+        attrs = self._groups["constant_data"].attrs
+        runs = [Run(*run) for run in json.loads(attrs.get("left_out", "[]"))]
+        layout = without_runs(without_copies(layout_of(self.data)), runs)
+        layout = measured(layout, Measurement.from_settings(self.settings))
         layout = whole_blocks(layout, self._resolution)
         if self.settings["likelihood"] == "field":
             layout = coarser(layout, self._resolution)
-        attrs = self._groups["constant_data"].attrs
         if attrs["reverse"]:
             layout = reversed_layout(layout)
         return shifted(layout, json.loads(attrs["shifts"])) if "shifts" in attrs else layout

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescale.data.filled import Run
 from bayescale.data.layout import Layout
 from bayescale.data.segments import Segment
 from bayescale.fitting.candidates import Candidate
@@ -39,6 +40,7 @@ class Study(ABC):
         self.log = log
         self.parts = PLAIN if log is None else log.parts
         self.seed = seed
+        self.left_out: list[Run] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
@@ -71,7 +73,12 @@ class Study(ABC):
     def _arrangement(self, reverse: bool) -> dict[str, Any]:
         """The attributes of `state` that take the data to `layout`."""
         shifts = [record.shift for record in self.layout.records]
-        return {"reverse": int(reverse)} | ({"shifts": json.dumps(shifts)} if any(shifts) else {})
+        attributes: dict[str, Any] = {"reverse": int(reverse)}
+        if any(shifts):
+            attributes["shifts"] = json.dumps(shifts)
+        if self.left_out:
+            attributes["left_out"] = json.dumps(self.left_out)
+        return attributes
 
     def memory_law(self, family: str) -> MemoryLaw | None:
         return None if self.log is None or self.log.w is None else self.log.w.laws.get(family)

@@ -17,7 +17,7 @@ from bayescale.theory.curve import LEAST_H, Curve
 from bayescale.theory.kriging import contrast_covariance
 from bayescale.theory.memory import sample_step
 from bayescale.theory.modes import MODES, Modes
-from bayescale.theory.tool import Recorded, SampleCurve
+from bayescale.theory.tool import TOOL_PER_CUTOFF, Recorded, SampleCurve
 
 _FEATURES = 14  # ten single values, which show the finest scales, and four windows, which hold H and λu in place
 _LEAST_FEATURES = 6  # with fewer, three parameters fit anything
@@ -33,8 +33,10 @@ _CLEAR_GAIN = 10.0
 _TOLERATED_LOSS = -4.0  # a tool's own log loses more at most 2% of the time
 _PLAIN_PARAMETERS = 3
 _MOST_LEVERAGE = 2.0  # rows that follow a great jump would otherwise rule the test
-#: A response of 2.5 steps, about the shortest that logs are sampled for, passes for a lower cutoff of so many steps.
-_TOOL_LIKE_CUTOFF = 1.3
+_USUAL_TOOL = 2.5  # steps: about the shortest response that logs are sampled for
+_TOOL_LIKE_CUTOFF = _USUAL_TOOL / TOOL_PER_CUTOFF  # the lower cutoff that it passes for
+_SHORT_LOG = 2000  # rows; with fewer, a real tool often gains too little to be clear
+_GAIN_OF_NOISE = 2.0  # Akaike's price for the one parameter more
 #: Samples to a mean. Noise that no filter has smoothed leaves no bend to find, and needs averaging all the same.
 _LEAST_RESOLUTION = 4
 _LAGS_PER_FOLD = 6  # in each factor of e
@@ -61,11 +63,14 @@ class _Prediction:
     def __init__(self, layout: Layout) -> None:
         self.stencil = Stencil(layout, _FEATURES, np.ones(3), _REACH)
         held = np.cumprod(self.stencil.available, 1, dtype=bool)
-        enough = held.sum(0) >= np.maximum(_ROWS_PER_FEATURE * np.arange(1, _FEATURES + 1), len(held) / 4)
+        counts = np.arange(1, _FEATURES + 1)
+        # A feature beyond the least must not cost three quarters of the rows.
+        enough = held.sum(0) >= np.maximum(_ROWS_PER_FEATURE * counts, len(held) / 4 * (counts > _LEAST_FEATURES))
         self.features = int(enough.sum())
         if self.features < _LEAST_FEATURES:
             return
         rows = np.flatnonzero(held[:, self.features - 1])[:_MOST_ROWS]
+        self.rows = len(rows)
         contrasts = self.stencil.contrasts(self.stencil.running_sum(layout.observed), rows)[:, : self.features]
         widths = (self.stencil.far - self.stencil.near + 1)[: self.features]
         self._noise = _NOISE_FLOOR * (1 + np.diag(1 / widths))
@@ -115,6 +120,7 @@ def _blurred(shape: Modes, step: float, H: float, length: float, upper: float, n
 
 
 class Verdict(Enum):
+    UNTESTED = auto()  #: too few values are in unbroken runs
     NONE = auto()
     POSSIBLE = auto()  #: a lower cutoff in the rock would explain the smoothing as well
     CLEAR = auto()
@@ -129,11 +135,12 @@ def search_for_tool(layout: Layout, nugget: bool) -> Search:
     """From the finest scales: whether a plain variogram fits them, and whether a tool fits them better.
 
     A Gaussian response with no noise is almost exactly a lower cutoff. Where either fits, smoothing that is as long
-    as a tool's may be either, and shorter smoothing is left to the rock.
+    as a tool's may be either, and shorter smoothing is left to the rock. A short log can prove nothing, so a usual,
+    noisy tool that fits better stays possible.
     """
     prediction = _Prediction(layout)
     if prediction.features < _LEAST_FEATURES:
-        return Search(Verdict.NONE)
+        return Search(Verdict.UNTESTED)
 
     def best(model: Callable[..., SampleCurve], log_lengths: Sequence[float], least: float, noisy: bool) -> _Found:
         found = []
@@ -154,7 +161,13 @@ def search_for_tool(layout: Layout, nugget: bool) -> Search:
     if plain.chi_square > _CLEAR_GAIN and plain.chi_square - best(_blurred, (1,), 0, True).chi_square > _CLEAR_GAIN:
         return Search(Verdict.CLEAR)
     needed = _TOLERATED_LOSS if plain.length > _TOOL_LIKE_CUTOFF else _SOME_GAIN
-    return Search(Verdict.POSSIBLE, blurred.length) if gain > needed else Search(Verdict.NONE)
+    if gain > needed:
+        return Search(Verdict.POSSIBLE, blurred.length)
+    if prediction.rows < _SHORT_LOG:
+        usual = best(_blurred, (np.log(1.4 * _USUAL_TOOL),), np.log(_USUAL_TOOL), True)
+        if plain.chi_square - usual.chi_square > _GAIN_OF_NOISE:
+            return Search(Verdict.POSSIBLE, usual.length)
+    return Search(Verdict.NONE)
 
 
 def _bend(layout: Layout, longest: int) -> int:
