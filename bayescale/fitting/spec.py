@@ -74,7 +74,9 @@ def drawn_alpha(theta: Theta) -> float:
 
 
 def _space_for(priors: dict[str, Prior]) -> Space:
-    return space_of(priors, transforms_of(priors), CUTOFFS, ("tool_length", "lambda_l", TOOL_PER_CUTOFF))
+    smoothing = "tool_length", "lambda_l", TOOL_PER_CUTOFF
+    has_tool = priors["tool_length"].support[1] > 0
+    return space_of(priors, transforms_of(priors), CUTOFFS, smoothing, "nugget_share" if has_tool else None)
 
 
 def transforms_of(names: Iterable[str]) -> dict[str, Transform]:

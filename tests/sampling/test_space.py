@@ -91,3 +91,13 @@ def test_two_lengths_that_add_in_squares_keep_their_priors():
     )
     back = space.theta(space.start({"a": 0.4, "b": 5.0}))
     assert [back.a, back.b] == pytest.approx([0.4, 5.0])
+
+
+def test_a_share_with_a_short_tail_keeps_its_prior():
+    space = space_of({"share": parse_prior("share", "beta(0.5, 2)")}, short_tailed="share")
+    u = np.arange(-8, 14, 0.002)
+    theta, log_prior = space(u[:, None])
+    below = integrate.cumulative_trapezoid(np.exp(log_prior), u, initial=0)
+    np.testing.assert_allclose(below, stats.beta.cdf(theta.share, 0.5, 2), atol=1e-5)
+    assert space.start({"share": 1e-4}) > -2
+    assert [space.theta(space.start({"share": x})).share for x in (1e-4, 0.7)] == pytest.approx([1e-4, 0.7])
