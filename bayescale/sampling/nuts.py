@@ -10,7 +10,7 @@ import numpy as np
 from bayescale.sampling.compiling import compiled
 from bayescale.sampling.shear import Shear
 from bayescale.sampling.space import Space
-from bayescale.sampling.target import Likelihood, Target, potential
+from bayescale.sampling.target import Likelihood, Target, potential_and_gradient
 from bayescale.theory.arrays import Array
 
 #: Transitions in one call: enough to hide the cost of the call, and few enough to show progress.
@@ -85,7 +85,10 @@ def _chunk(
         sheared = origin + metric.factor @ z
         return sheared + metric.shear.offset(sheared)
 
-    energy_and_gradient = jax.value_and_grad(lambda z: potential(position(z), space, likelihood, 1.0))
+    def energy_and_gradient(z: Array) -> tuple[Array, Array]:
+        moved, pull_back = jax.vjp(position, z)
+        energy, gradient = potential_and_gradient(moved, space, likelihood, np.float64(1))
+        return energy, *pull_back(gradient)
 
     def leapfrog(size: Array, _: Array, state: Any) -> Any:
         z, momentum, _, gradient = state

@@ -43,7 +43,13 @@ def potential(u: Array, space: Space, likelihood: Likelihood, prior_weight: Arra
     return -likelihood(theta) - prior_weight * log_prior
 
 
-_value_and_gradient = jax.value_and_grad(potential)
+#: Under its own `jit`, so that the search for the mode and NUTS share one trace, which takes most of a second.
+potential_and_gradient = jax.jit(jax.value_and_grad(potential))
+
+
+def _value_and_gradient(u: Array, space: Space, likelihood: Likelihood, prior_weight: Array) -> tuple[Array, Array]:
+    value, gradient = potential_and_gradient(u, space, likelihood, prior_weight)
+    return value, gradient
 
 
 class Mode(NamedTuple):

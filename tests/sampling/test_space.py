@@ -81,7 +81,7 @@ def test_unusable_priors_are_refused(text):
 
 def test_two_lengths_that_add_in_squares_keep_their_priors():
     space = space_of({"a": lognormal(2, 1), "b": lognormal(1, 2)}, summed=("a", "b", 3.0))
-    grid = np.arange(-14, 14, 0.05)
+    grid = np.arange(-14, 26, 0.05)  # where b dominates, its coordinate is near 2 ln b
     u = np.stack(np.meshgrid(grid, grid), -1)
     theta, log_prior = space(u)
     mass = np.exp(log_prior) * 0.05**2
