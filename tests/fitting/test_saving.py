@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayescale as bs
 from bayescale.fitting.storage import _data_group, _field
@@ -34,6 +35,16 @@ def test_format_one_still_opens(root, name):
     assert saved.data.n == 300 and saved.data.length_unit == "m" and saved.settings["random_seed"] == 1
     assert isinstance(saved.ml, pd.DataFrame) and saved.ml.nll.notna().all() and saved.warnings
     assert np.isfinite(saved.model.compile_logp()(saved.model.initial_point()))
+
+
+@pytest.mark.parametrize(("likelihood", "density_when_saved"), [("lags", -25.5013028), ("field", -192.8431137)])
+def test_format_two_opens_with_its_tool_its_memory_and_its_gaps(root, likelihood, density_when_saved):
+    saved = bs.load(root / f"tests/fixtures/format-2-{likelihood}.nc")
+    assert saved.data.n == 1200 and (saved.settings["tool"], saved.settings["resolution"]) == ("fitted", 4)
+    assert {"tool_length", "lambda_w"} <= set(saved.summary().index) and "W" in saved.idata["subordinator"]
+    model = remove_value_transforms(saved.model)
+    first_draw = {variable.name: float(saved.idata.posterior[variable.name][0, 0]) for variable in model.free_RVs}
+    assert model.compile_logp()(first_draw) == pytest.approx(density_when_saved, abs=1e-4)
 
 
 @pytest.mark.parametrize(
