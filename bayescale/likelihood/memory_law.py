@@ -153,7 +153,8 @@ def tabulated_law(cells: Cells, family: str) -> MemoryLaw:
     first, last = limits.T
     alphas = 2 + _GAP_OFFSET - np.exp(np.linspace(first[0], last[0], _ALPHA_NODES))
     quantiles = [FAMILIES[family].log_quantiles(alpha) for alpha in alphas]
-    scores = [scores_for(cells, length) for length in np.exp(np.linspace(first[1], last[1], _MEMORY_NODES))]
+    lengths = np.exp(np.linspace(first[1], last[1], _MEMORY_NODES))
+    scores = [scores_for(cells, family, length) for length in lengths]
     nodes = [(log_quantiles, one) for log_quantiles in quantiles for one in scores]
     level, error = np.transpose([_first_levels(cells, *node) for node in nodes])
     links = Link(*stacked([link_for(*node) for node in nodes]))

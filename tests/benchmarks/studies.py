@@ -8,12 +8,21 @@ from collections import Counter
 from itertools import product
 
 import numpy as np
+from waits import DATA
 
 import bayescale as bs
 from bayescale.executors import Failure, run_tasks
 from bayescale.pores.profiles import profile_scaling, slice_profiles
 
 QUIET = {"progressbar": False}
+WELLS = {
+    "University 6-17, Texas": ("42303347740000.las", "NPHI", "GR", "RHOB", "DT"),
+    "L07-01": ("7264_l0701_1971_comp.las", "NPHI", "GR", "RHOB", "DT"),
+    "Volve 15/9-19": ("15-9-19_SR_COMP.LAS", "NEU", "GR", "DEN", "AC"),
+    "P-135": ("P-135_out.LAS", "NPHI_SAN"),
+    "F/3-2": ("F03-02.las", "NPHI"),
+    "Wellington KGS 1-32": ("Wellington_KGS-1-32-wDST2_LASv2.las", "NPHI"),
+}
 
 
 def replicated(function, tasks):
@@ -124,7 +133,30 @@ def thesis():
     print("slope of σ(s) from 20 to 320 steps:", np.polyfit(np.log(stable.lag), np.log(stable.scale), 1)[0])
 
 
+def _log_row(label, data):
+    fit = bs.fit(data, random_seed=1, **QUIET)
+    table = fit.summary()
+    cells = [label, f"{data.n:,}", fit.settings["family"]]
+    for _, row in table.reindex(["H", "H_within", "H_between", "tool_length", "alpha"]).iterrows():
+        cells.append(f"{row['median']:.3f} ({row.q05:.3f} to {row.q95:.3f})")
+    cells += [f"R-hat {table.r_hat.max():.3f}", f"ESS {table.ess_bulk.min():.0f}", f"p {fit.checks.p_value.min():.3f}"]
+    print(" | ".join(cells), flush=True)
+
+
+def real_logs():
+    """Each neutron curve also after a 5-point running mean, and with every other value dropped."""
+    for well, (file, neutron, *others) in WELLS.items():
+        data = bs.read(DATA / "logs" / file, neutron)
+        step = np.ravel(data.spacing)[0]
+        _log_row(f"{well}, {neutron}", data)
+        _log_row("smoothed", bs.Field(np.convolve(data.values, np.ones(5) / 5, "valid"), spacing=step))
+        _log_row("halved", bs.Field(data.values[::2], spacing=2 * step))
+        for curve in others:
+            _log_row(f"{well}, {curve}", bs.read(DATA / "logs" / file, curve))
+
+
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (thesis, families, multifractality, pore_inverse, pore_ranges)}
+    every = thesis, families, multifractality, pore_inverse, pore_ranges, real_logs
+    studies = {study.__name__: study for study in every}
     for name in sys.argv[1:] or studies:
         studies[name]()

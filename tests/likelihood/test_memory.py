@@ -29,7 +29,7 @@ def drawn(family, alpha, lambda_w, count, rng):
 @pytest.mark.parametrize("lambda_w", [200.0, 5000.0])
 def test_the_autoregressions_have_the_cells_variogram(lambda_w):
     cells = Cells(np.zeros(60), np.ones(60), np.zeros(60, int), 32, 1, 1.0)
-    persistence, variances = scores_for(cells, lambda_w)
+    persistence, variances = scores_for(cells, "nln", lambda_w)
     covariance = cell_covariance(60, lambda_w)[0]
     lags = np.array([1, 2, 5, 20, 59])
     np.testing.assert_allclose(
