@@ -33,6 +33,7 @@ _CLEAR_GAIN = 10.0
 _TOLERATED_LOSS = -4.0  # a tool's own log loses more at most 2% of the time
 _PLAIN_PARAMETERS = 3
 _MOST_LEVERAGE = 2.0  # rows that follow a great jump would otherwise rule the test
+_MOST_CONTRAST = 30.0  # in W. Just after a rougher zone, the errors are mostly what the windows blur of that zone
 _USUAL_TOOL = 2.5  # steps: about the shortest response that logs are sampled for
 _TOOL_LIKE_CUTOFF = _USUAL_TOOL / TOOL_PER_CUTOFF  # the lower cutoff that it passes for
 _SHORT_LOG = 2000  # rows; with fewer, a real tool often gains too little to be clear
@@ -57,6 +58,13 @@ def _leverages(contrasts: np.ndarray) -> np.ndarray:
     return np.asarray(leverages / leverages.mean())
 
 
+def _clear_of_spikes(roughness: np.ndarray, reach: int) -> np.ndarray:
+    """The rows with nothing far rougher than themselves within twice the reach behind; at least the better half."""
+    roughest = ndimage.maximum_filter1d(roughness, 2 * reach + 1, origin=reach)
+    contrast = roughest / roughness
+    return np.asarray(contrast <= max(_MOST_CONTRAST, np.median(contrast)))
+
+
 class _Prediction:
     """How much worse a variogram predicts each value from those before it than the best regression does."""
 
@@ -70,7 +78,6 @@ class _Prediction:
         if self.features < _LEAST_FEATURES:
             return
         rows = np.flatnonzero(held[:, self.features - 1])[:_MOST_ROWS]
-        self.rows = len(rows)
         contrasts = self.stencil.contrasts(self.stencil.running_sum(layout.observed), rows)[:, : self.features]
         widths = (self.stencil.far - self.stencil.near + 1)[: self.features]
         self._noise = _NOISE_FLOOR * (1 + np.diag(1 / widths))
@@ -79,8 +86,10 @@ class _Prediction:
             self.features = 0
             return
         for _ in range(3):
-            local = ndimage.uniform_filter1d(squares, _ROUGHNESS_WINDOW)
-            weighted = contrasts / np.sqrt(local + 0.01 * np.quantile(squares[squares > 0], 0.25))[:, None]
+            calmest = 0.01 * np.quantile(squares[squares > 0], 0.25)
+            local = ndimage.uniform_filter1d(squares, _ROUGHNESS_WINDOW) + calmest
+            kept = _clear_of_spikes(local, int(self.stencil.far[self.features - 1]))
+            weighted = (contrasts / np.sqrt(local)[:, None])[kept]
             weighted *= np.sqrt(np.minimum(_MOST_LEVERAGE / _leverages(weighted), 1))[:, None]
             gram = weighted.T @ weighted + self._noise * (weighted[:, 0] ** 2).sum()
             self._best = self._kriging_weights(gram)
@@ -88,7 +97,8 @@ class _Prediction:
         # Where W outruns the weights, the errors grow with the predictors, and χ² is inflated by this much.
         errors = (weighted @ self._best) ** 2
         inflation = max(np.average(errors, weights=_leverages(weighted)) / errors.mean(), 1)
-        self._root = linalg.cholesky(gram * len(rows) / (self._best @ gram @ self._best * inflation))
+        self.rows = len(weighted)
+        self._root = linalg.cholesky(gram * self.rows / (self._best @ gram @ self._best * inflation))
 
     @staticmethod
     def _kriging_weights(covariance: np.ndarray) -> np.ndarray:

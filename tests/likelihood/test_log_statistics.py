@@ -67,3 +67,10 @@ def test_an_imitation_of_a_walk_has_its_very_steps_with_other_signs():
     ratios = np.diff(logs)[:, seen] / steps[1:][seen]
     np.testing.assert_allclose(np.abs(ratios), 1, rtol=0.01)
     assert abs(ratios.mean()) < 0.15
+
+
+def test_the_spikes_of_a_stable_w_are_seldom_taken_for_a_tool():
+    rock = bs.TPV(1.0, 0.6, 0.5, 200.0)
+    logs = (bs.simulate(rock, 4096, family="stable", alpha=1.1, segment=32, random_seed=seed) for seed in range(20))
+    verdicts = [search_for_tool(layout_of(log), nugget=False).verdict for log in logs]
+    assert verdicts.count(Verdict.CLEAR) <= 2
