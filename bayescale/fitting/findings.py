@@ -120,7 +120,7 @@ def slope_warnings(study: Study, table: pd.DataFrame, unit: str) -> Iterator[str
     plain = slope(x, log_s2) / 2
     if abs(plain - H) > _NOTABLE_SLOPE_GAP:
         q = FAMILIES[study.best.spec.family].order
-        order = f"the moment of order {q:g}, which rare jumps do not sway, and " * (q < 2 and study.log is None)
+        order = f"the moment of order {q:g}, which rare jumps do not sway, and " * (q < 2 and not study.weighs_pairs)
         yield (
             f"H is {H:.2f}, but half the log-log slope of S² is {plain:.2f}. The fit uses {order}more weight on the "
             "short lags, which are far better known; the two differ by chance at long lags, or where S² bends."

@@ -144,6 +144,11 @@ class LagStudy(Study):
         families = request.families(self.layout)
         self._specs = {name: request.specs(self.layout, name, self.scales, True, self.parts) for name in families}
         self._rank_families()
+        if log is not None and not any(self.parts) and FAMILIES[self._family].order != 2:
+            # Past the sharp edge of a stable segment, the residuals are mostly the whitening's own error. Their signs
+            # then tell too little of the finest lags, and simulations that keep only the mean squares do better.
+            self.data = LagData(data.design, white)
+        self.weighs_pairs = isinstance(self.data, WeightedLags)
         with progress("Fitting by maximum likelihood", 3) as advance:
             self._summaries = self._simulated(advance)
             self.candidates = self._fitted(self._specs[self._family])

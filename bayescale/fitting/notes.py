@@ -58,7 +58,7 @@ def method_notes(study: Study, weights: Weights, posterior: Posterior, length_un
         lags = study.state(study.best).lag.to_numpy()
         simulated = study.request.errors == "simulated"
         errors = "V = Σ + τ² I" if simulated else "V = I and H > 0, as in the papers, so its limits are too narrow"
-        weighted = ", with each pair weighted by one over the local roughness" * (study.log is not None)
+        weighted = ", with each pair weighted by one over the local roughness" * study.weighs_pairs
         yield f"{len(lags)} lags from {lags.min():.4g} to {lags.max():.4g}{unit}{weighted}. The ML table has {errors}."
     rivals = [one for one in study.candidates if one.spec.family == spec.family]
     if (most := best_of(rivals)) is not study.best:

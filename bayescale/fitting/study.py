@@ -41,6 +41,7 @@ class Study(ABC):
         self.parts = PLAIN if log is None else log.parts
         self.seed = seed
         self.left_out: list[Run] = []
+        self.weighs_pairs = False  #: by the local roughness, in the statistic of the lags
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
