@@ -203,7 +203,8 @@ def test_a_long_filled_run_is_fitted_as_the_gap_that_it_is(recorded, end):
 def test_a_saved_fit_leaves_out_the_same_runs(tmp_path):
     values = bs.simulate(bs.Power(B=1.0, H=0.3), 400, random_seed=1).values.copy()
     values[100:160] = values[100]
-    bs.fit(bs.Field(values), "power", "gaussian", "field", draws=20, **QUIET).save(tmp_path / "fit.nc")
+    result = bs.fit(bs.Field(values), "power", "gaussian", "field", tool="none", draws=20, **QUIET)
+    result.save(tmp_path / "fit.nc")
     again = bs.load(tmp_path / "fit.nc")
     assert again.data.n == 400 and again.idata["observed_data"]["field"].size == 342
     assert np.abs(pymc_minus_ours(again)).max() < 1e-3
