@@ -103,7 +103,7 @@ def test_where_a_log_starts_does_not_matter(log, fitted):
 @pytest.mark.compiled
 def test_a_saved_field_fit_keeps_its_shifted_segments(log, tmp_path):
     cut = bs.Field(log.values[13:1000], 0.5)
-    fresh = bs.fit(cut, "tpv-exponential", "nln", "field", draws=20, chains=2, **QUIET)
+    fresh = bs.fit(cut, "tpv-exponential", "nln", "field", segment=32, draws=20, chains=2, **QUIET)
     fresh.save(tmp_path / "fit.nc")
     result = bs.load(tmp_path / "fit.nc")
     assert result._layout.records[0].shift == fresh._layout.records[0].shift > 0
