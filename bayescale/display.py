@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescale.spelling import spelled
+
 Section = tuple[str, pd.DataFrame | str]
 
 
@@ -38,7 +40,7 @@ def table_text(frame: pd.DataFrame) -> str:
     cells = as_text(frame)
     lines = []
     for name, kind in frame.reset_index(drop=not any(frame.index.names)).dtypes.items():
-        column = [str(name), *cells[name]]
+        column = [spelled(cell) for cell in (str(name), *cells[name])]
         width = max(map(len, column))
         lines.append([cell.rjust(width) if kind.kind in "fiu" else cell.ljust(width) for cell in column])
     return "\n".join("  " + "  ".join(row).rstrip() for row in zip(*lines, strict=True))
@@ -46,7 +48,7 @@ def table_text(frame: pd.DataFrame) -> str:
 
 def _paragraphs(text: str) -> str:
     wrap = textwrap.TextWrapper(100, "  ", "    ", break_on_hyphens=False, break_long_words=False)
-    return "\n".join(map(wrap.fill, text.splitlines()))
+    return "\n".join(map(wrap.fill, spelled(text).splitlines()))
 
 
 class Result:
@@ -63,7 +65,7 @@ class Result:
 
     def __repr__(self) -> str:
         parts = (f"{t}\n{_paragraphs(b) if isinstance(b, str) else table_text(b)}" for t, b in self._all_sections())
-        return printable("\n\n".join(parts))
+        return printable(spelled("\n\n".join(parts)))
 
     def _repr_html_(self) -> str:
         parts = []

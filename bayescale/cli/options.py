@@ -2,6 +2,8 @@
 
 import functools
 import inspect
+import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +12,7 @@ import typer
 
 from bayescale.errors import InputError
 
-File = Annotated[Path, typer.Argument(help="A LAS, CSV, text, xlsx, Geo-EAS, SGeMS, .npy, .npz or netCDF file.")]
+File = Annotated[Path, typer.Argument(help="A log, table or grid: LAS, GEF, CSV, xlsx, GeoTIFF, netCDF and more.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
 Lags = Annotated[str | None, typer.Option(metavar="MIN:MAX", help="The range of lags, in the data's unit.")]
 Axis = Annotated[str | None, typer.Option(help="The name of an axis, or its number from 0.")]
@@ -41,6 +43,15 @@ def span(name: str, text: str | None) -> tuple[float, float] | None:
         raise InputError(f"{name} is {text!r}; give MIN:MAX, such as 2:100.") from error
 
 
+def _interval(text: str | None) -> tuple[Any, Any] | None:
+    """Two numbers, or two dates such as 2001-03-01:2004-12-31, either of which may be left out."""
+    date = r"(\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?)?"
+    dates = re.fullmatch(f"{date}:{date}", text or "")
+    if dates is None or not any(dates.groups()):
+        return span("--interval", text)
+    return dates[1] or -math.inf, dates[2] or math.inf
+
+
 def segment_length(text: str | None) -> Any:
     return int(text) if text and text.isdecimal() else text
 
@@ -62,16 +73,17 @@ def priors(texts: list[str] | None) -> dict[str, str]:
 def reading(
     value: Annotated[str | None, typer.Option(metavar="NAME", help="The curve or column, by name or number.")] = None,
     coords: Annotated[str | None, typer.Option(metavar="A,B,C", help="The coordinate columns.")] = None,
-    group: Annotated[str | None, typer.Option(metavar="NAME", help="The column that tells records apart.")] = None,
+    group: Annotated[str | None, typer.Option(metavar="NAME", help="The column of records, or none.")] = None,
     transform: Annotated[str | None, typer.Option(metavar="log|cumsum", help="cumsum is for a noise.")] = None,
     spacing: Annotated[str | None, typer.Option(help="The step, or one for each axis, if the file has none.")] = None,
-    interval: Annotated[str | None, typer.Option(metavar="MIN:MAX", help="The depths to keep.")] = None,
+    interval: Annotated[str | None, typer.Option(metavar="MIN:MAX", help="The depths or dates to keep.")] = None,
     null: Annotated[list[str] | None, typer.Option(help="A code for missing; repeatable. Turns off the guess.")] = None,
     shape: Annotated[
         str | None, typer.Option(metavar="NX,NY", help="The size of a grid, if the file has none.")
     ] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark, where it is ambiguous.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook, or the data set of a LAS file.")] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="Where dates are ambiguous.")] = None,
 ) -> dict[str, Any]:
     """Reading"""
     codes = None if null is None else [code.strip() for text in null for code in text.split(",")]
@@ -83,8 +95,9 @@ def reading(
         "transform": transform,
         "decimal": decimal,
         "sheet": sheet,
+        "date_order": date_order,
     }
-    return plain | parsed | {"interval": span("--interval", interval)}
+    return plain | parsed | {"interval": _interval(interval)}
 
 
 def modelling(

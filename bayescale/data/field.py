@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescale.data.calendar import holds_times, time_positions
 from bayescale.data.lattice import find_lattice
 from bayescale.data.layout import Layout, Record
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError, positive
+from bayescale.spelling import spelled
 
 
 def _numbers(name: str, given: Any) -> np.ndarray:
@@ -26,6 +28,14 @@ def _numbers(name: str, given: Any) -> np.ndarray:
     return array
 
 
+def _has_uneven_index(values: Any) -> bool:
+    if not isinstance(values, pd.Series) or not values.index.is_monotonic_increasing:
+        return False
+    if holds_times(values.index):
+        return len(values) > 0 and len(np.unique(np.diff(time_positions(values.index)[0]).round(6))) > 1
+    return values.index.dtype.kind in "iu" and len(np.unique(np.diff(values.index))) > 1
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Field:
     """Values of one property on a log, a grid or scattered points. NaN is missing.
@@ -38,7 +48,7 @@ class Field:
         The step, or one for each axis; 1 by default. With `coords`, it is set to the step of the
         lattice that they lie on, or to None for scattered points.
     coords
-        Positions of flat `values`, shaped (n,) or (n, dim), in any order.
+        Positions of flat `values`, shaped (n,) or (n, dim), in any order. Dates are counted from the first.
     groups
         A label for each entry along the first axis of `values`. Each label is an independent record: a
         well, a rock face, a realization. No increment joins two records.
@@ -54,6 +64,11 @@ class Field:
         What the reader decided.
     warnings
         What it found suspect.
+    origin
+        Without `coords`, the least position along each axis; 0 by default.
+    descending
+        Without `coords`, the axes (from 0) along which `values` run from the greatest position to the least,
+        as the rows of a map do.
 
     Examples
     --------
@@ -75,6 +90,8 @@ class Field:
     axes: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    origin: Any = None
+    descending: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         def store(name: str, value: Any) -> None:
@@ -82,6 +99,14 @@ class Field:
 
         if hasattr(self.values, "shape"):
             within_limit("values", np.prod(self.values.shape, dtype=float), "The field", "analyse a part")
+        if self.coords is None and _has_uneven_index(self.values):
+            message = "The index of the series has gaps, which are closed here; bayescale.read keeps them."
+            store("warnings", (*self.warnings, message))
+        if holds_times(self.coords) and np.ndim(self.coords) == 1:
+            positions, unit, _ = time_positions(self.coords)
+            store("coords", positions)
+            store("length_unit", unit)
+            store("axes", self.axes or ("time",))
         store("values", _numbers("values", self.values))
         if np.isinf(self.values).any():
             raise InputError("Some values are infinite; set them to NaN to leave them out.")
@@ -100,6 +125,10 @@ class Field:
                 raise InputError(f"groups does not match values; give {len(self.values)} labels, none missing.")
         if not 1 <= self.dim <= 3:
             raise InputError(f"The field has {self.dim} dimensions; give 1, 2 or 3.")
+        if self.origin is not None:
+            store("origin", tuple(np.ravel(_numbers("origin's entries", self.origin)).tolist()))
+        store("descending", tuple(self.descending))
+        self._check_placement()
         steps = self._layout.steps
         store("spacing", steps[0] if len(set(steps)) == 1 else steps or None)
         default = ("depth",) if self.dim == 1 else ("x", "y", "z")[: self.dim]
@@ -107,6 +136,14 @@ class Field:
         if dropped := self._layout.dropped:
             message = f"{dropped} repeated position(s): the first value at each is used."
             store("warnings", tuple(dict.fromkeys((*self.warnings, message))))
+
+    def _check_placement(self) -> None:
+        if self.coords is not None and (self.origin is not None or self.descending):
+            raise InputError("coords already place the values; leave out origin and descending.")
+        if self.origin is not None and (len(self.origin) != self.dim or not np.isfinite(self.origin).all()):
+            raise InputError(f"origin is {self.origin}; give a finite position for each of {self.dim} axes.")
+        if not set(self.descending) <= set(range(self.dim)):
+            raise InputError(f"descending is {self.descending}; give axes from 0 to {self.dim - 1}.")
 
     @property
     def dim(self) -> int:
@@ -144,7 +181,9 @@ class Field:
         if len(given) not in (1, self.dim):
             raise InputError(f"spacing has {len(given)} entries; give one, or one for each of {self.dim} axes.")
         steps = tuple(positive("spacing", step) for step in given * (self.dim // len(given)))
-        return Layout(tuple(_trimmed(label, self.values[rows], steps) for label, rows in members), steps)
+        origin = self.origin or (0.0,) * self.dim
+        ascending = [(label, np.flip(self.values[rows], self.descending)) for label, rows in members]
+        return Layout(tuple(_trimmed(label, values, steps, origin) for label, values in ascending), steps)
 
     def describe(self) -> dict[str, Any]:
         """Counts, moments and geometry, as plain values.
@@ -184,14 +223,14 @@ class Field:
     def __repr__(self) -> str:
         where = "scattered" if self.spacing is None else f"step {self.spacing} {self.length_unit}".strip()
         count = len(self._layout.records)
-        return f"<Field {self.name}: {self.n:,} values, {self.dim}-D, {where}, {count} record(s)>"
+        return spelled(f"<Field {self.name}: {self.n:,} values, {self.dim}-D, {where}, {count} record(s)>")
 
 
-def _trimmed(label: str, values: np.ndarray, steps: tuple[float, ...]) -> Record:
+def _trimmed(label: str, values: np.ndarray, steps: tuple[float, ...], corner: tuple[float, ...]) -> Record:
     seen = np.isfinite(values)
     axes = range(values.ndim)
     spans = [np.flatnonzero(seen.any(tuple(a for a in axes if a != axis)))[[0, -1]] for axis in axes]
-    origin = tuple(float(span[0] * step) for span, step in zip(spans, steps, strict=True))
+    origin = tuple(float(start + span[0] * step) for start, span, step in zip(corner, spans, steps, strict=True))
     return Record(label, values[tuple(slice(first, last + 1) for first, last in spans)], None, origin)
 
 
@@ -237,6 +276,10 @@ def as_field(layout: Layout, like: Field | None = None) -> Field:
     records = layout.records
     labels = np.array([record.label or str(index) for index, record in enumerate(records)])
     parts: dict[str, Any] = {"spacing": layout.steps or None, "coords": None, "groups": None, "warnings": ()}
+    corners = {record.origin[: layout.dim] for record in records}
+    shared_corner = corners.pop() if len(corners) == 1 and not layout.is_points else ()
+    parts["origin"] = shared_corner if any(shared_corner) else None
+    parts["descending"] = ()
     if not layout.is_points and len(records) == 1:
         parts["values"] = records[0].values
     elif layout.is_grid:

@@ -1,41 +1,12 @@
-"""Look for values that are not measurements: undeclared nulls, spikes and filled runs."""
+"""Look for values that are not measurements: spikes and filled runs."""
 
 import math
 
 import numpy as np
 
 from bayescale.data.field import Field, layout_of
-from bayescale.data.filled import KINDS, filled_runs
+from bayescale.data.filled import KINDS, LONG_RUN, filled_runs
 from bayescale.data.layout import Layout, Record
-
-_NULLS = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.25, -9999.99, -99999.0, -999999.0, -32768.0)
-_SMALL_NULLS = (-9.0, -99.0)
-_HUGE = 9e29  # 1e30 is a usual null, and single precision may round it down
-
-
-def undeclared_nulls(values: np.ndarray, small: bool = True) -> list[float]:
-    """The usual null codes that occur in `values`, far outside the rest."""
-    values = values[np.isfinite(values)]
-    codes = _NULLS + (_SMALL_NULLS if small else ())
-    codes += tuple(float(np.float32(code)) for code in codes)
-    suspect = np.isin(values, codes) | (np.abs(values) > _HUGE)
-    rest = values[~suspect]
-    if not suspect.any():
-        return []
-    if len(rest) == 0:
-        return np.unique(values).tolist()
-    low, tenth = np.quantile(rest, [0, 0.1])
-    found = []
-    for code in np.unique(values[suspect]).tolist():
-        if abs(code) > _HUGE:
-            far = np.abs(rest).max() < 1e-6 * abs(code)
-        elif code in _SMALL_NULLS:
-            far = low >= 0 and len(rest) >= 20 and np.count_nonzero(values == code) > 1
-        else:
-            far = low >= 0 or low - code > max(-code / 2, 3 * (tenth - low))
-        if far:
-            found.append(code)
-    return found
 
 
 def _position(record: Record, layout: Layout, index: int) -> str:
@@ -79,7 +50,8 @@ def _filled(data: Field, layout: Layout) -> list[str]:
         found[kind].append(f"{' to '.join(ends)} {record.label}".strip())
     return [
         f"{data.name} is {kind} over {len(places)} run(s) ({_some(places, len(places))}). If these were "
-        "filled in, they understate the variability; leave them out with --interval or --null."
+        f"filled in, they understate the variability. A fit takes runs of {LONG_RUN} values or more as gaps; "
+        "otherwise leave them out with --interval or --null."
         for kind, places in found.items()
         if places
     ]

@@ -16,7 +16,7 @@ from bayescale.io.output import replacing
 from bayescale.io.text import existing_file, parsing
 
 FORMAT_VERSION = 2
-_LABELS = ("name", "unit", "length_unit", "axes", "notes", "warnings", "spacing")
+_LABELS = ("name", "unit", "length_unit", "axes", "notes", "warnings", "spacing", "origin", "descending")
 
 
 def library_versions() -> dict[str, str]:
@@ -52,8 +52,9 @@ def _field(group: xr.Dataset) -> Field:
 def write_fit(path: Path, groups: dict[str, xr.Dataset], data: Field, record: dict[str, Any]) -> None:
     about = xr.Dataset({"format_version": FORMAT_VERSION}, attrs={"record": json.dumps(record, default=float)})
     tree = xr.DataTree.from_dict(groups | {"data": _data_group(data), "bayescale": about})
+    content = tree.to_netcdf(engine="h5netcdf")  # HDF5 crashes the interpreter if a disk fills up under it
     with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+        temporary.write_bytes(content)
 
 
 def is_saved_fit(path: Path) -> bool:

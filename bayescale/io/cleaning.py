@@ -1,15 +1,20 @@
 """What `read` does to a field once it has one: null codes, the interval and the transforms."""
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescale.data.calendar import Calendar
 from bayescale.data.field import Field, as_field, layout_of
 from bayescale.data.layout import Record
-from bayescale.data.screen import undeclared_nulls
+from bayescale.data.nulls import doubtful_nulls, undeclared_nulls
 from bayescale.errors import InputError
+from bayescale.io.names import is_coordinate
+
+_DECIMALS = 9  # so that the third step of 0.1 is within an interval that ends at 0.3
 
 
 def null_codes(null: Any) -> tuple[list[float], list[str]]:
@@ -32,21 +37,47 @@ def without_nulls(data: Field, codes: list[float], guess: bool, warnings: list[s
             "rest, and are treated as missing. Give --null to name the null codes yourself."
         )
     null = np.isin(data.values, codes)
-    return replace(data, values=np.where(null, np.nan, data.values), warnings=()) if null.any() else data
+    if null.any():
+        data = replace(data, values=np.where(null, np.nan, data.values), warnings=())
+    for code in doubtful_nulls(layout_of(data).observed) if guess else ():
+        warnings.append(
+            f"{np.count_nonzero(data.values == code):,} values of {data.name} are exactly {code:g}, and are kept; "
+            f"if that means missing, give --null {code:.10g}."
+        )
+    return data
 
 
-def within_interval(data: Field, interval: tuple[float, float]) -> Field:
+def _positions_along(data: Field, axis: int) -> np.ndarray:
+    """They broadcast against the values."""
+    if data.coords is not None:
+        return data.coords[:, axis]
+    dimension = data.values.ndim - data.dim + axis
+    index = np.indices(data.values.shape, sparse=True)[dimension]
+    if data.groups is not None and dimension == 0:
+        index = pd.Series(index).groupby(data.groups).cumcount().to_numpy()
+    if axis in data.descending:
+        index = index.max() - index
+    start = 0.0 if data.origin is None else data.origin[axis]
+    return (start + index * np.broadcast_to(data.spacing, data.dim)[axis]).round(_DECIMALS)
+
+
+def _end_of_interval(end: Any, calendar: Calendar | None) -> float:
+    if isinstance(end, Real):
+        return float(end)
+    if calendar is None:
+        raise InputError(f"The interval has the end {end!r}, but the positions are not dates; give two numbers.")
+    return calendar.position_of(end)
+
+
+def within_interval(data: Field, interval: tuple[Any, Any], calendar: Calendar | None, notes: list[str]) -> Field:
+    """Along the axis that is named as a depth, or else the first."""
     if len(interval) != 2:
         raise InputError(f"interval is {interval!r}; give the least and the greatest depth.")
-    low, high = sorted(interval)
-    if data.coords is not None:
-        position = data.coords[:, 0]
-    else:
-        axis = data.values.ndim - data.dim
-        index = np.indices(data.values.shape, sparse=True)[axis]
-        if data.groups is not None and axis == 0:
-            index = pd.Series(index).groupby(data.groups).cumcount().to_numpy()
-        position = index * np.atleast_1d(data.spacing)[0]
+    low, high = sorted(_end_of_interval(end, calendar) for end in interval)
+    axis = next((k for k, name in enumerate(data.axes) if is_coordinate(name, "depth") and calendar is None), 0)
+    if data.dim > 1:
+        notes.append(f"The interval is taken along {data.axes[axis]}.")
+    position = _positions_along(data, axis)
     values = np.where((position >= low) & (position <= high), data.values, np.nan)
     if np.isnan(values).all():
         held = np.broadcast_to(position, values.shape)[np.isfinite(data.values)]

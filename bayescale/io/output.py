@@ -3,7 +3,6 @@
 import os
 import re
 import secrets
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +13,7 @@ import pandas as pd
 
 from bayescale.data.field import Field, layout_of
 from bayescale.errors import InputError
+from bayescale.folders import try_writing
 
 
 def check_writable(paths: Iterable[Path], force: bool) -> None:
@@ -24,8 +24,7 @@ def check_writable(paths: Iterable[Path], force: bool) -> None:
                 raise InputError(f"{path} is a folder; give the name of a file.")
             if path.exists() and not force:
                 raise InputError(f"{path} exists; choose another place, or replace it with --force (force=True).")
-            folder = next(parent for parent in path.absolute().parents if parent.exists())
-            tempfile.TemporaryFile(dir=folder).close()
+            try_writing(next(parent for parent in path.absolute().parents if parent.exists()))
         except OSError as error:
             raise InputError(f"{path} cannot be written ({error.strerror}); choose another place.") from error
 

@@ -11,12 +11,15 @@ import pandas as pd
 from bayescale.data.field import Field
 from bayescale.data.screen import repeated_positions, suspect_values
 from bayescale.errors import InputError, choice, whole
+from bayescale.io.arrays import reshaped
 from bayescale.io.cleaning import logarithm, null_codes, summed, within_interval, without_nulls
-from bayescale.io.columns import reshaped, select
+from bayescale.io.columns import select
+from bayescale.io.dates import ORDERS
 from bayescale.io.formats import open_file
-from bayescale.io.formats.las import las_table
-from bayescale.io.objects import from_pandas, from_xarray
-from bayescale.io.source import Parts, ReadOptions
+from bayescale.io.formats.las import from_lasio
+from bayescale.io.labelled import from_xarray
+from bayescale.io.objects import from_pandas
+from bayescale.io.source import ONE_RECORD, Reading, ReadOptions
 from bayescale.io.table import Table
 
 
@@ -28,31 +31,33 @@ def read(
     group: str | None = None,
     transform: str | None = None,
     spacing: float | Sequence[float] | None = None,
-    interval: tuple[float, float] | None = None,
+    interval: tuple[Any, Any] | None = None,
     null: float | str | Sequence[float | str] | None = None,
     shape: Sequence[int] | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    date_order: str | None = None,
 ) -> Field:
     """Read a log, a grid or scattered points.
 
     Parameters
     ----------
     source
-        The path of a LAS, delimited, xlsx, Geo-EAS, SGeMS, .npy, .npz or netCDF file; or a NumPy,
-        pandas, xarray or lasio object.
+        The path of a LAS, GEF, delimited, xlsx, Geo-EAS, SGeMS, ESRI ASCII, Surfer, GRDECL, TIFF, MATLAB,
+        .npy, .npz or netCDF file; or a NumPy, pandas, xarray or lasio object.
     value
         The column, by name in any letter case or by number from 1.
     coords
-        The columns of the coordinates. They are otherwise found by their usual names.
+        The columns of the coordinates. They are otherwise found by their usual names, or as dates.
     group
-        The column whose labels are independent records.
+        The column whose labels are independent records, or "none" for one record. It is otherwise
+        found by its name, or by positions that start again.
     transform
         "log" (natural), or "cumsum" for a record that is itself a noise: it is centred, then summed.
     spacing
         The step, where the source has no coordinates.
     interval
-        The least and greatest depth (or first coordinate) to keep.
+        The least and greatest depth (or first coordinate) to keep, or the first and last date.
     null
         Codes that mean missing. Giving any, or an empty list, turns off the guess of undeclared nulls.
     shape
@@ -60,7 +65,9 @@ def read(
     decimal
         "." or ",", where the text is ambiguous.
     sheet
-        The sheet of a workbook.
+        The sheet of a workbook, or the data set of a LAS file.
+    date_order
+        "dmy", "mdy" or "ymd", where dates are ambiguous.
 
     Returns
     -------
@@ -79,35 +86,23 @@ def read(
         choice("decimal mark", decimal, (".", ","))
     if transform is not None:
         choice("transform", transform, ("log", "cumsum"))
+    if date_order is not None:
+        choice("order of dates", date_order, ORDERS)
     shape = None if shape is None else [whole("Each size in shape", n) for n in np.atleast_1d(shape).tolist()]
     codes, words = null_codes(null)
-    opened = _open(source, ReadOptions(value, group, decimal, sheet))
-    if isinstance(opened, Table):
-        names = coords.split(",") if isinstance(coords, str) else coords
-        parts = select(opened, value, names, group, shape, words)
-        notes = opened.notes
-        warnings = opened.warnings
-        if "coords" not in parts and spacing is None and parts["values"].ndim == 1 < len(opened.names):
-            warnings.append("No coordinate column was found, so the rows are taken as evenly spaced; name one "
-                            "with --coords, or give --spacing.")  # fmt: skip
-    else:
-        parts = opened
-        notes = []
-        warnings = list(opened.pop("warnings", ()))
-        if coords is not None or (group is not None and "groups" not in parts):
-            raise InputError("An array has no columns; leave out --coords and --group, or give a table.")
-        if shape:
-            parts["values"] = reshaped(np.asanyarray(parts["values"]), shape, False, "The array")
-    if spacing is not None:
-        if "coords" in parts or "spacing" in parts:
-            raise InputError("The data have their own coordinates; leave out --spacing.")
+    options = ReadOptions(value, coords, group, spacing, shape, decimal, sheet, date_order, words)
+    opened = _open(source, options)
+    reading = select(opened, options) if isinstance(opened, Table) else _checked_array(opened, options)
+    parts = reading.parts
+    notes = reading.notes
+    warnings = reading.warnings
+    if "coords" not in parts and "spacing" not in parts:
         parts["spacing"] = spacing
-    elif "coords" not in parts and "spacing" not in parts:
-        notes.append("No spacing is given, so lengths are in steps.")
-    data = Field(**parts)
-    data = without_nulls(data, codes, null is None, warnings)
+        if spacing is None:
+            notes.append("No spacing is given, so lengths are in steps.")
+    data = without_nulls(Field(**parts), codes, null is None, warnings)
     if interval is not None:
-        data = within_interval(data, interval)
+        data = within_interval(data, interval, reading.calendar, notes)
     if transform == "log":
         data = logarithm(data)
     warnings += [*data.warnings, *suspect_values(data, transform is not None), *repeated_positions(data)]
@@ -116,13 +111,25 @@ def read(
     return replace(data, notes=tuple(notes), warnings=tuple(dict.fromkeys(warnings)))
 
 
-def _open(source: Any, options: ReadOptions) -> Table | Parts:
+def _open(source: Any, options: ReadOptions) -> Table | Reading:
     if isinstance(source, str | Path):
         return open_file(source, options)
     if isinstance(source, pd.Series | pd.DataFrame):
         return from_pandas(source, options)
     if hasattr(source, "curves"):
-        return las_table(source, "the LAS object")
+        return from_lasio(source)
     if hasattr(source, "dims"):
         return from_xarray(source, options, "The xarray object")
-    return {"values": source}
+    return Reading({"values": source})
+
+
+def _checked_array(reading: Reading, options: ReadOptions) -> Reading:
+    """With the user's shape, if it has no positions of its own."""
+    parts = reading.parts
+    if options.coords is not None or (options.group not in (None, ONE_RECORD) and parts.get("groups") is None):
+        raise InputError("An array has no columns; leave out --coords and --group, or give a table.")
+    if options.shape and tuple(size for size in options.shape if size > 1) != np.shape(parts["values"]):
+        if "spacing" in parts or "coords" in parts:
+            raise InputError("The data have their own size and positions; leave out --shape.")
+        parts["values"] = reshaped(np.asanyarray(parts["values"]), options.shape, False, "The array")
+    return reading

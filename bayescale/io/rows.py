@@ -5,12 +5,16 @@ import io
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
-from bayescale.io.table import looks_numeric
-from bayescale.io.text import parsing
+from bayescale.io.table import looks_numeric, means_missing
+from bayescale.io.text import CUT_OUT, parsing
+
+_SPACE = re.compile(r"\s")
+_PIECE = 1 << 22  # characters that are split into words at once
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -25,7 +29,7 @@ def count_numbers(cells: list[str]) -> int:
 
 def parse_rows(body: str, delimiter: str, width: int, source: str, strict: bool) -> pd.DataFrame:
     """Rows of `width` cells. A longer row is an error, and so is a shorter one if `strict`."""
-    within_limit("values", body.count("\n"), source, "cut out the part that you need")
+    within_limit("values", body.count("\n"), source, CUT_OUT)
     body = body.strip("\n")
     lines = body.split("\n") if width > 1 or delimiter == " " else []
     for number, line in enumerate(lines, 1):
@@ -39,8 +43,8 @@ def parse_rows(body: str, delimiter: str, width: int, source: str, strict: bool)
             extra = any(split_cells(line, delimiter)[width:])
             if extra or (count < width and (strict or number == len(lines))):
                 raise InputError(
-                    f"Data row {number} of {source} has {count} cells where {width} are expected; the file is "
-                    "cut short or damaged there, so correct that row or copy the file again."
+                    f"Data row {number} of {source} has {count} cells where {width} are expected; correct "
+                    "that row, or copy the file again if it is cut short."
                 )
     del lines
     with parsing(Path(source), "a table"):
@@ -53,4 +57,51 @@ def parse_rows(body: str, delimiter: str, width: int, source: str, strict: bool)
             skipinitialspace=True,
             low_memory=False,
         )
+    if '"' in body:
+        _refuse_swallowed_rows(frame, delimiter, source)
     return frame
+
+
+def _refuse_swallowed_rows(frame: pd.DataFrame, delimiter: str, source: str) -> None:
+    """A cell may hold a line break, but one that holds whole rows began at a stray quotation mark."""
+    for column in frame.select_dtypes(exclude="number"):
+        cells = frame[column].dropna().astype(str)
+        for row, cell in cells[cells.str.contains("\n", regex=False)].items():
+            inside = [line.split(delimiter.strip(" ") or None) for line in cell.split("\n")[1:]]
+            if any(len(line) >= max(frame.shape[1] - 1, 2) and count_numbers(line) for line in inside):
+                raise InputError(
+                    f"A quotation mark in data row {row + 1} of {source} swallows the rows after it; remove it."
+                )
+
+
+def parse_numbers(body: str, source: str) -> np.ndarray:
+    """Every number of a text in which line ends mean nothing."""
+    pieces = []
+    start = 0
+    while start < len(body):
+        space = _SPACE.search(body, start + _PIECE)
+        stop = len(body) if space is None else space.end()
+        words = body[start:stop].split()
+        try:
+            pieces.append(np.array(words, float))
+        except ValueError:
+            pieces.append(np.array([_number(word, source) for word in words]))
+        start = stop
+    return np.concatenate(pieces or [np.empty(0)])
+
+
+def _number(word: str, source: str) -> float:
+    try:
+        return np.nan if means_missing(word) else float(word.replace(",", ".").upper().replace("D", "E"))
+    except ValueError as error:
+        raise InputError(f"{source} has {word[:30]!r} among its values; correct it, or export it again.") from error
+
+
+def parse_grid(body: str, rows: int, columns: int, source: str) -> np.ndarray:
+    values = parse_numbers(body, source)
+    if values.size != rows * columns:
+        raise InputError(
+            f"{source} has {values.size:,} values, but its header gives {rows:,} rows of {columns:,}; correct the "
+            "header, or copy the file again if it is cut short."
+        )
+    return values.reshape(rows, columns)

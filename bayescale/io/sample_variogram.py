@@ -51,7 +51,7 @@ def read_sample_variogram(
         raise InputError(f"--{unused[0]} does not apply to a table of semivariances; leave it out.")
     table = open_file(path, ReadOptions(decimal=decimal, sheet=sheet))
     if not isinstance(table, Table):
-        return sample_variogram(table["values"])
+        return sample_variogram(table.parts["values"])
     options = ((coords, "--coords"), (value, "--value"))
     named = [None if name is None else table.find(name, flag) for name, flag in options]
     free = [k for k in range(len(table.names)) if table.is_numeric(k) and k not in named]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,22 @@ MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "nd", "n.d.", "missing", "<na>",
      "-", "--", "---", "–", "—", ".", "?", "*", "#n/a", "#na", "#div/0!", "#value!", "#num!", "#ref!"]
 )  # fmt: skip
+#: What C and Fortran print for a number that is none, or that overflows its field.
+_NOT_A_NUMBER = re.compile(r"[-+]?1[.,]#(?:ind|q?nan|snan|inf|j|io)\d*(?:e[-+]?\d+)?|[-+]?nan(?:q|\(\w*\))|\*+|nat")
 _NUMBER = re.compile(r"[<>≤≥]?=?\s*[-+−]?(\d[\d.,'’\xa0\u202f ]*|[.,]\d+)([eEdD][-+−]?\d+)?\s*%?")
 _UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]$")
+_UNIT_AFTER_COMMA = re.compile(r"([^,]+),\s*([^\s,]{1,10})$")
+_SAMPLE = 500  # cells from which a column's kind is judged
+
+
+def means_missing(cell: str) -> bool:
+    word = cell.strip().casefold()
+    return word in MISSING or _NOT_A_NUMBER.fullmatch(word) is not None
+
+
+def is_missing(cells: pd.Series) -> pd.Series:
+    folded = cells.str.casefold()
+    return folded.isin(MISSING) | folded.str.fullmatch(_NOT_A_NUMBER.pattern)
 
 
 def looks_numeric(cell: str) -> bool:
@@ -22,8 +37,8 @@ def looks_numeric(cell: str) -> bool:
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """ "Depth (m)" is the name "Depth" and the unit "m"."""
-    found = _UNIT.match(name)
+    """ "Depth (m)" and "Depth, m" are the name "Depth" and the unit "m"."""
+    found = _UNIT.match(name) or _UNIT_AFTER_COMMA.match(name)
     return (found[1], found[2].strip()) if found else (name, "")
 
 
@@ -43,8 +58,14 @@ class Table:
     decimal: str | None = None
     nulls: tuple[float, ...] = ()  #: those that the file declares
     index: int | None = None  #: the column that the format makes the coordinate
+    value: int | None = None  #: and the one that it makes the value
+    records: np.ndarray | None = None  #: a label for each row, where the format tells records apart
+    row_labels: np.ndarray | None = None  #: a pandas index of whole numbers
     shape: tuple[int, ...] | None = None
+    geometry: dict[str, Any] = field(default_factory=dict)  #: the spacing and the origin that go with `shape`
     gslib: bool = False
+    skipped: list[str] = field(default_factory=list)  #: the lines above the header
+    empty_columns: tuple[int, ...] = ()  #: of a sheet: the column before which each was taken out
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -67,11 +88,28 @@ class Table:
             return int(wanted) - 1
         raise InputError(f"{self.source} has no column {wanted!r}; give {option} one of: {self.listing()}.")
 
+    def split_names(self, text: str) -> list[str]:
+        """A list such as "x,y", in which a name may hold a comma of its own."""
+        known = {_plain(name).replace(", ", ","): name for name in self.names if "," in name}
+        pieces = text.split(",")
+        names = []
+        while pieces:
+            joined = (",".join(map(_plain, pieces[:count])) for count in range(len(pieces), 1, -1))
+            whole = next((key for key in joined if key in known), None)
+            names.append(pieces[0] if whole is None else known[whole])
+            del pieces[: 1 if whole is None else whole.count(",") + 1]
+        return names
+
+    def sample(self, column: int) -> list[str]:
+        """The first cells that are not missing, as text."""
+        cells = self.frame.iloc[:, column].dropna().iloc[:_SAMPLE]
+        return [text for cell in cells if not means_missing(text := str(cell).strip())]
+
     def is_numeric(self, column: int) -> bool:
         cells = self.frame.iloc[:, column].dropna()
         if cells.dtype.kind in "fiub":
             return len(cells) > 0
-        sample = [str(cell) for cell in cells.iloc[:500] if str(cell).strip().casefold() not in MISSING]
+        sample = self.sample(column)
         return sum(map(looks_numeric, sample)) > len(sample) / 2
 
     def labels(self, column: int) -> np.ndarray:
@@ -79,6 +117,24 @@ class Table:
         return cells.astype(str).str.strip().where(cells.notna(), "").to_numpy(str)
 
     def numbers(self, column: int, null_words: Sequence[str] = ()) -> np.ndarray:
+        values = self._with_nulls(column, null_words)
+        values[np.isin(values, self.nulls)] = np.nan
+        return values
+
+    def positions(self, column: int, null_words: Sequence[str] = ()) -> np.ndarray:
+        """As `numbers`, but a depth that happens to equal the null code stays if it is in step with the rest."""
+        values = self._with_nulls(column, null_words)
+        null = np.isin(values, self.nulls)
+        rest = values[~null & np.isfinite(values)]
+        if null.sum() == 1 and len(rest) > 2:
+            step = np.median(np.diff(rest))
+            row = null.argmax()
+            expected = values[row - 1] + step if row else values[1] - step
+            null[row] = not abs(values[row] - expected) < abs(step) / 2
+        values[null] = np.nan
+        return values
+
+    def _with_nulls(self, column: int, null_words: Sequence[str]) -> np.ndarray:
         cells = self.frame.iloc[:, column]
         name = self.names[column]
         if cells.dtype.kind in "fiub":
@@ -87,11 +143,11 @@ class Table:
             values = self._from_text(pd.Series(self.labels(column)), name, null_words)
         if infinite := int(np.isinf(values).sum()):
             self.warnings.append(f"{infinite} infinite value(s) of {name} are treated as missing.")
-        values[np.isinf(values) | np.isin(values, self.nulls)] = np.nan
+        values[np.isinf(values)] = np.nan
         return values
 
     def _from_text(self, given: pd.Series, name: str, null_words: Sequence[str]) -> np.ndarray:
-        missing = given.str.casefold().isin(MISSING | {word.casefold() for word in null_words})
+        missing = is_missing(given) | given.str.casefold().isin({word.casefold() for word in null_words})
         censored = given.str.match(r"[<>≤≥]=?\s*[-+]?[.,]?\d") & ~missing
         if censored.any():
             self.warnings.append(

@@ -2,7 +2,7 @@
 
 import codecs
 import gzip
-import struct
+import logging
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -12,8 +12,11 @@ from typing import IO
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
+from bayescale.folders import user_path
 
-_REMEDY = "cut out the part that you need"
+CUT_OUT = "cut out the part that you need"
+_GZIP = b"\x1f\x8b"
+_BLOCK = 1 << 24  # bytes that are held at once while a file is only measured
 
 
 @contextmanager
@@ -23,13 +26,27 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
         yield
     except InputError:
         raise
+    except MemoryError as error:
+        raise InputError(f"There is not enough memory to read {path.name} as {kind}; {CUT_OUT}.") from error
     except Exception as error:
         reason = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(f"{path.name} cannot be read as {kind} ({reason}); export or copy it again.") from error
 
 
+@contextmanager
+def silenced(library: str) -> Iterator[None]:
+    """Keep a parser's log quiet: what matters in it is checked, and said, by the caller."""
+    logger = logging.getLogger(library)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
 def existing_file(source: str | Path) -> Path:
-    path = Path(source).expanduser()
+    path = user_path(source)
     try:
         if not path.is_file():
             raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not found'}; give the path of a file.")
@@ -39,54 +56,78 @@ def existing_file(source: str | Path) -> Path:
         raise InputError(f"{path} cannot be opened ({error.strerror}); check its permissions.") from error
     if size == 0:
         raise InputError(f"{path.name} is empty; export or copy it again.")
-    within_limit("bytes", size, path.name, _REMEDY)
+    within_limit("bytes", size, path.name, CUT_OUT)
     return path
 
 
 def members(archive: zipfile.ZipFile, name: str) -> list[zipfile.ZipInfo]:
     """The files in an archive, once their unpacked size is known to be acceptable."""
-    within_limit("bytes", sum(info.file_size for info in archive.infolist()), f"{name}, unpacked,", _REMEDY)
+    within_limit("bytes", sum(info.file_size for info in archive.infolist()), f"{name}, unpacked,", CUT_OUT)
     files = [info for info in archive.infolist() if not info.is_dir()]
     return [info for info in files if not Path(info.filename).name.startswith(".")]
 
 
-def _measure(stream: IO[bytes] | gzip.GzipFile, name: str) -> None:
-    size = 0
-    while block := stream.read(1 << 24):
-        size += len(block)
-        within_limit("bytes", size, f"{name}, unpacked,", _REMEDY)
+def is_gzip(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(len(_GZIP)) == _GZIP
 
 
-def unpacked(path: Path) -> bytes:
-    raw = path.read_bytes()
-    if raw[:2] != b"\x1f\x8b":
-        return raw
+@contextmanager
+def unpacking(path: Path) -> Iterator[IO[bytes]]:
+    """The content as a stream, whether or not it is gzipped."""
+    if not is_gzip(path):
+        with path.open("rb") as plain:
+            yield plain
+        return
     try:
-        # The trailer gives the size only modulo 4 GB, so a large file is measured before it is kept.
-        within_limit("bytes", struct.unpack("<I", raw[-4:])[0] if len(raw) > 1 << 21 else 0, path.name, _REMEDY)
-        with gzip.open(path) as stream:
-            _measure(stream, path.name)
-        return gzip.decompress(raw)
+        with gzip.open(path) as packed:
+            yield packed  # type: ignore[misc]
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path.name} is a damaged gzip file ({error}); copy it again.") from error
 
 
-def decode(raw: bytes, name: str) -> str:
-    head = raw[:4096]
+def blocks(path: Path) -> Iterator[bytes]:
+    """The content piece by piece, as far as the limit."""
+    size = 0
+    with unpacking(path) as stream:
+        while block := stream.read(_BLOCK):
+            size += len(block)
+            within_limit("bytes", size, f"{path.name}, unpacked,", CUT_OUT)
+            yield block
+
+
+def unpacked_size(path: Path) -> int:
+    """A gzip file gives its size only modulo 4 GB, so it is measured."""
+    return sum(map(len, blocks(path))) if is_gzip(path) else path.stat().st_size
+
+
+def unpacked(path: Path) -> bytes:
+    size = unpacked_size(path)
+    with unpacking(path) as stream:
+        return stream.read(size)
+
+
+def _encodings(head: bytes) -> list[str]:
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif head.count(0) > len(head) / 4:
-        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252", "latin-1"]
-    for encoding in encodings:
+        return ["utf-32"]
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    if head.count(0) > len(head) / 4:
+        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    return ["utf-8-sig", "cp1252", "latin-1"]
+
+
+def decode(raw: bytes, name: str, whole: bool = True) -> str:
+    """If `raw` is not the `whole` file, it may end within a character."""
+    for encoding in _encodings(raw[:4096]):
         try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
+            text = codecs.getincrementaldecoder(encoding)().decode(raw, whole)
+        except UnicodeError:
             continue
         if "\0" not in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             return text.rstrip("\x1a").replace("\ufeff", "")
-    raise InputError(f"{name} is damaged or is not a text file; export it as LAS, CSV, xlsx, .npy or netCDF.")
+    raise InputError(
+        f"{name} is not plain text, nor in a binary format that is known here; export it as LAS, CSV, xlsx, TIFF, "
+        "netCDF, MATLAB or .npy, or copy it again if it should be one of these."
+    )

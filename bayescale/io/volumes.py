@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,13 @@ import numpy as np
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
 from bayescale.io.formats import VOLUME_FORMATS
-from bayescale.io.text import members, parsing, unpacked
+from bayescale.io.source import SIGNATURE_BYTES, Voxels
+from bayescale.io.text import members, parsing, unpacked, unpacked_size, unpacking
 
 
-def _array(content: bytes, name: str, shape: Sequence[int] | None, warnings: list[str]) -> np.ndarray:
-    reader = next(reader for reader in VOLUME_FORMATS if reader.recognises_volume(content, name))
-    return reader.read_volume(content, name, shape, warnings)
+def _array(source: Voxels, shape: Sequence[int] | None, warnings: list[str]) -> np.ndarray:
+    reader = next(reader for reader in VOLUME_FORMATS if reader.recognises_volume(source))
+    return reader.read_volume(source, shape, warnings)
 
 
 def _natural_order(info: zipfile.ZipInfo) -> list[int | str]:
@@ -23,17 +25,29 @@ def _natural_order(info: zipfile.ZipInfo) -> list[int | str]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", info.filename)]
 
 
+def _in_file(path: Path) -> Voxels:
+    with unpacking(path) as stream:
+        signature = stream.read(SIGNATURE_BYTES)
+    return Voxels(path.name, unpacked_size(path), signature, partial(unpacked, path))
+
+
+def _in_archive(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Voxels:
+    with archive.open(info) as stream:
+        signature = stream.read(SIGNATURE_BYTES)
+    return Voxels(info.filename, info.file_size, signature, partial(archive.read, info))
+
+
 def read_volume(path: Path, shape: Sequence[int] | None, warnings: list[str]) -> np.ndarray:
     with parsing(path, "a volume"):
         if not (zipfile.is_zipfile(path) or path.suffix.lower() in (".zip", ".npz")):
-            return _array(unpacked(path), path.name, shape, warnings)
+            return _array(_in_file(path), shape, warnings)
         parts = []
         voxels = 0
         with zipfile.ZipFile(path) as archive:
             files = members(archive, path.name)
             images = [info for info in files if info.filename.lower().endswith((".tif", ".tiff", ".npy", ".raw"))]
             for info in sorted(images or files, key=_natural_order):
-                parts.append(_array(archive.read(info), info.filename, shape, warnings))
+                parts.append(_array(_in_archive(archive, info), shape, warnings))
                 voxels += parts[-1].size
                 within_limit("voxels", voxels, path.name, "crop it")
         if len(parts) > 1 and parts[0].ndim != 2:

@@ -1,85 +1,20 @@
 import gc
 import gzip
-import io
 
 import lasio
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from writers import GRIDS, LOGS, las_text, saved, table
 
 import bayescale as bs
 from bayescale.data import limits
 from bayescale.io.output import replacing, write_csv
 
-
-def table(seed, n=40):
-    rng = np.random.default_rng(seed)
-    return pd.DataFrame(
-        {
-            "Depth": 1000 + 0.25 * np.arange(n),
-            "Phi": rng.uniform(0.01, 0.4, n).round(5),
-            "GR": rng.uniform(20, 90, n).round(2),
-        }
-    )
-
-
-def las_text(frame, **options):
-    las = lasio.LASFile()
-    for name in frame:
-        las.append_curve(name, frame[name].to_numpy(), unit="m" if name == "Depth" else "v/v")
-    las.write(stream := io.StringIO(), **options)
-    return stream.getvalue()
-
-
-def excel(frame):
-    frame.to_excel(stream := io.BytesIO(), startrow=1)
-    return stream.getvalue()
-
-
-def saved(function, *arguments, **named):
-    function(stream := io.BytesIO(), *arguments, **named)
-    return stream.getvalue()
-
-
-def rows(array, header=""):
-    return header.encode() + saved(np.savetxt, array)
-
-
-LOGS = {
-    "plain.csv": lambda f: f.to_csv().encode(),
-    "european.csv": lambda f: f.to_csv(sep=";", decimal=",", index=False).encode("utf-8-sig"),
-    "windows.txt": lambda f: ("Bohrung Süd\r\n\r\n" + f.to_csv(sep="\t", index=False, lineterminator="\r\n")).encode(
-        "utf-16"
-    ),
-    "shuffled.csv.gz": lambda f: gzip.compress(f.sample(frac=1, random_state=0).to_csv(index=False).encode()),
-    "spaces.dat": lambda f: ("# exported\n" + f.to_string(index=False)).encode(),
-    "two.las": lambda f: las_text(f, version=2.0).encode(),
-    "wrapped.las": lambda f: las_text(f[::-1], version=1.2, wrap=True).encode("cp1252"),
-    "book.xlsx": excel,
-    "geoeas.dat": lambda f: rows(f, "Title\n3\nDepth\nPhi\nGR\n"),
-}
-GRIDS = {
-    "matrix.txt": rows,
-    "grid.npy": lambda g: saved(np.save, g),
-    "grid.npz": lambda g: saved(np.savez_compressed, k=g),
-    "grid.nc": lambda g: bytes(xr.DataArray(g, dims=("x", "y"), name="k").to_netcdf(engine="h5netcdf")),
-    "grid.sgems": lambda g: rows(g.ravel("F"), "9 12 1\n1\nk\n"),
-    "long.csv": lambda g: xr.DataArray(g, dims=("x", "y"), name="k").to_dataframe().to_csv().encode(),
-}
-
-
-@pytest.fixture(scope="module")
-def write(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("formats")
-
-    def place(name, content):
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return folder / name
-
-    return place
+# Each reading of a MATLAB 5 file starts a process.
+EVERY = [pytest.param(name, marks=[pytest.mark.extra] * (name == "five.mat")) for name in (*LOGS, *GRIDS)]
 
 
 @pytest.mark.parametrize("name", LOGS)
@@ -101,7 +36,7 @@ def test_grids_round_trip(write, name, seed):
     np.testing.assert_allclose(data._layout.records[0].values, grid, rtol=1e-14)
 
 
-@pytest.mark.parametrize("name", [*LOGS, *GRIDS])
+@pytest.mark.parametrize("name", EVERY)
 @given(where=st.floats(0, 1), junk=st.binary(max_size=12), truncate=st.booleans())
 def test_damaged_files_give_the_one_error_or_sound_values(write, name, where, junk, truncate):
     content = LOGS[name](table(0)) if name in LOGS else GRIDS[name](np.random.default_rng(0).random((9, 12)))
@@ -122,6 +57,13 @@ def test_a_damaged_netcdf_root_gives_the_one_error_and_no_traceback(write):
     with pytest.raises(bs.InputError, match="copy it again"):
         bs.read(write("grid.nc", content[:cut] + b"junk" + content[cut + 4 :]))
     gc.collect()
+
+
+@pytest.mark.parametrize("name", ["esri.asc", "surfer.grd", "grid.grdecl", "lzw.tif", "five.mat", "seven.mat"])
+def test_a_grid_that_is_cut_short_is_refused(write, name):
+    content = GRIDS[name](np.random.default_rng(0).random((9, 12)))
+    with pytest.raises(bs.InputError, match="again"):
+        bs.read(write(name, content[: len(content) * 3 // 4]))
 
 
 def test_python_objects():
@@ -205,7 +147,6 @@ def test_names_cannot_become_formulas(tmp_path):
 def test_a_format_is_known_by_its_content(write, name):
     content = LOGS[name](table(0)) if name in LOGS else GRIDS[name](np.random.default_rng(0).random((9, 12)))
     value = "Phi" if name in LOGS else None
-    misnamed = "no-suffix.npz" if name == "grid.npz" else "no-suffix"  # an .npz is a zip, as a workbook is
     np.testing.assert_array_equal(
-        bs.read(write(misnamed, content), value).values, bs.read(write(name, content), value).values
+        bs.read(write("no-suffix", content), value).values, bs.read(write(name, content), value).values
     )

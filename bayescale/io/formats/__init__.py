@@ -2,17 +2,46 @@
 
 from pathlib import Path
 
-from bayescale.io.formats import delimited, geoeas, las, netcdf, npy, raw, tiff, xlsx
-from bayescale.io.source import File, Format, Parts, ReadOptions, VolumeFormat
+from bayescale.io.formats import (
+    delimited,
+    esri,
+    gef,
+    geoeas,
+    grdecl,
+    las,
+    matlab,
+    netcdf,
+    npy,
+    raw,
+    surfer,
+    tiff,
+    unread,
+    xlsx,
+)
+from bayescale.io.source import File, Format, Reading, ReadOptions, VolumeFormat
 from bayescale.io.table import Table
 from bayescale.io.text import existing_file
 
 #: The binary formats come first, because asking for a file's text refuses one that has none.
-FORMATS: tuple[Format, ...] = (npy, netcdf, xlsx, las, geoeas, delimited)
+FORMATS: tuple[Format, ...] = (
+    npy,
+    matlab,
+    netcdf,
+    tiff,
+    xlsx,
+    unread,
+    las,
+    gef,
+    esri,
+    surfer,
+    geoeas,
+    grdecl,
+    delimited,
+)
 VOLUME_FORMATS: tuple[VolumeFormat, ...] = (npy, tiff, raw)
 
 
-def open_file(source: str | Path, options: ReadOptions) -> Table | Parts:
+def open_file(source: str | Path, options: ReadOptions) -> Table | Reading:
     file = File(existing_file(source))
     reader = next(reader for reader in FORMATS if reader.recognises(file))
     return reader.read(file, options)

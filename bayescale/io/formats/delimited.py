@@ -6,11 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
+from bayescale.io.dates import looks_like_date
+from bayescale.io.matrix import MATRIX_WIDTH
 from bayescale.io.rows import count_numbers, parse_rows, split_cells
 from bayescale.io.source import File, ReadOptions
-from bayescale.io.table import MISSING, Table, looks_numeric, split_unit
-from bayescale.io.text import parsing
+from bayescale.io.table import Table, looks_numeric, means_missing, split_unit
+from bayescale.io.text import CUT_OUT, blocks, parsing
 
 _COMMENT = re.compile(r"^[ \t\"]*(?:#(?!N/?A|DIV/0|VALUE!|NUM!|REF!)|//|%(?![,;\t])|!).*\n?", re.MULTILINE)
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|.*[/%°²³].*|-*|m|ft|feet|cm|mm|km|f|met(er|re)s?|md|pu|frac|dec|g?api", re.I)
@@ -23,7 +26,8 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     for delimiter in ("\t", ";", "|", ",", " "):
         rows = [split_cells(line, delimiter) for line in lines]
         if delimiter == ",":
-            spaced = any(re.fullmatch(r"[-+.\d]+ +[-+.\d]+", cell) for row in rows for cell in row)
+            cells = (cell for row in rows for cell in row if not looks_like_date(cell))
+            spaced = any(re.fullmatch(r"[-+.\d]+ +[-+.\d]+", cell) for cell in cells)
             if spaced or (decimal == "," and not any('"' in line for line in lines)):
                 continue
         if sum(len(row) > 1 and count_numbers(row) > 0 for row in rows) > len(rows) / 2:
@@ -47,6 +51,10 @@ def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str]] |
     return names, [split_unit(name)[1] for name in names]
 
 
+def _are_units(row: list[str]) -> bool:
+    return all(_UNIT_CELL.fullmatch(cell) or cell == "1" for cell in row)
+
+
 def _first_data_row(rows: list[list[str]], source: str) -> int:
     counts = [count_numbers(row) for row in rows]
     if not any(counts):
@@ -55,10 +63,11 @@ def _first_data_row(rows: list[list[str]], source: str) -> int:
     width = Counter(map(len, numeric)).most_common(1)[0][0]
     shares = [sum(i < len(row) and looks_numeric(row[i]) for row in numeric) / len(numeric) for i in range(width)]
     for index, row in enumerate(rows):
-        words = [not looks_numeric(cell) and cell.casefold() not in MISSING for cell in row]
+        words = [not looks_numeric(cell) and not means_missing(cell) for cell in row]
         clash = sum(word and share > 0.5 for word, share in zip(words, shares, strict=False))
         under_header = index and not counts[index - 1] and sum(map(bool, rows[index - 1])) >= width
-        if under_header and (counts[index] > clash or all(re.search(r"\d[.,]\d", cell) for cell in row)):
+        under_header = under_header and not _are_units(row)
+        if under_header and (counts[index] >= clash or all(re.search(r"\d[.,]\d", cell) for cell in row)):
             clash = 0  # below a full header, a row of mostly numbers is data with a bad cell
         gap = width == 1 and len(row) == 1 and row[0].casefold() in ("na", "nan")
         if gap or (counts[index] and not clash and len(row) >= width / 2):
@@ -69,7 +78,8 @@ def _first_data_row(rows: list[list[str]], source: str) -> int:
 def _table(source: str, frame: pd.DataFrame, header: tuple[list[str], list[str]] | None) -> Table:
     width = frame.shape[1]
     names, units = header or ([str(i + 1) for i in range(width)], [""] * width)
-    keep = frame.notna().any(axis=1) | (width == 1)
+    filled = frame.notna().any(axis=1)
+    keep = (filled.cummax() & filled[::-1].cummax()[::-1]) | (width == 1)  # an empty row among others is a gap
     if header and frame.iloc[:, -1].dtype.kind not in "fiub":
         keep &= frame.iloc[:, -1].astype(str).str.strip() != (names[-1] or None)  # a repeated header
     return Table(source, frame[keep].reset_index(drop=True), names, units, named=header is not None)
@@ -81,18 +91,75 @@ def _without_footer(body: str) -> tuple[str, int]:
     while dropped < 10:
         rest, _, last = body.rpartition("\n")
         totals = re.match(r"\W*(total|sum|mean|average|end|source|note|exported)s?\b", last, re.I)
-        if not rest or not (totals or (not re.search(r"\d", last) and last.strip().casefold() not in MISSING)):
+        if not rest or not (totals or (not re.search(r"\d", last) and not means_missing(last))):
             break
         body = rest.rstrip("\n ")
         dropped = dropped + bool(re.search(r"\w", last))
     return body, dropped
 
 
+def _without_comments(text: str, decimal: str | None, source: str) -> tuple[str, list[str]]:
+    """And what must be said of them. A row whose label starts with #, such as a sample's number, is no comment."""
+    plain = _COMMENT.sub("", text) if any(mark in text for mark in ("#", "//", "%", "!")) else text
+    if len(plain) == len(text):
+        return text, []
+    lines = plain.split("\n", _SAMPLE)[:_SAMPLE]
+    if not any(count_numbers(re.split(r"[\s,;|]", line)) for line in lines):
+        lines = text.split("\n", _SAMPLE)[:_SAMPLE]  # every row has such a label
+    with parsing(Path(source), "a table"):
+        delimiter = _delimiter(lines, decimal)
+        kinds = Counter(tuple(map(looks_numeric, split_cells(line, delimiter))) for line in lines)
+    usual = next((kind for kind, _ in kinds.most_common() if any(kind)), ())
+    tally: Counter[str] = Counter()
+
+    def decided(comment: re.Match[str]) -> str:
+        line = comment[0].strip()
+        cells = split_cells(line, delimiter)
+        if usual and not usual[0] and re.match(r'"?#\S', line) and len(cells) == len(usual) and count_numbers(cells):
+            tally["data"] += 1
+            return comment[0]
+        cells = split_cells(line.lstrip("#/%! \t"), delimiter)
+        tally["rows"] += bool(usual) and tuple(map(looks_numeric, cells)) == usual
+        return ""
+
+    with parsing(Path(source), "a table"):
+        text = _COMMENT.sub(decided, text)
+    said = {
+        "data": "start with # and are read as data; to make one a comment, put a space after the #",
+        "rows": "of numbers are marked as comments and left out; remove the mark to keep them",
+    }
+    return text, [f"{tally[kind]} row(s) {sentence}." for kind, sentence in said.items() if tally[kind]]
+
+
+def _among(row: list[str], used: set[str]) -> bool:
+    return bool(row) and all(cell in used or cell.strip("()[] ") in used for cell in row if cell)
+
+
+def _without_count(table: Table) -> None:
+    """Some programs write the number of values above a single column."""
+    if len(table.names) == 1 and not table.named and table.frame.dtypes.iloc[0].kind == "f" and len(table.frame):
+        column = table.frame.iloc[:, 0]
+        if column.iloc[0] == len(column) - 1 and (column.iloc[1:].dropna() % 1 != 0).any():
+            table.frame = table.frame.iloc[1:].reset_index(drop=True)
+            table.warnings.append(
+                f"The first line, {len(column) - 1}, is the number of values after it, and is left out; if it is a "
+                "value, put a name above it."
+            )
+
+
+def _refuse_huge_matrix(file: File) -> None:
+    """Count the lines before the text is loaded."""
+    lines = file.head.split("\n")
+    width = len(re.split(r"[;|\t]|[, ]+", lines[-2].strip())) if len(lines) > 1 else 0
+    if file.is_long and width >= MATRIX_WIDTH:
+        rows = sum(block.count(b"\n") for block in blocks(file.path))
+        within_limit("values", rows * width, file.name, f"{CUT_OUT}, or choose one column with --value")
+
+
 def read_delimited(text: str, source: str, decimal: str | None = None) -> Table:
     text = re.sub(r"\A\"?sep=.\"?\n", "", text)
     comments = [found[0].strip().lstrip('"#/%! \t') for found in _COMMENT.finditer(text[: 1 << 16])]
-    if any(mark in text for mark in ("#", "//", "%", "!")):
-        text = _COMMENT.sub("", text)
+    text, about_comments = _without_comments(text, decimal, source)
     *lines, rest = text.split("\n", _SAMPLE)
     lines += [rest] if len(lines) < _SAMPLE else []
     with parsing(Path(source), "a table"):
@@ -123,6 +190,11 @@ def read_delimited(text: str, source: str, decimal: str | None = None) -> Table:
     table = _table(source, parse_rows(body, delimiter, width, source, strict=delimiter == " "), header)
     commas = any(re.fullmatch(r"[-+]?(0,\d+|\d+,(\d\d?|\d{4,}))", cell) for row in data for cell in row)
     table.decimal = decimal or ("," if commas or delimiter == ";" else None)
+    table.warnings += about_comments
+    used = {*table.names, *table.units}
+    above_data = zip(lines[:start], above, strict=True)
+    table.skipped = [line.strip() for line, row in above_data if line.strip(delimiter + " ") and not _among(row, used)]
+    _without_count(table)
     if footer:
         table.warnings.append(f"The last {footer} line(s) of {source} are text or totals, and are left out.")
     if width == 1 and re.search(r"\n\s*\n", body.strip()):
@@ -144,4 +216,6 @@ def recognises(file: File) -> bool:
 
 
 def read(file: File, options: ReadOptions) -> Table:
+    if options.value is None:
+        _refuse_huge_matrix(file)
     return read_delimited(file.text, file.name, options.decimal)

@@ -8,6 +8,7 @@ from bayescale.io.source import File, ReadOptions
 from bayescale.io.table import Table, looks_numeric, split_unit
 
 _HEADER_LENGTH = 1 << 18  # characters, enough for thousands of column names
+_PLAIN_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _THREE_SIZES = re.compile(r"(?<![\d.])(\d+)\s*[x×\s]\s*(\d+)\s*[x×\s]\s*(\d+)(?![\d.])")
 
 
@@ -36,12 +37,18 @@ def read_geoeas(text: str, source: str) -> Table:
             shape = tuple(map(int, sizes.groups()))
             if line.strip() == sizes[0] or math.prod(shape) == len(frame):
                 table.shape = shape
+    # After the size, GSLIB may give the first node and then the steps.
+    geometry = second.split()[4:10]
+    if table.shape and len(geometry) == 6 and all(re.fullmatch(_PLAIN_NUMBER, word) for word in geometry):
+        used = [k for k, size in enumerate(table.shape) if size > 1]
+        origin, spacing = (tuple(float(geometry[start + k]) for k in used) for start in (0, 3))
+        table.geometry = {"origin": origin, "spacing": spacing} if min(spacing, default=0) > 0 else {}
     table.notes.append("Read as a Geo-EAS (GSLIB) file.")
     return table
 
 
 def recognises(file: File) -> bool:
-    return bool(column_names(file.text))
+    return bool(column_names(file.head))
 
 
 def read(file: File, options: ReadOptions) -> Table:

@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from bayescale.errors import InputError
-from bayescale.io.objects import from_xarray
-from bayescale.io.source import File, Parts, ReadOptions
+from bayescale.io.labelled import from_xarray
+from bayescale.io.source import File, Reading, ReadOptions
+from bayescale.io.table import Table
 from bayescale.io.text import parsing
 
 
@@ -28,14 +29,16 @@ def recognises(file: File) -> bool:
     return file.signature.startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF"))
 
 
-def read(file: File, options: ReadOptions) -> Parts:
+def read(file: File, options: ReadOptions) -> Table | Reading:
     import xarray as xr
 
     hdf5_members(file.path)
-    engine: Any = "scipy" if file.signature.startswith(b"CDF") else "h5netcdf"
+    engine: Any = {"engine": "h5netcdf", "phony_dims": "sort"}  # plain HDF5 does not name its dimensions
+    if file.signature.startswith(b"CDF"):
+        engine = {"engine": "scipy"}
     with (
         parsing(file.path, "netCDF"),
-        xr.open_dataset(file.path, engine=engine, decode_times=False, decode_timedelta=False) as dataset,
+        xr.open_dataset(file.path, decode_times=False, decode_timedelta=False, **engine) as dataset,
     ):
         if not dataset.data_vars:
             raise InputError(f"{file.name} holds no grid. If it is a saved fit, use report or bayescale.load.")

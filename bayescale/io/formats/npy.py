@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import zipfile
 from collections.abc import Sequence
 from typing import IO
@@ -10,8 +11,8 @@ import numpy as np
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
-from bayescale.io.source import File, Parts, ReadOptions, pick_array
-from bayescale.io.text import members, parsing
+from bayescale.io.source import File, Reading, ReadOptions, Voxels, pick_array
+from bayescale.io.text import CUT_OUT, members, parsing
 
 _SIGNATURE = b"\x93NUMPY"
 
@@ -23,30 +24,32 @@ def _load(stream: IO[bytes], name: str, limit: str = "values") -> np.ndarray:
     shape, _, dtype = header(stream)
     if dtype.kind not in "fiub":
         raise InputError(f"{name} holds {dtype} entries; save a plain array of real numbers.")
-    within_limit(limit, math.prod(shape), name, "cut out the part that you need")
+    within_limit(limit, math.prod(shape), name, CUT_OUT)
     stream.seek(0)
     return np.lib.format.read_array(stream, allow_pickle=False)
 
 
 def recognises(file: File) -> bool:
-    return file.signature.startswith(_SIGNATURE) or file.path.suffix.lower() in (".npy", ".npz")
+    return file.signature.startswith(_SIGNATURE) or any(name.endswith(".npy") for name in file.members)
 
 
-def read(file: File, options: ReadOptions) -> Parts:
+def read(file: File, options: ReadOptions) -> Reading:
     with parsing(file.path, "a NumPy file"):
-        if not zipfile.is_zipfile(file.path):
+        if not file.members:
             with file.path.open("rb") as stream:
-                return {"values": _load(stream, file.name), "name": file.path.stem}
+                return Reading({"values": _load(stream, file.name), "name": file.path.stem})
         with zipfile.ZipFile(file.path) as archive:
             names = [info.filename.removesuffix(".npy") for info in members(archive, file.name)]
             name = pick_array(names, options.value, file.name)
             with archive.open(f"{name}.npy") as member:
-                return {"values": _load(member, file.name), "name": name}
+                return Reading({"values": _load(member, file.name), "name": name})
 
 
-def recognises_volume(content: bytes, name: str) -> bool:
-    return content.startswith(_SIGNATURE)
+def recognises_volume(source: Voxels) -> bool:
+    return source.signature.startswith(_SIGNATURE)
 
 
-def read_volume(content: bytes, name: str, shape: Sequence[int] | None, warnings: list[str]) -> np.ndarray:
-    return _load(io.BytesIO(content), name, "voxels")
+def read_volume(source: Voxels, shape: Sequence[int] | None, warnings: list[str]) -> np.ndarray:
+    if sizes := re.search(rb"'shape': \(([\d, ]+)\)", source.signature):
+        within_limit("voxels", math.prod(map(int, re.findall(rb"\d+", sizes[1]))), source.name, CUT_OUT)
+    return _load(io.BytesIO(source.load()), source.name, "voxels")
