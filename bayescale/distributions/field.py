@@ -29,6 +29,7 @@ _SCALARS = tuple(name for name in Curve._fields if name not in ("p", "c", "ratio
 _OF_LOGS = ("log_tool", "log_memory")  # they follow in that vector
 _AXES = 3
 _LEAST_NEIGHBOURS = 12  # a log's stencil starts with about as many single values
+_WRONG_LENGTH = "There are {} observed values, but `like` has {} that are present; give one for each, in its order."
 
 
 def _tensor(value: Any) -> Any:
@@ -96,9 +97,11 @@ class FieldDensity:
         def logp(value: Any, scalars: Any, ratios: Any, alpha: Any, mean: Any) -> Any:
             if value.ndim > 1:
                 raise NotImplementedError("SubGaussianField takes one vector; give several records as groups.")
+            if value.type.shape[0] not in (None, len(self.order)):
+                raise InputError(_WRONG_LENGTH.format(value.type.shape[0], len(self.order)))
             # Known values let the solver shrink the data once. A constant mean cancels from every contrast.
             known = isinstance(value, pt.TensorConstant) and constant_mean
-            values = np.asarray(value.data, float) if known else value - mean
+            values = np.asarray(value.data, float) if known else pt.specify_shape(value, len(self.order)) - mean
             return self._logp(values, *self._unpacked(scalars, ratios), alpha)
 
         def random(scalars: Any, ratios: Any, alpha: Any, mean: Any, rng: Any = None, size: Any = None) -> np.ndarray:
@@ -131,6 +134,24 @@ def _numbered_layout(like: Field) -> Layout:
     return layout_of(replace(like, values=np.where(seen, positions, np.nan)))
 
 
+def _present_values(observed: Any, like: Field) -> Any:
+    """The vector that the variable is. Values of the full size are masked as `like` is."""
+    seen = np.isfinite(like.values)
+    symbolic = isinstance(observed, pt.TensorVariable)
+    values = observed.eval() if symbolic else np.ma.filled(np.ma.asarray(observed, float), np.nan)
+    if values.shape != (seen.sum(),):
+        if values.shape not in (seen.shape, (seen.size,)):
+            raise InputError(_WRONG_LENGTH.format("×".join(map(str, values.shape)) or 1, seen.sum()))
+        values = values.ravel()[seen.ravel()]
+        if symbolic:
+            raise InputError(
+                f"A PyMC variable cannot be masked; put in it only the {seen.sum()} values that are present."
+            )
+    if not np.isfinite(values).all():
+        raise InputError("observed has gaps where `like` has values; give `like` the same gaps.")
+    return observed if symbolic else values
+
+
 class SubGaussianField:
     """The sub-Gaussian field mean + √W G at the locations of a `Field`, with W integrated out.
 
@@ -156,7 +177,7 @@ class SubGaussianField:
     neighbours
         How many earlier values each conditional density uses. Very smooth grids and points need over 100.
     observed
-        The values. It, `dims` and `initval` are PyMC's own.
+        The values that are present in `like`, or all of them with its gaps. `dims` and `initval` are PyMC's own.
 
     Examples
     --------
@@ -170,6 +191,8 @@ class SubGaussianField:
 
     def __new__(cls, name: str, variogram: Variogram, like: Field, **options: Any) -> Any:
         passed = {key: options.pop(key) for key in ("observed", "dims", "initval") if key in options}
+        if passed.get("observed") is not None:
+            passed["observed"] = _present_values(passed["observed"], like)
         parameters, methods = cls._arguments(variogram, like, "observed" in passed, **options)
         return pm.CustomDist(name, *parameters, **methods, **passed)
 

@@ -11,6 +11,7 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.distributions.transforms import Interval, _default_transform
 from pytensor.tensor.random.op import RandomVariable
 
+from bayescale.distributions.tail_probability import log_cdf
 from bayescale.theory import pareto
 from bayescale.theory.subordinators import FAMILIES, log_density
 
@@ -27,10 +28,15 @@ class _MixtureRV(RandomVariable):
         return np.asarray(np.sqrt(variance) * FAMILIES[cls.family].sd_per_scale * scale * rng.standard_normal(size))
 
     def log_density(self, value: Any, alpha: Any, scale: Any) -> Any:
+        return self._checked(log_density(self.family, value, alpha, scale), alpha, scale)
+
+    def log_cdf(self, value: Any, alpha: Any, scale: Any) -> Any:
+        return self._checked(log_cdf(self.family, value, alpha, scale), alpha, scale)
+
+    def _checked(self, result: Any, alpha: Any, scale: Any) -> Any:
         low, high = FAMILIES[self.family].alpha_range or (2, 2)
-        density = log_density(self.family, value, alpha, scale)
         valid = (alpha >= low, alpha <= high, scale > 0)
-        return check_parameters(density, *valid, msg=f"{low} <= alpha <= {high}, scale > 0")
+        return check_parameters(result, *valid, msg=f"{low} <= alpha <= {high}, scale > 0")
 
 
 class NormalLognormalRV(_MixtureRV):
@@ -108,6 +114,12 @@ class NormalLognormal(_Mixture):
     def logp(value: Any, alpha: Any, scale: Any) -> Any:
         return NormalLognormal.rv_op.log_density(value, alpha, scale)
 
+    def logcdf(value: Any, alpha: Any, scale: Any) -> Any:
+        return NormalLognormal.rv_op.log_cdf(value, alpha, scale)
+
+    def logccdf(value: Any, alpha: Any, scale: Any) -> Any:
+        return NormalLognormal.rv_op.log_cdf(-value, alpha, scale)
+
 
 class Stable(_Mixture):
     """Symmetric stable, with characteristic function exp(-|scale t|^alpha), for 0.5 ≤ alpha ≤ 2.
@@ -137,6 +149,12 @@ class Stable(_Mixture):
 
     def logp(value: Any, alpha: Any, scale: Any) -> Any:
         return Stable.rv_op.log_density(value, alpha, scale)
+
+    def logcdf(value: Any, alpha: Any, scale: Any) -> Any:
+        return Stable.rv_op.log_cdf(value, alpha, scale)
+
+    def logccdf(value: Any, alpha: Any, scale: Any) -> Any:
+        return Stable.rv_op.log_cdf(-value, alpha, scale)
 
 
 class GeneralizedParetoRV(RandomVariable):

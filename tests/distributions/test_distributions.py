@@ -1,4 +1,6 @@
+import mpmath
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -85,3 +87,60 @@ def test_alpha_from_one_realization_is_refused():
         bs.SubGaussianField(
             "y", bs.Power(1.0, 0.3), like, family="nln", alpha=pm.Uniform("alpha", 1, 2), observed=like.values
         )
+
+
+def test_the_stable_distribution_function_matches_scipy_and_its_closed_forms():
+    x = np.array([-40.0, -3.0, -1.0, 0.0, 0.3, 2.9, 9.0])
+    for alpha in (0.5, 0.8, 1.5, 1.95):
+        found = np.exp(pm.logcdf(bs.Stable.dist(alpha, 2.0), x).eval())
+        np.testing.assert_allclose(found, stats.levy_stable.cdf(x, alpha, 0, 0, 2), rtol=2e-5)
+    far = np.r_[-np.inf, -1e9, x, np.inf]
+    np.testing.assert_allclose(pm.logcdf(bs.Stable.dist(1, 2.0), far).eval(), stats.cauchy.logcdf(far, 0, 2), atol=1e-5)
+    np.testing.assert_allclose(pm.logcdf(bs.Stable.dist(2, 2.0), x).eval(), stats.norm.logcdf(x, 0, 8**0.5), atol=1e-6)
+
+
+@pytest.mark.parametrize("alpha", [0.0, 1.2, 1.9, 2.0])
+def test_the_normal_lognormal_distribution_function_matches_mpmath(alpha):
+    x = np.array([-90.0, -6.0, -0.01, 0.0, 1.5])
+
+    def exact(value):
+        def integrand(z):
+            return mpmath.npdf(z) * mpmath.ncdf(value / 3 * mpmath.exp((alpha - 2) * z))
+
+        return float(mpmath.log(mpmath.quad(integrand, np.arange(-9.0, 24), method="gauss-legendre")))
+
+    found = pm.logcdf(bs.NormalLognormal.dist(alpha, 3.0), x).eval()
+    np.testing.assert_allclose(found, [exact(value) for value in x], atol=1e-6)
+
+
+@pytest.mark.parametrize("distribution", [bs.Stable, bs.NormalLognormal])
+def test_values_under_a_detection_limit(distribution):
+    parameters = pt.dvector()
+    law = distribution.dist(parameters[0], parameters[1])
+    logp = pm.logp(pm.Censored.dist(law, lower=-0.5, upper=4.0), np.array([-0.5, 0.0, 4.0]))
+    function = pytensor.function([parameters], [logp, pytensor.grad(logp.sum(), parameters)])
+    point = np.array([1.4, 1.3])
+    draws = pm.draw(distribution.dist(*point, size=100_000), random_seed=1)
+    np.testing.assert_allclose(np.exp(function(point)[0][[0, 2]]), [np.mean(draws < -0.5), np.mean(draws > 4)], 0.04)
+    differences = [(function(point + step)[0] - function(point - step)[0]).sum() / 2e-5 for step in 1e-5 * np.eye(2)]
+    np.testing.assert_allclose(function(point)[1], differences, rtol=1e-4)
+
+
+def test_observed_values_are_masked_as_like_is_or_refused():
+    variogram = bs.Power(B=1.0, H=0.3)
+    full = bs.simulate(variogram, 60, random_seed=1).values
+    gapped = np.where(np.arange(60) % 7 == 3, np.nan, full)
+    present = gapped[np.isfinite(gapped)]
+
+    def seen(observed):
+        with pm.Model() as model:
+            variable = bs.SubGaussianField("k", variogram, like=bs.Field(gapped), observed=observed)
+        return model.rvs_to_values[variable].data
+
+    for observed in (full, gapped, present, pd.Series(gapped)):
+        np.testing.assert_array_equal(seen(observed), present)
+    for observed in (present[:-1], full[:-1], np.r_[full, 0]):
+        with pytest.raises(bs.InputError, match="51 that are present"):
+            seen(observed)
+    with pytest.raises(bs.InputError, match="51 that are present"):
+        pm.logp(bs.SubGaussianField.dist(variogram, bs.Field(gapped)), full)
