@@ -1,13 +1,21 @@
 """How XLA compiles our programs: they are small, run many times, and are kept between runs."""
 
 import os
+import platform
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jax
+import jaxlib
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
+
+from bayescale.folders import program_folder
+from bayescale.sampling import program_cache
 
 # Chains already use every core, so handing parts of a gradient to other threads only slows it.
 _OPTIONS = {
@@ -17,28 +25,13 @@ _OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
 }
+_WORTH_KEEPING = 0.2  # seconds of compilation
 _lock = threading.Lock()
-
-
-def _use_cache() -> None:
-    """Keep compiled programs on disk, unless the user has set up JAX's cache or turned ours off."""
-    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "bayescale"
-    folder = os.environ.get("BAYESCALE_CACHE", str(default))
-    if not folder or jax.config.values["jax_compilation_cache_dir"]:
-        return
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True, mode=0o700)
-    except OSError:
-        return
-    if os.access(folder, os.W_OK):
-        jax.config.update("jax_compilation_cache_dir", folder)
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
 @cache
 def _options() -> dict[str, Any]:
     """Those of `_OPTIONS` that this version of XLA knows."""
-    _use_cache()
     trivial = jax.jit(lambda x: x).lower(0.0)
     known = {}
     for name, value in _OPTIONS.items():
@@ -51,10 +44,60 @@ def _options() -> dict[str, Any]:
 
 
 @cache
-def _jitted(function: Callable[..., Any]) -> Callable[..., Any]:
-    return jax.jit(function, compiler_options=_options())
+def _machine() -> str:
+    """All that the machine code depends on. Computers of several kinds may share one home folder."""
+    features = ""
+    with suppress(OSError):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    processor = (platform.system(), platform.machine(), features or platform.processor())
+    device = jax.local_devices()[0]
+    software = (platform.python_version(), jax.__version__, jaxlib.__version__, device.client.platform_version)
+    return str((processor, device.device_kind, software, os.environ.get("XLA_FLAGS"), _options()))
+
+
+def _executable(lowered: Any) -> Callable[..., Any]:
+    """JAX's own cache is one for the whole process, so it is left to the user; if it is set up, it serves us too."""
+    folder = program_folder()
+    if folder is None or jax.config.values["jax_compilation_cache_dir"] or jax.config.values["jax_default_device"]:
+        return lowered.compile(_options())
+    key = program_cache.key_of(_machine(), lowered.in_tree, lowered.as_text())
+    if (content := program_cache.fetch(folder, key)) is not None:
+        with suppress(Exception):  # an entry that does not load is replaced
+            devices = jax.local_devices()[:1]
+            return deserialize_and_load(content, lowered.in_tree, lowered.out_tree, execution_devices=devices)
+    started = time.monotonic()
+    executable = lowered.compile(_options())
+    if time.monotonic() - started >= _WORTH_KEEPING:
+        with suppress(ValueError, NotImplementedError, jax.errors.JaxRuntimeError):  # not every backend can
+            program_cache.store(folder, key, serialize(executable)[0])
+    return executable
+
+
+class _Program:
+    """A function, compiled once for each set of shapes. It runs in double precision whatever JAX is set to."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.jitted = jax.jit(function)
+        self.executables: dict[Any, Callable[..., Any]] = {}
+        self.locks: dict[Any, threading.Lock] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        with jax.enable_x64(True):
+            leaves, structure = jax.tree.flatten(arguments)
+            shapes = (structure, *map(jax.typeof, leaves))
+            if (executable := self.executables.get(shapes)) is None:
+                with self.locks.setdefault(shapes, threading.Lock()):
+                    if shapes not in self.executables:
+                        self.executables[shapes] = _executable(self.jitted.lower(*arguments))
+                executable = self.executables[shapes]
+            return executable(*arguments)
+
+
+_program = cache(_Program)
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     with _lock:
-        return _jitted(function)
+        _options()
+        return _program(function)

@@ -95,7 +95,8 @@ class Target:
     def on_device(self) -> tuple[Space, Likelihood]:
         """The space and the likelihood as JAX arrays, copied once."""
         if self._on_device is None:
-            self._on_device = jax.device_put(jax.tree.map(np.asarray, (self.space, self.likelihood)))
+            with jax.enable_x64(True):
+                self._on_device = jax.device_put(jax.tree.map(np.asarray, (self.space, self.likelihood)))
         return self._on_device
 
     def _by_differences(self, u: np.ndarray, prior_weight: float) -> tuple[float, np.ndarray]:

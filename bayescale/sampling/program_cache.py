@@ -1,0 +1,55 @@
+"""Compiled programs on disk. It is only a cache: whatever goes wrong here, the program is compiled again."""
+
+import hashlib
+import os
+import secrets
+import zlib
+from contextlib import suppress
+from pathlib import Path
+
+#: A fit adds a few megabytes, so this holds the programs of about a hundred designs.
+SIZE_LIMIT = 256 * 2**20
+_SUFFIX = ".program"
+_ENTRIES = (f"*{_SUFFIX}", "jit_*-cache")  # the second kind is what JAX wrote here for release 0.1.0
+
+
+def fetch(folder: Path, key: str) -> bytes | None:
+    """None if there is no such entry, or if zlib's checksum shows that it is damaged."""
+    path = folder / f"{key}{_SUFFIX}"
+    try:
+        content = zlib.decompress(path.read_bytes())
+    except (OSError, zlib.error):
+        return None
+    with suppress(OSError):
+        os.utime(path)  # marks it as recently used
+    return content
+
+
+def store(folder: Path, key: str, content: bytes) -> None:
+    temporary = folder / f"unfinished-{secrets.token_hex(4)}{_SUFFIX}"
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        try:
+            temporary.write_bytes(zlib.compress(content, 1))
+            temporary.replace(folder / f"{key}{_SUFFIX}")
+        finally:
+            temporary.unlink(missing_ok=True)
+        _prune(folder)
+
+
+def key_of(*parts: object) -> str:
+    return hashlib.sha256("\n".join(map(str, parts)).encode()).hexdigest()
+
+
+def _prune(folder: Path) -> None:
+    """Remove the least recently used entries that do not fit."""
+    entries = []
+    for path in (path for pattern in _ENTRIES for path in folder.glob(pattern)):
+        with suppress(OSError):  # another process may have removed it
+            status = path.stat()
+            entries.append((status.st_mtime, status.st_size, path))
+    total = 0
+    for _, size, path in sorted(entries, reverse=True):
+        total += size
+        if total > SIZE_LIMIT:
+            path.unlink(missing_ok=True)
