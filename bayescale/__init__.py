@@ -8,6 +8,7 @@ from typing import Any
 
 from bayescale._version import __version__ as __version__
 from bayescale.errors import InputError
+from bayescale.folders import redirect_caches as _redirect_caches
 
 _HOMES = {
     "data.field": ["Field"],
@@ -44,6 +45,7 @@ __all__ = ["InputError", *_HOME_OF]
 def __getattr__(name: str) -> Any:
     if name not in _HOME_OF:
         raise AttributeError(f"module 'bayescale' has no attribute {name!r}")
+    _redirect_caches()
     return globals().setdefault(name, getattr(import_module(f"bayescale.{_HOME_OF[name]}"), name))
 
 

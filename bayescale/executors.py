@@ -1,12 +1,25 @@
 """Run independent tasks on any executor, so that one bad task or one dead worker costs only itself."""
 
+import os
+import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
-from contextlib import closing, contextmanager
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import closing, contextmanager, suppress
+from multiprocessing import Pipe
 from typing import Any, NamedTuple
 
 from bayescale.errors import InputError, whole
 from bayescale.runtime import cores, progress, working
+
+_PATIENCE = 5.0  # seconds with no result, after which a cluster is asked whether it has workers
+#: Each worker keeps to one core, and takes of a GPU's memory only what it uses.
+_WORKER_ENVIRONMENT = {
+    "PJRT_NPROC": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
+}
 
 
 class Failure(NamedTuple):
@@ -14,11 +27,43 @@ class Failure(NamedTuple):
 
 
 def _guarded(function: Callable[[Any], Any], task: Any) -> Any:
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # for workers that others have started
     try:
         with working(progressbar=False, threads=1):
             return function(task)
     except Exception as error:
         return Failure(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+
+
+def _as_completed(executor: Executor, futures: set[Future]) -> Iterator[Future]:
+    """A Dask cluster may be waiting for machines, so one with no workers is reported, and not given up."""
+    client = getattr(executor, "_client", None)
+    said = False
+    while futures:
+        done, futures = wait(futures, _PATIENCE, FIRST_COMPLETED)
+        done |= {future for future in futures if future.cancelled()}
+        futures -= done
+        empty = not done and hasattr(client, "nthreads") and not client.nthreads()  # type: ignore[union-attr]
+        if empty and not said:
+            print(
+                "The Dask cluster has no workers, so the work is waiting. Start some with `dask worker ADDRESS`, "
+                "or stop with Ctrl-C and run without the cluster.",
+                file=sys.stderr,
+                flush=True,
+            )
+        said = empty
+        yield from done
+
+
+def _exit_with_parent(lifeline: Any) -> None:
+    """In a worker. Only the parent holds the pipe's other end, which closes however the parent ends."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _on_executor(executor: Executor, function: Callable, tasks: dict[int, Any]) -> Iterator[tuple[int, Any]]:
@@ -30,7 +75,7 @@ def _on_executor(executor: Executor, function: Callable, tasks: dict[int, Any]) 
                 futures[executor.submit(_guarded, function, task)] = index
         except BrokenExecutor:
             pass
-        for future in as_completed(futures):
+        for future in _as_completed(executor, set(futures)):
             if not future.cancelled() and not isinstance(error := future.exception(), BrokenExecutor):
                 yield futures[future], Failure(f"The worker was lost: {error}") if error else future.result()
     finally:
@@ -42,9 +87,11 @@ def _on_processes(workers: int, function: Callable, tasks: dict[int, Any]) -> It
     """Each worker is its own pool, so a death breaks nothing else. Its task is tried once more."""
     from loky import ProcessPoolExecutor
 
-    # loky's workers need no `__main__` guard in the user's script. Each keeps to one core.
+    lifeline, held = Pipe(duplex=False)
+
+    # loky's workers need no `__main__` guard in the user's script.
     def pool() -> Any:
-        return ProcessPoolExecutor(1, env={"PJRT_NPROC": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"})
+        return ProcessPoolExecutor(1, initializer=_exit_with_parent, initargs=(lifeline,), env=_WORKER_ENVIRONMENT)
 
     waiting = list(tasks)[::-1]
     retried: set[int] = set()
@@ -75,6 +122,8 @@ def _on_processes(workers: int, function: Callable, tasks: dict[int, Any]) -> It
     finally:
         for worker in (*idle, *(worker for _, worker in running.values())):
             worker.shutdown(kill_workers=True)
+        lifeline.close()
+        held.close()
 
 
 def run_tasks(

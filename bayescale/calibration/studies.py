@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from bayescale.errors import InputError, whole
 from bayescale.executors import Failure, run_tasks
+from bayescale.folders import user_path
 from bayescale.io.output import check_writable, write_text
 from bayescale.io.text import parsing
 from bayescale.runtime import Seed, resolve_seed
@@ -22,7 +24,7 @@ def _fingerprint(experiment: Any) -> str:
 
 def saved_seed(checkpoint: str | Path | None, random_seed: Seed) -> int:
     """The seed to use: a study that resumes without one takes its earlier seed."""
-    if random_seed is None and checkpoint is not None and (path := Path(checkpoint) / "study.json").is_file():
+    if random_seed is None and checkpoint is not None and (path := user_path(checkpoint) / "study.json").is_file():
         with parsing(path, "a study's record"):
             return int(json.loads(path.read_text())["seed"])
     return resolve_seed(random_seed)
@@ -38,7 +40,7 @@ def run_study(
     """A record for each replication; that of a failed one has the single key "failure"."""
     records: dict[int, dict[str, Any]] = {}
     count = whole("replications", replications)
-    folder = None if checkpoint is None else Path(checkpoint)
+    folder = None if checkpoint is None else user_path(checkpoint)
     if folder is not None:
         identity = json.dumps({"seed": seed, "design": _fingerprint(replicate)})
         about = folder / "study.json"
@@ -53,10 +55,15 @@ def run_study(
     missing = [index for index in range(count) if index not in records]
 
     def finished(position: int, result: Any) -> None:
+        nonlocal folder
         index = missing[position]
         records[index] = {"failure": result.reason} if isinstance(result, Failure) else result
         if folder is not None and not isinstance(result, Failure):
-            write_text(folder / f"{index:06d}.json", json.dumps(result))
+            try:
+                write_text(folder / f"{index:06d}.json", json.dumps(result))
+            except InputError as error:
+                warnings.warn(f"The study goes on, but no more of it is kept for resuming: {error}", stacklevel=2)
+                folder = None
 
     run_tasks(replicate, [(seed, index) for index in missing], executor, "Replications", finished)
     return [records[index] for index in range(count)]

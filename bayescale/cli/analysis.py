@@ -118,7 +118,8 @@ def pores(
     result = bs.measure_pores(source, pore_value=pore_value, lags=limits, **scale)
     output.save("pores", result)
     if output.folder:
-        _save_profiles(output.folder, result, with_volume=generated)
+        with output.saving():
+            _save_profiles(output.folder, result, with_volume=generated)
     text = f"{result}\n\nSeed {seed}." if generated or infer else f"{result}"
     facts = result.to_dict() | {"seed": seed}
     if infer:

@@ -157,7 +157,8 @@ def report(
         raise InputError(f"{file.name} is a finished fit; leave out the reading and model options, or give the data.")
     result = bs.load(file) if saved else bs.fit(bs.read(file, **source), **model, draws=draws, random_seed=seed)
     if not saved:
-        result.save(folder / "fit.nc", output.force)
+        with output.saving():
+            result.save(folder / "fit.nc", output.force)
     others = []
     notes = []
     seed = result.settings["random_seed"] if seed is None else seed
@@ -167,11 +168,21 @@ def report(
             others.append(analyse(result.data, random_seed=seed, **options))
         except InputError as error:
             notes.append(f"The analysis of {name} is left out: {error}")
-    page = bs.write_report(result, folder, others, notes=notes, force=output.force)
+    page = _written_report(output, folder, result, others, notes)
     warnings = dict.fromkeys([*notes, *(text for one in (result, *others) for text in one.warnings)])
     replace(output, folder=None).show(
-        f"{result}\n\nThe report is {page}", result.to_dict() | {"report": str(page), "warnings": list(warnings)}
+        f"{result}{_where_is(page)}", result.to_dict() | {"report": page, "warnings": list(warnings)}
     )
+
+
+def _written_report(output: Output, folder: Path, result: Any, others: list[Any], notes: list[str]) -> str | None:
+    with output.saving():
+        return str(bs.write_report(result, folder, others, notes=notes, force=output.force))
+    return None
+
+
+def _where_is(page: str | None) -> str:
+    return f"\n\nThe report is {page}" if page else ""
 
 
 @sharing(output=writing)
@@ -203,12 +214,11 @@ def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
     table = table.join(result.summary()[["median", "q05", "q95"]]).rename_axis("parameter")
     values = ", ".join(f"{name} = {value:g}" for name, value in truth.items())
     note = f"These data are simulated: a normal-lognormal rock with Gaussian modes, behind a noisy tool, with {values}."
-    result.save(folder / "fit.nc", output.force)
-    page = bs.write_report(result, folder, notes=[note], force=output.force)
+    with output.saving():
+        result.save(folder / "fit.nc", output.force)
+    page = _written_report(output, folder, result, [], [note])
     text = (
         f"{note}\n\n{result}\n\nThe truth, the ML estimate, and the posterior with its 90% "
         f"interval\n{table_text(table)}"
     )
-    replace(output, folder=None).show(
-        f"{text}\n\nThe report is {page}", result.to_dict() | {"truth": truth, "report": str(page)}
-    )
+    replace(output, folder=None).show(f"{text}{_where_is(page)}", result.to_dict() | {"truth": truth, "report": page})

@@ -1,8 +1,10 @@
 """The `bayescale` command. Exit status 0 is success, and 2 is bad input."""
 
+import codecs
 import gc
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -14,6 +16,8 @@ from bayescale.cli.analysis import describe, extremes, pores, scaling
 from bayescale.cli.fitting import compare, demo, fit, report, variogram
 from bayescale.cli.simulation import calibrate, simulate
 from bayescale.errors import InputError
+from bayescale.folders import redirect_caches
+from bayescale.spelling import spell_unencodable
 
 # Importing JAX and SciPy makes a great many lasting objects. At Python's default of 700 allocations between
 # collections, searching them again and again takes over a second.
@@ -55,9 +59,13 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def prepare_process() -> None:
     """Settings for a process that is ours alone, which a library call must leave as they are."""
     os.environ.setdefault("MPLBACKEND", "agg")
+    redirect_caches()
+    # As Ctrl-C does, this unwinds the stack, which stops the workers and removes unfinished files.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    codecs.register_error("bayescale.spell", spell_unencodable)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that lacks Greek letters must not stop the run
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="bayescale.spell")
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
 
 

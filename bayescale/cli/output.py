@@ -1,11 +1,16 @@
 """Where a command's result goes: the terminal or JSON, and a folder."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from bayescale.errors import InputError
+from bayescale.folders import user_path
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 
@@ -15,6 +20,7 @@ class Output:
     folder: Path | None
     as_json: bool
     force: bool
+    unsaved: list[str] = field(default_factory=list)  #: the reasons, shared with each copy that `replace` makes
 
     def check(self, *names: str) -> None:
         """Before the work starts. A name with no suffix stands for all the files of one result."""
@@ -24,14 +30,26 @@ class Output:
             own = [path.with_suffix(".json"), path.with_suffix(".png"), *path.parent.glob(f"{path.name}-*.csv")]
             check_writable([path] if path.suffix else own, self.force)
 
+    @contextmanager
+    def saving(self) -> Iterator[None]:
+        """A failure to write waits until `show` has printed the result."""
+        try:
+            yield
+        except InputError as error:
+            self.unsaved.append(str(error))
+        except OSError as error:  # a library's own cache meets the full disk too
+            self.unsaved.append(f"{error.strerror or error}; make room, or choose another place.")
+
     def save(self, name: str, result: Any) -> None:
-        if self.folder is None:
-            return
+        if self.folder is not None:
+            with self.saving():
+                self._write(self.folder / name, result)
+
+    def _write(self, path: Path, result: Any) -> None:
         from bayescale.io.output import replacing, write_text
         from bayescale.report.figures import panels, sheet
         from bayescale.report.tables import save_csv, tables_of
 
-        path = self.folder / name
         if hasattr(result, "save"):
             result.save(path.with_suffix(".nc"), self.force)
         write_text(path.with_suffix(".json"), json.dumps(result.to_dict(), indent=1, allow_nan=False))
@@ -44,10 +62,15 @@ class Output:
     def show(self, text: Any, facts: dict[str, Any]) -> None:
         from bayescale.display import plain, printable
 
+        problems = [f"The result is not saved in full: {reason}" for reason in self.unsaved[:1]]
+        if problems:
+            facts = facts | {"warnings": [*facts.get("warnings", ()), *problems]}
         if self.as_json:
             print(json.dumps(plain(facts), allow_nan=False))
         else:
-            print(printable(f"{text}" + (f"\n\nSaved in {self.folder}" if self.folder else "")))
+            print(printable(f"{text}" + (f"\n\nSaved in {self.folder}" if self.folder and not problems else "")))
+        if problems:
+            raise InputError(problems[0])
 
     def deliver(self, name: str, result: Any) -> None:
         self.save(name, result)
@@ -60,4 +83,4 @@ def writing(
     force: Annotated[bool, typer.Option("--force", help="Replace an existing result.")] = False,
 ) -> Output:
     """Output"""
-    return Output(out, as_json, force)
+    return Output(out and user_path(out), as_json, force)

@@ -61,7 +61,8 @@ def simulate(
         cutoffs = step if lambda_l is None else lambda_l, 100 * step if lambda_u is None else lambda_u
         model = bs.TPV(A, H, *cutoffs, variogram.removeprefix("tpv-"), *extras)
     if points is not None:
-        within_limit("values", whole("--points", points, 2), "The simulation", "ask for fewer")
+        total = whole("--points", points, 2) * whole("--realizations", realizations)
+        within_limit("values", total, "The simulation", "ask for fewer")
         where = {
             "coords": np.random.default_rng([seed, 1]).random((points, len(where["shape"]))) * where["shape"] * step
         }

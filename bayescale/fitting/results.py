@@ -19,6 +19,7 @@ from bayescale.errors import InputError
 from bayescale.fitting.parameters import PARAMETERS, completed
 from bayescale.fitting.spec import ModelSpec
 from bayescale.fitting.storage import read_fit, write_fit
+from bayescale.folders import user_path
 from bayescale.io.output import check_writable
 from bayescale.io.text import parsing
 from bayescale.sampling.compat import groups_of, to_idata
@@ -243,8 +244,8 @@ class Fit(Result):
         >>> fit = bs.fit(log, "power", "gaussian", random_seed=1)
         >>> fit.save(f"{mkdtemp()}/fit.nc")
         """
-        check_writable([Path(path)], force)
-        write_fit(Path(path), self._groups, self.data, self._record)
+        check_writable([user_path(path)], force)
+        write_fit(user_path(path), self._groups, self.data, self._record)
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the types that JSON has.

@@ -100,6 +100,7 @@ def simulate(
         within_limit("values", np.prod(sizes, dtype=float) * count, "The simulation", "ask for fewer")
         template = Field(np.zeros(np.array(sizes) + noise), spacing)
     else:
+        within_limit("values", np.prod(np.shape(coords)[:1], dtype=float) * count, "The simulation", "ask for fewer")
         template = Field(np.zeros(np.shape(coords)[:1]), coords=coords)
     layout = layout_of(template)
     for name, asked in (("noise", noise), ("tool", tool is not None), ("lambda_w", lambda_w is not None)):

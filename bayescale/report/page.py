@@ -15,6 +15,7 @@ from bayescale.display import Result, as_text
 from bayescale.errors import InputError
 from bayescale.fitting.parameters import PARAMETERS, in_summary_order
 from bayescale.fitting.results import Fit
+from bayescale.folders import user_path
 from bayescale.io.output import check_writable, write_text
 from bayescale.report import sentences
 from bayescale.report.figures import panels, sheet
@@ -71,7 +72,7 @@ def write_report(
     """
     if not isinstance(fit, Fit) or not all(isinstance(other, Result) for other in others):
         raise InputError("A report takes a Fit, and a list of other results; call fit or load first.")
-    page = Path(folder) / "report.html"
+    page = user_path(folder) / "report.html"
     parts = []
     tables: dict[Path, Any] = {}
     for result in (fit, *others):

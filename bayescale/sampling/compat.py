@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayescale.folders import redirect_caches
+
 
 @cache
 def arviz() -> Any:
     """ArviZ, imported on first use because that takes seconds."""
+    redirect_caches()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         import arviz
