@@ -35,6 +35,7 @@ def _is_even(labels: np.ndarray) -> bool:
 
 def _starts_with_labels(rows: np.ndarray, has_corner: bool) -> bool:
     """Whether the first row labels the others. Under an empty corner, labels need not be evenly spaced."""
+    rows = rows[:, np.isfinite(rows[0])] if has_corner and len(rows) else rows
     if len(rows) < 3 or not _in_order(rows[0]):
         return False
     if has_corner and not _in_order(rows[1]):
@@ -100,6 +101,8 @@ def as_matrix(table: Table, options: ReadOptions) -> Reading | None:
     worded = not table.is_numeric(0) and table.frame.iloc[:, 0].notna().any()
     first = np.full(height, np.nan) if worded else table.numbers(0, options.null_words)
     cells = np.stack([first, *(table.numbers(i, options.null_words) for i in range(1, width))], 1)
+    while cells.shape[1] > 2 and np.isnan(cells[:, -1]).all() and not table.named:  # a separator ends each line
+        cells = cells[:, :-1]
     whole_header = _labels_in_header(table.names) if table.named else None
     if _fits(options, cells.size) and not worded:
         top = left = False
@@ -115,6 +118,8 @@ def as_matrix(table: Table, options: ReadOptions) -> Reading | None:
     if not (options.shape or width >= MATRIX_WIDTH or (left and (top or table.named))):
         return None
 
+    if left and not worded:  # the labels say where the gaps are
+        cells = cells[np.isfinite(cells).any(1)]
     values = cells[int(top) :, int(left) :]
     if left and not (top or table.named or options.shape) and _are_unlike(values):
         return None

@@ -6,7 +6,7 @@ from bayescale.io.table import split_unit
 
 #: A name that starts or ends with one of these words is that coordinate.
 ROLES = {
-    "depth": ("depth", "dept", "md", "tvd", "tvdss", "tiefe", "teufe", "profondeur", "profundidad", "diepte"),
+    "depth": ("depth", "dept", "dpth", "md", "tvd", "tvdss", "tiefe", "teufe", "profondeur", "profundidad", "diepte"),
     "x": ("x", "east", "easting", "xcoord", "utmx", "lon", "longitude"),
     "y": ("y", "north", "northing", "ycoord", "utmy", "lat", "latitude"),
     "z": ("z", "elevation", "elev", "zcoord"),

@@ -56,6 +56,13 @@ def test_geotiff(write, options):
     assert data.length_unit == "m"
 
 
+def test_a_tiffs_mask_marks_missing_cells(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "map.tif") as writer:
+        writer.write(GRID, metadata=None)
+        writer.write(np.isfinite(with_holes(np.nan)), subfiletype=4, photometric="mask", metadata=None)
+    np.testing.assert_array_equal(bs.read(tmp_path / "map.tif").values, with_holes(np.nan))
+
+
 def test_a_band_is_chosen(write):
     path = write("map", saved(tifffile.imwrite, np.stack([GRID, 2 * GRID]), planarconfig="separate"))
     np.testing.assert_array_equal(bs.read(path, 2).values, 2 * GRID)
@@ -74,7 +81,7 @@ def test_compressed_stacks(tmp_path, compression):
 
 
 def test_grdecl(write):
-    path = write("k", rows(GRID.ravel("F").reshape(-1, 8), "-- no size\nPERMX\n") + b"/\n")
+    path = write("k", rows(GRID.ravel("F").reshape(-1, 8), "-- no size\nPERMX\n") + b" / of PERMX\n")
     np.testing.assert_array_equal(bs.read(path, shape=(12, 10)).values, GRID)
     with pytest.raises(bs.InputError, match=r"GRDECL.*--shape"):
         bs.read(path)
@@ -128,8 +135,9 @@ def test_las_nulls_and_units(write):
         las_set(LOG[["Depth", "GR"]][:5]) + las_set(LOG),
         las_set(LOG[:30]) + las_set(LOG[["Depth", "GR", "Phi"]][30:]),
         las_set(LOG.assign(Rock="fine sand, grey"), "Log"),
+        las_set(LOG).replace("~A", "~ASCII_LOG_DATA").replace("~C", "~ C"),
     ],
-    ids=["core only", "second set", "two runs", "quoted text"],
+    ids=["core only", "second set", "two runs", "quoted text", "other titles"],
 )
 def test_las_data_sets(write, sets):
     data = bs.read(write("log", las_head() + sets), "PHI")

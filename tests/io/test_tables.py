@@ -40,6 +40,24 @@ def test_labels_give_the_step(write):
     assert data.spacing == 2.5 and np.array_equal(data.values, GRID)
 
 
+def test_labels_are_found_despite_stray_separators(write):
+    lines = pd.DataFrame(GRID, 2.5 * np.arange(12), 2.5 * np.arange(10)).to_csv().splitlines()
+    lines.insert(5, "," * 10)
+    data = bs.read(write("g.csv", ",\n".join([*lines, ""])))
+    assert data.spacing == 2.5 and np.array_equal(data.values, GRID)
+
+
+@pytest.mark.parametrize("top", ["Well,A-1\nKB,123.4\nDepth,Phi\n", "Depth,Phi\n5s,14n\n", "Depth,Phi\nm,%\n2DP,2DP\n"])
+def test_the_names_are_found_among_other_header_rows(write, top):
+    data = bs.read(write("t.csv", top + cells(LOG, ",")), "Phi")
+    assert counts(data) == (60, 0, 1, 0.25) and any("not used" in note for note in data.notes)
+
+
+def test_a_bad_first_value_beside_a_date_is_named(write):
+    with pytest.raises(bs.InputError, match="head holds the text 'dry' in data row 1"):
+        bs.read(write("t.csv", "date,head\n2011-02-28,dry\n" + cells(LOG.assign(Depth=DAYS[:60]), ",")))
+
+
 def test_an_empty_row_of_a_matrix_is_a_gap(write):
     grid = np.where(np.arange(12)[:, None] == 4, np.nan, GRID)
     np.testing.assert_array_equal(bs.read(write("g.csv", cells(pd.DataFrame(grid), ","))).values, grid)

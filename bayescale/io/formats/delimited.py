@@ -62,11 +62,15 @@ def _first_data_row(rows: list[list[str]], source: str) -> int:
     numeric = [row for row, count in zip(rows, counts, strict=True) if count]
     width = Counter(map(len, numeric)).most_common(1)[0][0]
     shares = [sum(i < len(row) and looks_numeric(row[i]) for row in numeric) / len(numeric) for i in range(width)]
+    dated = looks_like_date(numeric[-1][0]) and not looks_numeric(numeric[-1][0])
     for index, row in enumerate(rows):
+        if dated and len(row) == width and looks_like_date(row[0]):
+            return index
         words = [not looks_numeric(cell) and not means_missing(cell) for cell in row]
         clash = sum(word and share > 0.5 for word, share in zip(words, shares, strict=False))
         under_header = index and not counts[index - 1] and sum(map(bool, rows[index - 1])) >= width
-        under_header = under_header and not _are_units(row)
+        following = next((k for k in range(index + 1, len(rows)) if any(rows[k])), index)
+        under_header = under_header and counts[following] and not _are_units(row)
         if under_header and (counts[index] >= clash or all(re.search(r"\d[.,]\d", cell) for cell in row)):
             clash = 0  # below a full header, a row of mostly numbers is data with a bad cell
         gap = width == 1 and len(row) == 1 and row[0].casefold() in ("na", "nan")
@@ -156,7 +160,18 @@ def _refuse_huge_matrix(file: File) -> None:
         within_limit("values", rows * width, file.name, f"{CUT_OUT}, or choose one column with --value")
 
 
-def read_delimited(text: str, source: str, decimal: str | None = None) -> Table:
+def _header_holding(value: str | int | None, above: list[list[str]]) -> tuple[list[str], list[str]] | None:
+    """Rows of types or formats may lie under the names. The row that holds the user's column is that of the names."""
+    holders = [k for k, row in enumerate(above) if str(value).casefold() in map(str.casefold, row)]
+    if value is None or not holders:
+        return None
+    names, *below = above[holders[-1] :]
+    if below and sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in below[0]) >= len(names) / 2:
+        return names, [cell.strip("()[] ") for cell in below[0]]
+    return names, [split_unit(name)[1] for name in names]
+
+
+def read_delimited(text: str, source: str, decimal: str | None = None, value: str | int | None = None) -> Table:
     text = re.sub(r"\A\"?sep=.\"?\n", "", text)
     comments = [found[0].strip().lstrip('"#/%! \t') for found in _COMMENT.finditer(text[: 1 << 16])]
     text, about_comments = _without_comments(text, decimal, source)
@@ -177,12 +192,14 @@ def read_delimited(text: str, source: str, decimal: str | None = None) -> Table:
                 f"In {source}, {lines[start]!r} could be two columns or one number; say which mark is decimal "
                 "with --decimal , or --decimal ."
             )
-        return read_delimited(text, source, ",")
+        return read_delimited(text, source, ",", value)
     if delimiter == " ":
         above = [_spaced_names(line, width) for line in lines[:start]]
     elif len(title) > width:
         width = len(title) if any(title[width:]) else width
     header = _header(above, width)
+    if header and str(value).casefold() not in map(str.casefold, header[0]):
+        header = _header_holding(value, [row for row in above if len(row) == width]) or header
     if header is None and comments:
         split = [_spaced_names(c, width) if delimiter == " " else split_cells(c, delimiter) for c in comments[-2:]]
         header = _header([row for row in split if len(row) == width and not count_numbers(row)], width)
@@ -218,4 +235,4 @@ def recognises(file: File) -> bool:
 def read(file: File, options: ReadOptions) -> Table:
     if options.value is None:
         _refuse_huge_matrix(file)
-    return read_delimited(file.text, file.name, options.decimal)
+    return read_delimited(file.text, file.name, options.decimal, options.value)

@@ -15,7 +15,7 @@ from bayescale.io.text import CUT_OUT, parsing
 _COMMENT = re.compile(r"--.*")
 _KEYWORD = re.compile(r"^[ \t]*([A-Z][A-Z0-9_+-]{1,31})(?=[ \t]*$|[ \t]+[-+.\d])", re.MULTILINE)
 _REPEAT = re.compile(r"(?<!\S)(\d+)\*(\S*)")
-_END = re.compile(r"(^|[\s\d.*])/[ \t]*$", re.MULTILINE)
+_END = re.compile(r"(^|[\s\d.*])/[ \t]*$|(^|\s)/[ \t]+[^\d\s]", re.MULTILINE)
 _SIZES = ("SPECGRID", "DIMENS")
 _GEOMETRY = (*_SIZES, "COORD", "ZCORN", "DX", "DY", "DZ", "DXV", "DYV", "DZV", "TOPS", "ACTNUM", "MAPAXES", "PINCH")
 #: These hold records that change other keywords, and are not applied.
@@ -28,10 +28,10 @@ def recognises(file: File) -> bool:
     text = _COMMENT.sub("", file.head).lstrip()
     if not _KEYWORD.match(text):
         return False
-    if _END.search(text) or _REPEAT.search(text):
+    if _END.search(text) or _REPEAT.search(text) or file.head.lstrip().startswith("-- "):
         return True
     first_row = "".join(text.split("\n", 2)[1:2]).split()
-    if file.is_long and (len(first_row) > 1 or file.head.lstrip().startswith("--")):
+    if file.is_long and len(first_row) > 1:
         return _END.search(file.text[-len(file.head) :]) is not None
     return file.path.suffix.lower() in (".grdecl", ".inc")
 

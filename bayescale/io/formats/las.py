@@ -30,7 +30,7 @@ class _Run(NamedTuple):
 
 
 def recognises(file: File) -> bool:
-    return re.search(r"^[ \t]*~[VWC]", file.head, re.MULTILINE | re.IGNORECASE) is not None
+    return re.search(r"^[ \t]*~ ?[VWC]", file.head, re.MULTILINE | re.IGNORECASE) is not None
 
 
 def _header(data_set: DataSet, source: str) -> Any:

@@ -26,10 +26,12 @@ def _without_comments(body: str) -> str:
 def _role(name: str, association: str) -> tuple[str, str]:
     """A section's part, and the kind of data that it belongs to."""
     name = name.casefold()
+    if name.startswith(("ascii", "curve")) and "_parameter" not in name:
+        part = "definition" if name.startswith("curve") or "_definition" in name else "data"
+        return part, _LOG + "".join(re.findall(r"\[\d+\]", name))
     if found := re.fullmatch(r"(.+)_(definition|data|parameters?)(\[\d+\])?", name):
-        kind = _LOG if found[1] in ("ascii", "curve") else found[1]
-        return found[2], kind + (found[3] or "")
-    if association and not name.startswith(("par", "ascii")):
+        return found[2], found[1] + (found[3] or "")
+    if association and not name.startswith("par"):
         return "data", name
     parts = {"v": "version", "w": "well", "c": "definition", "a": "data"}
     return parts.get(name[:1], "other"), _LOG + "".join(re.findall(r"\[\d+\]", name))

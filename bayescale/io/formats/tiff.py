@@ -115,6 +115,8 @@ def read(file: File, options: ReadOptions) -> Reading:
         array, band = _band(array, content.series[0].axes, options.value, file.name)
         tags = content.pages[0].tags
         values = _physical(array, tags, band)
+        for mask in (page for page in content.pages if page.is_mask and page.shape == values.shape):
+            values[mask.asarray() == 0] = np.nan
         y, x = _map_axes(tags, values.shape[-2:], file.name, warnings)
     if values.ndim > 3:
         raise InputError(f"{file.name} has {values.ndim} axes; {CUT_OUT}, with at most three.")

@@ -32,7 +32,7 @@ _KNOWN = (
     (
         rb'\s*("GROUP"\s*,\s*"\w{4}"|"\*\*\w{4}")',
         "an AGS file",
-        "convert it to xlsx with python-ags4, then choose the group with --sheet",
+        "convert it to xlsx with python-ags4, then give its group as --sheet, and --value",
     ),
     (rb"\s*<(!(?i:doctype) html|html)", "a web page", f"download the data file itself, or {_AS_CSV}"),
     (
