@@ -52,7 +52,9 @@ def _field(group: xr.Dataset) -> Field:
 def write_fit(path: Path, groups: dict[str, xr.Dataset], data: Field, record: dict[str, Any]) -> None:
     about = xr.Dataset({"format_version": FORMAT_VERSION}, attrs={"record": json.dumps(record, default=float)})
     tree = xr.DataTree.from_dict(groups | {"data": _data_group(data), "bayescale": about})
-    content = tree.to_netcdf(engine="h5netcdf")  # HDF5 crashes the interpreter if a disk fills up under it
+    # In memory, because HDF5 crashes the interpreter if a disk fills up under it. And copied, because Python 3.13
+    # prints a BufferError if xarray's view of its buffer lives on in an error's traceback.
+    content = bytes(tree.to_netcdf(engine="h5netcdf"))
     with replacing(path) as temporary:
         temporary.write_bytes(content)
 
