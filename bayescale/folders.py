@@ -15,11 +15,12 @@ def user_path(path: str | Path) -> Path:
 
 
 def try_writing(folder: Path) -> None:
-    """Raise OSError unless a file can be made there.
+    """Raise OSError unless a file can be made there, or in the nearest folder above it that exists.
 
     `tempfile` would not do: on Windows it retries for ever in a folder that an access list denies (cpython 66305).
     """
-    probe = folder / f".probe-{secrets.token_hex(4)}"
+    existing = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    probe = existing / f".probe-{secrets.token_hex(4)}"
     probe.touch(exist_ok=False)
     probe.unlink()
 
@@ -27,7 +28,7 @@ def try_writing(folder: Path) -> None:
 def is_usable(folder: Path) -> bool:
     """Whether it can be written in, or else made."""
     try:
-        try_writing(next(place for place in (folder, *folder.absolute().parents) if place.exists()))
+        try_writing(folder)
     except OSError:
         return False
     return True

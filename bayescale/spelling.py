@@ -1,8 +1,10 @@
 """Symbols written out in letters, for a terminal whose encoding lacks them, as Windows' cp1252 does."""
 
+import codecs
 import sys
 import unicodedata
 
+SPELL = "bayescale.spell"  #: the name of the error handler, for `errors=`
 _WORDS = {
     "√": "sqrt ",
     "≤": "<=",
@@ -33,24 +35,17 @@ def _word(symbol: str, following: str) -> str:
     return _WORDS.get(symbol) or plain or symbol.encode("ascii", "backslashreplace").decode()
 
 
-def spell_unencodable(error: UnicodeError) -> tuple[str, int]:
-    """An error handler for `codecs`."""
+def _spell_unencodable(error: UnicodeError) -> tuple[str, int]:
     if not isinstance(error, UnicodeEncodeError):
         raise error
     text = error.object
     return "".join(_word(text[k], text[k + 1 : k + 2]) for k in range(error.start, error.end)), error.end
 
 
+codecs.register_error(SPELL, _spell_unencodable)
+
+
 def spelled(text: str) -> str:
     """`text` as standard output can take it."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    pieces = []
-    while True:
-        try:
-            text.encode(encoding)
-        except UnicodeEncodeError as error:
-            words, end = spell_unencodable(error)
-            pieces += [text[: error.start], words]
-            text = text[end:]
-        else:
-            return "".join([*pieces, text])
+    return text.encode(encoding, SPELL).decode(encoding)

@@ -1,6 +1,5 @@
 """The `bayescale` command. Exit status 0 is success, and 2 is bad input."""
 
-import codecs
 import gc
 import io
 import os
@@ -17,7 +16,7 @@ from bayescale.cli.fitting import compare, demo, fit, report, variogram
 from bayescale.cli.simulation import calibrate, simulate
 from bayescale.errors import InputError
 from bayescale.folders import redirect_caches
-from bayescale.spelling import spell_unencodable
+from bayescale.spelling import SPELL
 
 # Importing JAX and SciPy makes a great many lasting objects. At Python's default of 700 allocations between
 # collections, searching them again and again takes over a second.
@@ -62,10 +61,9 @@ def prepare_process() -> None:
     redirect_caches()
     # As Ctrl-C does, this unwinds the stack, which stops the workers and removes unfinished files.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-    codecs.register_error("bayescale.spell", spell_unencodable)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that lacks Greek letters must not stop the run
-            stream.reconfigure(errors="bayescale.spell")
+            stream.reconfigure(errors=SPELL)
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
 
 

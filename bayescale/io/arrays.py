@@ -28,6 +28,10 @@ def even_axis(name: str, first: float, step: float, size: int, source: str, unit
     return Axis(name, positions, unit)
 
 
+def is_counter(labels: np.ndarray) -> bool:
+    return len(labels) > 0 and labels[0] in (0, 1) and bool((np.diff(labels) == 1).all())
+
+
 def reshaped(values: np.ndarray, shape: Sequence[int], x_fastest: bool, source: str) -> np.ndarray:
     if math.prod(shape) != values.size:
         raise InputError(

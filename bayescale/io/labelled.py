@@ -10,7 +10,7 @@ import pandas as pd
 from bayescale.data.calendar import Calendar, holds_times, time_positions
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
-from bayescale.io.arrays import OWN_COORDINATES, Axis, placed
+from bayescale.io.arrays import OWN_COORDINATES, Axis, is_counter, placed
 from bayescale.io.dates import durations
 from bayescale.io.names import is_coordinate, suggests
 from bayescale.io.source import ONE_RECORD, Reading, ReadOptions, pick_array
@@ -112,7 +112,7 @@ def _is_placed(array: Any, dim: str) -> bool:
     if dim not in array.coords or array[dim].dtype.kind in "SU":
         return False
     values = array[dim].to_numpy()
-    counts = values.dtype.kind in "iu" and values[0] in (0, 1) and (np.diff(values) == 1).all()
+    counts = values.dtype.kind in "iu" and is_counter(values)
     return not counts or _role(dim, array[dim]) is not None or _is_time(array[dim])
 
 

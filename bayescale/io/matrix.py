@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayescale.io.arrays import Axis, placed, reshaped
+from bayescale.io.arrays import Axis, is_counter, placed, reshaped
 from bayescale.io.source import Reading, ReadOptions
 from bayescale.io.table import Table, looks_numeric
 
@@ -18,10 +18,6 @@ _AUTOMATIC = re.compile(r"(?:v|x|var|col|column|unnamed:)[ _.]?\d+|[a-z]{1,3}", 
 _ROUNDING = 0.02  # of a step, in labels that are evenly spaced
 _APART = 3.0  # labels differ from the row beside them this many times more than that row does from the next
 _UNLIKE = 10.0  # ratio of the spreads of two neighbouring columns, from which they are two properties
-
-
-def _is_counter(labels: np.ndarray) -> bool:
-    return len(labels) > 0 and labels[0] in (0, 1) and bool((np.diff(labels) == 1).all())
 
 
 def _in_order(labels: np.ndarray) -> bool:
@@ -43,7 +39,7 @@ def _starts_with_labels(rows: np.ndarray, has_corner: bool) -> bool:
     if not (has_corner or _is_even(rows[0])):
         return False
     first_change, next_change = (pd.Series(np.abs(rows[k + 1] - rows[k])).mean() for k in (0, 1))
-    return bool(first_change > _APART * next_change) or (_is_counter(rows[0]) and not _is_even(rows[1]))
+    return bool(first_change > _APART * next_change) or (is_counter(rows[0]) and not _is_even(rows[1]))
 
 
 def _are_unlike(values: np.ndarray) -> bool:
@@ -59,8 +55,8 @@ def without_counting_header(table: Table) -> None:
         return
     first, second = (pd.to_numeric(table.frame.iloc[k], errors="coerce").to_numpy(float) for k in (0, 1))
     has_corner = len(first) > 1 and pd.isna(table.frame.iloc[0, 0])
-    counts = _is_counter(first[int(has_corner) :]) and (has_corner or len(first) >= _LEAST_LABELS)
-    if counts and not _is_counter(second[int(has_corner) :]):
+    counts = is_counter(first[int(has_corner) :]) and (has_corner or len(first) >= _LEAST_LABELS)
+    if counts and not is_counter(second[int(has_corner) :]):
         table.frame = table.frame.iloc[1:].reset_index(drop=True)
         table.notes.append("The first row only numbers the columns, and is left out.")
 
@@ -80,7 +76,7 @@ def _fits(options: ReadOptions, size: int) -> bool:
 
 
 def _axis(name: str, labels: np.ndarray | None) -> Axis:
-    return Axis(name, labels if labels is not None and _in_order(labels) and not _is_counter(labels) else None)
+    return Axis(name, labels if labels is not None and _in_order(labels) and not is_counter(labels) else None)
 
 
 def as_matrix(table: Table, options: ReadOptions) -> Reading | None:

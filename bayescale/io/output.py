@@ -24,7 +24,7 @@ def check_writable(paths: Iterable[Path], force: bool) -> None:
                 raise InputError(f"{path} is a folder; give the name of a file.")
             if path.exists() and not force:
                 raise InputError(f"{path} exists; choose another place, or replace it with --force (force=True).")
-            try_writing(next(parent for parent in path.absolute().parents if parent.exists()))
+            try_writing(path.parent)
         except OSError as error:
             raise InputError(f"{path} cannot be written ({error.strerror}); choose another place.") from error
 

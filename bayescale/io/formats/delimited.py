@@ -9,14 +9,14 @@ import pandas as pd
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
 from bayescale.io.dates import looks_like_date
+from bayescale.io.header_rows import first_data_row, header_holding, header_of, spaced_names
 from bayescale.io.matrix import MATRIX_WIDTH
 from bayescale.io.rows import count_numbers, parse_rows, split_cells
 from bayescale.io.source import File, ReadOptions
-from bayescale.io.table import Table, looks_numeric, means_missing, split_unit
+from bayescale.io.table import Table, looks_numeric, means_missing
 from bayescale.io.text import CUT_OUT, blocks, parsing
 
 _COMMENT = re.compile(r"^[ \t\"]*(?:#(?!N/?A|DIV/0|VALUE!|NUM!|REF!)|//|%(?![,;\t])|!).*\n?", re.MULTILINE)
-_UNIT_CELL = re.compile(r"[(\[].*[)\]]|.*[/%°²³].*|-*|m|ft|feet|cm|mm|km|f|met(er|re)s?|md|pu|frac|dec|g?api", re.I)
 _SAMPLE = 400  # lines from which the delimiter, the header and the width are judged
 
 
@@ -33,50 +33,6 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
         if sum(len(row) > 1 and count_numbers(row) > 0 for row in rows) > len(rows) / 2:
             return delimiter
     return " "
-
-
-def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str]] | None:
-    """Names and units from the rows above the data."""
-    filled = [row for row in above if any(row)]
-    rows = [row for row in filled if len(row) >= width - 1 and sum(map(bool, row)) > (width > 2)]
-    last_is_units = bool(filled) and all(_UNIT_CELL.fullmatch(cell) for cell in filled[-1][:1])
-    if len(filled) > 1 and filled[-2] in rows:
-        known = [bool(_UNIT_CELL.fullmatch(cell)) for cell in filled[-1] if cell]
-        if sum(map(bool, filled[-2])) >= len(known) and last_is_units + sum(known) > len(known) / 2:
-            names = [""] * (width - len(filled[-2])) + filled[-2]
-            return names[:width], [cell.strip("()[] ") for cell in filled[-1] + [""] * width][:width]
-    if not rows:
-        return None
-    names = ([""] * (width - len(rows[-1])) + rows[-1])[:width]
-    return names, [split_unit(name)[1] for name in names]
-
-
-def _are_units(row: list[str]) -> bool:
-    return all(_UNIT_CELL.fullmatch(cell) or cell == "1" for cell in row)
-
-
-def _first_data_row(rows: list[list[str]], source: str) -> int:
-    counts = [count_numbers(row) for row in rows]
-    if not any(counts):
-        raise InputError(f"{source} has no rows of numbers; give a LAS file, a table or a grid.")
-    numeric = [row for row, count in zip(rows, counts, strict=True) if count]
-    width = Counter(map(len, numeric)).most_common(1)[0][0]
-    shares = [sum(i < len(row) and looks_numeric(row[i]) for row in numeric) / len(numeric) for i in range(width)]
-    dated = looks_like_date(numeric[-1][0]) and not looks_numeric(numeric[-1][0])
-    for index, row in enumerate(rows):
-        if dated and len(row) == width and looks_like_date(row[0]):
-            return index
-        words = [not looks_numeric(cell) and not means_missing(cell) for cell in row]
-        clash = sum(word and share > 0.5 for word, share in zip(words, shares, strict=False))
-        under_header = index and not counts[index - 1] and sum(map(bool, rows[index - 1])) >= width
-        following = next((k for k in range(index + 1, len(rows)) if any(rows[k])), index)
-        under_header = under_header and counts[following] and not _are_units(row)
-        if under_header and (counts[index] >= clash or all(re.search(r"\d[.,]\d", cell) for cell in row)):
-            clash = 0  # below a full header, a row of mostly numbers is data with a bad cell
-        gap = width == 1 and len(row) == 1 and row[0].casefold() in ("na", "nan")
-        if gap or (counts[index] and not clash and len(row) >= width / 2):
-            return index
-    return next(index for index, count in enumerate(counts) if count)
 
 
 def _table(source: str, frame: pd.DataFrame, header: tuple[list[str], list[str]] | None) -> Table:
@@ -160,17 +116,6 @@ def _refuse_huge_matrix(file: File) -> None:
         within_limit("values", rows * width, file.name, f"{CUT_OUT}, or choose one column with --value")
 
 
-def _header_holding(value: str | int | None, above: list[list[str]]) -> tuple[list[str], list[str]] | None:
-    """Rows of types or formats may lie under the names. The row that holds the user's column is that of the names."""
-    holders = [k for k, row in enumerate(above) if str(value).casefold() in map(str.casefold, row)]
-    if value is None or not holders:
-        return None
-    names, *below = above[holders[-1] :]
-    if below and sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in below[0]) >= len(names) / 2:
-        return names, [cell.strip("()[] ") for cell in below[0]]
-    return names, [split_unit(name)[1] for name in names]
-
-
 def read_delimited(text: str, source: str, decimal: str | None = None, value: str | int | None = None) -> Table:
     text = re.sub(r"\A\"?sep=.\"?\n", "", text)
     comments = [found[0].strip().lstrip('"#/%! \t') for found in _COMMENT.finditer(text[: 1 << 16])]
@@ -180,7 +125,7 @@ def read_delimited(text: str, source: str, decimal: str | None = None, value: st
     with parsing(Path(source), "a table"):
         delimiter = _delimiter(lines, decimal)
         rows = [split_cells(line, delimiter) for line in lines]
-    start = _first_data_row(rows, source)
+    start = first_data_row(rows, source)
     data = [row for row in rows[start:] if any(row)]
     above = rows[:start]
     width = Counter(map(len, data)).most_common(1)[0][0]
@@ -194,15 +139,15 @@ def read_delimited(text: str, source: str, decimal: str | None = None, value: st
             )
         return read_delimited(text, source, ",", value)
     if delimiter == " ":
-        above = [_spaced_names(line, width) for line in lines[:start]]
+        above = [spaced_names(line, width) for line in lines[:start]]
     elif len(title) > width:
         width = len(title) if any(title[width:]) else width
-    header = _header(above, width)
+    header = header_of(above, width)
     if header and str(value).casefold() not in map(str.casefold, header[0]):
-        header = _header_holding(value, [row for row in above if len(row) == width]) or header
+        header = header_holding(value, [row for row in above if len(row) == width]) or header
     if header is None and comments:
-        split = [_spaced_names(c, width) if delimiter == " " else split_cells(c, delimiter) for c in comments[-2:]]
-        header = _header([row for row in split if len(row) == width and not count_numbers(row)], width)
+        split = [spaced_names(c, width) if delimiter == " " else split_cells(c, delimiter) for c in comments[-2:]]
+        header = header_of([row for row in split if len(row) == width and not count_numbers(row)], width)
     body, footer = _without_footer(text.split("\n", start)[-1])
     table = _table(source, parse_rows(body, delimiter, width, source, strict=delimiter == " "), header)
     commas = any(re.fullmatch(r"[-+]?(0,\d+|\d+,(\d\d?|\d{4,}))", cell) for row in data for cell in row)
@@ -217,14 +162,6 @@ def read_delimited(text: str, source: str, decimal: str | None = None, value: st
     if width == 1 and re.search(r"\n\s*\n", body.strip()):
         table.warnings.append("Blank lines are skipped. If they stand for missing values, write NaN on them.")
     return table
-
-
-def _spaced_names(line: str, width: int) -> list[str]:
-    """Split a header of a whitespace table, whose names may themselves hold spaces."""
-    options = [split_cells(line, " "), re.split(r"\s+(?![(\[\s])", line.strip()), re.split(r"\s{2,}", line.strip())]
-    if width == 1:
-        return [line.strip().strip('"')]
-    return next((cells for cells in options if len(cells) == width), options[0] if len(options[0]) < width else [])
 
 
 def recognises(file: File) -> bool:

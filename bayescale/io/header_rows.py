@@ -1,0 +1,74 @@
+"""The rows above a table's data: where they end, and which of them hold the names and the units."""
+
+import re
+from collections import Counter
+
+from bayescale.errors import InputError
+from bayescale.io.dates import looks_like_date
+from bayescale.io.rows import count_numbers, split_cells
+from bayescale.io.table import looks_numeric, means_missing, split_unit
+
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|.*[/%°²³].*|-*|m|ft|feet|cm|mm|km|f|met(er|re)s?|md|pu|frac|dec|g?api", re.I)
+
+
+def header_of(above: list[list[str]], width: int) -> tuple[list[str], list[str]] | None:
+    """Names and units from the rows above the data."""
+    filled = [row for row in above if any(row)]
+    rows = [row for row in filled if len(row) >= width - 1 and sum(map(bool, row)) > (width > 2)]
+    last_is_units = bool(filled) and all(_UNIT_CELL.fullmatch(cell) for cell in filled[-1][:1])
+    if len(filled) > 1 and filled[-2] in rows:
+        known = [bool(_UNIT_CELL.fullmatch(cell)) for cell in filled[-1] if cell]
+        if sum(map(bool, filled[-2])) >= len(known) and last_is_units + sum(known) > len(known) / 2:
+            names = [""] * (width - len(filled[-2])) + filled[-2]
+            return names[:width], [cell.strip("()[] ") for cell in filled[-1] + [""] * width][:width]
+    if not rows:
+        return None
+    names = ([""] * (width - len(rows[-1])) + rows[-1])[:width]
+    return names, [split_unit(name)[1] for name in names]
+
+
+def header_holding(value: str | int | None, above: list[list[str]]) -> tuple[list[str], list[str]] | None:
+    """Rows of types or formats may lie under the names. The row that holds the user's column is that of the names."""
+    holders = [k for k, row in enumerate(above) if str(value).casefold() in map(str.casefold, row)]
+    if value is None or not holders:
+        return None
+    names, *below = above[holders[-1] :]
+    if below and sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in below[0]) >= len(names) / 2:
+        return names, [cell.strip("()[] ") for cell in below[0]]
+    return names, [split_unit(name)[1] for name in names]
+
+
+def _are_units(row: list[str]) -> bool:
+    return all(_UNIT_CELL.fullmatch(cell) or cell == "1" for cell in row)
+
+
+def first_data_row(rows: list[list[str]], source: str) -> int:
+    counts = [count_numbers(row) for row in rows]
+    if not any(counts):
+        raise InputError(f"{source} has no rows of numbers; give a LAS file, a table or a grid.")
+    numeric = [row for row, count in zip(rows, counts, strict=True) if count]
+    width = Counter(map(len, numeric)).most_common(1)[0][0]
+    shares = [sum(i < len(row) and looks_numeric(row[i]) for row in numeric) / len(numeric) for i in range(width)]
+    dated = looks_like_date(numeric[-1][0]) and not looks_numeric(numeric[-1][0])
+    for index, row in enumerate(rows):
+        if dated and len(row) == width and looks_like_date(row[0]):
+            return index
+        words = [not looks_numeric(cell) and not means_missing(cell) for cell in row]
+        clash = sum(word and share > 0.5 for word, share in zip(words, shares, strict=False))
+        under_header = index and not counts[index - 1] and sum(map(bool, rows[index - 1])) >= width
+        following = next((k for k in range(index + 1, len(rows)) if any(rows[k])), index)
+        under_header = under_header and counts[following] and not _are_units(row)
+        if under_header and (counts[index] >= clash or all(re.search(r"\d[.,]\d", cell) for cell in row)):
+            clash = 0  # below a full header, a row of mostly numbers is data with a bad cell
+        gap = width == 1 and len(row) == 1 and row[0].casefold() in ("na", "nan")
+        if gap or (counts[index] and not clash and len(row) >= width / 2):
+            return index
+    return next(index for index, count in enumerate(counts) if count)
+
+
+def spaced_names(line: str, width: int) -> list[str]:
+    """Split a header of a whitespace table, whose names may themselves hold spaces."""
+    options = [split_cells(line, " "), re.split(r"\s+(?![(\[\s])", line.strip()), re.split(r"\s{2,}", line.strip())]
+    if width == 1:
+        return [line.strip().strip('"')]
+    return next((cells for cells in options if len(cells) == width), options[0] if len(options[0]) < width else [])
