@@ -92,3 +92,18 @@ def per_record(layout: Layout, flat: np.ndarray) -> list[np.ndarray]:
         arrays[-1][seen] = flat[start : start + seen.sum()]
         start += seen.sum()
     return arrays
+
+
+def cell_positions(layout: Layout, record: Record, cells: np.ndarray) -> np.ndarray:
+    """Of the cells of a log or a grid with these indices, shaped (cells, dim)."""
+    return np.asarray(np.array(record.origin[: layout.dim]) + cells * np.array(layout.steps))
+
+
+def observed_sites(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """The number of the record, and the position, of each of `layout.observed`."""
+    positions = []
+    for record in layout.records:
+        seen = np.isfinite(record.values)
+        on_lattice = record.coords is None
+        positions.append(cell_positions(layout, record, np.argwhere(seen)) if on_lattice else record.coords[seen])
+    return np.repeat(np.arange(len(positions)), [len(part) for part in positions]), np.concatenate(positions)

@@ -19,7 +19,7 @@ _REACH = 3.8  # exp(-3.8²) = 5e-7
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
-def _kernels(curve: Curve, shortest: float, longest: float) -> tuple[np.ndarray, np.ndarray]:
+def gaussian_kernels(curve: Curve, shortest: float, longest: float) -> tuple[np.ndarray, np.ndarray]:
     """Lengths ℓ and variances of the kernels between those that act as a nugget and those that act as a tilt."""
     modes = next(shape for shape in MODES.values() if (shape.p, shape.c) == (curve.p, curve.c))
     low, high = modes.kernel_range(float(curve.log_lower), float(curve.log_upper))
@@ -57,7 +57,7 @@ class Grid:
         unit = np.array(steps) / np.asarray(curve.ratios)[: len(shape)]
         shortest = unit.min()
         longest = float(np.linalg.norm(cells * unit))
-        ell, variance = _kernels(curve, shortest, longest)
+        ell, variance = gaussian_kernels(curve, shortest, longest)
 
         lags = np.geomspace(shortest, longest, 40)
         target = curve(lags)

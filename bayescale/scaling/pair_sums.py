@@ -1,34 +1,16 @@
 """Sums over all pairs of scattered points, tile by tile, in memory that does not grow with the pairs."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
 
-import numba
 import numpy as np
 
 from bayescale.data.segments import clusters
 from bayescale.runtime import progress, thread_map
+from bayescale.theory.jit import jitted
 
 _TILE = 128  # points; the pairs of two tiles then fit the cache
 
 
-def _compiled(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
-    """By numba, and kept on disk where that can be done."""
-    jitted: Any = numba.njit(nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")(function)
-    with suppress(RuntimeError):  # no folder can be written
-        jitted.enable_caching()
-
-    def call(*arguments: Any) -> np.ndarray:
-        try:
-            return jitted(*arguments)
-        except OSError:  # the disk is full, but the function is compiled by now
-            return jitted(*arguments)
-
-    return call
-
-
-@_compiled
+@jitted
 def _sums(
     xyz: np.ndarray,
     values: np.ndarray,

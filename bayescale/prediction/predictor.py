@@ -1,0 +1,213 @@
+"""Joint conditional draws, at any positions, from a model and the data that condition it."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescale.data.layout import Layout
+from bayescale.data.reshape import observed_sites
+from bayescale.prediction.fine_scales import fine_scales
+from bayescale.prediction.local_w import LocalW, fitted_law
+from bayescale.prediction.model import Model
+from bayescale.prediction.pyramid import Pyramid, cell_keys, typical_spacing
+from bayescale.prediction.semivariances import Semivariances, Table, hides_the_rock, semivariances_of, tabulated
+from bayescale.prediction.sequence import Sequence, exact_sequence, kriged, nearby_sequence
+from bayescale.prediction.trials import Holes, holes, radii
+from bayescale.runtime import thread_map
+from bayescale.theory.tool import Recorded, SampleCurve
+
+_SAME_PLACE = 1e-6  # of the data's spacing
+_MOST_VARIOGRAMS = 32  # from the posterior, for one request; each serves several draws
+_LEAST_VARIOGRAMS = 8
+_TARGET_BUDGET = 600_000  # targets times variograms, which take about 3 s of one core
+_EXACT_BUDGET = 3e10  # sites cubed times variograms, likewise
+_CHUNK_VALUES = 12_000_000  # sites times draws in one pass
+_BLOCKS_PER_STEP = 2000  # of progress
+#: White noise that may be added to the variogram, as shares of its γ at the data's spacing.
+_NOISE_SHARES = (1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 1.0)
+_SIGNIFICANT = 4.0  # standard errors, by which it must lessen the errors
+
+
+class Sites(NamedTuple):
+    records: np.ndarray  #: the number of each one's record in the layout
+    positions: np.ndarray  #: (sites, dim)
+
+
+class Predictor:
+    """For these `targets`. Distances are along the first axis, in the metric of the posterior's medians."""
+
+    def __init__(self, model: Model, layout: Layout, targets: Sites, seed: int) -> None:
+        self.model = model
+        self.seed = seed
+        self.curve = model.central_curve
+        self._ratios = np.asarray(self.curve.ratios)[: layout.dim]
+        records, positions = observed_sites(layout)
+        self.values = layout.observed
+        corner = positions.min(0)
+        data = (positions - corner) / self._ratios
+        wanted = (targets.positions - corner) / self._ratios
+        self._longest = float(np.linalg.norm(np.ptp(np.vstack([data, wanted]), axis=0))) or 1.0
+        record_gap = 4 * self._longest
+        points = np.c_[data, records * record_gap]
+        self.data = Pyramid(points, min(typical_spacing(points), self._longest), record_gap)
+        self.targets = np.c_[wanted, targets.records * record_gap]
+        self.distances = self.data.nearest(self.targets, 1)[0][:, 0]
+        self.fine_scales = None
+        if layout.is_log and not model.is_fixed:
+            self.fine_scales = fine_scales(layout, self.curve, model.samples_per_mean)
+
+    @cached_property
+    def trials(self) -> list[Holes]:
+        reach = max(self.distances.max(), self._blur)
+
+        def rounds(numbered: tuple[int, float]) -> list[Holes]:
+            return list(holes(self.data, self.values, numbered[1], np.random.default_rng([self.seed, 1, numbered[0]])))
+
+        return [one for of_a_size in thread_map(rounds, enumerate(radii(self.data, reach))) for one in of_a_size]
+
+    @property
+    def _blur(self) -> float:
+        """How far the rock is, in effect, from the values that a tool records at the same depth."""
+        return math.exp(self.curve.log_length) / 2 if isinstance(self.curve, Recorded) else 0.0
+
+    def tabulated(self, semivariances: Semivariances, rock: bool = False, stretch: float = 1.0) -> Table:
+        return tabulated(semivariances, _SAME_PLACE * self.data.cell, self._longest * stretch, rock)
+
+    def needed_noise(self, semivariances: Semivariances) -> float:
+        """The least white noise to add, so that no more makes kriging in the trial holes clearly better."""
+        if not self.trials:
+            return 0.0
+        unit = float(semivariances.recorded(np.array([self.data.cell]))[0])
+        noises = [0.0, *(share * unit for share in _NOISE_SHARES)]
+        rounds = self.trials[:: len(self.trials) // 16 + 1]
+
+        def sizes(noise: float) -> np.ndarray:
+            table = self.tabulated(semivariances.with_noise(noise))
+            return np.sqrt(np.abs(np.concatenate([one.errors(table)[0] for one in rounds])))  # tames heavy tails
+
+        found = np.array(thread_map(sizes, noises))
+        excess = found - found[found.mean(1).argmin()]
+        is_enough = excess.mean(1) <= _SIGNIFICANT * excess.std(1) / math.sqrt(excess.shape[1])
+        return noises[int(is_enough.argmax())]
+
+    @cached_property
+    def added_noise(self) -> float:
+        """A smooth variogram with no nugget would magnify the rounding of the data."""
+        if self.fine_scales is not None or self.model.is_fixed:
+            return 0.0
+        return self.needed_noise(semivariances_of(self.curve, self._longest, rock=False))
+
+    def _semivariances(self, curve: SampleCurve, rock: bool) -> Semivariances:
+        found = semivariances_of(curve, self._longest, rock)
+        if self.fine_scales is not None:
+            return self.fine_scales.corrected(found)
+        at_spacing = np.array([self.data.cell])
+        return found.with_noise(self.added_noise * float((curve(at_spacing) / self.curve(at_spacing))[0]))
+
+    @cached_property
+    def central(self) -> Semivariances:
+        return self._semivariances(self.curve, rock=False)
+
+    @cached_property
+    def _central_table(self) -> Table:
+        return self.tabulated(self.central)
+
+    @cached_property
+    def trial_scores(self) -> tuple[np.ndarray, np.ndarray]:
+        """The trials' distances, and their errors over the standard deviations that W = 1 gives."""
+        if not self.trials:
+            return np.zeros(0), np.zeros(0)
+        errors, sd = np.concatenate([one.errors(self._central_table) for one in self.trials], 1)
+        distances = np.concatenate([one.distances for one in self.trials])
+        return distances[sd > 0], errors[sd > 0] / sd[sd > 0]
+
+    def stationary_kriging(self) -> tuple[np.ndarray, np.ndarray]:
+        """Mean and standard deviation under one variance for all places: the one that suits the trials."""
+        mean, sd = kriged(self.data, self.values, self.targets, self._central_table)
+        _, scores = self.trial_scores
+        return mean, sd * (math.sqrt(np.mean(scores**2)) if len(scores) else 1.0)
+
+    def _local_w(self, targets: np.ndarray, distances: np.ndarray, rock: bool) -> tuple[LocalW, np.ndarray] | None:
+        """With the distances at which the trials, and no longer a draw's own amplitude, set its spread."""
+        if self.model.is_gaussian or not self.trials:
+            return None
+        law = fitted_law(self.trials, self._central_table, self.model.spec.family, self._alpha)
+        distances = np.maximum(distances, self._blur * rock)
+        local = LocalW(law, self.data, self.values, targets, distances, self._central_table)
+        return local, np.minimum(local.distances, law.reach)
+
+    @property
+    def _alpha(self) -> float:
+        return min(float(np.median(self.model.draws.alpha)), 2.0)
+
+    def _variograms(self, targets: int, draws: int) -> int:
+        if self.model.is_fixed and self.model.is_gaussian:
+            return 1
+        return min(int(np.clip(_TARGET_BUDGET // targets, _LEAST_VARIOGRAMS, _MOST_VARIOGRAMS)), draws)
+
+    def _sequence(self, targets: np.ndarray, distances: np.ndarray, passes: int) -> Sequence:
+        _, sizes = np.unique(np.r_[self.data.points[:, -1], targets[:, -1]], return_counts=True)
+        is_small = passes * (sizes.astype(float) ** 3).sum() <= _EXACT_BUDGET
+        return (exact_sequence if is_small else nearby_sequence)(self.data, targets, distances)
+
+    def _known_values(self, targets: np.ndarray) -> np.ndarray:
+        """At the data's own positions. Repeated measurements give their mean."""
+        distances, nearest = self.data.nearest(targets, 8)
+        here = distances <= _SAME_PLACE * self.data.cell
+        return np.asarray((self.values[nearest] * here).sum(1) / here.sum(1))
+
+    def fill(self, out: np.ndarray, rock: bool, advance: Callable[[float], None]) -> None:
+        """Draw into `out` (draws, targets). `advance` is given shares of the work that sum to 1."""
+        rock = rock and hides_the_rock(self.curve)
+        is_known = (self.distances <= _SAME_PLACE * self.data.cell) & (not rock)
+        out[:, is_known] = self._known_values(self.targets[is_known])
+        unknown = np.flatnonzero(~is_known)
+        if len(unknown) == 0:
+            advance(1.0)
+            return
+        distinct, copies = _distinct(self.targets[unknown], _SAME_PLACE * self.data.cell)
+        targets = self.targets[unknown[distinct]]
+        distances = self.distances[unknown[distinct]]
+        sites = len(self.values) + len(targets)
+        by_memory = math.ceil(len(out) / max(_CHUNK_VALUES // sites, 1))
+        passes = max(self._variograms(len(targets), len(out)), by_memory)
+        sequence = self._sequence(targets, distances, passes)
+        targets = targets[sequence.order]
+        rows = len(self.values) + np.argsort(sequence.order)[copies]
+        local_w = self._local_w(targets, distances[sequence.order], rock)
+        positions = np.vstack([self.data.points[:, :-1], targets[:, :-1]])
+        chosen = np.random.default_rng([self.seed, 2]).permutation(self.model.draws.size)
+        _ = self.central  # once, and not in each thread
+
+        def one_pass(number: int) -> None:
+            rng = np.random.default_rng([self.seed, 3, number])
+            curve = self.model.spec.curve(self.model.draws.draw(chosen[number % len(chosen)]))
+            semivariances = self._semivariances(curve, rock)
+            stretch = self._ratios / np.asarray(curve.ratios)[: len(self._ratios)]
+            table = self.tabulated(semivariances, rock, stretch.max())
+            mine = out[number::passes]
+            values = rng.standard_normal((sites, len(mine)))
+            values[: len(self.values)] = self.values[:, None]
+            if local_w is not None:
+                local, anchored = local_w
+                lags = np.geomspace(anchored.min(), anchored.max(), 20)
+                factor = np.interp(anchored, lags, self.central.recorded(lags) / semivariances.recorded(lags))
+                values[len(self.values) :] *= local.root_w(len(mine), rng, factor)
+            stretched = positions * stretch
+            blocks = len(sequence.shared)
+            for first in range(0, blocks, _BLOCKS_PER_STEP):
+                sequence.draw(stretched, table, values, slice(first, first + _BLOCKS_PER_STEP))
+                advance(min(_BLOCKS_PER_STEP, blocks - first) / blocks / passes)
+            mine[:, unknown] = values[rows].T
+
+        thread_map(one_pass, range(passes))
+
+
+def _distinct(points: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """The index of one point at each position, and for every point the number of its position."""
+    keys = cell_keys(points, tolerance)
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return first, inverse
