@@ -1,6 +1,7 @@
 """Commands that fit the model: fit, compare, variogram, report and demo."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
@@ -97,11 +98,13 @@ def compare(
     output: Output,
     file: File,
     draws: Annotated[int, typer.Option(help="For each of a candidate's two chains.")] = 300,
+    rank_by: Annotated[str, typer.Option(help="evidence, or crps for the skill on withheld values.")] = "evidence",
     seed: Seed = None,
 ) -> None:
     """Compare every family and variogram on the same data."""
     output.check("compare")
-    output.deliver("compare", bs.compare(bs.read(file, **source), **model, draws=draws, random_seed=seed))
+    data = bs.read(file, **source)
+    output.deliver("compare", bs.compare(data, **model, draws=draws, rank_by=rank_by, random_seed=seed))
 
 
 @sharing(source=reading, output=writing)
@@ -139,7 +142,7 @@ def report(
     model: Options,
     output: Output,
     file: Annotated[Path, typer.Argument(help="Data, or a saved fit.")],
-    fit_only: Annotated[bool, typer.Option("--fit-only", help="Leave out the scaling and the extremes.")] = False,
+    fit_only: Annotated[bool, typer.Option("--fit-only", help="Leave out the other analyses.")] = False,
     draws: Draws = None,
     seed: Seed = None,
 ) -> None:
@@ -162,10 +165,14 @@ def report(
     others = []
     notes = []
     seed = result.settings["random_seed"] if seed is None else seed
-    steps: Options = {"scaling": (bs.analyze_scaling, {"lags": result.settings["lags"]}), "extremes": (bs.extremes, {})}
-    for name, (analyse, options) in () if fit_only else steps.items():
+    steps: Options = {
+        "withheld values": result.cross_validate,
+        "scaling": partial(bs.analyze_scaling, result.data, lags=result.settings["lags"]),
+        "extremes": partial(bs.extremes, result.data),
+    }
+    for name, analyse in () if fit_only else steps.items():
         try:
-            others.append(analyse(result.data, random_seed=seed, **options))
+            others.append(analyse(random_seed=seed))
         except InputError as error:
             notes.append(f"The analysis of {name} is left out: {error}")
     page = _written_report(output, folder, result, others, notes)

@@ -13,6 +13,7 @@ import typer
 from bayescale._version import __version__
 from bayescale.cli.analysis import describe, extremes, pores, scaling
 from bayescale.cli.fitting import compare, demo, fit, report, variogram
+from bayescale.cli.prediction import predict, validate
 from bayescale.cli.simulation import calibrate, simulate
 from bayescale.errors import InputError
 from bayescale.folders import redirect_caches
@@ -25,7 +26,8 @@ _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
 )
-for command in (demo, describe, fit, compare, scaling, variogram, extremes, simulate, calibrate, pores, report):
+_ON_A_FIT = (fit, compare, predict, validate)
+for command in (demo, describe, *_ON_A_FIT, scaling, variogram, extremes, simulate, calibrate, pores, report):
     app.command()(command)
 
 

@@ -46,8 +46,7 @@ class Output:
                 self._write(self.folder / name, result)
 
     def _write(self, path: Path, result: Any) -> None:
-        from bayescale.io.output import replacing, write_text
-        from bayescale.report.figures import panels, sheet
+        from bayescale.io.output import write_text
         from bayescale.report.tables import save_csv, tables_of
 
         if hasattr(result, "save"):
@@ -55,8 +54,14 @@ class Output:
         write_text(path.with_suffix(".json"), json.dumps(result.to_dict(), indent=1, allow_nan=False))
         for title, (_, table) in tables_of(result).items():
             save_csv(path.with_name(f"{path.name}-{title}.csv"), table)
+        self.save_figure(path.with_suffix(".png"), result)
+
+    def save_figure(self, path: Path, result: Any) -> None:
+        from bayescale.io.output import replacing
+        from bayescale.report.figures import panels, sheet
+
         if draws := panels(result):
-            with replacing(path.with_suffix(".png")) as temporary:
+            with replacing(path) as temporary:
                 sheet(draws).savefig(temporary, dpi=110)
 
     def show(self, text: Any, facts: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayescale.data.limits import LIMITS
 
-_JITTER = 0.12  # of a step
+JITTER = 0.12  # of a step
 _LONG_GAP = 12  # a gap of more steps than this is rounded to the lattice
 
 
@@ -21,11 +21,11 @@ def _axis(x: np.ndarray) -> tuple[np.ndarray, float] | None:
         return inverse, np.nan
     gaps = np.diff(positions)
     rough = np.quantile(gaps, 0.25, method="lower")
-    unit = np.abs(gaps / rough - 1) < 2.5 * _JITTER
+    unit = np.abs(gaps / rough - 1) < 2.5 * JITTER
     step = gaps[unit].mean()
     counts = np.round(gaps / step)
     short = counts <= _LONG_GAP
-    off = np.abs(gaps / step - counts)[short] > _JITTER
+    off = np.abs(gaps / step - counts)[short] > JITTER
     if unit.mean() >= 0.3 and off.mean() <= 0.002 and counts.min() >= 1 and counts.sum() < LIMITS["values"]:
         return np.r_[0, np.cumsum(counts)].astype(int)[inverse], step
     # Coarsely rounded positions have uneven steps, but stay near an even row.

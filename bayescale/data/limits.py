@@ -5,6 +5,8 @@ from bayescale.errors import InputError
 LIMITS = {
     "bytes": 2 * 2**30,  # of a file, packed or unpacked
     "values": 50_000_000,
+    "drawn values": 500_000_000,  # draws times positions: 2 GB in single precision
+    "positions": 5_000_000,  # of a prediction, whose neighbours take about 300 bytes each
     "pairs": 50_000_000_000,
     "voxels": 2**29,
 }

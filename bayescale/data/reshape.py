@@ -104,6 +104,6 @@ def observed_sites(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     positions = []
     for record in layout.records:
         seen = np.isfinite(record.values)
-        on_lattice = record.coords is None
-        positions.append(cell_positions(layout, record, np.argwhere(seen)) if on_lattice else record.coords[seen])
+        coords = record.coords
+        positions.append(cell_positions(layout, record, np.argwhere(seen)) if coords is None else coords[seen])
     return np.repeat(np.arange(len(positions)), [len(part) for part in positions]), np.concatenate(positions)

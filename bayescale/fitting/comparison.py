@@ -11,6 +11,7 @@ from bayescale.data.field import Field
 from bayescale.data.measurement import Measurement
 from bayescale.data.segments import observed_labels
 from bayescale.display import Result, Section, describe_data, plain
+from bayescale.errors import choice
 from bayescale.fitting.candidates import Candidate
 from bayescale.fitting.field_study import FieldStudy, saved_weights
 from bayescale.fitting.prepare import prepare
@@ -42,7 +43,7 @@ class Comparison(Result):
     ----------
     table
         A row for each candidate, the most probable first. `log_evidence` is Laplace's; `bridge` is from the
-        posterior draws, and gives `probability`.
+        posterior draws, and gives `probability`. With `rank_by="crps"`, the least `crps` comes first.
     H
         Its `median`, `q05` and `q95`, averaged over the candidates.
     """
@@ -190,6 +191,7 @@ def compare(
     coarsen: int = 1,
     tool: str | float = "auto",
     draws: int = 300,
+    rank_by: str = "evidence",
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> Comparison:
@@ -222,6 +224,8 @@ def compare(
         As in `fit`.
     draws
         For each of a candidate's two chains.
+    rank_by
+        "evidence", or "crps" for the skill in predicting withheld values, as `Fit.cross_validate` measures it.
     random_seed
         A whole number or a NumPy generator. The same seed gives the same result.
     progressbar
@@ -240,6 +244,7 @@ def compare(
     >>> len(comparison.table), round(float(comparison.table.probability.sum()), 6)
     (3, 1.0)
     """
+    choice("ranking", rank_by, ("evidence", "crps"))
     if lags is not None:
         likelihood = "lags"
     request = Request(
@@ -257,18 +262,28 @@ def compare(
     seed = resolve_seed(random_seed)
     sampling = short_chains(draws)
     rows = []
-    draws_of_h = []
+    posteriors = []
     with working(progressbar):
         study = prepare(data, request, seed)
         with progress("Sampling each candidate", len(study.candidates)) as advance:
             for candidate in study.candidates:
                 posterior = study.posterior(candidate, sampling)
                 rows.append(_row(study, candidate, posterior))
-                draws_of_h.append(posterior.theta.H.ravel())
+                posteriors.append((candidate.spec, posterior.theta))
                 advance(1)
-    table = pd.DataFrame(rows)
+        table = pd.DataFrame(rows)
+        notes = _notes(study)
+        if rank_by == "crps":
+            from bayescale.prediction.of_fits import skills
+
+            skill, withheld = skills(posteriors, study.resolution * coarsen, data, seed)
+            table = pd.concat([table.iloc[:, :2], skill, table.iloc[:, 2:]], axis=1)
+            notes.append(
+                f"The rows are ranked by the CRPS of withheld {withheld}; less is better, and crps_se is the standard "
+                "error of the difference from the first. The parameters were not refitted."
+            )
     table.insert(2, "probability", _probabilities(table, study))
-    H = _averaged(draws_of_h, table.probability.to_numpy())
+    H = _averaged([theta.H.ravel() for _, theta in posteriors], table.probability.to_numpy())
     table = table.sort_values(["probability", "bridge"], ascending=False, ignore_index=True)
     warnings = [*data.warnings, *_disagreements(table, study)]
     weight = saved_weights(study.state(study.best)).lengths
@@ -277,4 +292,6 @@ def compare(
             f"Neighbouring segments are correlated ({1 / weight:.1f} count as one), which no candidate models, so "
             "the differences between the families are overstated."
         )
-    return Comparison(data, study.likelihood, table, H, _notes(study), warnings, seed)
+    if rank_by == "crps":
+        table = table.sort_values("crps", ignore_index=True)
+    return Comparison(data, study.likelihood, table, H, notes, warnings, seed)

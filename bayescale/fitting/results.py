@@ -3,7 +3,7 @@
 import json
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -22,12 +22,16 @@ from bayescale.fitting.storage import read_fit, write_fit
 from bayescale.folders import user_path
 from bayescale.io.output import check_writable
 from bayescale.io.text import parsing
+from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.compat import groups_of, to_idata
 from bayescale.sampling.diagnostics import summary_table
 from bayescale.sampling.priors import Prior
 from bayescale.sampling.theta import Theta
-from bayescale.theory.subordinators import FAMILIES
-from bayescale.theory.variograms import Power, Variogram
+from bayescale.theory.variograms import Variogram
+
+if TYPE_CHECKING:
+    from bayescale.prediction.results import Prediction
+    from bayescale.prediction.validation import Validation
 
 _ML_COLUMNS = ["family", "variogram", "nll", "kic", "log_evidence", "j_min", "det_q", "estimates"]
 #: The settings that describe the model, each with its value in a fit that was saved before it existed.
@@ -182,7 +186,7 @@ class Fit(Result):
         -------
         TPV or Power
             Of the Gaussian field G, with no factor for W. Behind a tool it is the rock's, with the tool's noise
-            as its nugget.
+            as its nugget. For fields like the data, which need W and the tool too, use `Fit.simulate`.
 
         Examples
         --------
@@ -195,10 +199,11 @@ class Fit(Result):
         return self._spec.public_variogram(self._theta(draw))
 
     def to_gstools(self, draw: int | None = None) -> Any:
-        """A GSTools model of the field's own variogram, E[W] γ, for kriging.
+        """A stationary GSTools model of the values as they were recorded, for kriging them.
 
-        A stable field has no variance, so its model is that of G: right for the weights, not for the errors.
-        Behind a tool it is the rock's variogram, which is rougher at short lags than the log's.
+        It is E[W] γ, with the tool's blur, and a nugget no smaller than the data's noise. Where W has a memory or no
+        mean, the record's own level of W stands for E[W]. A warning says what the model cannot carry; it never has
+        the spread of the posterior.
 
         Parameters
         ----------
@@ -218,13 +223,141 @@ class Fit(Result):
         >>> fit.to_gstools().dim
         1
         """
-        theta = self._theta(draw)
-        mean_w = float(np.exp(FAMILIES[self._spec.family].log_moment(1.0, theta.alpha)))
-        variogram = self._spec.public_variogram(theta, mean_w if np.isfinite(mean_w) else 1.0)
-        if isinstance(variogram, Power):
-            reach = self._layout.extents / np.r_[1, variogram.anisotropy, 1, 1][: self.data.dim]
-            return variogram.to_gstools(self.data.dim, float(np.linalg.norm(reach)))
-        return variogram.to_gstools(self.data.dim)
+        from bayescale.prediction.of_fits import exported
+
+        with working(progressbar=False):
+            return exported(self, draw)
+
+    def predict(
+        self,
+        at: Any = None,
+        draws: int = 400,
+        *,
+        support: str = "recorded",
+        record: Any = None,
+        back_transform: bool = True,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+    ) -> "Prediction":
+        """Draw the field jointly at new positions, given the data, the posterior and the local W.
+
+        Parameters
+        ----------
+        at
+            Positions shaped (m, dim); or a `Field`, whose positions or whole grid are used and whose values are
+            not; or None for the gaps between the data.
+        draws
+            How many.
+        support
+            "recorded" for what the tool would record, noise included, which at a datum is the datum; or "rock"
+            for the rock behind it.
+        record
+            The label of the record that the positions are in, if there are several.
+        back_transform
+            Whether to undo `transform="log"`, draw by draw. It is known by a name that begins with "ln ".
+        random_seed
+            A whole number or a NumPy generator. The same seed gives the same result.
+        progressbar
+            Whether to show progress on standard error.
+
+        Returns
+        -------
+        Prediction
+            With `draws`, `mean`, `sd`, `quantile(q)`, `exceedance(threshold)` and `save(path)`.
+
+        Examples
+        --------
+        >>> import bayescale as bs
+        >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+        >>> fit = bs.fit(log, "power", "gaussian", random_seed=1)
+        >>> dict(fit.predict([10.5, 1030.0], draws=100, random_seed=1).draws.sizes)
+        {'draw': 100, 'point': 2}
+        """
+        from bayescale.prediction.of_fits import predicted
+
+        with working(progressbar):
+            return predicted(self, at, draws, support, record, back_transform, resolve_seed(random_seed))
+
+    def simulate(self, realizations: int = 1, *, random_seed: Seed = None, progressbar: bool = True) -> Field:
+        """Draw new fields like the data: each from its own draw of the posterior, with a new W and any tool.
+
+        They have the data's positions, gaps, mean and transform, and are not conditioned on the values.
+
+        Parameters
+        ----------
+        realizations
+            Each becomes one group of the result, or one for each record.
+        random_seed
+            A whole number or a NumPy generator. The same seed gives the same result.
+        progressbar
+            Whether to show progress on standard error.
+
+        Returns
+        -------
+        Field
+            Labelled as the data are.
+
+        Examples
+        --------
+        >>> import bayescale as bs
+        >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+        >>> fit = bs.fit(log, "power", "gaussian", random_seed=1)
+        >>> fit.simulate(3, random_seed=1)
+        <Field value: 3,072 values, 1-D, step 1.0, 3 record(s)>
+        """
+        from bayescale.prediction.of_fits import simulated
+
+        with working(progressbar):
+            return simulated(self, realizations, resolve_seed(random_seed))
+
+    def cross_validate(
+        self,
+        scheme: str = "auto",
+        *,
+        size: int | None = None,
+        folds: int | None = None,
+        refit: bool = False,
+        draws: int = 400,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+    ) -> "Validation":
+        """Withhold values, predict them, and score the intervals beside stationary Gaussian kriging.
+
+        Parameters
+        ----------
+        scheme
+            What is withheld: "gaps", "points", "blocks" or "boreholes". "auto" takes gaps in a log, blocks in a
+            grid, boreholes where there are some, and otherwise points.
+        size
+            The values in a gap (12 by default) or a block (64 on a lattice, 16 of scattered points).
+        folds
+            The most to run, of the 10 or 12 that together withhold every value. By default, enough for 3,000 values.
+        refit
+            Whether to sample the posterior again for each fold. It takes a fit's time for each.
+        draws
+            For each withheld value.
+        random_seed
+            A whole number or a NumPy generator. The same seed gives the same result.
+        progressbar
+            Whether to show progress on standard error.
+
+        Returns
+        -------
+        Validation
+            Its `table` has the coverage at 50, 90 and 99%, the CRPS and the RMSE.
+
+        Examples
+        --------
+        >>> import bayescale as bs
+        >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
+        >>> fit = bs.fit(log, "power", "gaussian", random_seed=1)
+        >>> round(float(fit.cross_validate(random_seed=1).table.coverage_90["this model"]), 1)
+        0.9
+        """
+        from bayescale.prediction.of_fits import validated
+
+        with working(progressbar):
+            return validated(self, scheme, size, folds, refit, draws, resolve_seed(random_seed))
 
     def save(self, path: str | Path, force: bool = False) -> None:
         """Write one netCDF file that `load` and ArviZ open.

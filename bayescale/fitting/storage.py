@@ -11,8 +11,8 @@ import xarray as xr
 from bayescale._version import __version__
 from bayescale.data.field import Field
 from bayescale.errors import InputError
+from bayescale.io.export import write_netcdf
 from bayescale.io.formats.netcdf import hdf5_members
-from bayescale.io.output import replacing
 from bayescale.io.text import existing_file, parsing
 
 FORMAT_VERSION = 2
@@ -51,12 +51,7 @@ def _field(group: xr.Dataset) -> Field:
 
 def write_fit(path: Path, groups: dict[str, xr.Dataset], data: Field, record: dict[str, Any]) -> None:
     about = xr.Dataset({"format_version": FORMAT_VERSION}, attrs={"record": json.dumps(record, default=float)})
-    tree = xr.DataTree.from_dict(groups | {"data": _data_group(data), "bayescale": about})
-    # In memory, because HDF5 crashes the interpreter if a disk fills up under it. And copied, because Python 3.13
-    # prints a BufferError if xarray's view of its buffer lives on in an error's traceback.
-    content = bytes(tree.to_netcdf(engine="h5netcdf"))
-    with replacing(path) as temporary:
-        temporary.write_bytes(content)
+    write_netcdf(path, xr.DataTree.from_dict(groups | {"data": _data_group(data), "bayescale": about}))
 
 
 def is_saved_fit(path: Path) -> bool:

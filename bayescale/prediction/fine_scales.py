@@ -105,7 +105,7 @@ def fine_scales(layout: Layout, curve: SampleCurve, samples_per_mean: int) -> Fi
         residuals = rows @ fitted
 
     step = layout.steps[0]
-    modelled = _whitening_filter(linalg.toeplitz(_increment_covariance(curve, step, terms)))
+    modelled = _whitening_filter(linalg.toeplitz(_increment_covariance(curve.__call__, step, terms)))
     gain = len(rows) * math.log((modelled @ gram @ modelled) / (fitted @ gram @ fitted))
     if gain < terms + _SIGNIFICANT * math.sqrt(2 * terms):
         return None

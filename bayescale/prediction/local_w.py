@@ -29,7 +29,11 @@ _CHUNK = 10_000  # targets whose roughness is found at once
 _KNOT_STEP = np.log(2.5)  # in ln distance
 _NODES = np.linspace(-4.5, 4.5, 25)  # of u
 _LOG_WEIGHTS = special.log_softmax(-(_NODES**2) / 2)
-_LARGEST_SCORE = 4.5  # of u: one draw in 300,000 lies beyond, where the trials say nothing
+#: The law is not carried past the W at which the worst trial's error is this many standard deviations. With fewer
+#: trials than `_MANY_TRIALS` the worst is less extreme, and the limit is raised in proportion.
+_WORST_SCORE = 2.0
+_MANY_TRIALS = 1000
+_LEAST_SQUARE = 1e-6  # of the usual, since an error of 0 would be infinitely likely
 #: Prior standard deviations of the intercept, a slope, the spread and the skew; and of their change between knots.
 _PRIOR_SD = (3.0, 0.5, 0.5, 0.15)
 _CHANGE_SD = (0.5, 0.15, 0.25, 0.07)
@@ -100,11 +104,8 @@ class Law(NamedTuple):
     scale: Scale
     coefficients: np.ndarray  #: (knots, kinds), at the posterior's mode
     factor: np.ndarray  #: of their posterior covariance
-
-    @property
-    def reach(self) -> float:
-        """The greatest distance that the trials speak for."""
-        return float(np.exp(self.knots[-1]))
+    greatest_log_w: float
+    levels: np.ndarray  #: for each trial, the level of the narrowest interval that holds it
 
 
 def fitted_law(rounds: list[Holes], table: Table, family: str, alpha: float) -> Law:
@@ -113,7 +114,7 @@ def fitted_law(rounds: list[Holes], table: Table, family: str, alpha: float) -> 
     distances = np.concatenate([one.distances for one in rounds])
     weights = np.concatenate([np.full(len(one.truth), one.weight) for one in rounds]) * (sd > 0)
     squares = (errors / np.where(sd > 0, sd, 1)) ** 2
-    squares += _LEAST_ROUGHNESS**2 * np.mean(np.sqrt(squares)) ** 2 / 100  # an error of 0 would be infinitely likely
+    squares += _LEAST_SQUARE * (np.mean(np.sqrt(squares)) ** 2 or 1.0)
 
     nearest, farthest = np.log(np.quantile(distances, [0.02, 0.98]))
     knots = np.linspace(nearest, farthest, 1 + round((farthest - nearest) / _KNOT_STEP))
@@ -123,10 +124,13 @@ def fitted_law(rounds: list[Holes], table: Table, family: str, alpha: float) -> 
     shapes = _shapes(_NODES)
     mean, precision = _prior(family, alpha, len(knots), measures.shape[1])
 
+    def log_w_at_nodes(flat: np.ndarray) -> np.ndarray:
+        local = hats @ flat.reshape(len(knots), -1)
+        return np.asarray((local[:, :-2] * regressors).sum(1, keepdims=True) + local[:, -2:] @ shapes.T)
+
     def terms(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each trial's log likelihood, and its slope in the coefficients at that trial's distance."""
-        local = hats @ flat.reshape(len(knots), -1)
-        log_w = (local[:, :-2] * regressors).sum(1, keepdims=True) + local[:, -2:] @ shapes.T
+        log_w = log_w_at_nodes(flat)
         standardised = squares[:, None] * np.exp(-np.maximum(log_w, -200))
         joint = _LOG_WEIGHTS - (log_w + standardised) / 2
         highest = joint.max(1, keepdims=True)
@@ -144,10 +148,15 @@ def fitted_law(rounds: list[Holes], table: Table, family: str, alpha: float) -> 
     start[:, 0] = np.log(np.median(squares) + 1e-300)
     start[:, -2:] = 0.5, 0.05
     lower = np.tile(_by_coefficient((-np.inf, -np.inf, 0.0, 0.0), measures.shape[1]), len(knots))
-    mode = optimize.minimize(cost, start.ravel(), jac=True, method="L-BFGS-B", bounds=optimize.Bounds(lower), tol=1e-7).x
+    mode = optimize.minimize(
+        cost, start.ravel(), jac=True, method="L-BFGS-B", bounds=optimize.Bounds(lower), tol=1e-7
+    ).x
     scores = (hats[:, :, None] * terms(mode)[1][:, None, :]).reshape(len(hats), -1)
     covariance = np.linalg.inv((scores.T * weights) @ scores + precision)
-    return Law(knots, scale, mode.reshape(len(knots), -1), np.linalg.cholesky((covariance + covariance.T) / 2))
+    factor = np.linalg.cholesky((covariance + covariance.T) / 2)
+    greatest = np.log(squares.max() / _WORST_SCORE**2 * max(_MANY_TRIALS / len(squares), 1))
+    levels = special.erf(np.sqrt(squares[:, None] / 2 * np.exp(-log_w_at_nodes(mode)))) @ np.exp(_LOG_WEIGHTS)
+    return Law(knots, scale, mode.reshape(len(knots), -1), factor, float(greatest), levels)
 
 
 class LocalW:
@@ -183,6 +192,6 @@ class LocalW:
         change = law.factor @ rng.standard_normal(len(law.factor))
         local = self._hats @ (law.coefficients + change.reshape(law.coefficients.shape))
         spread, skew = np.maximum(local[:, -2:, None], 0).transpose(1, 0, 2)
-        u = np.minimum(self._averaging @ rng.standard_normal((self._averaging.shape[1], draws)), _LARGEST_SCORE)
-        level = (local[:, :-2] * self._regressors).sum(1) + np.log(factor)
-        return np.exp((level[:, None] + spread * u + skew * np.maximum(u, 0) ** 2) / 2)[self._shared]
+        u = self._averaging @ rng.standard_normal((self._averaging.shape[1], draws))
+        log_w = (local[:, :-2] * self._regressors).sum(1, keepdims=True) + spread * u + skew * np.maximum(u, 0) ** 2
+        return np.sqrt(factor[:, None] * np.exp(np.minimum(log_w, law.greatest_log_w)))[self._shared]

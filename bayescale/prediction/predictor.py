@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import observed_sites
 from bayescale.prediction.fine_scales import fine_scales
-from bayescale.prediction.local_w import LocalW, fitted_law
+from bayescale.prediction.local_w import Law, LocalW, fitted_law
 from bayescale.prediction.model import Model
 from bayescale.prediction.pyramid import Pyramid, cell_keys, typical_spacing
 from bayescale.prediction.semivariances import Semivariances, Table, hides_the_rock, semivariances_of, tabulated
@@ -25,7 +26,6 @@ _LEAST_VARIOGRAMS = 8
 _TARGET_BUDGET = 600_000  # targets times variograms, which take about 3 s of one core
 _EXACT_BUDGET = 3e10  # sites cubed times variograms, likewise
 _CHUNK_VALUES = 12_000_000  # sites times draws in one pass
-_BLOCKS_PER_STEP = 2000  # of progress
 #: White noise that may be added to the variogram, as shares of its γ at the data's spacing.
 _NOISE_SHARES = (1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 1.0)
 _SIGNIFICANT = 4.0  # standard errors, by which it must lessen the errors
@@ -37,9 +37,13 @@ class Sites(NamedTuple):
 
 
 class Predictor:
-    """For these `targets`. Distances are along the first axis, in the metric of the posterior's medians."""
+    """For these `targets`. Distances are along the first axis, in the metric of the posterior's medians.
 
-    def __init__(self, model: Model, layout: Layout, targets: Sites, seed: int) -> None:
+    Trial holes are as large as the targets call for, and at least `least_reach` spacings of the data.
+    """
+
+    def __init__(self, model: Model, layout: Layout, targets: Sites, seed: int, least_reach: float = 0.0) -> None:
+        self._least_reach = least_reach
         self.model = model
         self.seed = seed
         self.curve = model.central_curve
@@ -61,7 +65,7 @@ class Predictor:
 
     @cached_property
     def trials(self) -> list[Holes]:
-        reach = max(self.distances.max(), self._blur)
+        reach = max(self.distances.max(), self._blur, self._least_reach * self.data.cell)
 
         def rounds(numbered: tuple[int, float]) -> list[Holes]:
             return list(holes(self.data, self.values, numbered[1], np.random.default_rng([self.seed, 1, numbered[0]])))
@@ -115,33 +119,48 @@ class Predictor:
     def _central_table(self) -> Table:
         return self.tabulated(self.central)
 
+    def scores_under(self, semivariances: Semivariances) -> np.ndarray:
+        """The errors in the trial holes, over the standard deviations that W = 1 gives."""
+        table = self.tabulated(semivariances)
+        errors, sd = np.concatenate([np.zeros((2, 0)), *(one.errors(table) for one in self.trials)], 1)
+        return np.asarray(errors[sd > 0] / sd[sd > 0])
+
     @cached_property
-    def trial_scores(self) -> tuple[np.ndarray, np.ndarray]:
-        """The trials' distances, and their errors over the standard deviations that W = 1 gives."""
-        if not self.trials:
-            return np.zeros(0), np.zeros(0)
-        errors, sd = np.concatenate([one.errors(self._central_table) for one in self.trials], 1)
-        distances = np.concatenate([one.distances for one in self.trials])
-        return distances[sd > 0], errors[sd > 0] / sd[sd > 0]
+    def trial_scores(self) -> np.ndarray:
+        return self.scores_under(self.central)
 
     def stationary_kriging(self) -> tuple[np.ndarray, np.ndarray]:
         """Mean and standard deviation under one variance for all places: the one that suits the trials."""
         mean, sd = kriged(self.data, self.values, self.targets, self._central_table)
-        _, scores = self.trial_scores
+        scores = self.trial_scores
         return mean, sd * (math.sqrt(np.mean(scores**2)) if len(scores) else 1.0)
 
-    def _local_w(self, targets: np.ndarray, distances: np.ndarray, rock: bool) -> tuple[LocalW, np.ndarray] | None:
-        """With the distances at which the trials, and no longer a draw's own amplitude, set its spread."""
+    @cached_property
+    def _law(self) -> Law | None:
         if self.model.is_gaussian or not self.trials:
             return None
-        law = fitted_law(self.trials, self._central_table, self.model.spec.family, self._alpha)
-        distances = np.maximum(distances, self._blur * rock)
-        local = LocalW(law, self.data, self.values, targets, distances, self._central_table)
-        return local, np.minimum(local.distances, law.reach)
+        alpha = min(float(np.median(self.model.draws.alpha)), 2.0)
+        return fitted_law(self.trials, self._central_table, self.model.spec.family, alpha)
 
     @property
-    def _alpha(self) -> float:
-        return min(float(np.median(self.model.draws.alpha)), 2.0)
+    def trial_levels(self) -> np.ndarray:
+        """For each trial, the level of the narrowest central interval that holds its value."""
+        return special.erf(np.abs(self.trial_scores) / math.sqrt(2)) if self._law is None else self._law.levels
+
+    def _overshoot(self, sequence: Sequence, positions: np.ndarray, records: np.ndarray) -> np.ndarray:
+        """How far kriging takes each target beyond the range of its record's data.
+
+        A linear predictor carries a steep edge on into a gap. That is right for a Gaussian field, but where W varies
+        the edge is more likely a rough spot that ends there.
+        """
+        mean = np.r_[self.values, np.zeros(len(records))][:, None]
+        sequence.draw(positions, self._central_table, mean)
+        mean = mean[len(self.values) :, 0]
+        labels, firsts = np.unique(self.data.points[:, -1], return_index=True)
+        which = np.searchsorted(labels, records)
+        least = np.minimum.reduceat(self.values, firsts)[which]
+        greatest = np.maximum.reduceat(self.values, firsts)[which]
+        return np.asarray(mean - np.clip(mean, least, greatest))
 
     def _variograms(self, targets: int, draws: int) -> int:
         if self.model.is_fixed and self.model.is_gaussian:
@@ -150,8 +169,9 @@ class Predictor:
 
     def _sequence(self, targets: np.ndarray, distances: np.ndarray, passes: int) -> Sequence:
         _, sizes = np.unique(np.r_[self.data.points[:, -1], targets[:, -1]], return_counts=True)
-        is_small = passes * (sizes.astype(float) ** 3).sum() <= _EXACT_BUDGET
-        return (exact_sequence if is_small else nearby_sequence)(self.data, targets, distances)
+        if passes * (sizes.astype(float) ** 3).sum() <= _EXACT_BUDGET:
+            return exact_sequence(self.data, targets, distances)
+        return nearby_sequence(self.data, targets, distances, passes)
 
     def _known_values(self, targets: np.ndarray) -> np.ndarray:
         """At the data's own positions. Repeated measurements give their mean."""
@@ -177,8 +197,12 @@ class Predictor:
         sequence = self._sequence(targets, distances, passes)
         targets = targets[sequence.order]
         rows = len(self.values) + np.argsort(sequence.order)[copies]
-        local_w = self._local_w(targets, distances[sequence.order], rock)
         positions = np.vstack([self.data.points[:, :-1], targets[:, :-1]])
+        law = self._law
+        if law is not None:
+            distances = np.maximum(distances[sequence.order], self._blur * rock)
+            local_w = LocalW(law, self.data, self.values, targets, distances, self._central_table)
+            overshoot = self._overshoot(sequence, positions, targets[:, -1])
         chosen = np.random.default_rng([self.seed, 2]).permutation(self.model.draws.size)
         _ = self.central  # once, and not in each thread
 
@@ -191,16 +215,14 @@ class Predictor:
             mine = out[number::passes]
             values = rng.standard_normal((sites, len(mine)))
             values[: len(self.values)] = self.values[:, None]
-            if local_w is not None:
-                local, anchored = local_w
-                lags = np.geomspace(anchored.min(), anchored.max(), 20)
-                factor = np.interp(anchored, lags, self.central.recorded(lags) / semivariances.recorded(lags))
-                values[len(self.values) :] *= local.root_w(len(mine), rng, factor)
-            stretched = positions * stretch
-            blocks = len(sequence.shared)
-            for first in range(0, blocks, _BLOCKS_PER_STEP):
-                sequence.draw(stretched, table, values, slice(first, first + _BLOCKS_PER_STEP))
-                advance(min(_BLOCKS_PER_STEP, blocks - first) / blocks / passes)
+            if law is not None:
+                # As far as the trials reach they have set the spread, and this draw's amplitude must not count again.
+                lags = np.exp(law.knots)
+                factor = np.interp(local_w.distances, lags, self.central.recorded(lags) / semivariances.recorded(lags))
+                values[len(self.values) :] *= local_w.root_w(len(mine), rng, factor)
+            sequence.draw(positions * stretch, table, values, lambda share: advance(share / passes))
+            if law is not None:
+                values[len(self.values) :] -= overshoot[:, None]
             mine[:, unknown] = values[rows].T
 
         thread_map(one_pass, range(passes))

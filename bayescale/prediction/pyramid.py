@@ -92,7 +92,9 @@ class Pyramid:
             self._searches[level] = Search(self.points, np.flatnonzero(self.levels >= level), self.record_gap)
         return self._searches[level]
 
-    def nearest(self, points: np.ndarray, count: int, spacing: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    def nearest(
+        self, points: np.ndarray, count: int, spacing: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Among data thinned to about this `spacing`, which may differ from point to point."""
         levels = np.broadcast_to(self.level_at(spacing), len(points))
         distances = np.empty((len(points), count))

@@ -4,6 +4,7 @@ Targets go from coarse to fine, beginning with those farthest from the data. Clo
 its neighbours and one factorization.
 """
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,38 +18,57 @@ _OWN_NEIGHBOURS = {1: 48, 2: 14, 3: 20}
 _EARLIER_NEIGHBOURS = 40  # of a block's centre, among the data and the coarser targets
 _DATA_NEIGHBOURS = 12  # among the data alone
 #: Further data are taken from levels whose spacing is so many times the block's distance from them.
-_COARSER = (0.5, 2.0, 8.0, 32.0)
+_COARSER = (0.125, 0.5, 2.0, 8.0)
 _COARSER_NEIGHBOURS = {1: 6, 2: 8, 3: 10}
 _BLOCK_SIDE = {1: 8, 2: 4, 3: 3}  # in spacings of its level
 _MOST_MEMBERS = 32
-_SEARCH_CHUNK = 100_000  # targets, so that the distances to their neighbours take little memory
+_USUAL_SITES = 90  # of a block, with the numbers of neighbours above
+#: Sites cubed, over the blocks of a level and all passes: about half a second. A level with few blocks, on which all
+#: the finer ones rest, spends it on more neighbours.
+_LEVEL_BUDGET = 1e10
+_MOST_BREADTH = 12.0
+_BLOCKS_PER_STAGE = 4000  # so that a search takes little memory, and progress is seen
+
+
+class Stage(NamedTuple):
+    """Consecutive blocks."""
+
+    starts: np.ndarray  #: the first site of each, and the end of the last
+    shared: np.ndarray  #: (blocks, slots) of sites, with -1 in an empty slot
+    own: np.ndarray  #: (members, slots)
 
 
 class Sequence(NamedTuple):
     order: np.ndarray  #: of the targets
-    starts: np.ndarray  #: the first site of each block, and the end of the last
-    shared: np.ndarray  #: (blocks, slots) of sites, with -1 in an empty slot
-    own: np.ndarray  #: (targets, slots)
+    stages: list[Stage]
 
-    def draw(self, positions: np.ndarray, table: Table, values: np.ndarray, blocks: slice = slice(None)) -> None:
-        """As `draw_blocks`. Earlier `blocks` must be done by now."""
-        first, stop, _ = blocks.indices(len(self.shared))
-        starts = self.starts[first : stop + 1]
-        draw_blocks(positions, int(self.starts[0]), starts, self.shared[first:stop], self.own, *table, values)
+    def draw(
+        self, positions: np.ndarray, table: Table, values: np.ndarray, advance: Callable[[float], None] | None = None
+    ) -> None:
+        """As `draw_blocks`. `advance` is given the share of the targets in each stage."""
+        data_count = len(positions) - len(self.order)
+        for stage in self.stages:
+            draw_blocks(positions, data_count, *stage, *table, values)
+            if advance is not None:
+                advance(len(stage.own) / len(self.order))
 
 
-def _data_neighbours(data: Pyramid, centres: np.ndarray, count: int) -> np.ndarray:
-    distances, nearest = data.nearest(centres, count)
+def _data_neighbours(data: Pyramid, centres: np.ndarray, count: int, breadth: float = 1.0) -> np.ndarray:
+    distances, nearest = data.nearest(centres, round(count * breadth))
     distance = np.maximum(distances[:, 0], data.cell)
-    each = _COARSER_NEIGHBOURS[centres.shape[1] - 1]
+    each = round(_COARSER_NEIGHBOURS[centres.shape[1] - 1] * breadth)
     return np.hstack([nearest, *(data.nearest(centres, each, factor * distance)[1] for factor in _COARSER)])
+
+
+def _without_own(data: Pyramid, order: np.ndarray, sizes: np.ndarray, shared: np.ndarray) -> Sequence:
+    starts = len(data.points) + np.r_[0, np.cumsum(sizes)]
+    return Sequence(order, [Stage(starts, shared, np.zeros((len(order), 0), np.int32))])
 
 
 def each_alone(data: Pyramid, targets: np.ndarray) -> Sequence:
     """For kriging: no target depends on another."""
-    count = len(targets)
     shared = _data_neighbours(data, targets, max(_OWN_NEIGHBOURS[targets.shape[1] - 1], _EARLIER_NEIGHBOURS))
-    return Sequence(np.arange(count), len(data.points) + np.arange(count + 1), shared, np.zeros((count, 0), np.int32))
+    return _without_own(data, np.arange(len(targets)), np.ones(len(targets), int), shared)
 
 
 def _target_levels(data: Pyramid, targets: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, float]:
@@ -64,40 +84,47 @@ def exact_sequence(data: Pyramid, targets: np.ndarray, distances: np.ndarray) ->
     order = np.lexsort((-distances, -levels, targets[:, -1]))
     _, firsts, sizes = np.unique(targets[order, -1], return_index=True, return_counts=True)
     most = int(np.unique(data.points[:, -1], return_counts=True)[1].max())
-    shared = data.nearest(targets[order[firsts]], most)[1]
-    return Sequence(order, len(data.points) + np.r_[0, np.cumsum(sizes)], shared, np.zeros((len(order), 0), np.int32))
+    return _without_own(data, order, sizes, data.nearest(targets[order[firsts]], most)[1])
 
 
-def _block_starts(is_first: np.ndarray) -> np.ndarray:
+def _block_starts(targets: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    is_first = np.r_[True, (np.diff(keys) != 0) | (np.diff(targets[:, -1]) != 0)]
     index = np.arange(len(is_first))
     place_in_block = index - np.maximum.accumulate(index * is_first)
     return np.r_[np.flatnonzero(place_in_block % _MOST_MEMBERS == 0), len(index)]
 
 
-def nearby_sequence(data: Pyramid, targets: np.ndarray, distances: np.ndarray) -> Sequence:
-    dim = targets.shape[1] - 1
-    levels, cell = _target_levels(data, targets, distances)
-    keys = cell_keys(targets, _BLOCK_SIDE[dim] * cell * 2.0 ** levels[:, None])
-    order = np.lexsort((-distances, keys, targets[:, -1], -levels))
-    levels = levels[order]
-    keys = keys[order]
-    targets = targets[order]
-    starts = _block_starts(np.r_[True, (np.diff(keys) != 0) | (np.diff(levels) != 0) | (np.diff(targets[:, -1]) != 0)])
-    centres = np.add.reduceat(targets, starts[:-1]) / np.diff(starts)[:, None]
+def _level_stages(
+    data: Pyramid, sites: np.ndarray, starts: np.ndarray, earlier: Search, current: Search, passes: int
+) -> Iterator[Stage]:
+    """`earlier` searches the sites before this level, and `current` its own too."""
+    blocks = len(starts) - 1
+    breadth = float(np.clip((_LEVEL_BUDGET / blocks / passes) ** (1 / 3) / _USUAL_SITES, 1, _MOST_BREADTH))
+    for first in range(0, blocks, _BLOCKS_PER_STAGE):
+        bounds = starts[first : first + _BLOCKS_PER_STAGE + 1]
+        members = sites[bounds[0] : bounds[-1]]
+        centres = np.add.reduceat(members, bounds[:-1] - bounds[0]) / np.diff(bounds)[:, None]
+        nearby = earlier.nearest(centres, round(_EARLIER_NEIGHBOURS * breadth))[1]
+        own = current.nearest(members, round(_OWN_NEIGHBOURS[sites.shape[1] - 1] * breadth))[1]
+        yield Stage(bounds, np.hstack([nearby, _data_neighbours(data, centres, _DATA_NEIGHBOURS, breadth)]), own)
 
-    sites = np.vstack([data.points, targets])
-    own = np.empty((len(targets), _OWN_NEIGHBOURS[dim]), np.int32)
-    earlier = np.empty((len(centres), _EARLIER_NEIGHBOURS), np.int32)
-    search = data.search()
-    for level in np.unique(levels)[::-1]:
-        blocks = levels[starts[:-1]] == level
-        earlier[blocks] = search.nearest(centres[blocks], _EARLIER_NEIGHBOURS)[1]
-        members = np.flatnonzero(levels == level)
-        search = Search(sites, np.arange(len(data.points) + members[-1] + 1), data.record_gap)
-        for part in np.array_split(members, len(members) // _SEARCH_CHUNK + 1):
-            own[part] = search.nearest(targets[part], own.shape[1])[1]
-    shared = np.hstack([earlier, _data_neighbours(data, centres, _DATA_NEIGHBOURS)])
-    return Sequence(order, len(data.points) + starts, shared, own)
+
+def nearby_sequence(data: Pyramid, targets: np.ndarray, distances: np.ndarray, passes: int) -> Sequence:
+    """To be drawn in so many `passes`."""
+    levels, cell = _target_levels(data, targets, distances)
+    keys = cell_keys(targets, _BLOCK_SIDE[targets.shape[1] - 1] * cell * 2.0 ** levels[:, None])
+    order = np.lexsort((-distances, keys, targets[:, -1], -levels))
+    sites = np.vstack([data.points, targets[order]])
+    stages: list[Stage] = []
+    earlier = data.search()
+    done = len(data.points)
+    for members in np.split(order, np.flatnonzero(np.diff(levels[order])) + 1):
+        starts = done + _block_starts(targets[members], keys[members])
+        done += len(members)
+        current = Search(sites, np.arange(done), data.record_gap)
+        stages += _level_stages(data, sites, starts, earlier, current, passes)
+        earlier = current
+    return Sequence(order, stages)
 
 
 def kriged(

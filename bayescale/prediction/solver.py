@@ -73,6 +73,23 @@ def _factorize(
             inverse_pivot[i] = 1 / row[i]
 
 
+@inner
+def _add_multiple(total: np.ndarray, multiple: float, terms: np.ndarray) -> None:
+    for k in range(len(total)):
+        total[k] += multiple * terms[k]
+
+
+@inner
+def _weights(factor: np.ndarray, site: int, known: int) -> np.ndarray:
+    """Of the first `known` sites, in kriging this one. They sum to 1."""
+    weights = factor[site, :known].copy()
+    for j in range(known - 1, 0, -1):
+        weights[j] = weights[j] / factor[j, j] if factor[j, j] > 0 else 0.0
+        _add_multiple(weights[:j], -weights[j], factor[j])
+    weights[0] = 1 - weights[1:].sum()
+    return weights
+
+
 @jitted
 def draw_blocks(
     positions: np.ndarray,
@@ -89,16 +106,13 @@ def draw_blocks(
     Block b holds the sites from starts[b] up to starts[b + 1]. It is conditioned on the earlier sites among
     shared[b], and among the `own` neighbours of its members.
     """
-    draws = values.shape[1]
-    most = shared.shape[1] + (starts[1:] - starts[:-1]).max() * (own.shape[1] + 1)
-    sites = np.empty(most, np.int64)
+    sites = np.empty(len(positions), np.int64)
     seen_by = np.full(len(positions), -1)
-    predicted = np.empty(draws)
     for block in range(len(shared)):
         first = starts[block]
         known = _add_earlier(shared[block], first, seen_by, sites, 0)
         for member in range(first, starts[block + 1]):
-            known = _add_earlier(own[member - data_count], first, seen_by, sites, known)
+            known = _add_earlier(own[member - starts[0]], first, seen_by, sites, known)
         count = known + starts[block + 1] - first
         local = np.empty((count, positions.shape[1]))
         is_target = np.empty(count, np.int64)
@@ -111,21 +125,15 @@ def draw_blocks(
         factor = np.empty((count, count))
         _factorize(local, is_target, edges, cubics, factor)
 
-        innovations = np.zeros((draws, count))
-        for i in range(1, count):
-            row = factor[i]
-            for draw in range(draws):
-                earlier = innovations[draw]
-                total = 0.0
-                for j in range(i):
-                    total += row[j] * earlier[j]
-                predicted[draw] = values[sites[0], draw] + total
-            for draw in range(draws):
-                if i >= known:
-                    innovations[draw, i] = values[sites[i], draw]
-                    values[sites[i], draw] = predicted[draw] + row[i] * innovations[draw, i]
-                elif row[i] > 0:
-                    innovations[draw, i] = (values[sites[i], draw] - predicted[draw]) / row[i]
+        innovations = values[first : starts[block + 1]].copy()
+        for i in range(known, count):
+            weights = _weights(factor, i, known)
+            drawn = values[sites[i]]
+            drawn[:] = 0.0
+            for j in range(known):
+                _add_multiple(drawn, weights[j], values[sites[j]])
+            for j in range(known, i + 1):
+                _add_multiple(drawn, factor[i, j], innovations[j - known])
 
 
 @jitted

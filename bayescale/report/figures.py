@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from bayescale.errors import InputError, choice
 from bayescale.fitting.parameters import PARAMETERS
-from bayescale.report import fit_plots, scaling_plots, study_plots, variogram_plots
+from bayescale.report import fit_plots, prediction_plots, scaling_plots, study_plots, variogram_plots
 
 SIZE = (5.4, 4.4)
 Plot = Callable[..., Axes]
@@ -35,6 +35,16 @@ _KINDS: dict[str, dict[str, Plot]] = {
         "posterior": fit_plots.posterior,
     },
     "Comparison": {"candidates": fit_plots.comparison},
+    "Prediction": {
+        "log": prediction_plots.log,
+        "detail": prediction_plots.detail,
+        "mean": prediction_plots.mean,
+        "sd": prediction_plots.sd,
+        "median": prediction_plots.median,
+        "width": prediction_plots.width,
+        "draw": prediction_plots.one_draw,
+    },
+    "Validation": {"pit": prediction_plots.pit},
     "VariogramFit": {"variogram": fit_plots.least_squares},
     "Scaling": {
         "structure": scaling_plots.structure,
@@ -65,7 +75,10 @@ _KINDS: dict[str, dict[str, Plot]] = {
 def _kinds(result: Any) -> dict[str, Plot]:
     if type(result).__name__ not in _KINDS or (isinstance(result, pd.DataFrame) and "tail_index" not in result):
         raise InputError(f"There is no figure for this {type(result).__name__}; give a Field or a result of bayescale.")
-    return _KINDS[type(result).__name__]
+    kinds = _KINDS[type(result).__name__]
+    if type(result).__name__ == "Prediction":
+        return {kind: draw for kind, draw in kinds.items() if (kind in ("log", "detail")) == (len(result._axes) == 1)}
+    return kinds
 
 
 def plot(result: Any, kind: str | None = None, ax: Axes | None = None, **options: Any) -> Axes:
@@ -75,6 +88,9 @@ def plot(result: Any, kind: str | None = None, ax: Axes | None = None, **options
 
     - a fit: "variogram", "record", "predictive", "candidates", "posterior" (`parameter="H"`); and of a log,
       "octaves" (the variance at each scale) and "subordinator" (W along it)
+    - a prediction along a line: "log" (`interval=`), "detail"; of a map: "mean", "sd", "median", "width",
+      "draw" (`draw=`)
+    - `Fit.cross_validate`: "pit"
     - `analyze_scaling`: "structure", "xi", "ess", "gess", "increments" (`lag=`), "tail_index", "scale"
     - `fit_increments`: "tail_index", "scale"
     - `extremes`: "qq" (`lag=`), "stability" (`lag=`), "shape", "scale"
@@ -120,6 +136,8 @@ def _empty_kinds(result: Any) -> set[str]:
         is_empty = {"variogram": no_pairs, "predictive": no_pairs, "candidates": result.ml.variogram.nunique() < 2}
         is_empty["octaves"] = no_pairs or not result._layout.is_log
         is_empty["subordinator"] = "subordinator" not in result._groups
+    elif name == "Prediction":  # with a logarithm undone, a few draws rule the moments
+        is_empty = dict.fromkeys(("mean", "sd") if result._exponentiated else ("median", "width"), True)
     elif name == "Scaling":
         is_empty = {"ess": len(result.xi) < 2, "gess": len(result.xi) < 3}
     elif name == "Extremes":

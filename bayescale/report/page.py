@@ -22,7 +22,7 @@ from bayescale.report.figures import panels, sheet
 from bayescale.report.tables import latex_table, save_csv, tables_of
 from bayescale.sampling.compat import trace_figure
 
-_HEADINGS = {"Fit": "The fitted model", "Scaling": "Scaling", "Extremes": "Extremes", "Comparison": "Model comparison"}
+_HEADINGS = {"Fit": "The fitted model", "Comparison": "Model comparison", "Validation": "Prediction of withheld values"}
 
 
 def _image(figure: Figure, text: str = "") -> dict[str, str]:
@@ -50,7 +50,7 @@ def write_report(
     folder
         It is made if need be.
     others
-        More results to show, such as those of `analyze_scaling` and `extremes`.
+        More results to show, such as those of `Fit.cross_validate`, `analyze_scaling` and `extremes`.
     notes
         Sentences to put before the findings.
     force

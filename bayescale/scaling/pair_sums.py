@@ -1,6 +1,5 @@
 """Sums over all pairs of scattered points, tile by tile, in memory that does not grow with the pairs."""
 
-
 import numpy as np
 
 from bayescale.data.segments import clusters

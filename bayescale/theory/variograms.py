@@ -23,6 +23,14 @@ def _require(name: str, value: Any, low: float, high: float, closed: bool = Fals
             raise InputError(f"{name} is {value}; give a value {'from' if closed else 'above'} {low:g}{limit}.")
 
 
+def imported_gstools() -> Any:
+    try:
+        import gstools
+    except ModuleNotFoundError as error:
+        raise InputError("GSTools is not installed; install it with `pip install gstools`.") from error
+    return gstools
+
+
 @dataclass(frozen=True)
 class TPV:
     """Truncated power variogram (Di Federico and Neuman, 1997).
@@ -150,10 +158,7 @@ class TPV:
         >>> tpv.to_gstools(dim=2).name
         'TPLGaussian'
         """
-        try:
-            import gstools
-        except ModuleNotFoundError as error:
-            raise InputError("GSTools is not installed; install it with `pip install gstools`.") from error
+        gstools = imported_gstools()
         name, shape = MODES[self.modes].gstools
         ratios = [float(ratio) for ratio in (*self.anisotropy, 1, 1)][: dim - 1]
         model = getattr(gstools, name)(dim=dim, anis=ratios or 1.0, **shape)
@@ -241,10 +246,8 @@ class Power:
         if extent is None:
             raise InputError("GSTools has no power variogram; give extent=, the longest lag you will krige.")
         base = TPV(1.0, 0.25, 0.0, 1.0, anisotropy=self.anisotropy).to_gstools(dim)
-        import gstools
-
         length = extent * 50 ** (1 / (2 * float(self.H)))
-        return gstools.Stable(
+        return imported_gstools().Stable(
             dim=dim,
             var=float(self.B) * length ** (2 * float(self.H)),
             len_scale=length,

@@ -117,7 +117,7 @@ def _refuse_huge_matrix(file: File) -> None:
 
 
 def read_delimited(text: str, source: str, decimal: str | None = None, value: str | int | None = None) -> Table:
-    text = re.sub(r"\A\"?sep=.\"?\n", "", text)
+    given = text = re.sub(r"\A\"?sep=.\"?\n", "", text)
     comments = [found[0].strip().lstrip('"#/%! \t') for found in _COMMENT.finditer(text[: 1 << 16])]
     text, about_comments = _without_comments(text, decimal, source)
     *lines, rest = text.split("\n", _SAMPLE)
@@ -137,7 +137,7 @@ def read_delimited(text: str, source: str, decimal: str | None = None, value: st
                 f"In {source}, {lines[start]!r} could be two columns or one number; say which mark is decimal "
                 "with --decimal , or --decimal ."
             )
-        return read_delimited(text, source, ",", value)
+        return read_delimited(given, source, ",", value)
     if delimiter == " ":
         above = [spaced_names(line, width) for line in lines[:start]]
     elif len(title) > width:

@@ -1,0 +1,102 @@
+"""A fit as a GSTools model that is safe to krige its data with."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from bayescale.data.field import Field
+from bayescale.data.layout import Layout
+from bayescale.data.reshape import observed_sites
+from bayescale.fitting.spec import drawn_alpha
+from bayescale.prediction.model import Model, samples_of
+from bayescale.prediction.predictor import Predictor, Sites
+from bayescale.prediction.semivariances import Semivariances
+from bayescale.sampling.theta import Theta
+from bayescale.theory.subordinators import FAMILIES
+from bayescale.theory.tool import Recorded, SampleCurve, rock_of
+from bayescale.theory.variograms import Power, imported_gstools
+
+_KERNELS_PER_E = 2  # to each factor of e in length, which follow a blurred variogram to about 0.1%
+_TRIAL_REACH = 12  # spacings of the data: the holes that the export is tried on
+_LEAST_SHARE = 1e-6  # of γ at the data's spacing, as the nugget of a field that is smooth there
+_SMOOTH_SLOPE = 1.5  # of ln γ against ln lag
+_SEED = 0  # of the trials, so that an export is always the same
+
+
+def _sum_of_gaussians(curve: Recorded, extent: float, factor: float) -> Any:
+    """GSTools has no blurred variogram, but every blurred mode is a sum of Gaussian ones."""
+    gstools = imported_gstools()
+    blur = math.exp(curve.log_length) / math.sqrt(3)
+    longest = 10 * max(extent, blur)
+    lengths = np.geomspace(blur, longest, math.ceil(_KERNELS_PER_E * math.log(longest / blur)) + 1)
+    lags = np.geomspace(blur / 20, longest / 10, 200)
+    basis = -np.expm1(-((lags[:, None] / lengths) ** 2)) / curve.continuous(np.log(lags))[:, None]
+    sizes = basis.max(0)
+    variances = nnls(basis / sizes, np.ones(len(lags)), maxiter=100 * len(lengths))[0] / sizes
+    pairs = zip(variances[variances > 0], lengths[variances > 0], strict=True)
+    parts = [
+        gstools.Gaussian(dim=1, var=factor * variance, len_scale=length, rescale=1.0) for variance, length in pairs
+    ]
+    return gstools.SumModel(*parts)
+
+
+def _rounding_variance(layout: Layout) -> float:
+    return float(np.diff(np.unique(layout.observed)).min()) ** 2 / 12
+
+
+def _noise_and_level(model: Model, layout: Layout, curve: SampleCurve) -> tuple[float, float]:
+    """The white noise that kriging needs beyond the nugget, and the mean W that its errors then show."""
+    records, positions = observed_sites(layout)
+    predictor = Predictor(model, layout, Sites(records[:1], positions[:1]), _SEED, _TRIAL_REACH)
+    nugget = float(rock_of(curve).nugget)
+
+    def gamma(lags: np.ndarray) -> np.ndarray:
+        return np.asarray(curve.continuous(np.log(lags))) + nugget
+
+    exported = Semivariances(gamma, gamma, gamma)
+    near, twice_as_far = gamma(predictor.data.cell * np.array([1.0, 2.0]))
+    least = _LEAST_SHARE * near * (twice_as_far > 2**_SMOOTH_SLOPE * near)
+    noise = max(predictor.needed_noise(exported), least)
+    scores = predictor.scores_under(exported.with_noise(noise))
+    return noise, float(np.mean(scores**2)) if scores.any() else 1.0
+
+
+def to_gstools(model: Model, data: Field, theta: Theta) -> Any:
+    """As `Fit.to_gstools`."""
+    imported_gstools()
+    spec = model.spec
+    layout = samples_of(data)
+    curve = spec.curve(theta)
+    noise, level = _noise_and_level(model, layout, curve)
+    factor = float(np.exp(FAMILIES[spec.family].log_moment(1.0, drawn_alpha(theta))))
+    if not np.isfinite(factor) or "lambda_w" in spec.present:  # one record is then far from the mean over all
+        factor = level
+    fitted_nugget = float(rock_of(curve).nugget)
+    nugget = max((fitted_nugget + noise) * factor, fitted_nugget, _rounding_variance(layout))
+
+    left_out = []
+    if drawn_alpha(theta) < 2:
+        left_out.append("the local W, so its intervals are too wide in calm rock and too narrow in rough rock")
+    if isinstance(curve, Recorded):
+        left_out.append("the filter of the tool's noise, all of which becomes the nugget")
+    if noise > _LEAST_SHARE * float(curve(layout.extents.max())):
+        left_out.append(
+            f"a variogram as smooth as was fitted, which these data would upset; its nugget is {nugget:.3g}"
+        )
+    if left_out:
+        message = f"The GSTools model cannot carry {'; nor '.join(left_out)}. Fit.predict has no such limits."
+        warnings.warn(message, stacklevel=4)
+
+    if isinstance(curve, Recorded):
+        exported = _sum_of_gaussians(curve, float(layout.extents[0]), factor)
+        exported.nugget = nugget
+        return exported
+    variogram = replace(spec.public_variogram(theta, factor), nugget=nugget)
+    if isinstance(variogram, Power):
+        reach = layout.extents / np.r_[1, variogram.anisotropy, 1, 1][: data.dim]
+        return variogram.to_gstools(data.dim, float(np.linalg.norm(reach)))
+    return variogram.to_gstools(data.dim)

@@ -1,0 +1,223 @@
+"""The result of a prediction."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescale.data.field import Field
+from bayescale.data.reshape import observed_sites
+from bayescale.display import Result, Section, plain
+from bayescale.errors import InputError
+from bayescale.folders import user_path
+from bayescale.io.output import check_writable
+from bayescale.prediction.files import QUANTILES, as_table, write_prediction
+from bayescale.prediction.model import samples_of
+from bayescale.prediction.targets import Frame, axis_names
+
+_CHUNK_VALUES = 4_000_000  # that a statistic works on at once
+_ROWS_SHOWN = 20
+_ROWS_IN_JSON = 10_000
+
+
+def _numbers(name: str, given: Any) -> np.ndarray:
+    try:
+        numbers = np.array(given, float)
+    except (TypeError, ValueError):
+        numbers = np.array(np.nan)
+    if numbers.ndim > 1 or not np.isfinite(numbers).all():
+        raise InputError(f"{name} is {given!r}; give a number, or a list of them.")
+    return numbers
+
+
+def checked_levels(quantiles: Any, thresholds: Any) -> tuple[np.ndarray, np.ndarray]:
+    probabilities = _numbers("The quantile", quantiles)
+    if ((probabilities < 0) | (probabilities > 1)).any():
+        raise InputError(f"The quantile is {quantiles!r}; give probabilities from 0 to 1.")
+    return probabilities, _numbers("The threshold", thresholds)
+
+
+class Prediction(Result):
+    """Joint conditional draws. `Fit.predict` makes it.
+
+    Attributes
+    ----------
+    draws
+        An `xarray.DataArray` over `draw` and `point`, or over `draw` and a grid's axes, with coordinates and units.
+    mean, sd
+        Over the draws, at each position.
+    notes
+        What the values are.
+    warnings
+        What to know before using them.
+    """
+
+    def __init__(
+        self,
+        draws: xr.DataArray,
+        data: Field,
+        notes: list[str],
+        warnings: list[str],
+        seed: int,
+        exponentiated: bool,
+        fills_gaps: bool,
+        record: str | None,
+    ) -> None:
+        self.draws = draws
+        self.notes = notes
+        self.warnings: list[str] = warnings
+        self._data = data
+        self._seed = seed
+        self._exponentiated = exponentiated
+        self._fills_gaps = fills_gaps
+        self._record = record
+        self._axes = axis_names(data)
+        self._shown: xr.Dataset | None = None  #: other summaries than the usual, for the text
+
+    def _over_draws(self, statistic: Callable[[np.ndarray], np.ndarray], **leading: np.ndarray) -> xr.DataArray:
+        """In chunks, so that no copy of all the draws is made. `leading` labels the statistic's own first axis."""
+        flat = self.draws.to_numpy().reshape(len(self.draws), -1)
+        width = max(_CHUNK_VALUES // len(flat), 1)
+        parts = [statistic(flat[:, start : start + width].astype(float)) for start in range(0, flat.shape[1], width)]
+        found = np.concatenate(parts, -1)
+        template = self.draws.isel(draw=0, drop=True)
+        dims = (*(name for name, labels in leading.items() if labels.ndim), *template.dims)
+        coords: dict[Any, Any] = {**template.coords, **leading}
+        return xr.DataArray(found.reshape(*found.shape[:-1], *template.shape), coords, dims, attrs=template.attrs)
+
+    @cached_property
+    def mean(self) -> xr.DataArray:
+        return self._over_draws(lambda draws: draws[0] + (draws - draws[0]).mean(0))  # exact where all agree
+
+    @cached_property
+    def sd(self) -> xr.DataArray:
+        if len(self.draws) < 2:
+            return self.mean * np.nan
+        return self._over_draws(lambda draws: (draws - draws[0]).std(0, ddof=1))
+
+    def quantile(self, q: float | Sequence[float]) -> xr.DataArray:
+        """Quantiles of the draws at each position.
+
+        Parameters
+        ----------
+        q
+            A probability, or several.
+
+        Returns
+        -------
+        xarray.DataArray
+            With a first dimension `quantile` if there are several.
+        """
+        probabilities, _ = checked_levels(q, ())
+        # Weibull's positions give intervals that hold a new draw as often as they claim, even from few draws.
+        return self._over_draws(
+            lambda draws: np.quantile(draws, probabilities, 0, method="weibull"), quantile=probabilities
+        )
+
+    def exceedance(self, threshold: float | Sequence[float]) -> xr.DataArray:
+        """The probability that the value is above a threshold, at each position.
+
+        Parameters
+        ----------
+        threshold
+            In the unit of `draws`; one, or several.
+
+        Returns
+        -------
+        xarray.DataArray
+            With a first dimension `threshold` if there are several.
+        """
+        _, levels = checked_levels((), threshold)
+        found = self._over_draws(lambda draws: (draws > levels[..., None, None]).mean(-2), threshold=levels)
+        found.attrs = {"long_name": f"probability that {self.draws.long_name} exceeds the threshold"}
+        return found
+
+    def _summaries(self, quantiles: Any = QUANTILES, thresholds: Any = ()) -> xr.Dataset:
+        found = {"mean": self.mean, "sd": self.sd}
+        if np.size(quantiles):
+            found["quantiles"] = self.quantile(np.atleast_1d(quantiles).tolist())
+        if np.size(thresholds):
+            found["exceedance"] = self.exceedance(np.atleast_1d(thresholds).tolist())
+        about = {"notes": "\n".join(self.notes), "warnings": "\n".join(self.warnings), "seed": str(self._seed)}
+        return xr.Dataset(found, attrs=about)
+
+    @cached_property
+    def _observed(self) -> pd.DataFrame:
+        """The data, on the scale of the draws: a `record`, the coordinates and the `mean`."""
+        layout = samples_of(self._data)
+        records, positions = observed_sites(layout)
+        for number in range(len(layout.records)):
+            positions[records == number] = Frame(self._data, layout, number).as_written(positions[records == number])
+        table = pd.DataFrame(positions, columns=self._axes)
+        table["record"] = np.array([record.label for record in layout.records])[records]
+        table["mean"] = np.exp(layout.observed) if self._exponentiated else layout.observed
+        return table
+
+    def save(
+        self,
+        path: str | Path,
+        force: bool = False,
+        *,
+        quantiles: Sequence[float] = QUANTILES,
+        thresholds: Sequence[float] = (),
+        draw: int | None = None,
+        keyword: str | None = None,
+    ) -> None:
+        """Write one file, whole or not at all, in the format that its suffix names.
+
+        Parameters
+        ----------
+        path
+            Ending in .nc, .csv, .las (a log), or .gslib or .grdecl (a grid).
+        force
+            Whether to replace an existing file.
+        quantiles
+            Those to write, beside the mean and the standard deviation.
+        thresholds
+            Those whose exceedance probabilities are written.
+        draw
+            The number of the draw that a GRDECL file holds, or that fills a log. By default, the mean.
+        keyword
+            Of the property in a GRDECL file, such as "PERMX". By default, from its name.
+        """
+        check_writable([user_path(path)], force)
+        write_prediction(user_path(path), self, self._summaries(quantiles, thresholds), draw, keyword)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale predict --json` prints. Its `table` is None past 10,000 positions.
+        """
+        return self._facts(self._summaries())
+
+    def _facts(self, summaries: xr.Dataset) -> dict[str, Any]:
+        return plain({
+            "name": self.draws.long_name,
+            "unit": self.draws.attrs.get("units", ""),
+            "support": self.draws.support,
+            "draws": len(self.draws),
+            "shape": self.mean.shape,
+            "seed": self._seed,
+            "table": as_table(summaries) if self.mean.size <= _ROWS_IN_JSON else None,
+            "notes": self.notes,
+            "warnings": self.warnings,
+        })  # fmt: skip
+
+    def _sections(self) -> list[Section]:
+        table = as_table(self._summaries() if self._shown is None else self._shown)
+        unit = f" ({self.draws.units})" if "units" in self.draws.attrs else ""
+        where = " × ".join(f"{size:,}" for size in self.mean.shape)
+        lines = [f"{len(self.draws):,} draws of {self.draws.long_name}{unit} at {where} positions; seed {self._seed}."]
+        title = "At each position"
+        if len(table) > _ROWS_SHOWN:
+            title = "Over the positions"
+            spread = table.select_dtypes("number").quantile([0, 0.5, 1])
+            table = spread.set_axis(pd.Index(["least", "median", "greatest"], name="of"))
+        return [("Prediction", "\n".join([*lines, *self.notes])), (title, table)]

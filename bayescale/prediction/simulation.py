@@ -1,0 +1,49 @@
+"""New fields like the data of a fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayescale.data.field import Field, as_field, layout_of
+from bayescale.data.layout import Record
+from bayescale.data.limits import within_limit
+from bayescale.data.reshape import cell_positions, reversed_layout
+from bayescale.data.segments import Segment
+from bayescale.errors import whole
+from bayescale.fitting.spec import drawn_alpha
+from bayescale.generate.sampler import FieldSampler
+from bayescale.prediction.model import Model
+from bayescale.runtime import progress, thread_map
+
+
+def simulate_like(model: Model, data: Field, segment: Segment, reverse: bool, realizations: int, seed: int) -> Field:
+    """As `Fit.simulate`. `segment` is counted in samples, and `reverse` is the direction of the fit."""
+    count = whole("realizations", realizations)
+    layout = layout_of(data)
+    cells = sum(record.values.size for record in layout.records)
+    within_limit("values", float(cells) * count, "The simulation", "ask for fewer")
+    as_fitted = reversed_layout(layout) if reverse else layout
+    chosen = np.random.default_rng([seed, 0]).permutation(model.draws.size)
+
+    def realization(number: int) -> list[Record]:
+        theta = model.draws.draw(chosen[number % len(chosen)])
+        sampler = FieldSampler(model.spec.curve(theta), as_fitted, segment, memory=model.spec.memory(theta, layout))
+        batch = sampler.draw(1, np.random.default_rng([seed, 1, number]), model.spec.family, drawn_alpha(theta))
+        drawn = as_fitted.holding([values[0] for values in batch])
+        records = []
+        for new, old in zip((reversed_layout(drawn) if reverse else drawn).records, layout.records, strict=True):
+            label = f"{old.label} {number}".strip() if len(layout.records) > 1 else str(number)
+            # The model has no mean, so each record takes its own from the data.
+            values = new.values - np.nanmean(new.values) + np.nanmean(old.values)
+            records.append(new._replace(label=label if count > 1 else old.label, values=values))
+        advance(1)
+        return records
+
+    with progress("Simulating", count) as advance:
+        records = tuple(record for part in thread_map(realization, range(count)) for record in part)
+    note = f"Simulated from the posterior of a fit to {data.name}, with a new W for each realization; seed {seed}."
+    field = replace(as_field(layout._replace(records=records), data), notes=(note,))
+    if layout.is_log and len({record.origin[0] for record in records}) > 1:  # each keeps its own depths
+        depths = [cell_positions(layout, record, np.arange(len(record.values))[:, None]) for record in records]
+        return replace(field, coords=np.concatenate(depths), origin=None)
+    return field

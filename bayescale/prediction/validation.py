@@ -1,0 +1,180 @@
+"""Withhold real values, predict them, and score the result beside stationary Gaussian kriging."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescale.data.field import Field, as_field
+from bayescale.data.layout import Layout
+from bayescale.data.reshape import observed_sites, per_record
+from bayescale.display import Result, Section, plain
+from bayescale.errors import whole
+from bayescale.prediction import scores
+from bayescale.prediction.model import Model, samples_of
+from bayescale.prediction.predictor import Predictor, Sites
+from bayescale.prediction.targets import axis_names
+from bayescale.prediction.withholding import Folds, folds_of
+from bayescale.runtime import progress
+
+METHODS = {"": "this model", "kriging_": "stationary kriging"}
+_LEAST_DRAWS = 20
+_TOLERATED_MISS = 0.03  # of a coverage; and beyond that, a miss must be more than chance
+_BEYOND_CHANCE = 2.5  # standard errors
+
+
+@dataclass(repr=False)
+class Validation(Result):
+    """The outcome of `Fit.cross_validate`.
+
+    Attributes
+    ----------
+    table
+        For this model and for stationary kriging: `coverage_50`, `coverage_90`, `coverage_99`, `crps` and `rmse`.
+    points
+        A row for each withheld value: its position, `fold` and `value`, and the `mean`, `pit` and `crps` of its
+        prediction. Those of stationary kriging begin with `kriging_`.
+    scheme
+        What was withheld.
+    refitted
+        Whether the parameters were fitted again without the withheld values.
+    """
+
+    table: pd.DataFrame
+    points: pd.DataFrame
+    scheme: str
+    refitted: bool
+    notes: list[str]
+    warnings: list[str]
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in the types that JSON has.
+
+        Returns
+        -------
+        dict
+            What `bayescale validate --json` prints.
+        """
+        facts = {"scheme": self.scheme, "refitted": self.refitted, "n": len(self.points), "table": self.table}
+        return plain(facts | {"seed": self.seed, "notes": self.notes, "warnings": self.warnings})
+
+    @property
+    def _headlines(self) -> list[str]:
+        ours, kriging = (row for _, row in self.table.iterrows())
+        return [
+            f"With {self.scheme} withheld{'' if self.refitted else ' (the parameters were not refitted)'}, the 90% "
+            f"prediction intervals held {ours.coverage_90:.0%} of {len(self.points):,} values, and the 50% intervals "
+            f"{ours.coverage_50:.0%}. The CRPS was {ours.crps / kriging.crps:.2f} times that of stationary kriging."
+        ]
+
+    def _sections(self) -> list[Section]:
+        return [("Cross-validation", self.table), ("Notes", "\n".join([*self.notes, f"Seed {self.seed}."]))]
+
+
+def _without(layout: Layout, withheld: np.ndarray) -> Layout:
+    values = layout.observed
+    values[withheld] = np.nan
+    return layout.holding(per_record(layout, values))
+
+
+def scored(model_for: Callable[[Layout], Model], layout: Layout, folds: Folds, draws: int, seed: int) -> pd.DataFrame:
+    """A row for each withheld value. `model_for` gives the model, from the data that a fold leaves."""
+    records, positions = observed_sites(layout)
+    parts = []
+    with progress("Cross-validating", len(folds.withheld)) as advance:
+        for number, withheld in enumerate(folds.withheld):
+            rng = np.random.default_rng([seed, 1, number])
+            left = _without(layout, withheld)
+            targets = Sites(records[withheld], positions[withheld])
+            predictor = Predictor(model_for(left), left, targets, int(rng.integers(2**31)))
+            values = np.empty((draws, len(withheld)))
+            predictor.fill(values, False, advance)
+            truth = layout.observed[withheld]
+            about = pd.DataFrame({"fold": number, "value": truth}, range(len(truth)))
+            kriging = scores.of_normal(*predictor.stationary_kriging(), truth).add_prefix("kriging_")
+            parts.append(pd.concat([about, scores.of_draws(values, truth, rng), kriging], axis=1).set_index(withheld))
+    return pd.concat(parts).sort_index()
+
+
+def _coverage_findings(points: pd.DataFrame, units: pd.Series) -> tuple[list[str], list[str]]:
+    """A note of the sampling error, and a warning of any miss."""
+    errors = {level: scores.standard_error(scores.is_covered(points.pit, level), units) for level in scores.LEVELS}
+    misses = []
+    for level, error in errors.items():
+        held = scores.is_covered(points.pit, level).mean()
+        nominal = level / 100
+        least_error = np.sqrt(nominal * (1 - nominal) / len(points))  # if all were covered, theirs would be 0
+        if abs(held - nominal) > max(_TOLERATED_MISS, _BEYOND_CHANCE * np.fmax(error, least_error)):
+            misses.append(f"the {level}% intervals held {held:.0%}")
+    listed = ", ".join(f"{100 * error:.1f}" for error in errors.values())
+    warning = f"Of the withheld values, {' and '.join(misses)}. Read this fit's prediction intervals as approximate."
+    return [f"The coverages have standard errors of {listed} points."], [warning] * bool(misses)
+
+
+def cross_validate(
+    model: Model,
+    data: Field,
+    refit: Callable[[Field], Model] | None,
+    scheme: str,
+    size: int | None,
+    count: int | None,
+    draws: int,
+    seed: int,
+) -> Validation:
+    """As `Fit.cross_validate`."""
+    layout = samples_of(data)
+    folds = folds_of(layout, scheme, size, count, seed)
+
+    def model_for(left: Layout) -> Model:
+        return model if refit is None else refit(as_field(left, data))
+
+    points = scored(model_for, layout, folds, whole("draws", draws, _LEAST_DRAWS), seed)
+    rows = {}
+    for prefix, method in METHODS.items():
+        columns = points[[prefix + name for name in ("mean", "pit", "crps")]]
+        rows[method] = scores.summary(columns.set_axis(["mean", "pit", "crps"], axis=1), points.value)
+    units = pd.Series(folds.units[points.index], points.index)
+    about_errors, warnings = _coverage_findings(points, units)
+    notes = [
+        f"{len(points):,} of {len(layout.observed):,} values were withheld, as {units.nunique():,} "
+        f"{folds.description}, in {len(folds.withheld)} fold(s).",
+        "The parameters were refitted without each fold, for the same variogram, family and priors."
+        if refit is not None
+        else "The parameters were not refitted: their posterior is that of all the data. The local W, the finest "
+        "scales and the kriging used only what each fold left.",
+        "Stationary kriging has the same variogram, and normal errors with the one variance that suits all the data.",
+        f"CRPS and RMSE are of {data.name}{f', in {data.unit}' if data.unit else ''}; less is better.",
+        *about_errors,
+    ]
+    records, positions = (column[points.index] for column in observed_sites(layout))
+    where = pd.DataFrame(positions, columns=axis_names(data))
+    if len(layout.records) > 1:
+        where.insert(0, "record", np.array([record.label for record in layout.records])[records])
+    table = pd.DataFrame(rows).T.rename_axis("method")
+    points = pd.concat([where, points.reset_index(drop=True)], axis=1)
+    return Validation(table, points, folds.scheme, refit is not None, notes, warnings, seed)
+
+
+def skill_table(models: list[Model], data: Field, draws: int, seed: int) -> tuple[pd.DataFrame, str]:
+    """A row for each model, all on the same folds and random numbers; and what was withheld.
+
+    `crps_se` is the standard error of the difference from the best.
+    """
+    layout = samples_of(data)
+    folds = folds_of(layout, "auto", None, None, seed)
+    found = []
+    with progress("Cross-validating each candidate", len(models)) as advance:
+        for model in models:
+            found.append(scored(lambda left, model=model: model, layout, folds, draws, seed))  # type: ignore[misc]
+            advance(1)
+    best = min(found, key=lambda points: points.crps.mean())
+    units = pd.Series(folds.units[best.index], best.index)
+    rows = []
+    for points in found:
+        row = scores.summary(points, points.value)
+        error = scores.standard_error(points.crps - best.crps, units)
+        rows.append({"crps": row["crps"], "crps_se": error, "coverage_90": row["coverage_90"]})
+    return pd.DataFrame(rows), folds.description
