@@ -27,12 +27,18 @@ class Failure(NamedTuple):
 
 
 def _guarded(function: Callable[[Any], Any], task: Any) -> Any:
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # for workers that others have started
     try:
         with working(progressbar=False, threads=1):
             return function(task)
     except Exception as error:
         return Failure(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+
+
+def _guarded_elsewhere(caller: int, function: Callable[[Any], Any], task: Any) -> Any:
+    """For workers that others have started. They may be threads of the caller, whose settings are the user's."""
+    if os.getpid() != caller:
+        os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    return _guarded(function, task)
 
 
 def _as_completed(executor: Executor, futures: set[Future]) -> Iterator[Future]:
@@ -72,7 +78,7 @@ def _on_executor(executor: Executor, function: Callable, tasks: dict[int, Any]) 
     try:
         try:
             for index, task in tasks.items():
-                futures[executor.submit(_guarded, function, task)] = index
+                futures[executor.submit(_guarded_elsewhere, os.getpid(), function, task)] = index
         except BrokenExecutor:
             pass
         for future in _as_completed(executor, set(futures)):

@@ -13,6 +13,7 @@ import sys
 import threading
 import time
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -172,6 +173,9 @@ run_tasks(work, [1, 2], 2, "Waiting")
 def test_workers_do_not_claim_a_gpus_memory(monkeypatch):
     monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE", raising=False)
     assert executors.run_tasks(os.getenv, ["XLA_PYTHON_CLIENT_PREALLOCATE"], 2, "Asking") == ["false"]
+    with ThreadPoolExecutor(1) as threads:
+        for here in (1, threads):
+            assert executors.run_tasks(os.getenv, ["XLA_PYTHON_CLIENT_PREALLOCATE"], here, "Asking") == [None]
 
 
 @pytest.mark.extra
