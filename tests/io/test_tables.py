@@ -105,6 +105,9 @@ def test_rows_that_start_with_a_hash(write, read):
     lines[9] = f"#{lines[9]}"
     data = bs.read(write("t.csv", "\n".join(lines)), "Phi")
     assert data.n == 59 and "marked as comments" in data.warnings[0]
+    column = [f"{'#' * (k == 9)}0,{k + 10}" for k in range(40)]
+    data = bs.read(write("commas.csv", "\n".join(["Phi", *column])))
+    assert data.n == 39 and "marked as comments" in data.warnings[0]
 
 
 def test_a_stray_quotation_mark_cannot_swallow_rows(write):
