@@ -22,7 +22,7 @@ from bayescale.fitting.storage import library_versions
 from bayescale.fitting.study import Study
 from bayescale.fitting.w_profile import w_profile
 from bayescale.runtime import Seed, progress, resolve_seed, thread_map, working
-from bayescale.sampling.posterior import Posterior, Sampling
+from bayescale.sampling.posterior import Posterior, Sampling, point_mass
 
 
 def fit(
@@ -124,7 +124,10 @@ def fit(
     with working(progressbar):
         study = prepare(data, request, resolve_seed(random_seed))
         best = study.complete(study.best)
-        posterior = study.posterior(best, sampling)
+        if len(best.target.free):
+            posterior = study.posterior(best, sampling)
+        else:  # a known variogram, given for the sake of its checks and predictions
+            posterior = point_mass(best.target, best.mode, best.spec.quantities, sampling)
         return _assembled(data, study, best.spec, sampling, posterior)
 
 

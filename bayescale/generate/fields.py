@@ -126,10 +126,14 @@ def simulate(
         values = values if cells is None else values[(slice(None), *cells)]
         groups = np.repeat(np.arange(count), values.shape[1]).astype(str) if count > 1 else None
         data = Field(values.ravel(), coords=np.tile(template.coords, (count, 1)), groups=groups)
-    message = f"The greatest relative error measured in the simulated variogram is {sampler.error:.1e}."
-    if sampler.error > _TOLERATED:
-        warnings.warn(message, stacklevel=2)
-    return replace(data, notes=(message,), warnings=(message,) * (sampler.error > _TOLERATED))
+    return with_measured_error(data, sampler.error)
+
+
+def with_measured_error(data: Field, error: float) -> Field:
+    message = f"The greatest relative error measured in the simulated variogram is {error:.1e}."
+    if error > _TOLERATED:
+        warnings.warn(message, stacklevel=3)
+    return replace(data, notes=(*data.notes, message), warnings=(message,) * (error > _TOLERATED))
 
 
 def _memory(lambda_w: float, layout: Layout, family: str, segment: int | str | None) -> Memory:

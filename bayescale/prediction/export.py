@@ -23,7 +23,7 @@ from bayescale.theory.variograms import Power, imported_gstools
 _KERNELS_PER_E = 2  # to each factor of e in length, which follow a blurred variogram to about 0.1%
 _TRIAL_REACH = 12  # spacings of the data: the holes that the export is tried on
 _LEAST_SHARE = 1e-6  # of γ at the data's spacing, as the nugget of a field that is smooth there
-_SMOOTH_SLOPE = 1.5  # of ln γ against ln lag
+_SMOOTH_SLOPE = 1.9  # of ln γ against ln lag, which is 2 for a field with a derivative
 _SEED = 0  # of the trials, so that an export is always the same
 
 
@@ -48,8 +48,8 @@ def _rounding_variance(layout: Layout) -> float:
     return float(np.diff(np.unique(layout.observed)).min()) ** 2 / 12
 
 
-def _noise_and_level(model: Model, layout: Layout, curve: SampleCurve) -> tuple[float, float]:
-    """The white noise that kriging needs beyond the nugget, and the mean W that its errors then show."""
+def _noise_and_level(model: Model, layout: Layout, curve: SampleCurve) -> tuple[float, bool, float]:
+    """The white noise to add to the nugget, whether the data call for it, and the mean W that kriging then shows."""
     records, positions = observed_sites(layout)
     predictor = Predictor(model, layout, Sites(records[:1], positions[:1]), _SEED, _TRIAL_REACH)
     nugget = float(rock_of(curve).nugget)
@@ -60,9 +60,10 @@ def _noise_and_level(model: Model, layout: Layout, curve: SampleCurve) -> tuple[
     exported = Semivariances(gamma, gamma, gamma)
     near, twice_as_far = gamma(predictor.data.cell * np.array([1.0, 2.0]))
     least = _LEAST_SHARE * near * (twice_as_far > 2**_SMOOTH_SLOPE * near)
-    noise = max(predictor.needed_noise(exported), least)
+    needed = predictor.needed_noise(exported)
+    noise = max(needed, least)
     scores = predictor.scores_under(exported.with_noise(noise))
-    return noise, float(np.mean(scores**2)) if scores.any() else 1.0
+    return noise, needed > 0, float(np.mean(scores**2)) if scores.any() else 1.0
 
 
 def to_gstools(model: Model, data: Field, theta: Theta) -> Any:
@@ -71,7 +72,7 @@ def to_gstools(model: Model, data: Field, theta: Theta) -> Any:
     spec = model.spec
     layout = samples_of(data)
     curve = spec.curve(theta)
-    noise, level = _noise_and_level(model, layout, curve)
+    noise, is_needed, level = _noise_and_level(model, layout, curve)
     factor = float(np.exp(FAMILIES[spec.family].log_moment(1.0, drawn_alpha(theta))))
     if not np.isfinite(factor) or "lambda_w" in spec.present:  # one record is then far from the mean over all
         factor = level
@@ -83,7 +84,7 @@ def to_gstools(model: Model, data: Field, theta: Theta) -> Any:
         left_out.append("the local W, so its intervals are too wide in calm rock and too narrow in rough rock")
     if isinstance(curve, Recorded):
         left_out.append("the filter of the tool's noise, all of which becomes the nugget")
-    if noise > _LEAST_SHARE * float(curve(layout.extents.max())):
+    if is_needed:
         left_out.append(
             f"a variogram as smooth as was fitted, which these data would upset; its nugget is {nugget:.3g}"
         )

@@ -27,7 +27,7 @@ _TARGET_BUDGET = 600_000  # targets times variograms, which take about 3 s of on
 _EXACT_BUDGET = 3e10  # sites cubed times variograms, likewise
 _CHUNK_VALUES = 12_000_000  # sites times draws in one pass
 #: White noise that may be added to the variogram, as shares of its γ at the data's spacing.
-_NOISE_SHARES = (1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 1.0)
+_NOISE_SHARES = np.geomspace(1e-5, 1, 11)
 _SIGNIFICANT = 4.0  # standard errors, by which it must lessen the errors
 
 
@@ -81,7 +81,7 @@ class Predictor:
         return tabulated(semivariances, _SAME_PLACE * self.data.cell, self._longest * stretch, rock)
 
     def needed_noise(self, semivariances: Semivariances) -> float:
-        """The least white noise to add, so that no more makes kriging in the trial holes clearly better."""
+        """The white noise that makes kriging in the trial holes best, or 0 unless it is clearly better than none."""
         if not self.trials:
             return 0.0
         unit = float(semivariances.recorded(np.array([self.data.cell]))[0])
@@ -93,9 +93,9 @@ class Predictor:
             return np.sqrt(np.abs(np.concatenate([one.errors(table)[0] for one in rounds])))  # tames heavy tails
 
         found = np.array(thread_map(sizes, noises))
-        excess = found - found[found.mean(1).argmin()]
-        is_enough = excess.mean(1) <= _SIGNIFICANT * excess.std(1) / math.sqrt(excess.shape[1])
-        return noises[int(is_enough.argmax())]
+        best = int(found.mean(1).argmin())
+        gain = found[0] - found[best]
+        return float(noises[best]) if gain.mean() > _SIGNIFICANT * gain.std() / math.sqrt(len(gain)) else 0.0
 
     @cached_property
     def added_noise(self) -> float:

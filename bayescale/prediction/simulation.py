@@ -11,6 +11,7 @@ from bayescale.data.reshape import cell_positions, reversed_layout
 from bayescale.data.segments import Segment
 from bayescale.errors import whole
 from bayescale.fitting.spec import drawn_alpha
+from bayescale.generate.fields import with_measured_error
 from bayescale.generate.sampler import FieldSampler
 from bayescale.prediction.model import Model
 from bayescale.runtime import progress, thread_map
@@ -25,7 +26,7 @@ def simulate_like(model: Model, data: Field, segment: Segment, reverse: bool, re
     as_fitted = reversed_layout(layout) if reverse else layout
     chosen = np.random.default_rng([seed, 0]).permutation(model.draws.size)
 
-    def realization(number: int) -> list[Record]:
+    def realization(number: int) -> tuple[list[Record], float]:
         theta = model.draws.draw(chosen[number % len(chosen)])
         sampler = FieldSampler(model.spec.curve(theta), as_fitted, segment, memory=model.spec.memory(theta, layout))
         batch = sampler.draw(1, np.random.default_rng([seed, 1, number]), model.spec.family, drawn_alpha(theta))
@@ -37,13 +38,14 @@ def simulate_like(model: Model, data: Field, segment: Segment, reverse: bool, re
             values = new.values - np.nanmean(new.values) + np.nanmean(old.values)
             records.append(new._replace(label=label if count > 1 else old.label, values=values))
         advance(1)
-        return records
+        return records, sampler.error
 
     with progress("Simulating", count) as advance:
-        records = tuple(record for part in thread_map(realization, range(count)) for record in part)
+        parts, errors = zip(*thread_map(realization, range(count)), strict=True)
+    records = tuple(record for part in parts for record in part)
     note = f"Simulated from the posterior of a fit to {data.name}, with a new W for each realization; seed {seed}."
     field = replace(as_field(layout._replace(records=records), data), notes=(note,))
     if layout.is_log and len({record.origin[0] for record in records}) > 1:  # each keeps its own depths
         depths = [cell_positions(layout, record, np.arange(len(record.values))[:, None]) for record in records]
-        return replace(field, coords=np.concatenate(depths), origin=None)
-    return field
+        field = replace(field, coords=np.concatenate(depths), origin=None)
+    return with_measured_error(field, max(errors))

@@ -61,6 +61,8 @@ def log(prediction: Prediction, ax: Axes, interval: tuple[float, float] | None =
         curves = np.hstack([curves, np.tile(observed["mean"].to_numpy(), (len(curves), 1))])
         is_target = np.r_[is_target, np.zeros(len(known), bool)]
     order = np.argsort(depths, kind="stable")
+    beside_a_target = np.convolve(is_target[order], np.ones(3))[1:-1] > 0
+    order = order[beside_a_target]
     breaks = _line_breaks(depths[order], is_target[order], step)
     along = np.insert(depths[order], breaks, np.nan)
     lowest, lower, upper, highest, *some = np.insert(curves[:, order], breaks, np.nan, 1)

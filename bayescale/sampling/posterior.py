@@ -80,12 +80,23 @@ class Posterior:
         return convergence_warnings(self.table, self.draws.diverging)
 
 
-def _collected(chains: Chains, draws: Draws, derive: Derive) -> Posterior:
-    theta = chains.target.space.theta(draws.u)
+def _collected(target: Target, draws: Draws, derive: Derive, emulated: bool) -> Posterior:
+    theta = target.space.theta(draws.u)
     chain_count, draw_count = draws.lp.shape
     variables = {name: (("chain", "draw"), values) for name, values in derive(theta).items()}
     dataset = xr.Dataset(variables, {"chain": np.arange(chain_count), "draw": np.arange(draw_count)})
-    return Posterior(draws, theta, dataset, summary_table(dataset), chains.emulated)
+    return Posterior(draws, theta, dataset, summary_table(dataset), emulated)
+
+
+def point_mass(target: Target, mode: Mode, derive: Derive, sampling: Sampling) -> Posterior:
+    """The posterior of a model whose parameters are all fixed, shaped as any other."""
+    shape = sampling.chains, sampling.draws or _LEAST_FIRST_DRAWS
+    potential = np.full(shape, target.value(mode.u))
+    zeros = np.zeros(shape)
+    u = np.tile(mode.u, (*shape, 1))
+    return _collected(
+        target, Draws(u, -potential, potential, zeros > 0, zeros + 1, zeros.astype(int), zeros), derive, False
+    )
 
 
 def stricter(target_accept: float) -> float:
@@ -148,7 +159,7 @@ def sample(
     if not len(target.free):
         raise InputError("Every parameter is fixed, so there is nothing to sample; free one in the priors.")
     chains, draws, target_accept = _started(target, mode, sampling, seed, trainer)
-    posterior = _collected(chains, draws, derive)
+    posterior = _collected(target, draws, derive, chains.emulated)
     if sampling.draws is not None:
         return posterior
     for extension in range(_EXTENSIONS):
@@ -162,5 +173,5 @@ def sample(
             if extension == 0 and not chains.emulated:
                 _retune(chains, draws, target_accept)
             draws = _extended(chains, draws)
-        posterior = _collected(chains, draws, derive)
+        posterior = _collected(target, draws, derive, chains.emulated)
     return posterior

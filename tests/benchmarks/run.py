@@ -9,13 +9,15 @@ import os
 import subprocess
 import sys
 
+import conditioning
 import waits
 from measure import header
 
 PEERS = ["line", "posterior", "scattered", "stable", "structure", "binned", "grid", "pores"]
+TABLES = {"wait": waits.wait, "growth": waits.growth, "draws": conditioning.speed, "million": conditioning.memory}
 
 if __name__ == "__main__":
-    wanted = sys.argv[1:] or [*PEERS, "wait", "growth"]
+    wanted = sys.argv[1:] or [*PEERS, *TABLES]
     if set(wanted) & set(PEERS):
         header("work", "peer", "ours, ms", "peer, ms", "ratio", "target", "first call, s", "MB", "difference")
     for case in wanted:
@@ -23,4 +25,4 @@ if __name__ == "__main__":
             environment = os.environ | {"BAYESCALE_CACHE": "", "PYTHONPATH": os.pathsep.join(sys.path)}
             subprocess.run([sys.executable, "-c", f"import peers; peers.{case}()"], env=environment, check=True)
         else:
-            {"wait": waits.wait, "growth": waits.growth}[case]()
+            TABLES[case]()

@@ -75,7 +75,11 @@ def test_a_released_fit_opens_whole(path, tmp_path):
     released = json.loads(path.with_suffix(".json").read_text())
     del released["plotted"]  # the release drew a rescaled sample variogram, which was a fault
     bs.load(path).save(tmp_path / "again.nc")
-    assert_kept(released, surface.contents(bs.load(tmp_path / "again.nc")))
+    current = surface.contents(bs.load(tmp_path / "again.nc"))
+    if released["settings"]["family"] == "stable":  # the release exported G alone, whose kriging errors are wrong
+        for contents in (released, current):
+            contents["gstools"] = [gamma / contents["gstools"][0] for gamma in contents["gstools"]]
+    assert_kept(released, current)
     plt.close("all")
 
 
