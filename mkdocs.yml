@@ -31,6 +31,7 @@ nav:
   - Fitting a record: index.md
   - Inputs: inputs.md
   - Priors: priors.md
+  - Prediction: prediction.md
   - Scaling and extremes: scaling.md
   - Pore spaces: pores.md
   - Notebooks:
@@ -40,6 +41,7 @@ nav:
       - notebooks/4-apparent-multifractality.md
       - notebooks/5-extremes.md
       - notebooks/6-pore-spaces.md
+      - notebooks/7-prediction.md
   - Background:
       - Theory: theory.md
       - Methods: methods.md

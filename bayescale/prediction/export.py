@@ -66,8 +66,8 @@ def _noise_and_level(model: Model, layout: Layout, curve: SampleCurve) -> tuple[
     return noise, needed > 0, float(np.mean(scores**2)) if scores.any() else 1.0
 
 
-def to_gstools(model: Model, data: Field, theta: Theta) -> Any:
-    """As `Fit.to_gstools`."""
+def to_gstools(model: Model, data: Field, theta: Theta, extents: np.ndarray) -> Any:
+    """As `Fit.to_gstools`. The model holds for lags up to the `extents` along each axis."""
     imported_gstools()
     spec = model.spec
     layout = samples_of(data)
@@ -93,11 +93,11 @@ def to_gstools(model: Model, data: Field, theta: Theta) -> Any:
         warnings.warn(message, stacklevel=4)
 
     if isinstance(curve, Recorded):
-        exported = _sum_of_gaussians(curve, float(layout.extents[0]), factor)
+        exported = _sum_of_gaussians(curve, float(extents[0]), factor)
         exported.nugget = nugget
         return exported
     variogram = replace(spec.public_variogram(theta, factor), nugget=nugget)
     if isinstance(variogram, Power):
-        reach = layout.extents / np.r_[1, variogram.anisotropy, 1, 1][: data.dim]
+        reach = extents / np.r_[1, variogram.anisotropy, 1, 1][: data.dim]
         return variogram.to_gstools(data.dim, float(np.linalg.norm(reach)))
     return variogram.to_gstools(data.dim)

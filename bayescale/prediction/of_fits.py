@@ -67,7 +67,7 @@ def validated(
 
 
 def exported(fit: Fit, draw: int | None) -> Any:
-    return to_gstools(_model(fit), fit.data, fit._theta(draw))
+    return to_gstools(_model(fit), fit.data, fit._theta(draw), fit._layout.extents)
 
 
 def skills(

@@ -100,7 +100,7 @@ def test_the_export_has_the_tool_and_its_noise(known):
     data = bs.simulate(tpv, 1000, tool=5.0, random_seed=1)
     model = known(data, tpv, tool=5.0)
     with pytest.warns(UserWarning, match="tool's noise"):
-        exported = to_gstools(model, data, model.draws.median())
+        exported = to_gstools(model, data, model.draws.median(), layout_of(data).extents)
     lags = np.geomspace(1, 500, 12)
     np.testing.assert_allclose(exported.variogram(lags), Recorded(as_curve(tpv), np.log(5.0))(lags), rtol=0.005)
 
@@ -111,7 +111,7 @@ def test_a_smooth_model_of_rounded_data_is_made_safe(known):
     data = bs.Field(values)
     model = known(data, smooth)
     with pytest.warns(UserWarning, match="as smooth as was fitted"):
-        exported = to_gstools(model, data, model.draws.median())
+        exported = to_gstools(model, data, model.draws.median(), layout_of(data).extents)
     assert exported.nugget >= 0.999 * 0.1**2 / 12
     held = np.arange(600) % 100 // 15 == 3
     mean, _ = gstools.krige.Ordinary(exported, np.flatnonzero(~held) * 1.0, values[~held])(np.flatnonzero(held) * 1.0)
