@@ -23,6 +23,7 @@ _NEARLY_THE_SILL = 0.95  # the usual definition of the range
 _FAR_SHARE = 0.5  # of the data's extent, beyond which no pair of data has shown the variogram
 #: By level: a coverage in the trial holes may miss by about three standard errors of the fewest trials.
 _TOLERATED_MISSES = {0.5: 0.09, 0.9: 0.06}
+_TOLERATED_SKEW = 0.1  # of the share of the trials that lie below their prediction, likewise
 _LEAST_TRIALS = 250
 _NOTABLE_SHARE = 0.01  # of draws
 
@@ -59,14 +60,18 @@ def _coverage_warnings(predictor: Predictor) -> list[str]:
     if not predictor.distances.any() or len(levels := predictor.trial_levels) < _LEAST_TRIALS:
         return []
     held = {level: float(np.mean(levels < level)) for level in _TOLERATED_MISSES}
+    below = float(np.mean(predictor.trial_scores < 0))
+    if abs(below - 0.5) > _TOLERATED_SKEW:
+        return [
+            f"In trial holes cut in the data, {below:.0%} of the values lay below their prediction. The errors are "
+            "skewed and the draws are not, so the intervals miss more often than they claim; try --transform log."
+        ]
     if all(abs(held[level] - level) <= miss for level, miss in _TOLERATED_MISSES.items()):
         return []
-    remedy = "A fit with --family nln takes their width from the data"
-    if not predictor.model.is_gaussian:
-        remedy = "The errors may be skewed, which --transform log can mend"
+    remedy = " A fit with --family nln takes their width from the data." * predictor.model.is_gaussian
     return [
         f"In trial holes cut in the data, 50% intervals held {held[0.5]:.0%} of the values and 90% intervals "
-        f"{held[0.9]:.0%}, so read the intervals as approximate. {remedy}."
+        f"{held[0.9]:.0%}, so read the intervals as approximate.{remedy}"
     ]
 
 

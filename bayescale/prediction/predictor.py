@@ -26,6 +26,7 @@ _LEAST_VARIOGRAMS = 8
 _TARGET_BUDGET = 600_000  # targets times variograms, which take about 3 s of one core
 _EXACT_BUDGET = 3e10  # sites cubed times variograms, likewise
 _CHUNK_VALUES = 12_000_000  # sites times draws in one pass
+_PREPARATION = 0.3  # about its share of the time, for the progress bar
 #: White noise that may be added to the variogram, as shares of its γ at the data's spacing.
 _NOISE_SHARES = np.geomspace(1e-5, 1, 11)
 _SIGNIFICANT = 4.0  # standard errors, by which it must lessen the errors
@@ -195,6 +196,7 @@ class Predictor:
         by_memory = math.ceil(len(out) / max(_CHUNK_VALUES // sites, 1))
         passes = max(self._variograms(len(targets), len(out)), by_memory)
         sequence = self._sequence(targets, distances, passes)
+        advance(_PREPARATION / 2)
         targets = targets[sequence.order]
         rows = len(self.values) + np.argsort(sequence.order)[copies]
         positions = np.vstack([self.data.points[:, :-1], targets[:, :-1]])
@@ -203,6 +205,8 @@ class Predictor:
             distances = np.maximum(distances[sequence.order], self._blur * rock)
             local_w = LocalW(law, self.data, self.values, targets, distances, self._central_table)
             overshoot = self._overshoot(sequence, positions, targets[:, -1])
+        advance(_PREPARATION / 2)
+        share_of_a_pass = (1 - _PREPARATION) / passes
         chosen = np.random.default_rng([self.seed, 2]).permutation(self.model.draws.size)
         _ = self.central  # once, and not in each thread
 
@@ -220,7 +224,7 @@ class Predictor:
                 lags = np.exp(law.knots)
                 factor = np.interp(local_w.distances, lags, self.central.recorded(lags) / semivariances.recorded(lags))
                 values[len(self.values) :] *= local_w.root_w(len(mine), rng, factor)
-            sequence.draw(positions * stretch, table, values, lambda share: advance(share / passes))
+            sequence.draw(positions * stretch, table, values, lambda share: advance(share * share_of_a_pass))
             if law is not None:
                 values[len(self.values) :] -= overshoot[:, None]
             mine[:, unknown] = values[rows].T

@@ -17,12 +17,13 @@ import numpy as np
 import pandas as pd
 from measure import header, row
 from scipy.spatial import KDTree
-from studies import WELLS, replicated
+from studies import WELLS
 from waits import DATA
 
 import bayescale as bs
 from bayescale.data.field import as_field, layout_of
 from bayescale.data.reshape import observed_sites, per_record
+from bayescale.executors import Failure, run_tasks
 from bayescale.prediction import scores
 from bayescale.prediction.model import samples_of
 from bayescale.prediction.withholding import folds_of
@@ -144,6 +145,12 @@ def _kept(task):
     return found
 
 
+def _all_kept(tasks):
+    found = run_tasks(_kept, tasks, None, "Cases")
+    assert not (failures := [one for one in found if isinstance(one, Failure)]), failures
+    return found
+
+
 def _figures(points):
     found = scores.summary(points, points.value)
     return [f"{len(points):,}", *(f"{found[f'coverage_{level}']:.1%}" for level in scores.LEVELS)]
@@ -155,7 +162,7 @@ def _ratio(points):
 
 
 def logs(folder):
-    found = replicated(_kept, [(folder, one_log, well) for well in WELLS])
+    found = _all_kept([(folder, one_log, well) for well in WELLS])
     header("neutron log", "values", "50%", "90%", "99%", "CRPS / GSTools'")
     for well, points in zip(WELLS, found, strict=True):
         row(well, *_figures(points), f"{_ratio(points):.2f}")
@@ -164,7 +171,7 @@ def logs(folder):
 
 def maps(folder):
     cases = [(name, fold) for name, (*_, folds) in MAPS.items() for fold in range(folds)][::-1]
-    found = replicated(_kept, [(folder, one_map, *case) for case in cases])
+    found = _all_kept([(folder, one_map, *case) for case in cases])
     header("data, and what is withheld", "values", "50%", "90%", "99%", "CRPS / GSTools'", "warned")
     for name in MAPS:
         points = pd.concat([part for case, part in zip(cases, found, strict=True) if case[0] == name])
@@ -174,7 +181,7 @@ def maps(folder):
 def model(folder):
     header("design", "family", "values", "50%", "90%", "99%", "standard error at 90%", "warned")
     for design, family in product(("logs", "grids", "points"), FAMILIES):
-        points = pd.concat(replicated(_kept, [(folder, one_field, design, family, k) for k in range(REPLICATIONS)]))
+        points = pd.concat(_all_kept([(folder, one_field, design, family, k) for k in range(REPLICATIONS)]))
         points = points.reset_index(drop=True)
         error = scores.standard_error(scores.is_covered(points.pit, 90), points.replication)
         row(design, family, *_figures(points), f"{error:.1%}", f"{points.warned.mean():.0%}")

@@ -245,3 +245,11 @@ def test_a_fit_with_every_parameter_fixed_is_kriging(tmp_path):
     covariances = (TPV.covariance(cdist(*pair)) for pair in ((coords, coords), (coords, at), (at, at)))
     assert_conditional(draws, data.values, *covariances)
     assert bs.write_report(fit, tmp_path).exists()
+
+
+def test_skewed_errors_are_warned_of(drawn):
+    rough = bs.TPV(1.0, 0.1, 0.05, 3.0, nugget=5.0)
+    normal = bs.simulate(rough, 1000, random_seed=1).values
+    for values, expected in ((normal, 0), (np.exp(normal / 2), 1)):
+        warnings = drawn(bs.Field(values), rough, [10.5], 2, family="nln", alpha=1.5).warnings
+        assert sum("errors are skewed" in text for text in warnings) == expected
