@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 QUANTILES = (0.05, 0.5, 0.95)
 FORMATS = ("nc", "csv", "las", "gslib", "grdecl")
+_DEPTH_DECIMALS = 6  # to which a position must match a sample's
 _KEYWORD_LENGTH = 8  # Eclipse's limit
 
 
@@ -69,9 +70,13 @@ def _write_log(path: Path, prediction: "Prediction", summaries: xr.Dataset, chos
     table["filled"] = 1.0
     labels = table.pop("record") if "record" in table else None
     statistics = [name for name in table.columns if name not in (depth, "mean", "filled")]
-    if prediction._fills_gaps and prediction.draws.support == "recorded":
-        observed = prediction._observed
-        observed = observed if labels is None else observed[observed.record == labels[0]]
+    label = prediction._record if labels is None else labels[0]
+    observed = prediction._observed
+    observed = observed if label is None else observed[observed.record == label]
+    is_recorded = prediction.draws.support == "recorded"
+    if is_recorded:
+        table.loc[table[depth].round(_DEPTH_DECIMALS).isin(observed[depth].round(_DEPTH_DECIMALS)), "filled"] = 0.0
+    if is_recorded and prediction._fills_gaps:
         known = observed[[depth, "mean"]].assign(filled=0.0)
         for name in statistics:
             if name.startswith("above_"):
@@ -92,7 +97,7 @@ def _write_log(path: Path, prediction: "Prediction", summaries: xr.Dataset, chos
     write_las(
         path,
         curves,
-        prediction._record or "" if labels is None else labels[0],
+        label or "",
         [*prediction.notes, *prediction.warnings],
     )
 

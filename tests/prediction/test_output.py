@@ -60,6 +60,8 @@ def test_a_filled_log_is_read_back_by_lasio(drawn, gappy, tmp_path):
     np.testing.assert_allclose(las.index, gappy.coords[:4:-1, 0], atol=0.011)
     np.testing.assert_allclose(las.data[~filled, 1], gappy.values[:4:-1][~filled], rtol=1e-6)
     np.testing.assert_allclose(las.data[filled, 1:3].T, [prediction.mean, prediction.sd], rtol=1e-6)
+    drawn(gappy, TPV, gappy, 2).save(tmp_path / "all.las")
+    assert (lasio.read(tmp_path / "all.las")["FILLED"] == filled).all()
     prediction.save(tmp_path / "one.las", draw=7)
     np.testing.assert_allclose(lasio.read(tmp_path / "one.las").data[filled, 1], prediction.draws[7], rtol=1e-6)
 
