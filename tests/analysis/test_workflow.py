@@ -7,6 +7,7 @@ import bayescale as bs
 QUIET = {"random_seed": 1, "progressbar": False}
 
 
+@pytest.mark.extra
 def test_a_fractional_brownian_motion_is_monofractal():
     data = bs.simulate(bs.Power(1.0, 0.3), 8192, random_seed=1)
     result = bs.analyze_scaling(data, [1, 2, 3, 4], (1, 64), **QUIET)
@@ -20,6 +21,7 @@ def test_a_fractional_brownian_motion_is_monofractal():
     assert (result.normality.query("of == 'increments'").p_value > 0.005).all()
 
 
+@pytest.mark.extra
 def test_white_noise_has_no_scaling_range():
     result = bs.analyze_scaling(bs.Field(np.random.default_rng(0).standard_normal(1500)), **QUIET)
     assert result.range is None and any("No power-law range" in text for text in result.warnings)

@@ -22,6 +22,7 @@ def row(result, parameter, method="posterior"):
     return result.table.set_index(["parameter", "method"]).loc[parameter, method]
 
 
+@pytest.mark.extra
 def test_a_short_study_is_calibrated_where_the_published_intervals_are_not():
     result = bs.calibrate(replications=60, **SMALL)
     assert row(result, "H").verdict == row(result, "B").verdict == "calibrated" and not result.failures
@@ -74,6 +75,7 @@ def test_a_failed_replication_counts_as_a_miss():
     assert row(result, "H").cover90 == 0.75 and result.failures == {3: "no memory"} and "no memory" in repr(result)
 
 
+@pytest.mark.extra
 def test_a_study_like_a_fit_and_the_other_studies(fitted):
     options = {"replications": 3, "draws": 50, "executor": 1, "random_seed": 1, "progressbar": False}
     like = bs.calibrate(fitted, **options)

@@ -38,6 +38,7 @@ def test_the_rain(real, cli):
 
 
 @pytest.mark.stack
+@pytest.mark.extra
 def test_tails_against_lag_follow_the_variogram():
     result = bs.extremes(bs.simulate(bs.Power(1.0, 0.35), 20_000, random_seed=1), [1, 3, 9, 27, 81], **QUIET)
     assert (result.tails["shape"] < 0.1).all() and result.tails.extremal_index.is_monotonic_decreasing
