@@ -108,8 +108,9 @@ class Law(NamedTuple):
     levels: np.ndarray  #: for each trial, the level of the narrowest interval that holds it
 
 
-def fitted_law(rounds: list[Holes], table: Table, family: str, alpha: float) -> Law:
-    errors, sd = np.concatenate([one.errors(table) for one in rounds], 1)
+def fitted_law(rounds: list[Holes], kriged: np.ndarray, table: Table, family: str, alpha: float) -> Law:
+    """`kriged` has the errors of all the `rounds` under this `table`, and their standard deviations."""
+    errors, sd = kriged
     measures = np.vstack([_roughness(one.data, one.values, one.centres, one.distances, table) for one in rounds])
     distances = np.concatenate([one.distances for one in rounds])
     weights = np.concatenate([np.full(len(one.truth), one.weight) for one in rounds]) * (sd > 0)

@@ -120,15 +120,20 @@ class Predictor:
     def _central_table(self) -> Table:
         return self.tabulated(self.central)
 
-    def scores_under(self, semivariances: Semivariances) -> np.ndarray:
-        """The errors in the trial holes, over the standard deviations that W = 1 gives."""
-        table = self.tabulated(semivariances)
-        errors, sd = np.concatenate([np.zeros((2, 0)), *(one.errors(table) for one in self.trials)], 1)
-        return np.asarray(errors[sd > 0] / sd[sd > 0])
+    def _trial_errors(self, table: Table) -> np.ndarray:
+        """Two rows: the errors in the trial holes, and the standard deviations that W = 1 gives them."""
+        return np.concatenate([np.zeros((2, 0)), *(one.errors(table) for one in self.trials)], 1)
 
     @cached_property
+    def _central_errors(self) -> np.ndarray:
+        return self._trial_errors(self._central_table)
+
+    def scores_under(self, semivariances: Semivariances) -> np.ndarray:
+        return _standardised(*self._trial_errors(self.tabulated(semivariances)))
+
+    @property
     def trial_scores(self) -> np.ndarray:
-        return self.scores_under(self.central)
+        return _standardised(*self._central_errors)
 
     def stationary_kriging(self) -> tuple[np.ndarray, np.ndarray]:
         """Mean and standard deviation under one variance for all places: the one that suits the trials."""
@@ -141,7 +146,7 @@ class Predictor:
         if self.model.is_gaussian or not self.trials:
             return None
         alpha = min(float(np.median(self.model.draws.alpha)), 2.0)
-        return fitted_law(self.trials, self._central_table, self.model.spec.family, alpha)
+        return fitted_law(self.trials, self._central_errors, self._central_table, self.model.spec.family, alpha)
 
     @property
     def trial_levels(self) -> np.ndarray:
@@ -230,6 +235,10 @@ class Predictor:
             mine[:, unknown] = values[rows].T
 
         thread_map(one_pass, range(passes))
+
+
+def _standardised(errors: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    return np.asarray(errors[sd > 0] / sd[sd > 0])
 
 
 def _distinct(points: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
