@@ -49,3 +49,8 @@ def spelled(text: str) -> str:
     """`text` as standard output can take it."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, SPELL).decode(encoding)
+
+
+def one_line(text: str) -> str:
+    """A user's text, with a space for each line break or control character."""
+    return "".join(char if char.isprintable() else " " for char in text)

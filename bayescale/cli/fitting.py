@@ -9,7 +9,19 @@ from typing import Annotated, Any
 import typer
 
 import bayescale as bs
-from bayescale.cli.options import Draws, File, Lags, Scheduler, Seed, Workers, modelling, reading, sharing, span
+from bayescale.cli.options import (
+    Draws,
+    File,
+    Lags,
+    Scheduler,
+    Seed,
+    Workers,
+    modelling,
+    reading,
+    refuse_options_of_a_fit,
+    sharing,
+    span,
+)
 from bayescale.cli.output import Output, writing
 from bayescale.errors import InputError
 
@@ -156,8 +168,8 @@ def report(
     output.check(
         "report.html", *(f"tables/{path.name}" for path in folder.glob("tables/fit-*.*")), *["fit.nc"] * (not saved)
     )
-    if saved and (any(source.values()) or model != modelling() or draws):
-        raise InputError(f"{file.name} is a finished fit; leave out the reading and model options, or give the data.")
+    if saved:
+        refuse_options_of_a_fit(file, source, model, draws)
     result = bs.load(file) if saved else bs.fit(bs.read(file, **source), **model, draws=draws, random_seed=seed)
     if not saved:
         with output.saving():

@@ -17,7 +17,7 @@ from bayescale.cli.prediction import predict, validate
 from bayescale.cli.simulation import calibrate, simulate
 from bayescale.errors import InputError
 from bayescale.folders import redirect_caches
-from bayescale.spelling import SPELL
+from bayescale.spelling import SPELL, one_line
 
 # Importing JAX and SciPy makes a great many lasting objects. At Python's default of 700 allocations between
 # collections, searching them again and again takes over a second.
@@ -53,7 +53,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         if not hasattr(error, "format_message"):  # Typer's usage errors have no public class
             raise
         message = f"{error.format_message()} See --help."
-    print("Error:", "".join(char if char.isprintable() else " " for char in message), file=sys.stderr)
+    print("Error:", one_line(message), file=sys.stderr)
     return 2
 
 

@@ -118,6 +118,14 @@ def modelling(
     return names | parsed | {"anisotropy": not isotropic, "tool": tool_length(tool)}
 
 
+def refuse_options_of_a_fit(
+    file: Path, source: dict[str, Any], model: dict[str, Any], draws: int | None = None
+) -> None:
+    """For a command that was given a saved fit in place of data."""
+    if any(source.values()) or model != modelling() or draws:
+        raise InputError(f"{file.name} is a finished fit; leave out the reading and model options, or give the data.")
+
+
 def sharing(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command the options of each group. It receives what the group makes of them, under the group's name."""
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import bayescale as bs
-from bayescale.cli.options import Seed, modelling, numbers, reading, sharing
+from bayescale.cli.options import Seed, modelling, numbers, reading, refuse_options_of_a_fit, sharing
 from bayescale.cli.output import Output, writing
 from bayescale.errors import InputError, choice, whole
 
@@ -24,8 +24,7 @@ def _opened(file: Path, source: Options, model: Options) -> tuple[Any, Any]:
 
     if not is_saved_fit(existing_file(file)):
         return bs.read(file, **source), None
-    if any(source.values()) or model != modelling():
-        raise InputError(f"{file.name} is a finished fit; leave out the reading and model options, or give the data.")
+    refuse_options_of_a_fit(file, source, model)
     fit = bs.load(file)
     return fit.data, fit
 
@@ -144,8 +143,8 @@ def predict(
     place, warnings = _place(data, at, grid, everywhere, record)
     record = None if everywhere and place.groups is not None else record
     targets = checked_targets(data, place, draws, support, record)  # before the fit, which is the slow part
+    records = len(set(targets.sites.records.tolist()))
     for path in paths:
-        records = len(set(targets.sites.records.tolist()))
         check_format(path.suffix.lower().removeprefix("."), data.dim, "point" not in targets.sizes, records)
 
     seed = resolve_seed(seed)

@@ -7,14 +7,14 @@ import numpy as np
 from bayescale.data.field import Field, layout_of
 from bayescale.data.filled import KINDS, LONG_RUN, filled_runs
 from bayescale.data.layout import Layout, Record
+from bayescale.data.reshape import cell_positions
 
 
 def _position(record: Record, layout: Layout, index: int) -> str:
     if record.coords is not None:
         point = record.coords[index]
     else:
-        cell = np.unravel_index(index, record.values.shape)
-        point = np.array(record.origin[: len(cell)]) + np.array(cell) * np.array(layout.steps)
+        point = cell_positions(layout, record, np.array(np.unravel_index(index, record.values.shape)))
     text = ", ".join(f"{x:.7g}" for x in point)
     return text if len(point) == 1 else f"({text})"
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 from bayescale.io.output import replacing
 from bayescale.runtime import progress
+from bayescale.spelling import one_line
 
 _NUMBER = "%.7g"  # all that single precision holds
 _IN_MEMORY = 100 * 2**20  # bytes of netCDF
@@ -31,11 +32,6 @@ class GridGeometry(NamedTuple):
 
     def in_three_dimensions(self) -> "GridGeometry":
         return GridGeometry((*self.shape, 1, 1)[:3], (*self.origin, 0.0, 0.0)[:3], (*self.steps, 1.0, 1.0)[:3])
-
-
-def _one_line(text: str) -> str:
-    """A user's text, which must not start a section or a keyword of its own."""
-    return "".join(char if char.isprintable() else " " for char in text)
 
 
 def _words(numbers: Sequence[float]) -> str:
@@ -60,14 +56,14 @@ def write_las(path: Path, curves: Sequence[Curve], well: str, remarks: Sequence[
     import lasio
 
     las = lasio.LASFile()
-    las.well["WELL"].value = _one_line(well).replace(":", " ")
+    las.well["WELL"].value = one_line(well).replace(":", " ")
     las.well["NULL"].value = -999.25
     for mnemonic, unit, description, values in curves:
-        plain_unit = re.sub(r"[\s:]+", "_", _one_line(unit))
-        las.append_curve(mnemonic, values, plain_unit, _one_line(description).replace(":", " "))
+        plain_unit = re.sub(r"[\s:]+", "_", one_line(unit))
+        las.append_curve(mnemonic, values, plain_unit, one_line(description).replace(":", " "))
     for name in ("STRT", "STOP", "STEP"):
         las.well[name].unit = las.curves[0].unit
-    las.other = "\n".join(f"- {_one_line(text)}" for text in remarks).encode("ascii", "replace").decode()
+    las.other = "\n".join(f"- {one_line(text)}" for text in remarks).encode("ascii", "replace").decode()
     depths = curves[0][3]
     step = (depths[-1] - depths[0]) / max(len(depths) - 1, 1)
     is_even = np.all(np.abs(np.diff(depths) - step) <= _EVEN * step)
@@ -92,7 +88,7 @@ def write_gslib(path: Path, title: str, grid: GridGeometry, columns: Mapping[str
     """A row for each cell, with the first index fastest. The second line has the size, the origin and the steps."""
     geometry = " ".join(map(_words, grid.in_three_dimensions()))
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as stream:
-        stream.write("\n".join([_one_line(title), f"{len(columns)} {geometry}", *columns, ""]))
+        stream.write("\n".join([one_line(title), f"{len(columns)} {geometry}", *columns, ""]))
         for rows in _chunks(int(np.prod(grid.shape)), _CHUNK_VALUES // len(columns) + 1):
             cells = np.unravel_index(rows, grid.shape, order="F")
             _write_rows(stream, np.stack([values[cells] for values in columns.values()], 1))
@@ -102,7 +98,7 @@ def write_grdecl(path: Path, title: str, grid: GridGeometry, keyword: str, value
     """A block-centred grid with one property. I, J and K rise with the coordinates."""
     shape, origin, steps = grid.in_three_dimensions()
     flat = values.ravel("F")
-    header = [f"-- {_one_line(title)}", f"-- The centre of the first cell is at {_words(origin)}.", ""]
+    header = [f"-- {one_line(title)}", f"-- The centre of the first cell is at {_words(origin)}.", ""]
     header += ["SPECGRID", f"{_words(shape)} 1 F /", ""]
     for name, step in zip(("DX", "DY", "DZ"), steps, strict=True):
         header += [name, f"{flat.size}*{step:.12g} /", ""]

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayescale.data.field import Field, layout_of
+from bayescale.data.reshape import cell_positions
 from bayescale.errors import InputError
 from bayescale.folders import try_writing
 
@@ -73,7 +74,7 @@ def long_table(data: Field) -> pd.DataFrame:
         points = record.coords
         if points is None:
             cells = np.indices(record.values.shape).reshape(data.dim, -1).T
-            points = (np.array(record.origin[: data.dim]) + cells * np.array(layout.steps)).round(12)
+            points = cell_positions(layout, record, cells).round(12)
         frame = pd.DataFrame(points, columns=list(data.axes))
         if len(layout.records) > 1:
             frame.insert(0, "realization", record.label)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescale.errors import InputError, whole
+from bayescale.errors import InputError
 from bayescale.io.export import GridGeometry, write_grdecl, write_gslib, write_las, write_netcdf
 from bayescale.io.output import write_csv
 
@@ -124,9 +124,7 @@ def write_prediction(
     check_format(form, len(axes), "point" not in draws.dims, records)
     if draw is not None and form not in ("las", "grdecl"):
         raise InputError("Only LAS and GRDECL files hold a single draw; leave draw out.")
-    if draw is not None and whole("draw", draw, 0) >= len(draws):
-        raise InputError(f"There is no draw {draw}; give one below {len(draws)}.")
-    chosen = summaries["mean"] if draw is None else draws[draw]
+    chosen = summaries["mean"] if draw is None else prediction._draw(draw)
     what = f"the mean of {len(draws)} draws" if draw is None else f"draw {draw}"
     title = f"{draws.long_name} ({draws.units})" if "units" in draws.attrs else draws.long_name
     if form == "nc":

@@ -26,6 +26,8 @@ _TOLERATED_MISSES = {0.5: 0.09, 0.9: 0.06}
 _TOLERATED_SKEW = 0.1  # of the share of the trials that lie below their prediction, likewise
 _LEAST_TRIALS = 250
 _NOTABLE_SHARE = 0.01  # of draws
+_POSITIONS_SAMPLED = 5000  # enough to tell such a share, without a copy of all the draws
+_ENOUGH_DRAWS = 20  # among fewer, one often makes up most of a mean by chance
 
 
 def _is_logarithm(data: Field) -> bool:
@@ -98,12 +100,16 @@ def _notes(predictor: Predictor, rock: bool) -> list[str]:
     return notes
 
 
+def _some_positions(values: np.ndarray) -> np.ndarray:
+    return values[:, :: values.shape[1] // _POSITIONS_SAMPLED + 1]
+
+
 def _exponentiated(values: np.ndarray) -> list[str]:
     """In place, with any warning."""
     np.minimum(values, math.log(np.finfo(values.dtype).max) / 2 - math.log(len(values)), out=values)  # for the sd
     np.exp(values, out=values)
-    sample = values[:, :: values.shape[1] // 5000 + 1]
-    ruled = np.mean(sample.max(0) > sample.sum(0) / 2) if len(values) >= 20 else 0.0
+    sample = _some_positions(values)
+    ruled = np.mean(sample.max(0) > sample.sum(0) / 2) if len(values) >= _ENOUGH_DRAWS else 0.0
     if ruled < _NOTABLE_SHARE:
         return []
     return [
@@ -113,7 +119,7 @@ def _exponentiated(values: np.ndarray) -> list[str]:
 
 
 def _sign_notes(values: np.ndarray, observed: np.ndarray) -> list[str]:
-    negative = np.mean(values[:, :: values.shape[1] // 5000 + 1] < 0)
+    negative = np.mean(_some_positions(values) < 0)
     if observed.min() < 0 or negative < _NOTABLE_SHARE:
         return []
     return [f"{negative:.0%} of the drawn values are negative, and no datum is; a fit with --transform log has none."]

@@ -12,7 +12,7 @@ import xarray as xr
 from bayescale.data.field import Field
 from bayescale.data.reshape import observed_sites
 from bayescale.display import Result, Section, plain
-from bayescale.errors import InputError
+from bayescale.errors import InputError, whole
 from bayescale.folders import user_path
 from bayescale.io.output import check_writable
 from bayescale.prediction.files import QUANTILES, as_table, write_prediction
@@ -135,6 +135,11 @@ class Prediction(Result):
         found = self._over_draws(lambda draws: (draws > levels[..., None, None]).mean(-2), threshold=levels)
         found.attrs = {"long_name": f"probability that {self.draws.long_name} exceeds the threshold"}
         return found
+
+    def _draw(self, number: int) -> xr.DataArray:
+        if whole("draw", number, 0) >= len(self.draws):
+            raise InputError(f"There is no draw {number}; give one below {len(self.draws)}.")
+        return self.draws[number]
 
     def _summaries(self, quantiles: Any = QUANTILES, thresholds: Any = ()) -> xr.Dataset:
         found = {"mean": self.mean, "sd": self.sd}

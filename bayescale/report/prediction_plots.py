@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from bayescale.errors import InputError, whole
+from bayescale.errors import InputError
 from bayescale.prediction.results import Prediction
 from bayescale.prediction.validation import METHODS, Validation
 from bayescale.report.style import BAND, COLOURS, GUIDE, finish, line, literal, points, with_unit
@@ -148,9 +148,7 @@ def width(prediction: Prediction, ax: Axes) -> Axes:
 
 
 def one_draw(prediction: Prediction, ax: Axes, draw: int = 0) -> Axes:
-    if whole("draw", draw, 0) >= len(prediction.draws):
-        raise InputError(f"There is no draw {draw}; give one below {len(prediction.draws)}.")
-    return _map(prediction, ax, prediction.draws[draw], f"Draw {draw}", "cividis")
+    return _map(prediction, ax, prediction._draw(draw), f"Draw {draw}", "cividis")
 
 
 def pit(validation: Validation, ax: Axes) -> Axes:

@@ -6,6 +6,8 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from bayescale.spelling import one_line
+
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = "os^Dv<>"
 DASHES = ("-", "--", "-.", ":")
@@ -23,7 +25,7 @@ def line(k: int) -> dict[str, Any]:
 
 def literal(text: str) -> str:
     """A user's text, safe from mathtext and short enough for a label."""
-    text = "".join(char if char.isprintable() else " " for char in text)
+    text = one_line(text)
     return (text if len(text) <= 48 else text[:47] + "…").replace("$", r"\$")
 
 
