@@ -27,8 +27,12 @@ def _model(fit: Fit) -> Model:
     return Model(fit._spec, fit._draws, fit._resolution * fit.settings["coarsen"])
 
 
-def _refitted(fit: Fit, seed: int, data: Field) -> Model:
-    """The same model, with the same priors."""
+def _doubts(fit: Fit) -> list[str]:
+    return [text for text in fit.warnings if any(word in text for word in _OF_THE_CHAINS)]
+
+
+def _refitted(fit: Fit, seed: int, doubts: list[str], data: Field) -> Model:
+    """The same model, with the same priors. What is wrong with its chains is added to `doubts`."""
     spec = fit._spec
     settings = fit.settings
     has_segments = spec.family != "gaussian" and "lambda_w" not in spec.present
@@ -44,12 +48,13 @@ def _refitted(fit: Fit, seed: int, data: Field) -> Model:
         random_seed=seed,
         **{name: settings[name] for name in ("lags", "anisotropy", "coarsen", "draws", "tune", "chains")},
     )
+    doubts += _doubts(again)
     return _model(again)
 
 
 def predicted(fit: Fit, *request: Any) -> Prediction:
     prediction = predict(_model(fit), fit.data, *request)
-    prediction.warnings += [text for text in fit.warnings if any(word in text for word in _OF_THE_CHAINS)]
+    prediction.warnings += _doubts(fit)
     return prediction
 
 
@@ -62,8 +67,11 @@ def simulated(fit: Fit, realizations: int, seed: int) -> Field:
 def validated(
     fit: Fit, scheme: str, size: int | None, folds: int | None, refit: bool, draws: int, seed: int
 ) -> Validation:
-    again = partial(_refitted, fit, seed) if refit else None
-    return cross_validate(_model(fit), fit.data, again, scheme, size, folds, draws, seed)
+    doubts: list[str] = []
+    again = partial(_refitted, fit, seed, doubts) if refit else None
+    validation = cross_validate(_model(fit), fit.data, again, scheme, size, folds, draws, seed)
+    validation.warnings += [f"In a refit: {text}" for text in sorted(set(doubts))] if refit else _doubts(fit)
+    return validation
 
 
 def exported(fit: Fit, draw: int | None) -> Any:

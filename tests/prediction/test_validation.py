@@ -138,6 +138,7 @@ def test_refitting_ranking_and_the_report(cli, tmp_path, monkeypatch):
     fit = bs.fit(data, "power", "nln", draws=50, chains=2, **QUIET)
     plain, refitted = (fit.cross_validate(folds=2, refit=refit, **QUIET) for refit in (False, True))
     assert refitted.refitted and "were refitted" in refitted.notes[1]
+    assert any(text.startswith("In a refit: The chains have not converged") for text in refitted.warnings)
     assert 0 < abs(refitted.table.crps.iloc[0] / plain.table.crps.iloc[0] - 1) < 0.05
 
     table = bs.compare(data, "power", likelihood="lags", draws=40, rank_by="crps", **QUIET).table
