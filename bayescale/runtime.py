@@ -1,5 +1,6 @@
 """What long work shares: a progress bar, a seed that can be written down, and the cores."""
 
+import hashlib
 import os
 import secrets
 import sys
@@ -33,6 +34,12 @@ def resolve_seed(random_seed: Seed) -> int:
     if isinstance(random_seed, np.random.Generator):
         return int(random_seed.integers(2**31))
     return whole("The seed", random_seed, 0)
+
+
+def seed_for(name: object, seed: int) -> int:
+    """A seed of its own for one of several records. It depends on neither their order nor the others."""
+    digest = hashlib.sha256(f"{seed} {name}".encode(errors="backslashreplace")).digest()
+    return int.from_bytes(digest[:4]) // 2
 
 
 def cores() -> int:

@@ -9,7 +9,7 @@ from bayescale.errors import InputError
 from bayescale.executors import Failure, run_tasks
 from bayescale.fitting.fit import fit
 from bayescale.fitting.results import Fit
-from bayescale.runtime import Seed, resolve_seed, working
+from bayescale.runtime import Seed, resolve_seed, seed_for, working
 
 
 def _fit_one(task: tuple[Field, dict[str, Any]]) -> tuple[Any, ...]:
@@ -28,7 +28,9 @@ def fit_many(
     progressbar: bool = True,
     **options: Any,
 ) -> dict[str, Fit | str]:
-    """`fit` each field, with the same options and seed. One that fails does not stop the others.
+    """`fit` each field, with the same options. One that fails does not stop the others.
+
+    Each gets a seed of its own, from `random_seed` and its name, so that their draws are independent.
 
     Parameters
     ----------
@@ -48,7 +50,7 @@ def fit_many(
     Returns
     -------
     dict
-        For each name, its `Fit`, or the reason why it failed.
+        For each name, its `Fit`, or the reason why it failed. `pool` and `plot` take it as it is.
 
     Examples
     --------
@@ -63,7 +65,8 @@ def fit_many(
         raise InputError(f"fit has no option {', '.join(sorted(unknown))}; see help(bayescale.fit).")
     names = list(data)
     results: dict[str, Fit | str] = {}
-    options = options | {"random_seed": resolve_seed(random_seed)}
+    seed = resolve_seed(random_seed)
+    tasks = [(data[name], options | {"random_seed": seed_for(name, seed)}) for name in names]
 
     def collect(index: int, outcome: Any) -> None:
         results[names[index]] = outcome.reason if isinstance(outcome, Failure) else Fit(*outcome)
@@ -71,5 +74,5 @@ def fit_many(
             finished(names[index], results[names[index]])
 
     with working(progressbar):
-        run_tasks(_fit_one, [(data[name], options) for name in names], executor, "Fits", collect)
+        run_tasks(_fit_one, tasks, executor, "Fits", collect)
     return {name: results[name] for name in names}
