@@ -69,6 +69,8 @@ class Field:
     descending
         Without `coords`, the axes (from 0) along which `values` run from the greatest position to the least,
         as the rows of a map do.
+    site
+        The well, face or place, for titles. `read` takes a LAS file's well, or else the file's name.
 
     Examples
     --------
@@ -92,6 +94,7 @@ class Field:
     warnings: tuple[str, ...] = ()
     origin: Any = None
     descending: tuple[int, ...] = ()
+    site: str = ""
 
     def __post_init__(self) -> None:
         def store(name: str, value: Any) -> None:
@@ -203,6 +206,7 @@ class Field:
         layout = self._layout
         return {
             "name": self.name,
+            "site": self.site,
             "unit": self.unit,
             "n": len(values),
             "missing": sum(record.values.size for record in layout.records) - len(values),

@@ -16,7 +16,7 @@ from bayescale.io.formats.netcdf import hdf5_members
 from bayescale.io.text import existing_file, parsing
 
 FORMAT_VERSION = 2
-_LABELS = ("name", "unit", "length_unit", "axes", "notes", "warnings", "spacing", "origin", "descending")
+_LABELS = ("name", "unit", "length_unit", "axes", "notes", "warnings", "spacing", "origin", "descending", "site")
 
 
 def library_versions() -> dict[str, str]:

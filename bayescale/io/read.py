@@ -22,6 +22,8 @@ from bayescale.io.objects import from_pandas
 from bayescale.io.source import ONE_RECORD, Reading, ReadOptions
 from bayescale.io.table import Table
 
+_UNNAMED = ("", "well", "unknown", "none", "nan")  # what templates leave in a header
+
 
 def read(
     source: Any,
@@ -108,7 +110,14 @@ def read(
     warnings += [*data.warnings, *suspect_values(data, transform is not None), *repeated_positions(data)]
     if transform == "cumsum":
         data = summed(data, warnings)
-    return replace(data, notes=tuple(notes), warnings=tuple(dict.fromkeys(warnings)))
+    return replace(data, notes=tuple(notes), warnings=tuple(dict.fromkeys(warnings)), site=_site(source, opened))
+
+
+def _site(source: Any, opened: Table | Reading) -> str:
+    named = " ".join(opened.site.split()) if isinstance(opened, Table) else ""
+    if named.casefold() not in _UNNAMED:
+        return named
+    return Path(source).stem if isinstance(source, str | Path) else ""
 
 
 def _open(source: Any, options: ReadOptions) -> Table | Reading:

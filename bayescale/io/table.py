@@ -64,6 +64,7 @@ class Table:
     shape: tuple[int, ...] | None = None
     geometry: dict[str, Any] = field(default_factory=dict)  #: the spacing and the origin that go with `shape`
     gslib: bool = False
+    site: str = ""  #: the well, where the format names it
     skipped: list[str] = field(default_factory=list)  #: the lines above the header
     empty_columns: tuple[int, ...] = ()  #: of a sheet: the column before which each was taken out
     notes: list[str] = field(default_factory=list)

@@ -97,7 +97,7 @@ def _write_log(path: Path, prediction: "Prediction", summaries: xr.Dataset, chos
     write_las(
         path,
         curves,
-        label or "",
+        label or prediction._data.site,
         [*prediction.notes, *prediction.warnings],
     )
 

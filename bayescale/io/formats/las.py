@@ -77,7 +77,8 @@ def _run(las: Any, frame: pd.DataFrame, source: str, is_log: bool) -> _Run:
                 "check the ~Curve section against the data, and pass the file's path, not a lasio object."
             )
     stop = _well_number(las, "STOP") if is_log else np.nan
-    return _Run(table, depth, stop, _well_entry(las, "WELL"))
+    table.site = _well_entry(las, "WELL")
+    return _Run(table, depth, stop, table.site)
 
 
 def _step(run: _Run) -> float:
@@ -181,6 +182,8 @@ def _joined(runs: list[_Run], labels: list[str]) -> Table:
         frames.append(frame.mask(frame.isin(run.table.nulls)) if run.table.nulls != first.nulls else frame)
     frame = pd.concat(frames, ignore_index=True)[list(units)].set_axis(range(len(units)), axis=1)
     table = Table(first.source, frame, list(units), list(units.values()), nulls=first.nulls, index=first.index)
+    if all(run.table.site == first.site for run in runs):
+        table.site = first.site
     if _continue_each_other(runs):
         table.notes.append(f"The data sets {', '.join(labels)} follow each other, and are joined.")
     else:
