@@ -14,8 +14,10 @@ from bayescale.data.filled import Run, without_runs
 from bayescale.data.layout import Layout
 from bayescale.data.measurement import Measurement
 from bayescale.data.reshape import coarser, measured, reversed_layout, shifted, whole_blocks, without_copies
+from bayescale.data.segments import Segment
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import InputError
+from bayescale.fitting.derived_groups import derived_groups
 from bayescale.fitting.parameters import PARAMETERS, completed
 from bayescale.fitting.spec import ModelSpec
 from bayescale.fitting.storage import read_fit, write_fit
@@ -23,7 +25,7 @@ from bayescale.folders import user_path
 from bayescale.io.output import check_writable
 from bayescale.io.text import parsing
 from bayescale.runtime import Seed, resolve_seed, working
-from bayescale.sampling.compat import groups_of, to_idata
+from bayescale.sampling.compat import groups_of, is_derived
 from bayescale.sampling.diagnostics import summary_table
 from bayescale.sampling.priors import Prior
 from bayescale.sampling.theta import Theta
@@ -101,13 +103,31 @@ class Fit(Result):
 
     @cached_property
     def idata(self) -> Any:
-        """ArviZ's container: an InferenceData under ArviZ 0.23, a DataTree under ArviZ 1."""
-        return to_idata(self._first_groups)  # on first use, as ArviZ takes seconds to import
+        """ArviZ's container: an InferenceData under ArviZ 0.23, a DataTree under ArviZ 1.
+
+        Its `log_likelihood` and `posterior_predictive` are computed when they are first read.
+        """
+        from bayescale.sampling.container import container  # on first use, as ArviZ takes seconds to import
+
+        derived = derived_groups(self._spec, self._first_groups, self._layout, self._segment, self.settings)
+        return container(derived | self._first_groups)
 
     @property
     def _groups(self) -> dict[str, xr.Dataset]:
-        """The groups of `idata`, with whatever the user has changed in it."""
-        return groups_of(self.idata) if "idata" in vars(self) else self._first_groups
+        """The groups of `idata`, with whatever the user has changed in it, less those that follow from the rest."""
+        if "idata" not in vars(self):
+            return self._first_groups
+        return {name: group for name, group in groups_of(self.idata).items() if not is_derived(group)}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """ArviZ's container and PyMC's model are left behind, and are made again by whatever versions load it."""
+        kept = {name: value for name, value in vars(self).items() if name not in ("idata", "model")}
+        return kept | {"_first_groups": self._groups}
+
+    @property
+    def _segment(self) -> Segment:
+        """In the values that were fitted."""
+        return self.settings["segment"] and self.settings["segment"] // self._resolution
 
     @property
     def _resolution(self) -> int:
@@ -153,8 +173,7 @@ class Fit(Result):
         """The PyMC model whose posterior this is."""
         from bayescale.fitting.pymc_models import pymc_model
 
-        segment = self.settings["segment"] and self.settings["segment"] // self._resolution
-        return pymc_model(self._spec, self._groups["constant_data"], self._layout, segment)
+        return pymc_model(self._spec, self._groups["constant_data"], self._layout, self._segment)
 
     def summary(self) -> pd.DataFrame:
         """The median, the 90% interval, the bulk effective sample size and R-hat of each parameter.
@@ -434,6 +453,15 @@ class Fit(Result):
             )
         return lines
 
+    def _choice_sections(self) -> list[Section]:
+        within = "; compare rows within a family only" if self.settings["likelihood"] == "lags" else ""
+        ranked = self.families.filter(["family", "nll", "kic", "log_evidence", "estimates"])
+        return [
+            ("How W varies along the log", self._w_models if self.settings["family"] != "gaussian" else ""),
+            ("Families, ranked on the whitened increments", ranked if len(ranked) > 1 else ""),
+            (f"Maximum likelihood (ranked by log evidence{within})", self.ml[_ML_COLUMNS].dropna(axis=1, how="all")),
+        ]
+
     def _sections(self) -> list[Section]:
         settings = self.settings
         table = self.summary()
@@ -446,14 +474,10 @@ class Fit(Result):
             *self._about_h(),
             *self.notes,
         ]
-        within = "; compare rows within a family only" if settings["likelihood"] == "lags" else ""
-        ranked = self.families.filter(["family", "nll", "kic", "log_evidence", "estimates"])
         model = f"{settings['variogram']} variogram, {settings['family']} family"
         return [
             ("Data", describe_data(self.data.describe())),
-            ("How W varies along the log", self._w_models if settings["family"] != "gaussian" else ""),
-            ("Families, ranked on the whitened increments", ranked if len(ranked) > 1 else ""),
-            (f"Maximum likelihood (ranked by log evidence{within})", self.ml[_ML_COLUMNS].dropna(axis=1, how="all")),
+            *self._choice_sections(),
             (f"Posterior ({model})", table if table.unit.any() else table.drop(columns="unit")),
             ("Posterior predictive checks", self.checks),
             ("Notes", "\n".join(lines)),

@@ -9,6 +9,13 @@ import xarray as xr
 
 from bayescale.folders import redirect_caches
 
+#: The attributes of a group that follows from the rest of a fit, and so is not saved.
+DERIVED = {"derived_by": "bayescale"}
+
+
+def is_derived(group: xr.Dataset) -> bool:
+    return DERIVED.items() <= group.attrs.items()
+
 
 @cache
 def arviz() -> Any:
@@ -20,16 +27,16 @@ def arviz() -> Any:
     return arviz
 
 
-def _is_old() -> bool:
+def is_old() -> bool:
     return str(arviz().__version__).startswith("0.")
 
 
 def to_idata(groups: dict[str, xr.Dataset]) -> Any:
-    return arviz().InferenceData(**groups) if _is_old() else xr.DataTree.from_dict(groups)
+    return arviz().InferenceData(**groups) if is_old() else xr.DataTree.from_dict(groups)
 
 
 def groups_of(idata: Any) -> dict[str, xr.Dataset]:
-    if _is_old():
+    if is_old():
         return {name: idata[name] for name in idata.groups()}
     return {name: node.to_dataset() for name, node in idata.children.items()}
 
@@ -42,7 +49,7 @@ def loo(log_likelihood: np.ndarray) -> tuple[float, float, float]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the caller reports k
         result = arviz().loo(to_idata(groups), pointwise=True)
-    return float(result.elpd_loo if _is_old() else result.elpd), float(result.se), float(result.pareto_k.max())
+    return float(result.elpd_loo if is_old() else result.elpd), float(result.se), float(result.pareto_k.max())
 
 
 def trace_figure(idata: Any, names: list[str]) -> Any:
@@ -51,7 +58,7 @@ def trace_figure(idata: Any, names: list[str]) -> Any:
 
     size = (7, 1.5 * len(names) + 0.3)
     with pyplot.ioff():
-        if _is_old():
+        if is_old():
             figure = arviz().plot_trace(idata, names, figsize=size, compact=False, show=False)[0, 0].figure
         else:
             options = {"backend": "matplotlib", "col_wrap": 1, "figure_kwargs": {"figsize": size}}
