@@ -14,7 +14,13 @@ import waits
 from measure import header
 
 PEERS = ["line", "posterior", "scattered", "stable", "structure", "binned", "grid", "pores"]
-TABLES = {"wait": waits.wait, "growth": waits.growth, "draws": conditioning.speed, "million": conditioning.memory}
+TABLES = {
+    "wait": waits.wait,
+    "files": waits.files,
+    "growth": waits.growth,
+    "draws": conditioning.speed,
+    "million": conditioning.memory,
+}
 
 if __name__ == "__main__":
     wanted = sys.argv[1:] or [*PEERS, *TABLES]

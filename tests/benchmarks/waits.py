@@ -13,6 +13,14 @@ from measure import cost, header, row, whole_process
 
 DATA = Path(os.environ.get("BAYESCALE_TEST_DATA", Path(__file__).parents[3] / "shared/data"))
 TEXAS = ["fit", str(DATA / "logs/42303347740000.las"), "--value", "NPHI", "--seed", "1"]
+FILES = {
+    "Herten transmissivity, a grid": "grids/herten_transmissivity.gz --spacing 0.05 --transform log",
+    "Walker Lake, a grid": "grids/a_wlrefcleaned.sgems",
+    "Dammam transmissivity, 2-D points": "points/Dammam_T_values.csv --transform log",
+    "Volve core plugs, irregular depths": "points/15_9-19A-CORE.csv --value CKHG --transform log",
+    "Borden conductivity, 3-D points": "points/Borden_K_values.csv --transform log",
+    "oil sands bitumen, 3-D points": "points/oilsands.dat --value Bitumen",
+}
 STAGES = ("import", "ML", "simulation", "compilation", "sampling")
 
 
@@ -63,6 +71,25 @@ def _stages():
         for _, start, end in (span for span in spans if re.search(pattern, span[0])):
             stage[(start <= clock) & (clock < end)] = name
     print(json.dumps([np.count_nonzero(stage == name) / 1000 for name in STAGES]))
+
+
+def files():
+    header("data", "values", "likelihood", "s", "greatest R-hat", "least ESS", "divergent")
+    for label, line in FILES.items():
+        path, *options = line.split()
+        command = [sys.executable, "-m", "bayescale", "fit", str(DATA / path), *options, "--seed", "1", "--json"]
+        run = whole_process(command, BAYESCALE_CACHE="")
+        found = json.loads(run.result)
+        posterior = found["posterior"].values()
+        row(
+            label,
+            f"{found['data']['n']:,}",
+            found["model"]["likelihood"],
+            f"{run.seconds:.0f}",
+            f"{max(one['r_hat'] or 1 for one in posterior):.3f}",
+            f"{min(one['ess_bulk'] or np.inf for one in posterior):.0f}",
+            f"{found['divergences'] / found['draws']:.1%}",
+        )
 
 
 def growth():
