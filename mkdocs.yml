@@ -33,7 +33,9 @@ nav:
   - Priors: priors.md
   - Prediction: prediction.md
   - Scaling and extremes: scaling.md
+  - Comparing records: records.md
   - Pore spaces: pores.md
+  - For a paper: papers.md
   - Notebooks:
       - notebooks/1-first-well-log.md
       - notebooks/2-jacksboro-elevation.md

@@ -3,9 +3,12 @@ from bayescale._version import __version__ as __version__
 from bayescale.analysis.increments import fit_increments as fit_increments
 from bayescale.analysis.multifractality import multifractality as multifractality
 from bayescale.analysis.normality import normality_tests as normality_tests
+from bayescale.analysis.pooling import pool as pool
 from bayescale.analysis.recipe import fit_variogram as fit_variogram
 from bayescale.analysis.regimes import fit_regimes as fit_regimes
+from bayescale.analysis.side_by_side import side_by_side as side_by_side
 from bayescale.analysis.skewed_stable import fit_stable as fit_stable
+from bayescale.analysis.windows import fit_windows as fit_windows
 from bayescale.analysis.workflow import analyze_scaling as analyze_scaling
 from bayescale.calibration.calibrate import calibrate as calibrate
 from bayescale.data.field import Field as Field

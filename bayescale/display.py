@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescale.digits import merged
 from bayescale.spelling import spelled
 
 Section = tuple[str, pd.DataFrame | str]
@@ -55,12 +56,26 @@ class Result:
     """A result is some titled tables and sentences, and its warnings."""
 
     warnings: Sequence[str]
+    _merges_intervals = False  #: whether each estimate is printed in one column with its interval
 
     def _sections(self) -> list[Section]:
         raise NotImplementedError
 
+    def _report_sections(self) -> list[Section]:
+        """Those for a report, which gives the data and the findings once for all its results."""
+        return [section for section in self._sections() if section[0] not in ("Data", "Findings")]
+
+    def _report_warnings(self) -> Sequence[str]:
+        return self.warnings
+
+    def _saved_sections(self) -> list[Section]:
+        """Those whose tables are written to files, where no table is too long."""
+        return self._sections()
+
     def _all_sections(self) -> list[Section]:
         sections = [*self._sections(), ("Warnings", "\n".join(f"- {text}" for text in self.warnings))]
+        if self._merges_intervals:
+            sections = [(title, body if isinstance(body, str) else merged(body)) for title, body in sections]
         return [(title, body) for title, body in sections if len(body)]
 
     def __repr__(self) -> str:
@@ -97,8 +112,9 @@ def describe_data(facts: dict[str, Any]) -> str:
     where = "at scattered points" if facts["spacing"] is None else f"at a step of {cell_text(facts['spacing'])}{length}"
     gaps = f", with {facts['missing']:,} missing" if facts["missing"] else ""
     records = f" in {facts['records']} records" if facts["records"] > 1 else ""
+    site = f" ({facts['site']})" if facts["site"] else ""
     return "\n".join([
-        f"{facts['name']}: {facts['n']:,} values{records}, {facts['dim']}-D, {where}{gaps}.",
+        f"{facts['name']}{site}: {facts['n']:,} values{records}, {facts['dim']}-D, {where}{gaps}.",
         f"Extent {' × '.join(map(cell_text, facts['extent']))}{length} along {', '.join(facts['axes'])}. Mean "
         f"{facts['mean']:.4g}{unit}, standard deviation {facts['sd']:.4g}, from {facts['min']:.4g} to "
         f"{facts['max']:.4g}.",

@@ -57,8 +57,15 @@ class Multifractality(Result):
     warnings: list[str]
 
     @property
+    def _p_values(self) -> str:
+        return (
+            f"p = {self.p_value:.3f}, which joins two tests: {self.p_curvature:.3f} for the curvature of ξ(q), and "
+            f"{self.p_clustering:.3f} for the clustering of rough stretches"
+        )
+
+    @property
     def verdict(self) -> str:
-        found = f"(curvature {self.curvature:.3g}; p = {self.p_value:.3f})"
+        found = f"({self._p_values})"
         if self.p_value > _LEVEL:
             return f"ξ(q) is within reach of samples of {self.null} {found}: there is no sign of multifractality."
         if self.p_curvature <= self.p_clustering:

@@ -1,32 +1,58 @@
-"""The tuff paper's recipe: fit the cutoffs of a TPV to a sample variogram, and infer the support scale."""
+"""The papers' recipe: fit a TPV or a power law to a sample variogram, and infer the support scale."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayescale.analysis.sample_fits import (
+    MOMENT_STATISTICS,
+    Sample,
+    SampleFit,
+    fit_sample,
+    sample_along,
+    sample_design,
+    support_scale,
+    table_of,
+)
+from bayescale.analysis.surrogate import Surrogate
 from bayescale.data.field import Field, varying_layout
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError, choice, positive
 from bayescale.fitting.fit import fit
-from bayescale.fitting.ml import Estimate, least_squares
-from bayescale.fitting.parameters import CUTOFFS, Context, Scales
-from bayescale.fitting.spec import ModelSpec, Parameterization, spec_for, transforms_of
+from bayescale.fitting.parameters import CUTOFFS
+from bayescale.fitting.spec import Parameterization, transforms_of
 from bayescale.io.sample_variogram import sample_variogram
+from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
 from bayescale.runtime import Seed, resolve_seed, working
-from bayescale.sampling.compat import groups_of
+from bayescale.sampling.compat import groups_of, to_idata
 from bayescale.sampling.diagnostics import summary_table
 from bayescale.sampling.posterior import Sampling
 from bayescale.sampling.priors import lognormal
-from bayescale.sampling.small_models import sample_small
+from bayescale.sampling.small_models import Sampled, sample_small
 from bayescale.sampling.theta import Theta
-from bayescale.scaling.design import lag_design
-from bayescale.scaling.regression import best_range, slope
+from bayescale.scaling.design import Design
+from bayescale.scaling.structure import axis_number
 from bayescale.theory.arrays import Array, namespace
-from bayescale.theory.modes import MODES, modes_of
-from bayescale.theory.variograms import TPV
+from bayescale.theory.modes import MODES
+from bayescale.theory.variograms import TPV, Power
+
+
+class _SimulatedErrors(NamedTuple):
+    """The log semivariances have the covariance that simulations give, and a misfit of τ."""
+
+    parameterization: Parameterization
+    lags: Array
+    logs: Array
+    errors: CorrelatedErrors
+
+    def __call__(self, theta: Theta) -> Array:
+        expected = namespace(self, theta).log(self.parameterization.curve(theta)(self.lags))
+        return self.errors.log_density(self.logs - expected, theta.tau)
 
 
 class _IndependentErrors(NamedTuple):
@@ -52,7 +78,7 @@ class VariogramFit(Result):
     sample
         The lags and semivariances that were fitted.
     variogram
-        The least-squares `TPV`.
+        The least-squares `TPV` or `Power`.
     ml
         The estimates, with their published 95% limits.
     criteria
@@ -61,17 +87,28 @@ class VariogramFit(Result):
         Medians and 90% intervals.
     idata
         The draws, in ArviZ's container.
+    table
+        For a `Field`, the least squares along every axis, for each statistic and each kind of mode. One whose H is
+        outside the modes' range is left out.
     """
 
     sample: pd.DataFrame
-    variogram: TPV
+    variogram: TPV | Power
     ml: pd.DataFrame
     criteria: dict[str, float]
     posterior: pd.DataFrame
     idata: Any
     warnings: list[str]
     length_unit: str
+    table: pd.DataFrame
     _draws: Any
+    _fits: dict[tuple[str, str, str], SampleFit]  #: by axis, statistic and modes
+    _statistic: str
+    _merges_intervals = True
+
+    @property
+    def _modes(self) -> str:
+        return getattr(self.variogram, "modes", "power")
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the types that JSON has.
@@ -82,59 +119,48 @@ class VariogramFit(Result):
             What `bayescale variogram --json` prints.
         """
         tables = {"ml": self.ml.to_dict("index"), "posterior": self.posterior.to_dict("index"), "sample": self.sample}
-        return plain(tables | {"modes": self.variogram.modes, "criteria": self.criteria, "warnings": self.warnings})
+        about = {"modes": self._modes, "criteria": self.criteria, "table": self.table, "warnings": self.warnings}
+        return plain(tables | about)
 
     def _sections(self) -> list[Section]:
-        title = f"Least squares, {self.variogram.modes} modes, with the published 95% limits (V = I)"
-        return [(title, self.ml), ("Criteria", pd.DataFrame([self.criteria])), ("Posterior", self.posterior)]
+        model = "a power law" if self._modes == "power" else f"{self._modes} modes"
+        return [
+            (f"Least squares, {model}, with the published 95% limits (V = I)", self.ml),
+            ("Criteria", pd.DataFrame([self.criteria])),
+            ("Posterior", self.posterior),
+            ("By axis and statistic, with the published 95% limits", self.table if len(self.table) > 1 else ""),
+        ]
 
 
-def support_scale(lambda_l: Array, lambda_u: Array, domain: float) -> dict[str, Array]:
-    """The upper cutoff is a share μ of the domain, and the lower one the same share of the support."""
-    mu = lambda_u / domain
-    return {"mu": mu, "support": lambda_l / mu}
+def _along(draws: Any, axis: int) -> Any:
+    """The fit's lengths are along the first axis. Along another, they are longer by its ratio."""
+    ratio = draws.get(f"ratio_{axis}")
+    if ratio is None:
+        return draws
+    powers = dict.fromkeys((*CUTOFFS, "integral_scale"), 1) | dict.fromkeys(("A", "B"), -2 * draws.H)
+    return draws.assign({name: draws[name] * ratio**power for name, power in powers.items() if name in draws})
 
 
-def _sample(data: Field, statistic: str, limits: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Lags, semivariances, and S¹, whose slope is H."""
-    layout = varying_layout(data)
-    design = lag_design(layout, limits, 20, by_axis=not layout.is_points, least=5, share=1 / 4)
-    mine = design.axis == design.axis[0]
-    first, second = design.moments(design.data, [1, 2])[0][:, mine]
-    columns = {"S1": [math.pi / 4 * first**2], "S2": [second / 2]}
-    chosen = columns.get(statistic) or [*columns["S1"], *columns["S2"]]
-    return np.repeat(design.lags[mine], len(chosen)), np.transpose(chosen).ravel(), np.repeat(first, len(chosen))
-
-
-def _held(asked: dict[str, Any], lags: np.ndarray, gamma: np.ndarray, root: np.ndarray, modes: str) -> dict[str, Any]:
-    """The values of H and the sill that are not free."""
-    window = best_range(lags, np.log(root), 4.0)[0]
-    sample = {"H": slope(np.log(lags[window]), np.log(root[window])), "sill": gamma[-(len(lags) // 3) :].mean()}
-    held = {k: float(sample[k]) if v == "sample" else positive(k, v) for k, v in asked.items() if v != "free"}
-    if not 0 < held.get("H", 0.1) < MODES[modes].p / 2:
-        raise InputError(
-            f"H is {held['H']:.2f}, outside the range of {modes} modes; choose other modes, or make H free."
-        )
-    return held
-
-
-def _field_posterior(data: Field, name: str, lags: Any, held: dict[str, Any], seed: int) -> tuple[Any, list[str]]:
-    priors = {"H": (0, MODES[modes_of(name)].p / 2)} | held  # the papers' range
-    result = fit(data, name, "gaussian", "lags", lags=lags, priors=priors, nugget=False, tool="none", random_seed=seed)
+def _field_posterior(data: Field, best: SampleFit, lags: Any, axis: int, seed: int) -> tuple[Any, list[str]]:
+    held = best.held
+    priors = {"H": (0, MODES[best.spec.modes].p / 2)} | held  # the papers' range
+    options: dict[str, Any] = {"lags": lags, "priors": priors, "nugget": False, "tool": "none", "random_seed": seed}
+    result = fit(data, best.spec.variogram, "gaussian", "lags", **options)
     said = f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `bayescale fit`."
-    return result.idata, [*result.warnings, said] if held else result.warnings
+    idata = to_idata(result._groups | {"posterior": _along(result._groups["posterior"], axis)})
+    return idata, [*result.warnings, said] if held else result.warnings
 
 
-def _table_posterior(
-    spec: ModelSpec, lags: np.ndarray, gamma: np.ndarray, starts: list[np.ndarray], seed: int
-) -> tuple[Any, list[str]]:
+def _sampled(best: SampleFit, likelihood: Any, usual_misfit: float, seed: int) -> Sampled:
+    spec = best.spec
+
     def derive(theta: Theta) -> dict[str, np.ndarray]:
         return spec.quantities(theta) | {"tau": theta.tau}
 
-    thetas = [spec.space.theta(u) for u in starts]
-    sampled = sample_small(
-        spec.priors | {"tau": lognormal(0.1, 1.5)},  # published variograms scatter by about a tenth
-        _IndependentErrors(spec.parameterization, lags, gamma),
+    thetas = [spec.space.theta(u) for u in best.starts]
+    return sample_small(
+        spec.priors | {"tau": lognormal(usual_misfit, 1.5)},
+        likelihood,
         [{name: theta[name] for name in spec.space.free_names} for theta in thetas],
         Sampling(),
         seed,
@@ -142,14 +168,48 @@ def _table_posterior(
         ordered=CUTOFFS,
         derive=derive,
     )
+
+
+def _table_posterior(best: SampleFit, seed: int) -> tuple[Any, list[str]]:
+    likelihood = _IndependentErrors(best.spec.parameterization, best.sample.lags, best.sample.gamma)
+    sampled = _sampled(best, likelihood, 0.1, seed)  # published variograms scatter by about a tenth
     said = "The errors of the semivariances were assumed independent. They are not, so the intervals are too narrow."
     return sampled.idata, [said, *sampled.warnings]
 
 
-def _ml_table(best: Estimate, values: dict[str, float], held: dict[str, Any]) -> pd.DataFrame:
-    limits = best.row()["limits"]
-    rows = [[k, v, *limits.get(k, [np.nan] * 2), "yes" * (k in held)] for k, v in values.items()]
+def _scale_posterior(data: Field, best: SampleFit, limits: Any, axis: int, seed: int) -> tuple[Any, list[str]]:
+    """ln σ² is given the errors of 4 ln S^(1/2), which is as little swayed by the tails."""
+    surrogate = Surrogate(data, seed)
+    design = sample_design(surrogate.layout, limits, axis >= 0)
+    mine = np.flatnonzero(design.axis == axis)
+    nearest = mine[np.abs(design.lags[mine] - best.sample.lags[:, None]).argmin(1)]
+    simulated = 4 * surrogate.log_moments(design, [0.5])[1:, 0, nearest]
+    errors = correlated_errors(np.cov(simulated.T) * len(simulated) / (len(simulated) - len(nearest) - 2))
+    likelihood = _SimulatedErrors(best.spec.parameterization, best.sample.lags, np.log(best.sample.gamma), errors)
+    sampled = _sampled(best, likelihood, 0.02, seed)  # as for the two regimes
+    said = f"The intervals take {' and '.join(best.held)} as known, so they are narrower than with all free."
+    return sampled.idata, [*data.warnings, *sampled.warnings, *[said] * bool(best.held)]
+
+
+def _ml_table(best: SampleFit) -> pd.DataFrame:
+    limits = best.estimate.row()["limits"]
+    rows = [[k, v, *limits.get(k, [np.nan] * 2), "yes" * (k in best.held)] for k, v in best.values.items()]
     return pd.DataFrame(rows, columns=["parameter", "estimate", "low95", "high95", "fixed"]).set_index("parameter")
+
+
+def _every_fit(
+    data: Field, design: Design, statistic: str, modes: str, asked: dict[str, Any], domain: float | None
+) -> dict[tuple[str, str, str], SampleFit]:
+    fits = {}
+    statistics = MOMENT_STATISTICS if statistic in MOMENT_STATISTICS else (statistic,)
+    for axis, one in product(np.unique(design.axis).tolist(), statistics):
+        size = domain or float(design.layout.extents[max(axis, 0)])
+        with suppress(InputError):  # too few lags along this axis
+            sample = sample_along(design, axis, one)
+            for kind in MODES if modes in MODES else (modes,):
+                with suppress(InputError):  # an H that these modes cannot have
+                    fits[data.axes[axis] if axis >= 0 else "pooled", one, kind] = fit_sample(sample, kind, asked, size)
+    return fits
 
 
 def fit_variogram(
@@ -161,10 +221,11 @@ def fit_variogram(
     statistic: str = "both",
     lags: tuple[float, float] | None = None,
     domain: float | None = None,
+    axis: int | str | None = None,
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> VariogramFit:
-    """Fit a TPV by least squares as Siena and others (2012) do, and give a posterior beside it.
+    """Fit a TPV or a power law by least squares as Siena and others (2012) do, and give a posterior beside it.
 
     Parameters
     ----------
@@ -172,18 +233,21 @@ def fit_variogram(
         A `Field`; or a table of lags and semivariances, as a path, a two-column array or a pair of arrays.
         A table holds nothing about its errors, so its posterior takes them as independent.
     modes
-        "exponential" or "gaussian".
+        "exponential" or "gaussian"; or "power" for B s^2H, which has no sill.
     H
         A number, "free", or "sample" to take it from the best power-law range. The default is "sample" for a
         `Field`, as published, and "free" for a table.
     sill
         Likewise; "sample" is the mean over the last third of the lags.
     statistic
-        For a `Field`: "S1" for (π/4)(S¹)², "S2" for S²/2, or "both".
+        For a `Field`: "S1" for (π/4)(S¹)², "S2" for S²/2, or "both"; or "scale" for the square of the increments'
+        stable scale σ(s).
     lags
         The least and the greatest to fit.
     domain
         L, for μ = λu/L and the support scale λl/μ. A `Field`'s extent by default.
+    axis
+        For a `Field`: the name or the number of one. The default is the first of a grid, and all directions for points.
     random_seed
         A whole number or a NumPy generator. The same seed gives the same result.
     progressbar
@@ -192,7 +256,7 @@ def fit_variogram(
     Returns
     -------
     VariogramFit
-        The least-squares estimates with their published limits, and the posterior.
+        The least-squares estimates with their published limits, the posterior, and the table by axis.
 
     Examples
     --------
@@ -203,45 +267,52 @@ def fit_variogram(
     >>> result.ml.fixed["H"]
     'yes'
     """
-    name = f"tpv-{choice('modes', modes, MODES)}"
+    choice("modes", modes, (*MODES, "power"))
     seed = resolve_seed(random_seed)
-    is_field = isinstance(source, Field)
-    if is_field:
-        x, gamma, root = _sample(source, choice("statistic", statistic, ("S1", "S2", "both")), lags)
-        domain = float(varying_layout(source).extents[0]) if domain is None else domain
-        unit = source.length_unit
-    else:
-        x, gamma, unit, doubts = sample_variogram(source).within(lags)
-        root = np.sqrt(np.maximum(gamma, 1e-6 * gamma.max()))
     domain = None if domain is None else positive("domain", domain)
-    default = "sample" if is_field else "free"
+    default = "sample" if isinstance(source, Field) else "free"
     asked = {"H": default if H is None else H, "sill": default if sill is None else sill}
-    held = _held(asked, x, gamma, root, modes)
-    scales = Scales(x[0], x[-1], gamma[: len(x) // 4 + 1].mean() or gamma.mean())
-    spec = spec_for(Context(name, "gaussian", scales, published_range=True), held)
-    starts = spec.starts(scales)
+    if modes == "power" and asked.pop("sill") not in ("sample", "free"):
+        raise InputError("A power law has no sill; leave it out, or choose other modes.")
+    fits = {}
     with working(progressbar):
-        fits = [least_squares(spec, lambda curve: gamma - curve(x), start) for start in starts]
-        if is_field:
-            idata, warnings = _field_posterior(source, name, lags or (x[0], x[-1]), held, seed)
+        if isinstance(source, Field):
+            choice("statistic", statistic, (*MOMENT_STATISTICS, "scale"))
+            design = sample_design(varying_layout(source), lags, by_axis=axis is not None)
+            along = int(design.axis[0]) if axis is None else axis_number(source, axis)
+            size = domain or float(design.layout.extents[max(along, 0)])
+            best = fit_sample(sample_along(design, along, statistic), modes, asked, size)
+            fits = _every_fit(source, design, statistic, modes, asked, domain)
+            if statistic == "scale":
+                idata, warnings = _scale_posterior(source, best, lags, along, seed)
+            else:
+                limits = lags or (best.sample.lags[0], best.sample.lags[-1])
+                idata, warnings = _field_posterior(source, best, limits, along, seed)
+            domain = size
+            unit = source.length_unit
         else:
-            idata, warnings = _table_posterior(spec, x, gamma, starts, seed)
+            if axis is not None:
+                raise InputError("A table of semivariances has no axes; leave out --axis.")
+            x, gamma, unit, doubts = sample_variogram(source).within(lags)
+            best = fit_sample(Sample(x, gamma, np.sqrt(np.maximum(gamma, 1e-6 * gamma.max()))), modes, asked, domain)
+            idata, warnings = _table_posterior(best, seed)
             warnings = [*doubts, *warnings]
-    best = min(fits, key=lambda estimate: estimate.nll)
-    values = held | best.values
-    lower = values["lambda_l"]
-    upper = values["lambda_u"]
-    exponent = values["H"]
-    values.setdefault("A", held.get("sill", 0) / TPV(1.0, exponent, lower, upper, modes).sill)
-    variogram = TPV(float(values["A"]), exponent, lower, upper, modes)
-    values["sill"] = float(variogram.sill)
     draws = groups_of(idata)["posterior"]
-    if domain is not None:
-        values |= support_scale(lower, upper, domain)
+    if domain is not None and modes != "power":
         draws = draws.assign(support_scale(draws.lambda_l, draws.lambda_u, domain))
-    if best.unresolved:
-        warnings.append(f"Least squares does not determine {' or '.join(best.unresolved)}; that estimate is arbitrary.")
-    criteria = {key: best.row()[key] for key in ("n", "j_min", "nll", "det_q", "kic")}
-    sample = pd.DataFrame({"lag": x, "semivariance": gamma})
-    ml = _ml_table(best, values, held)
-    return VariogramFit(sample, variogram, ml, criteria, summary_table(draws), idata, warnings, unit, draws)
+    if unresolved := best.estimate.unresolved:
+        warnings.append(f"Least squares does not determine {' or '.join(unresolved)}; that estimate is arbitrary.")
+    return VariogramFit(
+        sample=pd.DataFrame({"lag": best.sample.lags, "semivariance": best.sample.gamma}),
+        variogram=best.variogram,
+        ml=_ml_table(best),
+        criteria=best.criteria,
+        posterior=summary_table(draws),
+        idata=idata,
+        warnings=warnings,
+        length_unit=unit,
+        table=table_of(fits),
+        _draws=draws,
+        _fits=fits,
+        _statistic=statistic if isinstance(source, Field) else "",
+    )

@@ -17,12 +17,11 @@ from bayescale.sampling.priors import Prior, lognormal, uniform
 from bayescale.sampling.small_models import Sampled, sample_small
 from bayescale.sampling.theta import SIGNED, Theta
 from bayescale.scaling.design import lag_design
-from bayescale.scaling.regression import BrokenLine, broken_line
+from bayescale.scaling.regression import LEAST_REGIME_LAGS, BrokenLine, broken_line
 from bayescale.scaling.structure import axis_number
 from bayescale.theory.arrays import Array, namespace
 
 _NAMES = ("H_within", "H_between", "crossover")
-LEAST_REGIME_LAGS = 8  # three for each line, and room for the corner to move
 _CORNER = 0.15  # in ln lag: rounds the corner over about one lag, so that the gradient is continuous
 
 
@@ -62,6 +61,11 @@ class Regimes(Result):
     sample: pd.DataFrame
     length_unit: str
     _line: BrokenLine
+
+    @property
+    def _crossover(self) -> float:
+        """The one that is quoted, and at which the regimes are parted."""
+        return float(self.table["median"]["crossover"])
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the types that JSON has.

@@ -1,18 +1,22 @@
 """The four-parameter stable law, fitted to the values themselves."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import fft, optimize, special
 from scipy.interpolate import CubicSpline
 
+from bayescale.analysis.increments import independent_fit
 from bayescale.data.field import Field, varying_layout
 from bayescale.scaling.dependence import design_effect
 
 _SIZE = 2**15  # of the FFT; it resolves the sharp peak at α = 0.5
 _PERIOD = 400.0  # in scale units; the tails that wrap round are taken off
 _REACH = 80.0  # beyond it the density is its power-law tail
+_BINS = (10, 40)  # the fewest and the most; between them, the square root of the count
+_QUANTILES = 81  # of the Q-Q plot, evenly spaced in normal scores
 
 
 def _tail_weights(alpha: float, beta: float) -> tuple[float, float]:
@@ -37,6 +41,38 @@ def standard_log_density(x: np.ndarray, alpha: float, beta: float) -> np.ndarray
     return np.asarray(np.log(np.maximum(inner, 1e-13)) - (alpha + 1) * np.log(np.maximum(np.abs(x) / _REACH, 1)))
 
 
+def histogram(values: np.ndarray, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+    """The centres of the bins, and the density in each. Bins hold whole steps of rounded values, to look even."""
+    steps = np.diff(np.unique(values.round(12)))
+    width = (high - low) / np.clip(np.sqrt(len(values)), *_BINS) or 1.0
+    if len(steps) and 1e-6 * width < steps.min() < 4 * width:
+        step = steps.min()
+        width = step * max(round(width / step), 1)
+        low = values.min() + step * (np.floor((low - values.min()) / step) - 0.5)
+    edges = low + width * np.arange(np.ceil((high - low) / width) + 1)
+    return edges[:-1] + width / 2, np.histogram(values, edges)[0] / len(values) / width
+
+
+def _for_figures(data: Field, values: np.ndarray) -> dict[str, Any]:
+    """The values' histogram and quantiles, and the Gaussian and NLN laws about their mean. All are plain types."""
+    mean = float(values.mean())
+    sd = float(values.std())
+    nln = independent_fit("nln", values - mean)[0]
+    centres, density = histogram(values, *np.quantile(values, [0.0005, 0.9995]))
+    probabilities = special.ndtr(np.linspace(-1, 1, _QUANTILES) * special.ndtri(1 - 0.5 / len(values)))
+    laws = {
+        "gaussian": {"alpha": 2.0, "scale": sd, "nll": len(values) * (1 + math.log(2 * math.pi * sd**2))},
+        "nln": {**nln.values, "nll": float(nln.nll)},
+    }
+    return {
+        "of": data.name,
+        "unit": data.unit,
+        "laws": {name: law | {"location": mean} for name, law in laws.items()},
+        "histogram": [centres.tolist(), density.tolist()],
+        "quantiles": [probabilities.tolist(), np.quantile(values, probabilities, method="hazen").tolist()],
+    }
+
+
 def fit_stable(data: Field) -> pd.DataFrame:
     """α, β, scale and location of the values, by maximum likelihood, in Nolan's S0 parameterisation.
 
@@ -51,7 +87,8 @@ def fit_stable(data: Field) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The `estimate` and the `se` of each parameter.
+        The `estimate` and the `se` of each parameter. Its `attrs` have the `nll`, and under `laws` the Gaussian and
+        normal-lognormal fits; `plot` draws all three with the histogram.
 
     Examples
     --------
@@ -81,4 +118,5 @@ def fit_stable(data: Field) -> pd.DataFrame:
     columns = {"estimate": [p[0], p[1], scale, centre + unit * p[3]], "se": errors * [1, 1, scale, unit]}
     table = pd.DataFrame(columns, pd.Index(["alpha", "beta", "scale", "location"], name="parameter (S0)"))
     table.attrs["nll"] = float(-2 * (log_density(p) - np.log(unit)).sum())
+    table.attrs |= _for_figures(data, values)
     return table

@@ -2,139 +2,43 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayescale.analysis.increments import increment_table
-from bayescale.analysis.multifractality import Multifractality, multifractality_of
+from bayescale.analysis.multifractality import multifractality_of
 from bayescale.analysis.normality import normality_of
-from bayescale.analysis.regimes import LEAST_REGIME_LAGS, Regimes, regimes_of
+from bayescale.analysis.power_fits import power_fits
+from bayescale.analysis.regimes import Regimes, regimes_of
+from bayescale.analysis.scaling_result import Scaling
 from bayescale.analysis.skewed_stable import fit_stable
 from bayescale.analysis.surrogate import Surrogate
 from bayescale.data.field import Field, varying_layout
-from bayescale.display import Result, Section, describe_data, plain
-from bayescale.errors import InputError, positive
+from bayescale.digits import significant
+from bayescale.errors import InputError, choice, positive
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.scaling.design import Design, lag_design, lag_range, lattice_design
-from bayescale.scaling.direction import Direction, analyse_direction
-from bayescale.scaling.regression import slope
-from bayescale.scaling.structure import axis_number, positive_numbers
+from bayescale.scaling.direction import Choices, Direction, analyse_direction
+from bayescale.scaling.regression import LEAST_R2, LEAST_REGIME_LAGS, either_side
+from bayescale.scaling.structure import axis_number, pooled_axes, positive_numbers
 
 ORDERS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
-_HELPING_ORDERS = (0.1, 0.5, 1.0)  # the range and the four estimates of H need these, whatever is asked for
+_HELPING_ORDERS = (0.1, 0.5, 1.0, 2.0)  # the range, the estimates of H and the power fits need these
+_LEAST_REGIME_WIDTH = 3  # over a smaller factor in the lag, any curve looks straight
 _NOTABLE_ZEROS = 0.01  # a smaller share of zero increments hardly moves the least order
 
 
-@dataclass(repr=False)
-class Scaling(Result):
-    """The outcome of `analyze_scaling`. All but `by_axis` are for the chosen axis.
-
-    Attributes
-    ----------
-    structure
-        S^q over (order, lag), with the `pairs` and the standard error `log_se` of its logarithm.
-    range
-        The least and the greatest lag of the power law, or None where there is none.
-    xi
-        ξ(q) by moments, ESS and G-ESS, with standard errors, and the ESS ratio `beta` to the order before.
-    hurst
-        H four ways, with 90% limits.
-    by_axis
-        The range, H and ξ(q) along every axis.
-    regimes
-        As `fit_regimes` gives it, or None with fewer than 8 lags.
-    increments
-        As `fit_increments` gives it.
-    normality
-        As `normality_tests` gives it.
-    stable
-        As `fit_stable` gives it.
-    multifractality
-        As `multifractality` gives it.
-    """
-
-    data: Field
-    structure: xr.DataArray
-    range: tuple[float, float] | None
-    xi: pd.DataFrame
-    hurst: pd.DataFrame
-    by_axis: pd.DataFrame
-    regimes: Regimes | None
-    increments: pd.DataFrame
-    normality: pd.DataFrame
-    stable: pd.DataFrame
-    multifractality: Multifractality
-    notes: list[str]
-    warnings: list[str]
-    seed: int
-    _series: dict[float, np.ndarray]
-
-    @property
-    def _headlines(self) -> list[str]:
-        text = "The structure functions have no power-law range."
-        if self.range:
-            low, high = self.range
-            H, least, most = self.hurst.iloc[0]
-            span = f"{low:.3g} to {high:.3g} {self.data.length_unit}".strip()
-            text = (
-                f"From lag {span}, the mean size of the increments grows with exponent {H:.2f} ({least:.2f} to "
-                f"{most:.2f})."
-            )
-        return [text, *self.notes, self.multifractality.verdict]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result in the types that JSON has.
-
-        Returns
-        -------
-        dict
-            What `bayescale scaling --json` prints.
-        """
-        structure = self.structure
-        return plain({
-            "seed": self.seed,
-            "orders": self.xi.index.to_numpy(),
-            "range": self.range,
-            "xi": self.xi.to_dict("list"),
-            "H": self.hurst.to_dict("index"),
-            "structure": {"lags": structure.lag.values, "pairs": structure.pairs.values, "values": structure.values},
-            "axes": self.by_axis,
-            "regimes": self.regimes and self.regimes.to_dict(),
-            "increments": self.increments,
-            "normality": self.normality,
-            "stable": {"parameterisation": "S0", **self.stable.to_dict("index")},
-            "multifractality": self.multifractality.to_dict(),
-            "notes": self.notes,
-            "warnings": self.warnings,
-        })  # fmt: skip
-
-    def _sections(self) -> list[Section]:
-        return [
-            ("Data", describe_data(self.data.describe())),
-            ("Scaling range", self.by_axis.drop(columns="xi")),
-            ("Scaling exponents ξ(q)", self.xi),
-            ("H, with 90% limits", self.hurst.dropna(how="all")),
-            *(self.regimes._sections() if self.regimes and self.regimes.clear else ()),
-            ("Increments", self.increments.drop(columns=["n", "tail_index_median", "scale_median"])),
-            ("Normality", self.normality),
-            ("A stable law for the values", self.stable),
-            ("Findings", "\n".join([*self._headlines, f"Seed {self.seed}."])),
-        ]
-
-
-def _design(surrogate: Surrogate, limits: tuple[float, float] | None, pooled: bool) -> Design:
+def _design(surrogate: Surrogate, limits: tuple[float, float] | None, pooled: list[int]) -> Design:
     """Lags over the whole record, and enough of them inside the user's range."""
     layout = surrogate.layout
     if layout.is_points:
-        design = lag_design(layout, None, 20 if pooled else 12, not pooled)
+        by_axis = len(pooled) < layout.dim
+        design = lag_design(layout, None, 12 if by_axis else 20, by_axis)
         covered = limits is None or ((design.lags >= limits[0]) & (design.lags <= limits[1])).sum() >= 4
-        return design if covered else lag_design(layout, limits, 12, not pooled)
-    if pooled and len(set(layout.steps)) > 1:
-        raise InputError("The axes have different steps, so they cannot be pooled; choose one axis.")
+        return design if covered else lag_design(layout, limits, 12, by_axis)
+    if len({layout.steps[axis] for axis in pooled}) > 1:
+        raise InputError("The axes have different steps, so they cannot be pooled; choose one, or those with one step.")
     whole = lag_design(layout, None, 24, share=1 / 4)
     inner = lag_design(layout, limits, 16, share=1 / 4)
     shifts = []
@@ -143,7 +47,10 @@ def _design(surrogate: Surrogate, limits: tuple[float, float] | None, pooled: bo
         if limits is not None:
             lags = np.r_[lags[(lags < limits[0] / 1.1) | (lags > limits[1] * 1.1)], inner.lags[inner.axis == axis]]
         shifts.append(np.unique(np.round(lags / step)).astype(int))
-    return lattice_design(layout, [min(shifts, key=lambda s: s.max(initial=0))] * layout.dim if pooled else shifts)
+    if pooled:
+        common = min((shifts[axis] for axis in pooled), key=lambda along: along.max(initial=0))
+        shifts = [common if axis in pooled else common[:0] for axis in range(layout.dim)]
+    return lattice_design(layout, shifts)
 
 
 def _with_scale(found: Direction, increments: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]:
@@ -154,8 +61,9 @@ def _with_scale(found: Direction, increments: pd.DataFrame) -> tuple[pd.DataFram
     if len(inside) < 2:
         hurst.loc["slope of σ(s)"] = np.nan
         return hurst, [], []
-    H = float(slope(np.log(inside.lag.to_numpy()), np.log(inside.scale.to_numpy())))
-    half = found.robust_margin
+    row = power_fits({"range": found}, increments).set_index(["statistic", "H_from"]).loc["σ(s)²", "this fit"]
+    H = float(row.H)
+    half = float(row.H_q95 - H)
     hurst.loc["slope of σ(s)"] = H, H - half, H + half
     alpha = float(inside.tail_index.median())
     warnings = []
@@ -174,10 +82,10 @@ def _with_scale(found: Direction, increments: pd.DataFrame) -> tuple[pd.DataFram
     return hurst, [note], warnings
 
 
-def _lags_by_axis(data: Field, design: Design, pooled: bool) -> dict[str, np.ndarray]:
+def _lags_by_axis(data: Field, design: Design, pooled: list[int], label: str) -> dict[str, np.ndarray]:
     """Which of the design's lags belong to each direction that has enough for a slope."""
     if pooled:
-        members = {"pooled": np.ones(len(design.lags), bool)}
+        members = {label: np.isin(design.axis, [-1, *pooled])}
     else:
         members = {name: design.axis == axis for axis, name in enumerate(data.axes)}
     return {name: mine for name, mine in members.items() if len(np.unique(design.lags[mine])) >= 3}
@@ -187,9 +95,10 @@ def _thinned(lags: np.ndarray, count: int) -> np.ndarray:
     return lags[:: math.ceil(len(lags) / count)]
 
 
-def _series(design: Design, mine: np.ndarray, direction: Direction) -> dict[float, np.ndarray]:
-    """The increments at about eight lags overall, and at five across the scaling range."""
-    lags = np.r_[_thinned(direction.lags, 8), _thinned(direction.fitted, 4), direction.fitted[-1]]
+def _series(design: Design, mine: np.ndarray, directions: list[Direction]) -> dict[float, np.ndarray]:
+    """The increments at about eight lags overall, and at five across the scaling range and each regime."""
+    across = [np.r_[_thinned(one.fitted, 4), one.fitted[-1]] for one in directions]
+    lags = np.concatenate([_thinned(directions[0].lags, 8), *across])
     series = {}
     for lag in np.unique(lags):
         entries = np.flatnonzero(mine & (design.lags == lag))
@@ -205,13 +114,53 @@ def _direction_warnings(directions: dict[str, Direction]) -> list[str]:
     return warnings
 
 
+def _choices(orders: Sequence[float], reference: float, n: float | None, width: float, in_range: bool) -> Choices:
+    shown = np.unique(positive_numbers("orders", orders))
+    reference = positive("reference", reference)
+    n = (1.0 if reference == 0.5 else 0.5) if n is None else positive("gess_order", n)
+    if n == reference:
+        raise InputError(f"gess_order and reference are both {n:g}; G-ESS needs two different orders.")
+    every = np.unique(np.r_[shown, reference, n, _HELPING_ORDERS])
+    return Choices(every, shown, reference, n, positive("min_width", width), in_range)
+
+
+def _regime_findings(regimes: Regimes, sides: dict[str, Direction]) -> tuple[str, list[str]]:
+    within, between = (side.hurst.H.iloc[0] for side in sides.values())
+    where = f"{significant(regimes._crossover, 2)} {regimes.length_unit}".strip()
+    note = f"There are two regimes: ξ(1) is {within:.2f} below lag {where}, and {between:.2f} above it."
+    warnings = list(regimes.warnings)
+    for name, side in sides.items():
+        width = side.fitted[-1] / side.fitted[0]
+        if side.r_squared < LEAST_R2 or width < _LEAST_REGIME_WIDTH:
+            fault = f"R² is {side.r_squared:.2f}, over a factor of {significant(width, 2)} in the lag"
+            warnings.append(
+                f"The regime {name} layers is a poor power law ({fault}), so its exponents are mean slopes."
+            )
+    return note, warnings
+
+
+def _gess_warnings(found: Direction, sides: dict[str, Direction]) -> list[str]:
+    places = {"over the range": found} | {f"{name} layers": side for name, side in sides.items()}
+    linear = [name for name, one in places.items() if one.is_linear]
+    where = f" {', and '.join(linear)}" if sides else ""
+    warning = f"G-ESS is degenerate{where}: ξ(q) is linear within sampling error, so its column is that straight line."
+    return [warning] * bool(linear)
+
+
+def _regime_table(sides: dict[str, Direction]) -> pd.DataFrame:
+    tables = {name: side.xi.assign(first_lag=side.fitted[0], last_lag=side.fitted[-1]) for name, side in sides.items()}
+    return pd.concat(tables, names=["regime"])
+
+
 def analyze_scaling(
     data: Field,
     orders: Sequence[float] = ORDERS,
     lags: tuple[float, float] | None = None,
     *,
-    axis: int | str | None = None,
+    axis: int | str | Sequence[int | str] | None = None,
     reference: float = 1.0,
+    ess_lags: str = "auto",
+    gess_order: float | None = None,
     min_width: float = 8.0,
     random_seed: Seed = None,
     progressbar: bool = True,
@@ -230,10 +179,15 @@ def analyze_scaling(
     lags
         The scaling range. By default it is the one with the best R² that spans a factor of `min_width`.
     axis
-        A name or a number, or "pooled". The default is the first axis of a grid, and all directions
-        for scattered points.
+        A name or a number; several, such as ("x", "y"), to pool them; or "pooled" for all. The default is the first
+        axis of a grid, and all directions for scattered points.
     reference
         The order whose ξ, by moments, anchors ESS and G-ESS.
+    ess_lags
+        Those of ESS and G-ESS: the scaling "range", or "all" as in the tuff paper. "auto" is the range if `lags`
+        gives one, and otherwise all.
+    gess_order
+        The n in G^(n,q) = S^q / (S^n)^(q/n). By default 0.5 as published, or 1 if `reference` is 0.5.
     min_width
         The least ratio of the last lag of the range to its first, where the range is searched for.
     random_seed
@@ -254,46 +208,54 @@ def analyze_scaling(
     >>> round(float(scaling.xi.moments[1.0]), 1)
     0.3
     """
-    asked = np.unique(positive_numbers("orders", orders))
     limits = lag_range(lags)
     seed = resolve_seed(random_seed)
     layout = varying_layout(data)
-    width = positive("min_width", min_width)
-    pooled = data.dim > 1 and (axis == "pooled" or (axis is None and layout.is_points))
-    chosen = "pooled" if pooled else data.axes[axis_number(data, 0 if axis in (None, "pooled") else axis)]
-    all_orders = np.unique(np.r_[asked, positive("reference", reference), _HELPING_ORDERS])
-    lag_design(layout, limits, by_axis=not pooled)  # so that a bad range fails before the slow part
+    choice("ess_lags", ess_lags, ("auto", "range", "all"))
+    in_range = ess_lags == "range" or (ess_lags == "auto" and limits is not None)
+    choices = _choices(orders, reference, gess_order, min_width, in_range)
+    axes = pooled_axes(data, "pooled" if axis is None and layout.is_points else axis)
+    axes = axes or [axis_number(data, axis or 0)]  # type: ignore[arg-type]
+    pooled = axes if len(axes) > 1 else []
+    chosen = "pooled" if len(pooled) == data.dim else "+".join(data.axes[index] for index in axes)
+    lag_design(layout, limits, by_axis=chosen != "pooled")  # so that a bad range fails before the slow part
 
     with working(progressbar):
         surrogate = Surrogate(data, seed)
         design = _design(surrogate, limits, pooled)
-        logs = surrogate.log_moments(design, all_orders.tolist())
-        members = _lags_by_axis(data, design, pooled)
-        directions = {}
-        for name, mine in members.items():
-            directions[name] = analyse_direction(
-                design.lags[mine], design.pairs[mine], logs[..., mine], all_orders, asked, reference, limits, width
-            )
-        if chosen not in directions:
+        logs = surrogate.log_moments(design, choices.orders.tolist())
+        members = _lags_by_axis(data, design, pooled, chosen)
+        if chosen not in members:
             raise InputError(f"There are too few lags along {chosen}; choose another --axis.")
+
+        def along(name: str, choices: Choices, limits: tuple[float, float] | None) -> Direction:
+            mine = members[name]
+            return analyse_direction(design.lags[mine], design.pairs[mine], logs[..., mine], choices, limits)
+
+        directions = {name: along(name, choices, limits) for name in members}
         found = directions[chosen]
-        series = _series(design, members[chosen], found)
-        increments = increment_table(series, data)
         regimes = None
+        sides = {}
         if len(found.lags) >= LEAST_REGIME_LAGS:
-            regimes = regimes_of(found.lags, found.first_order[0], found.first_order[1:], seed, data.length_unit)
+            regimes = regimes_of(found.lags, found.logs[1.0][0], found.logs[1.0][1:], seed, data.length_unit)
+        if regimes is not None and regimes.clear:
+            for name, own in either_side(found.lags, regimes._crossover).items():
+                sides[name] = along(chosen, choices._replace(ess_in_range=True), (own[0], own[-1]))
+        series = _series(design, members[chosen], [found, *sides.values()])
+        increments = increment_table(series, data)
         multifractal = multifractality_of(surrogate, design, members[chosen] & np.isin(design.lags, found.fitted))
-        normality = normality_of(surrogate, data, None, None if pooled or data.dim == 1 else chosen)
+        normality = normality_of(surrogate, data, None, None if chosen == "pooled" or data.dim == 1 else axes[0])
         stable = fit_stable(data)
 
     hurst, notes, warnings = _with_scale(found, increments)
     zeros = float(np.mean(series[min(series)] == 0))
     if zeros > _NOTABLE_ZEROS:
         warnings.append(f"{zeros:.0%} of the shortest increments are exactly zero, which biases orders near 0.")
-    if regimes is not None and regimes.clear:
-        within, between, lag = regimes.table.regression[["H_within", "H_between", "crossover"]]
-        notes.append(f"There are two regimes: H is {within:.2f} below lag {lag:.3g}, and {between:.2f} above it.")
-        warnings += regimes.warnings
+    if regimes is not None and sides:
+        note, doubts = _regime_findings(regimes, sides)
+        notes.append(note)
+        warnings += doubts
+    spans = ({"range": found} if found.range and (limits or not sides) else {}) | sides
     found.structure.lag.attrs["units"] = data.length_unit
     found.structure.attrs["unit"] = data.unit
     return Scaling(
@@ -309,7 +271,15 @@ def analyze_scaling(
         stable=stable,
         multifractality=multifractal,
         notes=notes,
-        warnings=[*data.warnings, *_direction_warnings(directions), *warnings],
+        warnings=[*data.warnings, *_direction_warnings(directions), *_gess_warnings(found, sides), *warnings],
         seed=seed,
+        ess_range=(float(found.ess_lags[0]), float(found.ess_lags[-1])),
+        gess_order=choices.gess_order,
+        by_regime=_regime_table(sides) if sides else None,
+        power_fits=power_fits(spans, increments),
         _series=series,
+        _axis=axes[0],
+        _gess_base=found.logs[choices.gess_order][0],
+        _spans={name: (float(one.fitted[0]), float(one.fitted[-1])) for name, one in spans.items()},
+        _range_was_given=limits is not None,
     )

@@ -32,14 +32,19 @@ def scaling(
     lags: Annotated[
         str | None, typer.Option(metavar="MIN:MAX", help="The scaling range; by default the best R².")
     ] = None,
-    axis: Annotated[str | None, typer.Option(help="The name or number of an axis, or 'pooled'.")] = None,
+    axis: Annotated[
+        str | None, typer.Option(help="The name or number of an axis; several, as x,y; or 'pooled'.")
+    ] = None,
     reference: Annotated[float, typer.Option(help="The order that anchors ESS and G-ESS.")] = 1.0,
+    ess_lags: Annotated[str, typer.Option(help="range, all, or auto: the range if --lags gives one.")] = "auto",
+    gess_order: Annotated[float | None, typer.Option(help="The n of G-ESS; 0.5 by default.")] = None,
     min_width: Annotated[float, typer.Option(help="The least ratio of the range's last lag to its first.")] = 8.0,
     seed: Seed = None,
 ) -> None:
     """Structure functions, ξ(q), H, regimes, the laws of the increments, and a test of multifractality."""
     output.check("scaling")
     options: Options = {"axis": axis, "reference": reference, "min_width": min_width, "random_seed": seed}
+    options |= {"ess_lags": ess_lags, "gess_order": gess_order}
     asked: Any = numbers("--orders", orders), span("--lags", lags)
     output.deliver("scaling", bs.analyze_scaling(bs.read(file, **source), *asked, **options))
 
@@ -54,6 +59,7 @@ def extremes(
     quantile: Annotated[float, typer.Option(help="Peaks lie above this quantile.")] = 0.95,
     threshold: Annotated[float | None, typer.Option(help="Or above this value.")] = None,
     axis: Axis = None,
+    crossover: Annotated[float | None, typer.Option(help="The lag between two regimes; found by default.")] = None,
     draws: Draws = None,
     seed: Seed = None,
 ) -> None:
@@ -64,7 +70,7 @@ def extremes(
     data = bs.read(file, **source)
     chosen = lags_within(data, span("--lags", lags), axis) if lags and ":" in lags else numbers("--lags", lags)
     options: Options = {"of": of, "quantile": quantile, "threshold": threshold, "axis": axis, "draws": draws}
-    output.deliver("extremes", bs.extremes(data, chosen, **options, random_seed=seed))
+    output.deliver("extremes", bs.extremes(data, chosen, **options, crossover=crossover, random_seed=seed))
 
 
 @sharing(output=writing)

@@ -1,5 +1,6 @@
 """Commands that fit the model: fit, compare, variogram, report and demo."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import count
@@ -10,6 +11,7 @@ import typer
 
 import bayescale as bs
 from bayescale.cli.options import (
+    Axis,
     Draws,
     File,
     Lags,
@@ -125,11 +127,12 @@ def variogram(
     output: Output,
     file: File,
     table: Annotated[bool, typer.Option("--table", help="The file holds lags and semivariances, not data.")] = False,
-    modes: Annotated[str, typer.Option(help="exponential or gaussian.")] = "exponential",
+    modes: Annotated[str, typer.Option(help="exponential, gaussian or power.")] = "exponential",
     H: Annotated[str | None, typer.Option("--H", help="A number, 'sample' or 'free'.")] = None,
     sill: Annotated[str | None, typer.Option(help="A number, 'sample' or 'free'.")] = None,
-    statistic: Annotated[str, typer.Option(help="S1, S2 or both.")] = "both",
+    statistic: Annotated[str, typer.Option(help="S1, S2, both, or scale for the stable σ(s).")] = "both",
     domain: Annotated[float | None, typer.Option(help="The size L of the domain, for the support scale.")] = None,
+    axis: Axis = None,
     lags: Lags = None,
     seed: Seed = None,
 ) -> None:
@@ -145,7 +148,7 @@ def variogram(
             raise InputError(f"--{name} is {text!r}; give a number, 'sample' or 'free'.") from error
     data = (read_sample_variogram if table else bs.read)(file, **source)
     options = {"statistic": statistic, "lags": span("--lags", lags), "domain": domain, "random_seed": seed}
-    output.deliver("variogram", bs.fit_variogram(data, modes, **held, **options))  # type: ignore[arg-type]
+    output.deliver("variogram", bs.fit_variogram(data, modes, **held, axis=axis, **options))  # type: ignore[arg-type]
 
 
 @sharing(source=reading, model=modelling, output=writing)
@@ -165,22 +168,21 @@ def report(
     folder = output.folder or Path("report")
     output = replace(output, folder=folder)
     saved = is_saved_fit(existing_file(file))
-    output.check(
-        "report.html", *(f"tables/{path.name}" for path in folder.glob("tables/fit-*.*")), *["fit.nc"] * (not saved)
-    )
+    earlier = [*folder.glob("tables/fit-*.*"), *folder.glob("figures/fit-*.pdf")]
+    output.check("report.html", *(str(path.relative_to(folder)) for path in earlier), *["fit.nc"] * (not saved))
     if saved:
         refuse_options_of_a_fit(file, source, model, draws)
     result = bs.load(file) if saved else bs.fit(bs.read(file, **source), **model, draws=draws, random_seed=seed)
     if not saved:
         with output.saving():
             result.save(folder / "fit.nc", output.force)
-    others = []
+    others: list[Any] = []
     notes = []
     seed = result.settings["random_seed"] if seed is None else seed
     steps: Options = {
         "withheld values": result.cross_validate,
         "scaling": partial(bs.analyze_scaling, result.data, lags=result.settings["lags"]),
-        "extremes": partial(bs.extremes, result.data),
+        "extremes": partial(_extremes_beside, others, result.data),
     }
     for name, analyse in () if fit_only else steps.items():
         try:
@@ -192,6 +194,15 @@ def report(
     replace(output, folder=None).show(
         f"{result}{_where_is(page)}", result.to_dict() | {"report": page, "warnings": list(warnings)}
     )
+
+
+def _extremes_beside(others: list[Any], data: Any, random_seed: int) -> Any:
+    """Parted at the cross-over that the scaling has found, so that the report has only one."""
+    regimes = getattr(others[-1], "regimes", None) if others else None
+    if regimes is not None and regimes.clear:
+        with suppress(InputError):  # the peaks have fewer lags, and may all lie on one side
+            return bs.extremes(data, crossover=regimes._crossover, random_seed=random_seed)
+    return bs.extremes(data, random_seed=random_seed)
 
 
 def _written_report(output: Output, folder: Path, result: Any, others: list[Any], notes: list[str]) -> str | None:

@@ -14,6 +14,7 @@ from bayescale._version import __version__
 from bayescale.cli.analysis import describe, extremes, pores, scaling
 from bayescale.cli.fitting import compare, demo, fit, report, variogram
 from bayescale.cli.prediction import predict, validate
+from bayescale.cli.records import pool, windows
 from bayescale.cli.simulation import calibrate, simulate
 from bayescale.errors import InputError
 from bayescale.folders import redirect_caches
@@ -26,7 +27,7 @@ _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
 )
-_ON_A_FIT = (fit, compare, predict, validate)
+_ON_A_FIT = (fit, compare, predict, validate, pool, windows)
 for command in (demo, describe, *_ON_A_FIT, scaling, variogram, extremes, simulate, calibrate, pores, report):
     app.command()(command)
 

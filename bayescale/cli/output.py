@@ -27,7 +27,8 @@ class Output:
         from bayescale.io.output import check_writable
 
         for path in (self.folder / name for name in names) if self.folder else ():
-            own = [path.with_suffix(".json"), path.with_suffix(".png"), *path.parent.glob(f"{path.name}-*.csv")]
+            own = [path.with_suffix(suffix) for suffix in (".json", ".png", ".pdf")]
+            own += [table for suffix in ("csv", "tex") for table in path.parent.glob(f"{path.name}-*.{suffix}")]
             check_writable([path] if path.suffix else own, self.force)
 
     @contextmanager
@@ -46,15 +47,21 @@ class Output:
                 self._write(self.folder / name, result)
 
     def _write(self, path: Path, result: Any) -> None:
-        from bayescale.io.output import write_text
-        from bayescale.report.tables import save_csv, tables_of
+        from bayescale.io.output import replacing, write_text
+        from bayescale.report.figures import panels
+        from bayescale.report.printing import save_pages
+        from bayescale.report.tables import save_table, tables_of
 
         if hasattr(result, "save"):
             result.save(path.with_suffix(".nc"), self.force)
         write_text(path.with_suffix(".json"), json.dumps(result.to_dict(), indent=1, allow_nan=False))
-        for title, (_, table) in tables_of(result).items():
-            save_csv(path.with_name(f"{path.name}-{title}.csv"), table)
+        site = getattr(getattr(result, "data", None), "site", "")
+        for name, (title, table) in tables_of(result).items():
+            save_table(path.with_name(f"{path.name}-{name}"), table, site, title)
         self.save_figure(path.with_suffix(".png"), result)
+        if not hasattr(result, "save") and (draws := panels(result)):  # a fit's are drawn by `report`
+            with replacing(path.with_suffix(".pdf")) as temporary:
+                save_pages(temporary, draws)
 
     def save_figure(self, path: Path, result: Any) -> None:
         from bayescale.io.output import replacing
@@ -83,7 +90,7 @@ class Output:
 
 
 def writing(
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the result, tables and a figure here.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the result, tables and figures here.")] = None,
     as_json: Json = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing result.")] = False,
 ) -> Output:

@@ -1,5 +1,6 @@
 """What a posterior does not show at a glance: parameters that the data leave open, and models that misfit."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -64,6 +65,12 @@ def _reach_limits(study: Study, table: pd.DataFrame, unit: str) -> dict[str, str
             limit = f"quote it as a one-sided 95% limit, {name} > {table.q05[name]:.3g}{unit}."
             found[name] = f"{name} is beyond the data's reach; {limit}{rest}"
     return found
+
+
+def one_sided_limits(warnings: list[str]) -> dict[str, tuple[str, float]]:
+    """By parameter: "<" or ">", and the limit that is to be quoted. A saved fit has them only in its warnings."""
+    found = (re.search(r"^(\w+) .*one-sided.*, \1 ([<>]) (-?[\d.]*\d(?:e[-+]\d+)?)", text) for text in warnings)
+    return {match[1]: (match[2], float(match[3])) for match in found if match}
 
 
 def parameter_warnings(study: Study, priors: dict[str, Prior], table: pd.DataFrame, unit: str) -> Iterator[str]:

@@ -82,7 +82,7 @@ class Parameter:
     start: float | None = None  #: for the search for the mode, in place of the prior's median
     unit: str = ""  #: "length", "variance", "coefficient", or the unit itself
     symbol: str = ""  #: its name in figures. A parameter that has one gets a panel and a trace in the report
-    meaning: str = ""  #: the subject of its sentence among the report's findings
+    meaning: str = ""  #: its name in the report's table of what to quote
     calibrated: bool = False  #: whether `calibrate` measures its coverage
     exponent: bool = False  #: a pure number of order 1, which has no scale
     nuisance: bool = False  #: of the likelihood, not of the field
@@ -127,7 +127,7 @@ _TABLE = (
         transform=SIGNED,
         limits=lambda context: context.hurst_range,
         symbol="Hurst exponent H",
-        meaning="The Hurst exponent H",
+        meaning="Hurst exponent, H",
         calibrated=True,
         exponent=True,
     ),
@@ -139,7 +139,7 @@ _TABLE = (
         absent=0,
         unit="length",
         symbol="lower cutoff λl",
-        meaning="The lower cutoff (lambda_l), below which the field is smooth,",
+        meaning="Lower cutoff, lambda_l",
         calibrated=True,
     ),
     Parameter(
@@ -149,7 +149,7 @@ _TABLE = (
         absent=math.inf,
         unit="length",
         symbol="upper cutoff λu",
-        meaning="The upper cutoff (lambda_u), beyond which variability stops growing,",
+        meaning="Upper cutoff, lambda_u",
         calibrated=True,
     ),
     Parameter(
@@ -210,7 +210,7 @@ _TABLE = (
         absent=2,
         start=1.7,  # near the Gaussian limit, but with a slope to follow
         symbol="subordinator's α",
-        meaning="The subordinator's α (alpha; 2 is Gaussian, and less is heavier-tailed)",
+        meaning="Subordinator's alpha",
         calibrated=True,
         exponent=True,
     ),
@@ -237,7 +237,7 @@ _TABLE = (
         prior=lambda context: lognormal(1, 2),
         applies=lambda context: context.ratios > 0,
         absent=1,
-        meaning="The ratio of lengths along the second axis to those along the first",
+        meaning="Length ratio, second axis to first",
         calibrated=True,
     ),
     Parameter(
@@ -245,7 +245,7 @@ _TABLE = (
         prior=lambda context: lognormal(1, 2),
         applies=lambda context: context.ratios > 1,
         absent=1,
-        meaning="The ratio of lengths along the third axis to those along the first",
+        meaning="Length ratio, third axis to first",
         calibrated=True,
     ),
     Parameter(
@@ -255,7 +255,7 @@ _TABLE = (
         absent=0,
         unit="length",
         symbol="tool's length",
-        meaning="The length over which the tool averages (tool_length)",
+        meaning="Tool's length",
         calibrated=True,
     ),
     # The length of the filter that the noise has been through, over `tool_length`, which includes that filter.
@@ -277,12 +277,12 @@ _TABLE = (
         absent=0,
         unit="length",
         symbol="memory of W, λw",
-        meaning="The length over which the roughness W is correlated (lambda_w)",
+        meaning="Memory of W, lambda_w",
         calibrated=True,
     ),
     # The papers' slopes of ln S¹ against ln lag. They are of the log as it was recorded, and neither is H.
-    Parameter("H_within", prior=None, meaning="The log's slope within layers (H_within)", exponent=True),
-    Parameter("H_between", prior=None, meaning="The log's slope between layers (H_between)", exponent=True),
+    Parameter("H_within", prior=None, exponent=True),
+    Parameter("H_between", prior=None, exponent=True),
 )
 PARAMETERS = {parameter.name: parameter for parameter in _TABLE}
 

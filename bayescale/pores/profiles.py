@@ -17,7 +17,7 @@ from bayescale.scaling.design import lag_range, lattice_design
 from bayescale.scaling.regression import LEAST_R2, best_range, r_squared, slope
 
 AXES = ("x", "y", "z")
-_ORDERS = np.r_[np.arange(1, 11) / 10, np.arange(3, 9) / 2]
+ORDERS = np.r_[np.arange(1, 11) / 10, np.arange(3, 9) / 2]
 _ONE = 9  # where order 1 lies among them
 
 
@@ -56,11 +56,20 @@ def _bend(lags: np.ndarray, log_moments: np.ndarray) -> float:
     return float(max(lags[np.argmax(curvature <= curvature.min() / 2)], 5))
 
 
+def profile_moments(profile: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lags in voxels, and S^q over (order, lag)."""
+    design = lattice_design(layout_of(Field(profile)), [np.arange(1, min(len(profile) // 2, 128) + 1)], 1)
+    return design.lags, design.moments(design.data, ORDERS.tolist())[0]
+
+
+def ess_exponents(lags: np.ndarray, logs: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """ξ(q) by ESS over all lags, as published, from ξ(1) over the lags `inside`."""
+    return exponents.recursion(exponents.ess_ratios(logs), _ONE, slope(np.log(lags[inside]), logs[_ONE, inside]))
+
+
 def profile_scaling(profile: np.ndarray, limits: tuple[float, float] | None) -> dict[str, float]:
     """The paper's two steps: a spline finds where S¹ bends, and R² settles the range. H is the slope of ESS's ξ(q)."""
-    design = lattice_design(layout_of(Field(profile)), [np.arange(1, min(len(profile) // 2, 128) + 1)], 1)
-    lags = design.lags
-    moments = design.moments(design.data, _ORDERS.tolist())[0]
+    lags, moments = profile_moments(profile)
     if not moments.all():
         return dict.fromkeys(("first_lag", "last_lag", "r_squared", "H"), np.nan)
     x = np.log(lags)
@@ -72,9 +81,9 @@ def profile_scaling(profile: np.ndarray, limits: tuple[float, float] | None) -> 
         inside = searched[best_range(lags[searched], logs[_ONE, searched], bend / 2)[0]]
     elif len(inside := np.flatnonzero((lags >= limits[0]) & (lags <= limits[1]))) < 3:
         raise InputError(f"Fewer than 3 lags lie in that range; give --lags between 1 and {lags[-1]:g} voxels.")
-    xi = exponents.recursion(exponents.ess_ratios(logs), _ONE, slope(x[inside], logs[_ONE, inside]))
+    xi = ess_exponents(lags, logs, inside)
     found = {"first_lag": lags[inside[0]], "last_lag": lags[inside[-1]]}
-    found |= {"r_squared": r_squared(x[inside], logs[_ONE, inside]), "H": exponents.slope_through_origin(_ORDERS, xi)}
+    found |= {"r_squared": r_squared(x[inside], logs[_ONE, inside]), "H": exponents.slope_through_origin(ORDERS, xi)}
     return {name: float(value) for name, value in found.items()}
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from bayescale.calibration.coverage import failure_warnings
 from bayescale.calibration.studies import run_study, saved_seed
@@ -43,12 +44,15 @@ class PoreSweep(Result):
         For each setting: the mean and variance of H over realizations and axes, and the mean length of its range.
     regressions
         The paper's fits: H = a (γ - 0.5)² + b ln √λ + c, and length = slope √λ + intercept = factor (√λ)^power.
+    coefficients
+        The same, each with its 95% confidence limits, and its regression's SSE, R² and RMSE.
     """
 
     table: pd.DataFrame
     regressions: pd.DataFrame
     warnings: list[str]
     seed: int
+    coefficients: pd.DataFrame
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the types that JSON has.
@@ -58,25 +62,46 @@ class PoreSweep(Result):
         dict
             What `bayescale pores --sweep --json` prints.
         """
-        return plain(
-            {"seed": self.seed, "table": self.table, "regressions": self.regressions, "warnings": self.warnings}
-        )
+        tables = {"table": self.table, "regressions": self.regressions, "coefficients": self.coefficients}
+        return plain({"seed": self.seed, **tables, "warnings": self.warnings})
 
     def _sections(self) -> list[Section]:
-        return [(f"Scaling of generated volumes (seed {self.seed})", self.table), ("Regressions", self.regressions)]
+        return [
+            (f"Scaling of generated volumes (seed {self.seed})", self.table),
+            ("Regressions", self.regressions),
+            ("Coefficients, with 95% limits", self.coefficients.dropna(subset="estimate")),
+        ]
 
 
-def _regressions(cells: pd.DataFrame) -> pd.Series:
-    def fitted(names: Sequence[str], columns: list[Any], y: Any) -> dict[str, float]:
-        basis = np.c_[*columns, np.ones(len(cells))]
-        known = np.linalg.matrix_rank(basis) == len(names) and np.isfinite(y).all()
-        return dict(zip(names, np.linalg.lstsq(basis, y)[0] if known else [np.nan] * len(names), strict=True))
+def _least_squares(names: Sequence[str], columns: list[Any], y: np.ndarray) -> pd.DataFrame:
+    """With an intercept, which is the last of `names`. What the settings do not determine is NaN."""
+    index = pd.Index(list(names), name="coefficient")
+    table = pd.DataFrame(np.nan, index, ["estimate", "low95", "high95", "sse", "r_squared", "rmse"])
+    basis = np.c_[*columns, np.ones(len(y))]
+    if np.linalg.matrix_rank(basis) < len(names) or not np.isfinite(y).all():
+        return table
+    table["estimate"] = estimate = np.linalg.lstsq(basis, y)[0]
+    if dof := len(y) - len(names):
+        sse = float(((y - basis @ estimate) ** 2).sum())
+        margin = stats.t.ppf(0.975, dof) * np.sqrt(sse / dof * np.linalg.inv(basis.T @ basis).diagonal())
+        r_squared = 1 - sse / (len(y) * y.var()) if y.var() else np.nan
+        table = table.assign(low95=estimate - margin, high95=estimate + margin)
+        table = table.assign(sse=sse, r_squared=r_squared, rmse=np.sqrt(sse / dof))
+    return table
 
-    width = cells.kernel_width
-    found = fitted("abc", [(cells.threshold - 0.5) ** 2, np.log(width)], cells.H)
-    found |= fitted(("slope", "intercept"), [width], cells.length)
-    found |= fitted(("power", "factor"), [np.log(width)], np.log(cells.length.where(cells.length > 0)))
-    return pd.Series(found | {"factor": np.exp(found["factor"])})
+
+def _regressions(cells: pd.DataFrame) -> pd.DataFrame:
+    """The power law is fitted to the logarithms."""
+    width = cells.kernel_width.to_numpy()
+    log_length = np.log(cells.length.where(cells.length > 0).to_numpy())
+    table = pd.concat([
+        _least_squares("abc", [(cells.threshold - 0.5) ** 2, np.log(width)], cells.H.to_numpy()),
+        _least_squares(("slope", "intercept"), [width], cells.length.to_numpy()),
+        _least_squares(("power", "factor"), [np.log(width)], log_length),
+    ])  # fmt: skip
+    of_factor = "factor", ["estimate", "low95", "high95"]
+    table.loc[of_factor] = np.exp(table.loc[of_factor])
+    return table
 
 
 def sweep_pores(
@@ -142,5 +167,8 @@ def sweep_pores(
     )
     means = {name: (name, "mean") for name in ("porosity", "H", "length")}
     table = groups.agg(**means, H_variance=("H", "var"), profiles=("H", "count"))
-    regressions = pd.DataFrame({name: _regressions(cells) for name, cells in table.groupby("quantity")}).T
-    return PoreSweep(table, regressions.rename_axis("quantity"), failure_warnings(records), seed)
+    fits = {name: _regressions(cells) for name, cells in table.groupby("quantity")}
+    coefficients = pd.concat(fits, names=["quantity"])
+    regressions = pd.DataFrame({name: fit.estimate for name, fit in fits.items()}).T
+    regressions = regressions.rename_axis(index="quantity", columns=None)
+    return PoreSweep(table, regressions, failure_warnings(records), seed, coefficients)

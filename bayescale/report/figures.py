@@ -1,6 +1,6 @@
 """Which figures each result has."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,23 +8,47 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayescale.data.field import layout_of
 from bayescale.errors import InputError, choice
 from bayescale.fitting.parameters import PARAMETERS
-from bayescale.report import fit_plots, prediction_plots, scaling_plots, study_plots, variogram_plots
+from bayescale.report import (
+    fit_plots,
+    law_plots,
+    pore_plots,
+    prediction_plots,
+    recipe_plots,
+    record_plots,
+    scaling_plots,
+    study_plots,
+    tail_plots,
+    variogram_plots,
+)
 
 SIZE = (5.4, 4.4)
 Plot = Callable[..., Axes]
+Panel = Callable[[Axes], Axes]
+#: A plain table is known by a column that only it has.
+_TABLES = {"tail_index": "increments table", "se": "stable table", "p_textbook": "normality table"}
 
 
 def _of(attribute: str, draw: Plot) -> Plot:
-    return lambda result, ax: draw(getattr(result, attribute), ax)
+    return lambda result, ax, **options: draw(getattr(result, attribute), ax, **options)
 
 
-_INCREMENTS: dict[str, Plot] = {"tail_index": scaling_plots.tail_index, "scale": scaling_plots.scale}
+def _each(draw: Plot, *names: str) -> dict[str, Plot]:
+    return {name: partial(draw, name) for name in names}
+
+
+_INCREMENTS: dict[str, Plot] = {"tail_index": law_plots.tail_index, "scale": law_plots.scale}
+_VALUES: dict[str, Plot] = {"values": law_plots.values, "qq": law_plots.values_qq}
 _KINDS: dict[str, dict[str, Plot]] = {
     "Field": {"record": fit_plots.record},
-    "DataArray": {"structure": scaling_plots.structure_functions},
-    "DataFrame": _INCREMENTS,
+    "TPV": {"variogram": recipe_plots.model},
+    "Power": {"variogram": recipe_plots.model},
+    "DataArray": {"structure": scaling_plots.structure_functions, "pairs": scaling_plots.pairs},
+    "increments table": _INCREMENTS,
+    "stable table": _VALUES,
+    "normality table": {"normality": law_plots.normality},
     "Fit": {
         "variogram": variogram_plots.variogram,
         "octaves": variogram_plots.octaves,
@@ -34,6 +58,7 @@ _KINDS: dict[str, dict[str, Plot]] = {
         "candidates": fit_plots.fit_candidates,
         "posterior": fit_plots.posterior,
     },
+    "Sampled": {"posterior": fit_plots.small_posterior},
     "Comparison": {"candidates": fit_plots.comparison},
     "Prediction": {
         "log": prediction_plots.log,
@@ -45,38 +70,83 @@ _KINDS: dict[str, dict[str, Plot]] = {
         "draw": prediction_plots.one_draw,
     },
     "Validation": {"pit": prediction_plots.pit},
-    "VariogramFit": {"variogram": fit_plots.least_squares},
+    "VariogramFit": {"variogram": recipe_plots.least_squares, "by_axis": recipe_plots.by_axis},
     "Scaling": {
         "structure": scaling_plots.structure,
         "xi": scaling_plots.xi,
+        "regime_xi": scaling_plots.regime_xi,
         "ess": scaling_plots.ess,
         "gess": scaling_plots.gess,
-        "increments": scaling_plots.increments,
+        **_each(scaling_plots.ratios, "beta", "rho"),
+        "power_fits": scaling_plots.power_fits,
+        "pairs": _of("structure", scaling_plots.pairs),
+        **{name: _of("stable", draw) for name, draw in _VALUES.items()},
+        "series": law_plots.series,
+        "increments": law_plots.increments,
         **{name: _of("increments", draw) for name, draw in _INCREMENTS.items()},
     },
     "Regimes": {"regimes": scaling_plots.regimes},
     "Multifractality": {"xi": scaling_plots.envelope},
     "Extremes": {
-        "qq": study_plots.qq,
-        "stability": study_plots.stability,
-        **{name: partial(study_plots.tail_parameter, name) for name in ("shape", "scale")},
+        "qq": tail_plots.qq,
+        "stability": tail_plots.stability,
+        **_each(tail_plots.tail_parameter, "shape", "scale"),
+        "peaks": tail_plots.peaks,
+        "structure": tail_plots.peak_structure,
+        "xi": tail_plots.peak_xi,
     },
+    "Pooled": {
+        "forest": record_plots.pooled_forest,
+        "variograms": _of("fits", record_plots.variograms),
+        "covariate": record_plots.against_covariate,
+    },
+    "Windows": {"tracks": record_plots.tracks, "variograms": _of("fits", record_plots.variograms)},
+    "several Fit": {"forest": record_plots.forest, "variograms": record_plots.variograms},
+    "several Scaling": {
+        "xi": partial(record_plots.exponents, "ess"),
+        **_each(record_plots.exponents, "moments", "beta", "rho"),
+        **_each(record_plots.increments, *_INCREMENTS),
+    },
+    "several increments table": _each(record_plots.increments, *_INCREMENTS),
+    "several Extremes": _each(record_plots.tails, "shape", "scale"),
+    "several VariogramFit": {"variogram": record_plots.least_squares},
     "Calibration": {"ranks": study_plots.ranks},
     "ModelChoice": {"choices": study_plots.choices},
     "PoreSpace": {
-        "slice": study_plots.pore_slice,
-        **{name: partial(study_plots.pore_profiles, name) for name in ("porosity", "ssa")},
+        "slice": pore_plots.pore_slice,
+        **_each(pore_plots.pore_profiles, "porosity", "ssa"),
+        "structure": pore_plots.structure,
+        "ess": pore_plots.ess,
+        "xi": pore_plots.xi,
     },
-    "PoreFit": {"posterior": study_plots.pore_posterior},
-    "PoreSweep": {"H": study_plots.sweep},
+    "PoreFit": {"posterior": pore_plots.pore_posterior},
+    "PoreSweep": {"H": pore_plots.sweep, "length": pore_plots.sweep_lengths},
 }
 
 
+def _drawn(result: Any) -> Any:
+    """Several results are a dict by name, less the reasons that `fit_many` gives for its failures."""
+    result = result.results if type(result).__name__ == "SideBySide" else result
+    if isinstance(result, Mapping):
+        return {str(name): one for name, one in result.items() if not isinstance(one, str)}
+    return result
+
+
+def _sort_of(result: Any) -> str:
+    if isinstance(result, dict):
+        return f"several {' and '.join(sorted({_sort_of(one) for one in result.values()})) or 'failures'}"
+    if isinstance(result, pd.DataFrame):
+        return next((sort for column, sort in _TABLES.items() if column in result), "DataFrame")
+    return type(result).__name__
+
+
 def _kinds(result: Any) -> dict[str, Plot]:
-    if type(result).__name__ not in _KINDS or (isinstance(result, pd.DataFrame) and "tail_index" not in result):
-        raise InputError(f"There is no figure for this {type(result).__name__}; give a Field or a result of bayescale.")
-    kinds = _KINDS[type(result).__name__]
-    if type(result).__name__ == "Prediction":
+    sort = _sort_of(result)
+    if sort not in _KINDS:
+        remedy = "plot each on the same axes" if isinstance(result, dict) else "give a Field or a result of bayescale"
+        raise InputError(f"There is no figure for {'this ' * (not isinstance(result, dict))}{sort}; {remedy}.")
+    kinds = _KINDS[sort]
+    if sort == "Prediction":
         return {kind: draw for kind, draw in kinds.items() if (kind in ("log", "detail")) == (len(result._axes) == 1)}
     return kinds
 
@@ -91,10 +161,21 @@ def plot(result: Any, kind: str | None = None, ax: Axes | None = None, **options
     - a prediction along a line: "log" (`interval=`), "detail"; of a map: "mean", "sd", "median", "width",
       "draw" (`draw=`)
     - `Fit.cross_validate`: "pit"
-    - `analyze_scaling`: "structure", "xi", "ess", "gess", "increments" (`lag=`), "tail_index", "scale"
+    - `analyze_scaling`: "structure", "xi", "regime_xi", "ess" and "gess" (`regime="within"`), "beta", "rho",
+      "power_fits" (`statistic="S2"`), "pairs", "values" (`log=True`), "qq", "series" and "increments" (`lag=`),
+      "tail_index", "scale"
+    - `structure_functions`: "structure", "pairs"
     - `fit_increments`: "tail_index", "scale"
-    - `extremes`: "qq" (`lag=`), "stability" (`lag=`), "shape", "scale"
-    - `measure_pores`: "slice", "porosity", "ssa"
+    - `fit_stable`: "values" (`log=True`), "qq"
+    - `fit_variogram`: "variogram", "by_axis" (`axis=`)
+    - `extremes`: "qq", "stability" and "peaks" (`lag=`), "shape", "scale", "structure", "xi"
+    - `fit_many` and `pool`: "forest" (`parameter="H"`), "variograms"; and with a covariate, "covariate"
+    - `fit_windows`: "tracks", which adds axes beside the log's; "variograms"
+    - `side_by_side`, or a dict of results: of `analyze_scaling`, "xi" (by ESS), "moments", "beta", "rho",
+      "tail_index", "scale"; of `extremes`, "shape", "scale"; of `fit_variogram`, "variogram"
+    - `measure_pores`: "slice", "porosity", "ssa", "structure" and "ess" (`quantity=`, `axis=`), "xi"
+    - `sweep_pores`: "H", "length"
+    - a `TPV` or a `Power`: "variogram" (`order=`)
 
     Parameters
     ----------
@@ -117,8 +198,9 @@ def plot(result: Any, kind: str | None = None, ax: Axes | None = None, **options
     >>> import bayescale as bs
     >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
     >>> bs.plot(bs.structure_functions(log)).get_xlabel()
-    'lag'
+    'lag $s$'
     """
+    result = _drawn(result)
     kinds = _kinds(result)
     draw = kinds[choice("kind of figure", kind or next(iter(kinds)), kinds)]
     if ax is None:
@@ -139,32 +221,59 @@ def _empty_kinds(result: Any) -> set[str]:
     elif name == "Prediction":  # with a logarithm undone, a few draws rule the moments
         is_empty = dict.fromkeys(("mean", "sd") if result._exponentiated else ("median", "width"), True)
     elif name == "Scaling":
-        is_empty = {"ess": len(result.xi) < 2, "gess": len(result.xi) < 3}
+        is_empty = {"ess": len(result.xi) < 2, "gess": len(result.xi) < 3, "regime_xi": result.by_regime is None}
+        is_empty |= {"power_fits": result.power_fits.empty, "series": layout_of(result.data).is_points}
+        is_empty |= dict.fromkeys(("beta", "rho", "pairs"), True)  # the tables say as much
     elif name == "Extremes":
         one_lag = len(result.tails) < 2
         is_empty = {"shape": one_lag, "scale": one_lag, "stability": len(result.stability) < 2}
+        is_empty |= dict.fromkeys(("structure", "xi"), result.peak_structure is None and result.by_regime is None)
+        is_empty["peaks"] = layout_of(result.data).is_points
+    elif name == "VariogramFit":
+        is_empty = {"by_axis": len(result.table) < 2}
+    elif name == "Pooled":
+        is_empty = {"covariate": "H_slope" not in result._groups["posterior"]}
+    elif name == "PoreSpace":
+        is_empty = dict.fromkeys(("structure", "ess", "xi"), result.table.H.isna().iloc[0])
     elif name == "Calibration":
         is_empty = {"ranks": result.ranks.empty}
     return {kind for kind, empty in is_empty.items() if empty}
 
 
-def panels(result: Any) -> list[Callable[[Axes], Axes]]:
-    """Every figure that this result has something to show in."""
-    empty = _empty_kinds(result)
-    found = {kind: partial(draw, result) for kind, draw in _kinds(result).items() if kind not in empty}
-    if type(result).__name__ == "Fit":
-        posterior = found.pop("posterior")
-        for name in result._spec.space.free_names:
-            if PARAMETERS[name].symbol:
-                found[name] = partial(posterior, parameter=name)
-    return list(found.values())
+def _variants(result: Any) -> dict[str, tuple[str, list[str]]]:
+    """The kinds that are drawn more than once: the option, and its values."""
+    name = type(result).__name__
+    if name == "Fit":
+        return {"posterior": ("parameter", [one for one in result._spec.space.free_names if PARAMETERS[one].symbol])}
+    if name == "Pooled":
+        return {"forest": ("parameter", list(result._populations))}
+    if name == "Scaling" and result._is_split:
+        return dict.fromkeys(("ess", "gess"), ("regime", ["within", "between"]))
+    return {}
 
 
-def sheet(draws: list[Callable[[Axes], Axes]]) -> Figure:
+def panels(result: Any) -> dict[str, Panel]:
+    """Every figure that this result has something to show in, by a name that suits a file."""
+    drawn = _drawn(result)
+    if isinstance(drawn, dict) and _sort_of(drawn) not in _KINDS:
+        return {}
+    empty = _empty_kinds(drawn)
+    variants = _variants(drawn)
+    found: dict[str, Panel] = {}
+    for kind, draw in _kinds(drawn).items():
+        if kind in variants and kind not in empty:
+            option, values = variants[kind]
+            found |= {f"{kind}-{value}": partial(draw, drawn, **{option: value}) for value in values}
+        elif kind not in empty:
+            found[kind] = partial(draw, drawn)
+    return found
+
+
+def sheet(draws: dict[str, Panel]) -> Figure:
     """The panels side by side, on a figure that pyplot knows nothing of."""
     columns = len(draws) if len(draws) <= 3 else 2 if len(draws) == 4 else 3
     rows = -(-len(draws) // columns)
     figure = Figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
-    for draw, part in zip(draws, figure.subfigures(rows, columns, squeeze=False).flat, strict=False):
+    for draw, part in zip(draws.values(), figure.subfigures(rows, columns, squeeze=False).flat, strict=False):
         draw(part.subplots())
     return figure

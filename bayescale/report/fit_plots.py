@@ -8,11 +8,9 @@ from matplotlib.axes import Axes
 
 from bayescale.data.field import Field, layout_of
 from bayescale.errors import InputError, choice
-from bayescale.fitting.parameters import PARAMETERS
 from bayescale.fitting.results import Fit
-from bayescale.report.style import BAND, finish, line, literal, points, with_unit
-from bayescale.report.variogram_plots import mark_lengths, ml_estimates, structure_of
-from bayescale.theory.variograms import TPV
+from bayescale.report.style import BAND, finish, lag_label, line, literal, name_of, points, symbol_with_unit, with_unit
+from bayescale.report.variogram_plots import ml_estimates, structure_of
 
 
 def record(data: Field, ax: Axes) -> Axes:
@@ -62,10 +60,10 @@ def subordinator(fit: Fit, ax: Axes) -> Axes:
     along = np.insert(depths, gaps, np.nan)
     ax.plot(depths, profile.mean_square, label="local mean square", **points(3) | {"markersize": 1.5, "alpha": 0.6})
     ax.fill_between(along, low, high, label="90% band", **BAND)
-    ax.plot(along, centre, label="fitted W", **line(0) | {"linewidth": 0.8})
+    ax.plot(along, centre, label="fitted $W$", **line(0) | {"linewidth": 0.8})
     ax.locator_params("x", nbins=6)
-    title = "The roughness W along the log" + (f" (1 of {records} records)" if records > 1 else "")
-    return finish(ax, with_unit(fit.data.axes[0], fit.data.length_unit), "W", title, "y", 3)
+    title = "The roughness $W$ along the log" + (f" (1 of {records} records)" if records > 1 else "")
+    return finish(ax, with_unit(fit.data.axes[0], fit.data.length_unit), "$W$", title, "y", 3)
 
 
 def predictive(fit: Fit, ax: Axes) -> Axes:
@@ -75,11 +73,11 @@ def predictive(fit: Fit, ax: Axes) -> Axes:
         low, middle, high = found.predicted.sel(order=q).to_numpy() ** (1 / q)
         style = line(k) | {"linewidth": 0.8}
         ax.fill_between(found.lag, low, high, **BAND | {"color": style["color"], "alpha": 0.12})
-        ax.plot(found.lag, middle, label=f"simulated, q = {q:g}", **style)
+        ax.plot(found.lag, middle, label=f"simulated, $q$ = {q:g}", **style)
     for k, q in enumerate(found.order.to_numpy()):
-        ax.plot(found.lag, found.observed.sel(order=q) ** (1 / q), label=f"data, q = {q:g}", **points(k))
-    y = with_unit("(mean |increment|^q)^(1/q)", fit.data.unit)
-    return finish(ax, with_unit("lag", fit.data.length_unit), y, "Predictive check, with 90% bands", "xy")
+        ax.plot(found.lag, found.observed.sel(order=q) ** (1 / q), label=f"data, $q$ = {q:g}", **points(k))
+    y = symbol_with_unit("$S^q(s)^{1/q}$", fit.data.unit)
+    return finish(ax, lag_label(fit.data.length_unit), y, "Predictive check, with 90% bands", "xy")
 
 
 def density(ax: Axes, draws: np.ndarray, prior: Any, label: str, ml: float | None = None) -> Axes:
@@ -101,7 +99,7 @@ def density(ax: Axes, draws: np.ndarray, prior: Any, label: str, ml: float | Non
         )
     if ml is not None:
         inside = (ml > 0 or not log) and low <= forth(ml) <= high
-        name = "ML estimate" if inside else f"ML estimate: {ml:.3g}, off the axis"
+        name = "ML estimate" if inside else f"ML: {ml:.2g}, off the axis"
         ax.axvline(ml, label=name, **line(3)) if inside else ax.plot([], [], " ", label=name)
     return finish(ax, label, "density per decade" if log else "density", "Prior and posterior", "x" * bool(log), 3)
 
@@ -111,9 +109,14 @@ def posterior(fit: Fit, ax: Axes, parameter: str = "H") -> Axes:
     values = draws[choice("parameter", parameter, map(str, draws.data_vars))].to_numpy().ravel()
     if np.ptp(values) == 0:
         raise InputError(f"{parameter} is fixed, so it has no posterior; choose another parameter.")
-    symbol = PARAMETERS[parameter].symbol if parameter in PARAMETERS else ""
-    label = with_unit(symbol or parameter, fit._units(parameter))
+    label = symbol_with_unit(name_of(parameter), fit._units(parameter))
     return density(ax, values, fit._spec.priors.get(parameter), label, ml_estimates(fit).get(parameter))
+
+
+def small_posterior(sampled: Any, ax: Axes, parameter: str | None = None) -> Axes:
+    draws = sampled._posterior.dataset
+    name = choice("parameter", parameter or next(iter(draws.data_vars)), draws.data_vars)
+    return density(ax, draws[name].to_numpy().ravel(), sampled._priors.get(name), name_of(name))
 
 
 def _candidates(ax: Axes, table: pd.DataFrame, evidence: pd.Series, title: str) -> Axes:
@@ -138,17 +141,3 @@ def comparison(result: Any, ax: Axes) -> Axes:
     if result.likelihood == "lags":
         table = table[table.family == table.family[0]]
     return _candidates(ax, table, table.bridge, "Candidates")
-
-
-def least_squares(result: Any, ax: Axes) -> Axes:
-    lags = result.sample.lag.to_numpy()
-    draws = result._draws
-    grid = np.linspace(0, lags.max() * 1.05, 200)[1:]
-    modes = result.variogram.modes
-    parts = [draws[name].to_numpy().reshape(-1, 1)[::10] for name in ("A", "H", "lambda_l", "lambda_u")]
-    ax.fill_between(grid, *np.quantile(TPV(*parts, modes)(grid), [0.05, 0.95], 0), label="90% posterior band", **BAND)  # type: ignore[call-arg]
-    ax.plot(grid, result.variogram(grid), label="least squares", **line(1))
-    ax.plot(lags, result.sample.semivariance, label="sample", **points(3))
-    mark_lengths(ax, vars(result.variogram), np.r_[1e-300, lags / 4])
-    ax.set(xlim=0, ylim=0)
-    return finish(ax, with_unit("lag", result.length_unit), "semivariance γ", f"Variogram, {modes} modes")

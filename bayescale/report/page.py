@@ -1,47 +1,106 @@
 """The report: one HTML file that needs no network, with its tables beside it."""
 
 import base64
-import io
 import re
+from collections import Counter
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
+import xarray as xr
+from markupsafe import escape
 from matplotlib.figure import Figure
 
-from bayescale.display import Result, as_text
+from bayescale.display import Result, Section, describe_data
 from bayescale.errors import InputError
 from bayescale.fitting.parameters import PARAMETERS, in_summary_order
 from bayescale.fitting.results import Fit
 from bayescale.folders import user_path
-from bayescale.io.output import check_writable, write_text
-from bayescale.report import sentences
-from bayescale.report.figures import panels, sheet
-from bayescale.report.tables import latex_table, save_csv, tables_of
-from bayescale.sampling.compat import trace_figure
+from bayescale.io.output import check_writable, replacing, write_text
+from bayescale.report import quoting, sentences, typeset
+from bayescale.report.exponents import other_exponents
+from bayescale.report.figures import panels
+from bayescale.report.headings import OF_THE_USER, for_reading, words_for
+from bayescale.report.printing import column_figure, in_print, rendered
+from bayescale.report.style import name_of
+from bayescale.report.tables import save_table, tables_of
+from bayescale.runtime import progress
+from bayescale.sampling.compat import to_idata, trace_figure
 
-_HEADINGS = {"Fit": "The fitted model", "Comparison": "Model comparison", "Validation": "Prediction of withheld values"}
+_HEADINGS = {
+    "Fit": "The fitted model",
+    "Comparison": "Model comparison",
+    "Validation": "Prediction of withheld values",
+    "VariogramFit": "Least squares",
+    "Pooled": "Several records",
+    "SideBySide": "Records side by side",
+    "Windows": "Change with depth",
+}
+_PROSE = 40  # characters, from which a cell is wrapped
 
 
 def _image(figure: Figure, text: str = "") -> dict[str, str]:
-    figure.savefig(stream := io.BytesIO(), format="png", dpi=130)
     first = figure.axes[0]
     text = text or f"{first.get_title('left')}: {first.get_ylabel()} against {first.get_xlabel()}"
-    return {"data": base64.b64encode(stream.getvalue()).decode(), "text": text}
+    return {"data": base64.b64encode(rendered(figure, "svg")).decode(), "text": re.sub(r"[$\\{}]", "", text)}
 
 
-def _pieces(sentence: str) -> list[str]:
-    """Prose and code in turn. Code is a command in backticks, or an option."""
-    parts = re.split(r"(`bayescale [a-z]+`|(?<!\S)--[a-z][a-z-]*)", sentence)
-    return [part.strip("`") if k % 2 else part for k, part in enumerate(parts)]
+def _table(frame: pd.DataFrame) -> dict[str, Any]:
+    cells = for_reading(frame)
+    columns = [map(escape if name in OF_THE_USER else typeset.html, cells[name]) for name in cells]
+    return {
+        "head": [typeset.html(words_for(name)) for name in cells],
+        "rows": list(zip(*columns, strict=True)),
+        "is_prose": [cells[name].str.len().max() > _PROSE for name in cells],
+    }
+
+
+def _shown(sections: list[Section]) -> list[tuple[str, Any]]:
+    return [
+        (title, body.splitlines() if isinstance(body, str) else _table(body)) for title, body in sections if len(body)
+    ]
+
+
+def _prefixes(results: Sequence[Result]) -> list[str]:
+    """What each one's files begin with."""
+    seen: Counter[str] = Counter()
+    prefixes = []
+    for result in results:
+        kind = type(result).__name__.lower()
+        seen[kind] += 1
+        prefixes.append(kind if seen[kind] == 1 else f"{kind}{seen[kind]}")
+    return prefixes
+
+
+def _figures(result: Result, prefix: str) -> tuple[list[dict[str, str]], dict[str, bytes]]:
+    """For the page, and as PDF by the name of the file."""
+    images = []
+    documents = {}
+    for name, draw in panels(result).items():
+        figure = column_figure(draw)
+        images.append(_image(figure))
+        documents[f"{prefix}-{name}.pdf"] = rendered(figure, "pdf")
+    return images, documents
+
+
+def _trace(fit: Fit) -> dict[str, str] | None:
+    names = in_summary_order(fit._spec.space.free_names)
+    labels = {name: name_of(name) for name in names if PARAMETERS[name].symbol}
+    labels |= {"gamma_ref": r"$\gamma_\mathrm{ref}$"} if "gamma_ref" in names else {}
+    if not labels:
+        return None
+    posterior = xr.Dataset({label: fit._groups["posterior"][name] for name, label in labels.items()})
+    idata = to_idata({"posterior": posterior, "sample_stats": fit._groups["sample_stats"]})
+    return _image(trace_figure(idata, list(labels.values())), "The draws of each chain, in order")
 
 
 def write_report(
     fit: Fit, folder: str | Path, others: Sequence[Any] = (), *, notes: Sequence[str] = (), force: bool = False
 ) -> Path:
-    """Write report.html into `folder`, and each table as CSV and LaTeX into its `tables`.
+    """Write report.html into `folder`, with its `tables` as CSV and LaTeX and its `figures` as PDF, 85 mm wide.
 
     Parameters
     ----------
@@ -50,7 +109,8 @@ def write_report(
     folder
         It is made if need be.
     others
-        More results to show, such as those of `Fit.cross_validate`, `analyze_scaling` and `extremes`.
+        More results to show, such as those of `Fit.cross_validate`, `analyze_scaling`, `extremes`, `fit_windows`
+        and `pool`.
     notes
         Sentences to put before the findings.
     force
@@ -73,44 +133,53 @@ def write_report(
     if not isinstance(fit, Fit) or not all(isinstance(other, Result) for other in others):
         raise InputError("A report takes a Fit, and a list of other results; call fit or load first.")
     page = user_path(folder) / "report.html"
+    check_writable([page], force)
+    quote = quoting.to_quote(fit)
+    about_exponents, exponents = other_exponents(fit, others)
+    tables = {"fit-what-to-quote": ("What to quote", quote), "fit-other-exponents": ("The other exponents", exponents)}
+    documents: dict[Path, bytes] = {}
     parts = []
-    tables: dict[Path, Any] = {}
-    for result in (fit, *others):
-        kind = type(result).__name__
-        tables |= {
-            page.parent / "tables" / f"{kind.lower()}-{name}": found for name, found in tables_of(result).items()
-        }
-        sections = [(t, b.splitlines() if isinstance(b, str) else as_text(b)) for t, b in result._sections() if len(b)]
-        parts.append({
-            "heading": _HEADINGS.get(kind, kind),
-            "caveats": [text for text in result.warnings if text not in fit.warnings],
-            "images": [_image(sheet([draw])) for draw in panels(result)],
-            "sections": [section for section in sections if result is fit or section[0] != "Data"],
-        })  # fmt: skip
-    check_writable([page, *(path.with_suffix(suffix) for path in tables for suffix in (".csv", ".tex"))], force)
-    names = in_summary_order(fit._spec.space.free_names)
-    names = [name for name in names if PARAMETERS[name].symbol or name == "gamma_ref"]
-    findings, caveats = sentences.findings(fit)
-    for result in others:
-        findings += [(text, []) for text in getattr(result, "_headlines", ())]
+    results = [fit, *others]
+    with in_print(), progress("Drawing", len(results) + 1) as advance:
+        for result, prefix in zip(results, _prefixes(results), strict=True):
+            tables |= {f"{prefix}-{name}": found for name, found in tables_of(result).items()}
+            images, drawn = _figures(result, prefix)
+            documents |= {page.parent / "figures" / name: content for name, content in drawn.items()}
+            parts.append({
+                "heading": _HEADINGS.get(type(result).__name__, type(result).__name__),
+                "caveats": [text for text in result._report_warnings() if text not in fit.warnings],
+                "images": images,
+                "sections": _shown(quoting.derived_sections(fit) if result is fit else result._report_sections()),
+            })  # fmt: skip
+            advance(1)
+        trace = _trace(fit)
+    stems = {page.parent / "tables" / name: found for name, found in tables.items() if len(found[1])}
+    check_writable([*documents, *(stem.with_suffix(suffix) for stem in stems for suffix in (".csv", ".tex"))], force)
+    subject = f"{fit.data.name} in {fit.data.site}" if fit.data.site else fit.data.name
+    has_regimes = any(getattr(result, "regimes", None) and result.regimes.clear for result in others)
     template = files("bayescale.report").joinpath("report.html.jinja").read_text("utf-8")
-    html = (
-        jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-        .from_string(template)
-        .render(
-            name=fit.data.name,
-            pieces=_pieces,
-            notes=notes,
-            findings=findings,
-            caveats=caveats,
-            parts=parts,
-            trace=_image(trace_figure(fit.idata, names), "The draws of each chain, in order") if names else None,
-            methods=sentences.methods(fit),
-            references=sentences.REFERENCES,
-        )
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["typeset"] = typeset.html
+    html = environment.from_string(template).render(
+        subject=subject,
+        notes=notes,
+        quote=_table(quote),
+        meaning=" ".join(sentences.meaning(fit)),
+        caveats=quoting.caveats(fit, has_regimes),
+        about_exponents=" ".join(about_exponents),
+        exponents=_table(exponents) if len(exponents) else None,
+        findings=[text for result in others for text in getattr(result, "_headlines", ())],
+        data=describe_data(fit.data.describe()).splitlines(),
+        parts=parts,
+        trace=trace,
+        diagnostics=_shown(quoting.diagnostic_sections(fit)),
+        methods=sentences.methods(fit),
+        references=sentences.REFERENCES,
     )
-    for path, (title, table) in tables.items():
-        save_csv(path.with_suffix(".csv"), table)
-        write_text(path.with_suffix(".tex"), latex_table(table, f"{fit.data.name}: {title}"))
+    for stem, (title, table) in stems.items():
+        save_table(stem, table, subject, title)
+    for path, content in documents.items():
+        with replacing(path) as temporary:
+            temporary.write_bytes(content)
     write_text(page, html)
     return page

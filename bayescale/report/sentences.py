@@ -1,10 +1,12 @@
 """A fit in plain sentences: what was found, and how."""
 
-from bayescale.fitting.parameters import PARAMETERS, in_summary_order
+from bayescale.fitting.predictive import predictive_warnings
 from bayescale.fitting.results import Fit
 from bayescale.theory.modes import MODES
 from bayescale.theory.subordinators import FAMILIES
 
+_SURE = 0.95
+_NEARLY_GAUSSIAN = 1.95  # an α whose interval reaches this may be 2
 REFERENCES = (
     "Di Federico, V. and Neuman, S. P. (1997). Scaling of random fields by means of truncated power variograms and "
     "associated spectra. Water Resources Research 33, 1075–1085.",
@@ -25,24 +27,36 @@ def _model(fit: Fit) -> str:
     return f"a {FAMILIES[spec.family].label} field with {variogram}{seen}"
 
 
-def findings(fit: Fit) -> tuple[list[tuple[str, list[str]]], list[str]]:
-    """Each finding with its own caveats, and the caveats that concern them all."""
-    table = fit.summary()
-    left = list(fit.warnings)
-    chosen = f"Of {len(fit.ml)} candidate models, the evidence favours" if len(fit.ml) > 1 else "The model is"
-    found: list[tuple[str, list[str]]] = [(f"{chosen} {_model(fit)}.", [])]
-    for name in (name for name in in_summary_order(table.index) if PARAMETERS[name].meaning):
-        row = table.loc[name]
-        unit = f" {fit._units(name)}".rstrip()
-        interval = "fixed" if row.q05 == row.q95 else f"90% interval {row.q05:.3g} to {row.q95:.3g}{unit}"
-        own = [text for text in left if text.startswith((f"{name} ", f"The data hardly identify {name}:"))]
-        left = [text for text in left if text not in own]
-        length = fit.settings.get("alpha_length") if name == "alpha" else None
-        at = f", at a length of {length:.3g} {fit.data.length_unit}".rstrip() if length else ""
-        found.append((f"{PARAMETERS[name].meaning} is {row['median']:.3g}{unit} ({interval}){at}.", own))
-        if name == "H":
-            found += [(text, []) for text in fit._about_h()]
-    return found, left
+def _of_h(fit: Fit) -> str:
+    if fit._spec.priors["H"].fixed:
+        return "H was fixed, so the fit says nothing of how the variability changes with scale."
+    if any(text.startswith("The data hardly identify H:") for text in fit.warnings):
+        return "Under it, the data do not tell H, and so not how the variability changes with scale."
+    where = "At all the scales that were fitted" if fit._spec.variogram == "power" else "Between the cutoffs"
+    probability = fit._probability_h_positive
+    told = "over 0.99" if probability > 0.99 else "under 0.01" if probability < 0.01 else f"{probability:.2f}"
+    odds = f" (the probability that H > 0 is {told})" * (fit._spec.priors["H"].support[0] < 0)
+    growth = "about as much variance as the last, and the sign of H is open"
+    if probability > _SURE:
+        growth = "more variance than the last, as in a fractional Brownian motion"
+    elif probability < 1 - _SURE:
+        growth = "less variance than the last, as in a fractional noise of exponent H + 1"
+    return f"{where}, each doubling of scale adds {growth}{odds}."
+
+
+def meaning(fit: Fit) -> list[str]:
+    """Two or three sentences."""
+    chosen = (
+        f"Of {len(fit.ml)} candidate models, the one chosen by its evidence is" if len(fit.ml) > 1 else "The model is"
+    )
+    sentences = [f"{chosen} {_model(fit)}.", _of_h(fit)]
+    if predictive_warnings(dict(fit.checks.to_numpy())):
+        sentences.append("The model fails a predictive check, so it is only an approximation to these data.")
+    elif "alpha" in fit._spec.present and fit.summary().q95["alpha"] < _NEARLY_GAUSSIAN:
+        sentences.append(
+            "With α below 2, rough and calm stretches alternate, so large jumps are commoner than in a Gaussian field."
+        )
+    return sentences
 
 
 def methods(fit: Fit) -> str:

@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 from bayescale.data.field import varying_layout
 from bayescale.data.layout import Layout
 from bayescale.errors import InputError
-from bayescale.fitting.parameters import PARAMETERS
 from bayescale.fitting.results import Fit
-from bayescale.report.style import BAND, GUIDE, finish, line, literal, points, with_unit
+from bayescale.report.style import BAND, GUIDE, finish, line, literal, name_of, points, with_unit
 from bayescale.sampling.theta import Theta
 from bayescale.theory.subordinators import FAMILIES
 from bayescale.theory.support import measured_lag_map, mixed_lag_map
@@ -37,7 +36,7 @@ def structure_of(fit: Fit) -> Any:
 def mark_lengths(ax: Axes, lengths: dict[str, float], lags: np.ndarray) -> None:
     for name, dash in (("lambda_l", ":"), ("tool_length", "--"), ("lambda_u", "-.")):
         if lags.min() / 4 < lengths.get(name, 0) < lags.max() * 4:
-            ax.axvline(lengths[name], linestyle=dash, label=PARAMETERS[name].symbol, **GUIDE)
+            ax.axvline(lengths[name], linestyle=dash, label=name_of(name), **GUIDE)
 
 
 def _shown_lengths(fit: Fit) -> dict[str, float]:
@@ -67,7 +66,7 @@ def _semivariances(layout: Layout, lags: np.ndarray) -> Callable[[SampleCurve], 
     return lambda curve: weights @ curve.along(nodes)
 
 
-def _sample(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def sample_of(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Lags along the first axis, the directions that they stand for, and half the mean square increments."""
     structure = structure_of(fit)
     direction = structure.direction.to_numpy()
@@ -84,7 +83,7 @@ def _mean_w(fit: Fit) -> Callable[[Theta], float]:
     if "x" in state:
         mean_square = np.average(np.exp(state.x), weights=state.dof)
         return lambda theta: float(mean_square / theta.kappa)
-    lags, _, sample = _sample(fit)
+    lags, _, sample = sample_of(fit)
     shortest = np.argsort(lags)[:_LEVEL_LAGS]
     expected = _semivariances(fit._layout, lags[shortest])
     return lambda theta: float(np.mean(sample[shortest] / expected(fit._spec.curve(theta))))
@@ -97,11 +96,15 @@ def _band(fit: Fit, quantity: Callable[[SampleCurve], np.ndarray]) -> np.ndarray
     return np.asarray(np.quantile(draws, [0.05, 0.5, 0.95], 0))
 
 
+def median_semivariances(fit: Fit, lags: np.ndarray) -> np.ndarray:
+    return np.asarray(_band(fit, _semivariances(fit._layout, lags))[1])
+
+
 def variogram(fit: Fit, ax: Axes) -> Axes:
     """The sample variogram as it is, and the model at the data's own mean W. Other axes are scaled onto the first."""
     spec = fit._spec
     layout = fit._layout
-    lags, direction, sample = _sample(fit)
+    lags, direction, sample = sample_of(fit)
     grid = np.geomspace(lags.min() / 1.2, lags.max() * 1.2, 80)
     if not layout.measurement.is_point_support:
         grid = np.unique(np.maximum((grid / layout.steps[0]).round(), 1)) * layout.steps[0]
@@ -119,7 +122,7 @@ def variogram(fit: Fit, ax: Axes) -> Axes:
     mark_lengths(ax, _shown_lengths(fit), lags)
     name = "lag" if len(set(direction)) == 1 else f"equivalent lag along {fit.data.axes[0]}"
     title = f"Variogram: {spec.variogram}, {FAMILIES[spec.family].label}"
-    title += "" if spec.family == "gaussian" else "\n(the curves are γ times the data's mean W)"
+    title += "" if spec.family == "gaussian" else "\n(the curves are $\\gamma$ times the data's mean $W$)"
     label = with_unit("semivariance", fit._units("sill"))
     return finish(ax, with_unit(name, fit.data.length_unit), label, title, "xy")
 

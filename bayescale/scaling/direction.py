@@ -1,7 +1,7 @@
 """The scaling range and the exponents along one direction, with errors from simulations."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,16 @@ from bayescale.errors import InputError
 from bayescale.scaling import exponents
 from bayescale.scaling.regression import LEAST_R2, best_range, r_squared, slope
 
-_Z90 = 1.645  # half of a normal variable's 90% interval
+Z90 = 1.645  # half of a normal variable's 90% interval
+
+
+class Choices(NamedTuple):
+    orders: np.ndarray  #: all that are computed. They include 0.1, 1/2, 1 and 2, and the next three
+    shown: np.ndarray
+    reference: float  #: the order that anchors ESS and G-ESS
+    gess_order: float  #: n in G^(n,q)
+    width: float  #: the least ratio of the ends of a range that is searched for
+    ess_in_range: bool  #: or over all lags
 
 
 @dataclass(frozen=True)
@@ -21,10 +30,11 @@ class Direction:
     range: tuple[float, float] | None
     r_squared: float
     structure: xr.DataArray
-    first_order: np.ndarray  #: ln S¹ of the data, then of each simulation
+    ess_lags: np.ndarray
+    logs: dict[float, np.ndarray]  #: by order: ln S^q of the data, then of each simulation
     xi: pd.DataFrame
     hurst: pd.DataFrame
-    robust_margin: float  #: half the 90% interval of H from the moment of order 1/2
+    is_linear: bool  #: whether ξ(q) is a straight line within its error, which leaves G-ESS nothing to fit
     warnings: list[str]
 
     def row(self) -> dict[str, Any]:
@@ -54,37 +64,44 @@ def _range(
     return inside, float(r_squared(np.log(lags[inside]), logs[:, inside]).mean())
 
 
-def analyse_direction(
-    lags: np.ndarray,
-    pairs: np.ndarray,
-    logs: np.ndarray,
-    orders: np.ndarray,
-    shown: np.ndarray,
-    reference: float,
-    limits: tuple[float, float] | None,
-    width: float,
-) -> Direction:
-    """`logs` is ln S^q over (data and then simulations, order, lag). `orders` include 0.1, 1/2 and 1."""
-    lags, pairs, logs = _pooled(lags, pairs, logs)
-    tiny, half, one, anchor = np.searchsorted(orders, [0.1, 0.5, 1.0, reference]).tolist()
-    inside, score = _range(lags, logs[0, [half, one]], limits, width)
-    moments = slope(np.log(lags[inside]), logs[..., inside])
-    warnings = []
-    ratios = exponents.ess_ratios(logs)
-    base = one if anchor == half else half
-    ess = exponents.recursion(ratios, anchor, moments[:, anchor])
+def _ratio_columns(name: str, r_name: str, logs: np.ndarray, orders: np.ndarray) -> pd.DataFrame:
+    """The slope of each order's logarithm on that of the order before, with its error and its R²."""
+    with np.errstate(all="ignore"):
+        ratios = exponents.ess_ratios(logs)
+    columns = {name: ratios[0], f"{name}_se": ratios[1:].std(0), r_name: r_squared(logs[0, :-1], logs[0, 1:])}
+    return pd.DataFrame(columns, orders[1:])
+
+
+def _exponents(
+    lags: np.ndarray, logs: np.ndarray, moments: np.ndarray, choices: Choices
+) -> tuple[dict[str, np.ndarray], bool]:
+    """ξ(q) three ways, for the data and each simulation; and whether G-ESS is degenerate. The lags are ESS's."""
+    orders = choices.orders
+    anchor, base = np.searchsorted(orders, [choices.reference, choices.gess_order]).tolist()
+    found = {"moments": moments, "ess": exponents.recursion(exponents.ess_ratios(logs), anchor, moments[:, anchor])}
     departure = slope(np.log(lags), exponents.reduced(logs, orders, base)[:, anchor])
     if abs(departure[0]) > 3 * departure[1:].std():
-        gess = exponents.gess_exponents(logs, orders, moments, base, anchor)
-    else:
-        gess = orders / orders[base] * moments[:, [base]]
-        warnings.append(
-            "G-ESS is degenerate: ξ(q) is linear within sampling error, so its column is that straight line."
-        )
+        return found | {"gess": exponents.gess_exponents(logs, orders, moments, base, anchor)}, False
+    return found | {"gess": orders / orders[base] * moments[:, [base]]}, True
+
+
+def analyse_direction(
+    lags: np.ndarray, pairs: np.ndarray, logs: np.ndarray, choices: Choices, limits: tuple[float, float] | None
+) -> Direction:
+    """`logs` is ln S^q over (data and then simulations, order, lag)."""
+    orders = choices.orders
+    shown = choices.shown
+    lags, pairs, logs = _pooled(lags, pairs, logs)
+    tiny, half, one, base = np.searchsorted(orders, [0.1, 0.5, 1.0, choices.gess_order]).tolist()
+    inside, score = _range(lags, logs[0, [half, one]], limits, choices.width)
+    moments = slope(np.log(lags[inside]), logs[..., inside])
+    for_ess = inside if choices.ess_in_range else np.arange(len(lags))
+    methods, is_linear = _exponents(lags[for_ess], logs[..., for_ess], moments, choices)
+    warnings = []
 
     kept = np.searchsorted(orders, shown)
     xi = pd.DataFrame(index=pd.Index(shown, name="order"))
-    for name, found in (("moments", moments), ("ess", ess), ("gess", gess)):
+    for name, found in methods.items():
         xi[name] = found[0, kept]
         xi[f"{name}_se"] = found[1:, kept].std(0)
     ways = {
@@ -92,7 +109,7 @@ def analyse_direction(
         "dξ/dq near 0": moments[:, tiny] / orders[tiny],
         "slope of ξ(q)": exponents.slope_through_origin(shown, moments[:, kept]),
     }
-    rows = {name: H[0] + _Z90 * H[1:].std() * np.array([0, -1, 1]) for name, H in ways.items()}
+    rows = {name: H[0] + Z90 * H[1:].std() * np.array([0, -1, 1]) for name, H in ways.items()}
     hurst = pd.DataFrame.from_dict(rows, "index", columns=["H", "q05", "q95"]).rename_axis("method")
     window: tuple[float, float] | None = float(lags[inside[0]]), float(lags[inside[-1]])
     if score < LEAST_R2 or moments[0, one] < 3 * moments[1:, one].std():
@@ -104,10 +121,21 @@ def analyse_direction(
             hurst = hurst * np.nan
         else:
             warnings.append(f"The chosen range is a poor power law ({reason}), so the exponents are only mean slopes.")
-    beta = exponents.ess_ratios(logs[:, kept])
-    xi["beta"] = np.r_[np.nan, beta[0]]
-    xi["beta_se"] = np.r_[np.nan, beta[1:].std(0)]
+    xi = xi.join(_ratio_columns("beta", "ess_r_squared", logs[:, kept][..., for_ess], shown))
+    others = kept[kept != base]
+    reduced = exponents.reduced(logs, orders, base)[:, others][..., for_ess]
+    xi = xi.join(_ratio_columns("rho", "gess_r_squared", reduced, orders[others]))
     coords = {"order": shown, "lag": lags, "pairs": ("lag", pairs), "log_se": (("order", "lag"), logs[1:, kept].std(0))}
-    structure = xr.DataArray(np.exp(logs[0, kept]), coords, ("order", "lag"), "structure_function")
-    margin = float(_Z90 * 2 * moments[1:, half].std())
-    return Direction(lags, lags[inside], window, score, structure, logs[:, one], xi, hurst, margin, warnings)
+    return Direction(
+        lags=lags,
+        fitted=lags[inside],
+        range=window,
+        r_squared=score,
+        structure=xr.DataArray(np.exp(logs[0, kept]), coords, ("order", "lag"), "structure_function"),
+        ess_lags=lags[for_ess],
+        logs={float(order): logs[:, index] for index, order in enumerate(orders)},
+        xi=xi,
+        hurst=hurst,
+        is_linear=is_linear,
+        warnings=warnings,
+    )

@@ -6,6 +6,8 @@ import numpy as np
 
 #: Below this R², no range counts as a power law.
 LEAST_R2 = 0.9
+LEAST_REGIME_LAGS = 8  # three for each line, and room for the corner to move
+_CORNER = 1.1  # the paper's regimes end at 10 steps and begin at 12
 
 
 def slope(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -46,6 +48,13 @@ class BrokenLine(NamedTuple):
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.level + np.where(x < self.knot, self.before, self.after) * (x - self.knot)
+
+
+def either_side(lags: np.ndarray, crossover: float) -> dict[str, np.ndarray]:
+    """The rising `lags` of each regime, at least three. As in the borehole paper, those at the corner are left out."""
+    within = max(int((lags < crossover / _CORNER).sum()), 3)
+    between = max(int((lags > crossover * _CORNER).sum()), 3)
+    return {"within": lags[:within], "between": lags[-between:]}
 
 
 def broken_line(x: np.ndarray, y: np.ndarray) -> BrokenLine:

@@ -42,6 +42,24 @@ def increment_series(
     return {lag: np.abs(values) for lag, values in found.items()} if absolute else found
 
 
+def transects(data: Field, lag: float, axis: int, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Positions along an axis of the first record, and the increments there, on a few evenly spread lines.
+
+    At a lag of 0, they are the values themselves.
+    """
+    layout = layout_of(data)
+    if layout.is_points:
+        raise InputError("Scattered points have no increments along a line; plot their histogram instead.")
+    record = layout.records[0]
+    step = layout.steps[axis]
+    lines = np.moveaxis(record.values, axis, -1).reshape(-1, record.values.shape[axis])
+    lines = lines[np.unique(((np.arange(count) + 0.5) / count * len(lines)).astype(int))]
+    shift = round(lag / step)
+    increments = lines[:, shift:] - lines[:, :-shift] if shift else lines
+    positions = record.origin[axis] + (np.arange(increments.shape[1]) + shift / 2) * step
+    return [(positions, line) for line in increments]
+
+
 def lags_within(data: Field, limits: Any, axis: int | str | None) -> list[float]:
     """About eight lags that the data have in this range."""
     layout = layout_of(data)

@@ -40,6 +40,19 @@ def axis_number(data: Field, axis: int | str) -> int:
     return int(axis)
 
 
+def pooled_axes(data: Field, axis: Any) -> list[int] | None:
+    """The axes that "pooled", a list or text such as "x,y" stands for; None where `axis` is one or none."""
+    if isinstance(axis, str) and axis == "pooled":
+        return list(range(data.dim))
+    if isinstance(axis, str) and "," in axis and axis not in data.axes:
+        axis = [name.strip() for name in axis.split(",")]
+    if not isinstance(axis, list | tuple):
+        return None
+    if not axis:
+        raise InputError("The list of axes is empty; name one or more.")
+    return sorted({axis_number(data, one) for one in axis})
+
+
 def whole_steps(lags: np.ndarray, step: float) -> np.ndarray:
     shifts = np.round(lags / step)
     if (off := (np.abs(lags / step - shifts) > 0.02 * shifts) | (shifts < 1)).any():
@@ -64,9 +77,9 @@ def _lattice_sums(layout: Layout, axis: int, shift: int, orders: np.ndarray) -> 
     return total
 
 
-def _on_lattice(data: Field, orders: np.ndarray, lags: Any, axis: int | str | None) -> tuple[np.ndarray, np.ndarray]:
+def _on_lattice(data: Field, orders: np.ndarray, lags: Any, axis: Any) -> tuple[np.ndarray, np.ndarray]:
     layout = layout_of(data)
-    axes = range(data.dim) if axis == "pooled" else [axis_number(data, axis or 0)]
+    axes = pooled_axes(data, axis) or [axis_number(data, axis or 0)]
     step = max(layout.steps[k] for k in axes)
     if lags is None:
         lags = step * spaced_shifts(1, max(round(min(layout.extents[k] for k in axes) / step / 4), 1), 24)
@@ -96,12 +109,28 @@ def _in_bins(
     return lags, np.sum(sums, 0)
 
 
+def _directions(data: Field, axis: Any, direction: Any, tolerance: float) -> list[tuple[np.ndarray, float]]:
+    """Each unit vector that pairs are kept along, with the least cosine of their angle to it."""
+    axes = pooled_axes(data, axis)
+    if direction is None and (axis is None or axes == list(range(data.dim))):
+        return [(np.zeros(3), 0.0)]
+    if direction is None:
+        vectors = np.eye(data.dim)[axes or [axis_number(data, axis)]]
+    else:
+        vectors = np.asarray(direction, float)[None]
+    widest = 90 if len(vectors) == 1 else 45  # or a pair would count along two axes
+    if vectors.shape[1:] != (data.dim,) or not np.linalg.norm(vectors) > 0 or not 0 < tolerance <= widest:
+        raise InputError(f"Give a non-zero direction of {data.dim} numbers, and a tolerance up to {widest}°.")
+    cosine = float(np.cos(np.radians(tolerance)))
+    return [(np.pad(vector / np.linalg.norm(vector), (0, 3 - data.dim)), cosine) for vector in vectors]
+
+
 def structure_functions(
     data: Field,
     orders: Sequence[float] = (1, 2),
     lags: Sequence[float] | None = None,
     *,
-    axis: int | str | None = None,
+    axis: int | str | Sequence[int | str] | None = None,
     bins: Sequence[float] | None = None,
     direction: Sequence[float] | None = None,
     tolerance: float = 22.5,
@@ -121,8 +150,8 @@ def structure_functions(
     lags
         In the data's unit: multiples of the step, or the centres of bins for scattered points.
     axis
-        A name or a number, or "pooled". The default is the first axis of a grid, and all directions
-        for scattered points.
+        A name or a number; several, such as ("x", "y"), to pool them; or "pooled" for all. The default is the first
+        axis of a grid, and all directions for scattered points.
     bins
         The edges of distance bins, in place of `lags`. A distance on an edge falls in the upper bin.
     direction
@@ -152,15 +181,9 @@ def structure_functions(
         if not layout.is_points and bins is None and direction is None:
             centres, sums = _on_lattice(data, q, lags, axis)
         else:
-            vector = np.zeros(3)
-            cosine = 0.0
-            if direction is not None or axis not in (None, "pooled"):
-                given = np.eye(data.dim)[axis_number(data, axis)] if axis is not None else np.asarray(direction, float)
-                if given.shape != (data.dim,) or not np.linalg.norm(given) > 0 or not 0 < tolerance <= 90:
-                    raise InputError(f"Give a non-zero direction of {data.dim} numbers, and a tolerance up to 90°.")
-                vector[: data.dim] = given / np.linalg.norm(given)
-                cosine = np.cos(np.radians(tolerance))
-            centres, sums = _in_bins(data, q, lags, bins, vector, float(cosine))
+            found = [_in_bins(data, q, lags, bins, *along) for along in _directions(data, axis, direction, tolerance)]
+            centres = found[0][0]
+            sums = np.sum([along for _, along in found], 0)
     lag = "lag", centres, {"units": data.length_unit}
     coords = {"order": q, "lag": lag, "pairs": ("lag", sums[0].astype(int))}
     means = sums[1:] / np.where(sums[0] > 0, sums[0], np.nan)

@@ -10,18 +10,20 @@ import xarray as xr
 
 from bayescale.data.field import Field, varying_layout
 from bayescale.display import Result, Section, describe_data, plain
-from bayescale.errors import InputError, choice, fraction
+from bayescale.errors import InputError, choice, fraction, positive
 from bayescale.runtime import Seed, progress, resolve_seed, working
 from bayescale.sampling.posterior import Posterior, Sampling
 from bayescale.sampling.small_models import Sampled
-from bayescale.scaling.exponents import ess_ratios, recursion
-from bayescale.scaling.regression import slope
 from bayescale.scaling.series import increment_series
+from bayescale.scaling.structure import axis_number
 from bayescale.tails.models import tail_posterior, tails_by_lag
+from bayescale.tails.peak_scaling import PeakRegimes, peak_regimes, peak_scaling
 from bayescale.tails.peaks import LEAST_PEAKS, Peaks, extremal_index, goodness_of_fit
 from bayescale.theory import pareto
 
-_ORDERS = np.array([0.5, 1.0, 1.5, 2.0])
+_REGIME_LAGS = 24, 1 / 8  # how many by default, and up to what share of the record
+_OF_ALL_LAGS = "In the model for all lags: "
+_TESTS = ("p_fit", "p_ks", "ks_distance", "p_ks_textbook")
 _LEAST_LAGS = 4  # for the model of all lags, whose variogram has four parameters
 
 
@@ -33,7 +35,7 @@ class Extremes(Result):
     ----------
     tails
         For each lag: the threshold, the peaks, the extremal index, ML and posterior shape and scale, and
-        the p-value of the fit.
+        the p-values of the fit: `p_fit` by Anderson-Darling and `p_ks` by Kolmogorov-Smirnov.
     levels
         The levels passed by one in so many.
     stability
@@ -45,7 +47,11 @@ class Extremes(Result):
     peak_structure
         Structure functions of the peaks.
     peak_exponents
-        Their ξ(q) by moments and by ESS. ξ(1) is their H.
+        Their ξ(q) by moments and by ESS, over all the lags. ξ(1) is their H, unless there are two regimes.
+    crossover
+        The lag between two regimes, or None if there is no clear one.
+    by_regime
+        Then, the peaks' ξ(q) "within" and "between" layers, each from its own lags.
     """
 
     data: Field
@@ -58,7 +64,12 @@ class Extremes(Result):
     peak_exponents: pd.DataFrame | None
     warnings: list[str]
     seed: int
+    crossover: float | None
+    by_regime: pd.DataFrame | None
     _posteriors: list[Posterior]
+    _regimes: PeakRegimes | None
+    _axis: int
+    _merges_intervals = True
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the types that JSON has.
@@ -70,12 +81,14 @@ class Extremes(Result):
         """
         tails = []
         for row, posterior in zip(self.tails.to_dict("records"), self._posteriors, strict=True):
-            tail = {key: row[key] for key in ("lag", "threshold", "n_exceed", "extremal_index", "n_effective", "p_fit")}
+            keys = ("lag", "threshold", "n", "n_exceed", "extremal_index", "n_effective", *_TESTS)
+            tail = {key: row[key] for key in keys}
             tail["ml"] = {name: row[f"ml_{name}"] for name in ("shape", "scale", "shape_se", "scale_se")}
             diverging = posterior.draws.diverging
             tails.append(tail | {"posterior": posterior.table.to_dict("index"), "divergences": int(diverging.sum())})
         joint = self.by_lag and self.by_lag.summary().to_dict("index")
         tables = {"levels": self.levels, "stability": self.stability, "peak_exponents": self.peak_exponents}
+        tables |= {"crossover": self.crossover, "by_regime": self.by_regime}
         return plain({"seed": self.seed, "tails": tails, "by_lag": joint, **tables, "warnings": self.warnings})
 
     def _sections(self) -> list[Section]:
@@ -87,13 +100,28 @@ class Extremes(Result):
             ("Posterior medians and 90% intervals", tails.filter(["lag", *posterior])),
             ("The level passed by one in so many", self.levels.dropna(axis=1, how="all")),
             ("One model for all lags: scale² follows a TPV", self.by_lag.summary() if self.by_lag else ""),
-            ("Scaling of the peaks; ξ(1) is their H", "" if self.peak_exponents is None else self.peak_exponents),
+            *self._of_the_peaks(),
         ]
+
+    def _of_the_peaks(self) -> list[Section]:
+        if self.by_regime is not None:
+            return [("Scaling of the peaks, in each regime; ξ(1) is their H", self.by_regime)]
+        return [("Scaling of the peaks; ξ(1) is their H", "" if self.peak_exponents is None else self.peak_exponents)]
+
+    def _report_sections(self) -> list[Section]:
+        """The model for all lags has an H and cutoffs of its own, which a reader would take for the rock's."""
+        return [section for section in super()._report_sections() if not section[0].startswith("One model")]
+
+    def _report_warnings(self) -> list[str]:
+        """Likewise. That model's curves are drawn, so what is wrong with its chains is still said."""
+        of_chains = tuple(self.by_lag._posterior.warnings) if self.by_lag else ()
+        return [text for text in self.warnings if not text.startswith(_OF_ALL_LAGS) or text.endswith(of_chains)]
 
 
 def _tail_row(peaks: Peaks, posterior: Posterior) -> dict[str, Any]:
     row = {
         "threshold": peaks.threshold,
+        "n": len(peaks.series),
         "n_exceed": len(peaks.excess),
         "extremal_index": extremal_index(peaks.positions),
     }
@@ -130,21 +158,6 @@ def _stability(peaks: Peaks) -> list[dict[str, float]]:
             found = {"shape": shape, "shape_se": error, "modified_scale": scale - shape * threshold}
             rows.append({"threshold": threshold, "n_exceed": len(other.excess), **found})
     return rows
-
-
-def _peak_scaling(lags: np.ndarray, every: list[Peaks]) -> tuple[xr.DataArray, pd.DataFrame]:
-    """Errors are by the jackknife, leaving out a sixteenth of the record at a time."""
-    logs = np.empty((17, len(_ORDERS), len(lags)))
-    for k, peaks in enumerate(every):
-        kept = peaks.positions * 16 // len(peaks.series) != np.arange(-1, 16)[:, None]
-        kept |= ~kept.any(1, keepdims=True)
-        logs[..., k] = np.log(kept @ peaks.series[peaks.positions][:, None] ** _ORDERS / kept.sum(1)[:, None])
-    moments = slope(np.log(lags), logs)
-    table = pd.DataFrame(index=pd.Index(_ORDERS, name="order"))
-    for name, xi in (("moments", moments), ("ess", recursion(ess_ratios(logs), 1, moments[:, 1]))):
-        table[name] = xi[0]
-        table[f"{name}_se"] = np.sqrt(15) * xi[1:].std(0)
-    return xr.DataArray(np.exp(logs[0]), {"order": _ORDERS, "lag": lags}, ("order", "lag")), table
 
 
 def _tail_warnings(tails: pd.DataFrame) -> list[str]:
@@ -191,6 +204,7 @@ def extremes(
     quantile: float = 0.95,
     threshold: float | None = None,
     axis: int | str | None = None,
+    crossover: float | None = None,
     draws: int | None = None,
     random_seed: Seed = None,
     progressbar: bool = True,
@@ -213,6 +227,8 @@ def extremes(
         Or above this value, if it is given.
     axis
         Of a grid; the first by default.
+    crossover
+        The lag at which to part two regimes. By default it is where S¹ of all the increments bends, if it clearly does.
     draws
         For each chain. Left unset, it grows until the diagnostics pass.
     random_seed
@@ -243,6 +259,11 @@ def extremes(
         raise InputError("The values themselves have no lag; leave out --lags.")
     peaks_by_lag, left_out = _usable_peaks(series, quantile, threshold)
     warnings = [*data.warnings, *left_out]
+    regimes = None
+    if of == "increments":
+        dense = increment_series(data, None, axis, *_REGIME_LAGS, absolute=True) if lags is None else series
+        corner = None if crossover is None else positive("crossover", crossover)
+        regimes = peak_regimes(_usable_peaks(dense, quantile, threshold)[0], corner)
     rng = np.random.default_rng(seed)
 
     posteriors = []
@@ -254,9 +275,9 @@ def extremes(
     with working(progressbar), progress("Fitting tails", len(peaks_by_lag) + 1) as advance:
         for lag, peaks in peaks_by_lag.items():
             posterior = tail_posterior(peaks, sampling, seed)
-            p_value, points = goodness_of_fit(peaks, rng)
+            tests, points = goodness_of_fit(peaks, rng)
             posteriors.append(posterior)
-            tails.append({"lag": lag, **_tail_row(peaks, posterior), "p_fit": p_value})
+            tails.append({"lag": lag, **_tail_row(peaks, posterior), **tests})
             levels += [{"lag": lag, **row} for row in _levels(peaks, posterior, rng)]
             stability += [{"lag": lag, **row} for row in _stability(peaks)]
             qq.append(pd.DataFrame(points, columns=["model", "observed", "q05", "q95"]).assign(lag=lag))
@@ -266,8 +287,8 @@ def extremes(
             used = np.array(list(peaks_by_lag))
             every = list(peaks_by_lag.values())
             by_lag = tails_by_lag(used, every, posteriors, sampling, seed)
-            peak_structure, peak_exponents = _peak_scaling(used, every)
-            warnings += [f"In the model for all lags: {text}" for text in by_lag.warnings]
+            peak_structure, peak_exponents = peak_scaling(used, every)
+            warnings += [_OF_ALL_LAGS + text for text in by_lag.warnings]
 
     table = pd.DataFrame(tails)
     if layout.is_points:
@@ -283,5 +304,9 @@ def extremes(
         peak_exponents=peak_exponents,
         warnings=list(dict.fromkeys(warnings + _tail_warnings(table))),
         seed=seed,
+        crossover=regimes.crossover if regimes else None,
+        by_regime=regimes.table if regimes else None,
         _posteriors=posteriors,
+        _regimes=regimes,
+        _axis=axis_number(data, axis or 0),
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import stats
 
 from bayescale.scaling.dependence import design_effect
 from bayescale.theory import pareto
@@ -106,6 +107,13 @@ def anderson_darling(excess: np.ndarray, shape: np.ndarray, scale: np.ndarray) -
     return np.asarray(-1 - terms.sum(-1) / n**2)
 
 
+def kolmogorov_distance(excess: np.ndarray, shape: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """D along the last axis."""
+    share = -np.expm1(-np.clip(pareto.hazard(np.sort(excess, -1), shape[..., None], scale[..., None]), 0, 30))
+    n = excess.shape[-1]
+    return np.asarray(np.abs(share - (np.arange(n) + 0.5) / n).max(-1) + 0.5 / n)
+
+
 def run_maxima(peaks: Peaks) -> np.ndarray:
     """The greatest excess of each run. The longest gaps part the runs, as many as the extremal index implies."""
     gaps = np.diff(peaks.positions)
@@ -113,20 +121,25 @@ def run_maxima(peaks: Peaks) -> np.ndarray:
     return np.maximum.reduceat(peaks.excess, np.r_[0, np.sort(cuts) + 1])
 
 
-def goodness_of_fit(peaks: Peaks, rng: np.random.Generator) -> tuple[float, np.ndarray]:
-    """A p-value, and rows for a Q-Q plot: model, observed, and a 90% band.
+def goodness_of_fit(peaks: Peaks, rng: np.random.Generator) -> tuple[dict[str, float], np.ndarray]:
+    """The tests, and rows for a Q-Q plot: model, observed, and a 90% band.
 
-    The test is Anderson-Darling's on the maxima of the runs, against samples that are each fitted anew.
+    Anderson-Darling's and Kolmogorov-Smirnov's are on the maxima of the runs, against samples that are each fitted
+    anew. The textbook p-value, which the paper gives, is of all the peaks, as if they were independent and not fitted.
     The band is that of as many independent peaks as these are worth.
     """
     maxima = run_maxima(peaks)
-    p_value = np.nan
+    distance = float(kolmogorov_distance(peaks.excess, *map(np.asarray, peaks.ml)))
+    tests = {"p_fit": np.nan, "p_ks": np.nan}
+    tests |= {"ks_distance": distance, "p_ks_textbook": float(stats.kstwo.sf(distance, len(peaks.excess)))}
     if len(maxima) >= 10:
         fitted = pareto_ml(maxima)
         size = min(len(maxima), 500)
         samples = pareto.level(rng.standard_exponential((199, size)), *fitted)
-        null = size * anderson_darling(samples, *pareto_ml(samples))
-        p_value = (np.count_nonzero(null >= len(maxima) * anderson_darling(maxima, *fitted)) + 1) / 200
+        refitted = pareto_ml(samples)
+        for name, statistic, power in (("p_fit", anderson_darling, 1), ("p_ks", kolmogorov_distance, 0.5)):
+            null = size**power * statistic(samples, *refitted)
+            tests[name] = (np.count_nonzero(null >= len(maxima) ** power * statistic(maxima, *fitted)) + 1) / 200
     shape, scale = peaks.ml
     n = len(peaks.excess)
     worth = max(n * peaks.weight, 8)
@@ -134,4 +147,4 @@ def goodness_of_fit(peaks: Peaks, rng: np.random.Generator) -> tuple[float, np.n
     share = ranks / (n + 1)
     band = np.quantile(rng.beta(share * (worth + 1), (1 - share) * (worth + 1), (2000, len(ranks))), [0.05, 0.95], 0)
     model, low, high = pareto.level(-np.log1p(-np.minimum(np.vstack([share, band]), 1 - 1e-12)), shape, scale)
-    return p_value, peaks.threshold + np.c_[model, np.sort(peaks.excess)[ranks - 1], low, high]
+    return tests, peaks.threshold + np.c_[model, np.sort(peaks.excess)[ranks - 1], low, high]

@@ -14,6 +14,9 @@ def test_a_fractional_brownian_motion_is_monofractal():
     xi = result.xi
     assert (np.abs(xi.beta - [np.nan, 2, 1.5, 4 / 3]) < 3.5 * xi.beta_se)[1:].all() and xi.beta_se.max() < 0.06
     assert np.allclose(result.hurst.H, 0.3, atol=0.04) and len(result.hurst) == 4
+    assert result.ess_range == result.range == (1, 64) and "ESS and G-ESS over the range" in repr(result)
+    free = result.power_fits.query("H_from == 'this fit'")
+    assert np.allclose(free.H, 0.3, atol=0.04) and np.allclose(free.B, 1, atol=0.1) and len(free) == 2
     assert any("G-ESS is degenerate" in text for text in result.warnings)
     assert "antipersistent" in result.notes[0] and not result.regimes.clear and result.multifractality.p_value > 0.01
     shapiro = result.normality.query("lag == 1 and test == 'Shapiro-Wilk'").iloc[0]

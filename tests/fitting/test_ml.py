@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize
 
 import bayescale as bs
-from bayescale.analysis.recipe import support_scale
+from bayescale.analysis.sample_fits import support_scale
 from bayescale.fitting.ml import kic, least_squares, least_squares_nll
 from bayescale.fitting.parameters import Context, Scales
 from bayescale.fitting.spec import spec_for

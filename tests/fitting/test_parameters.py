@@ -11,7 +11,7 @@ from scipy import stats
 import bayescale as bs
 from bayescale.fitting.parameters import PARAMETERS, Context, Parameter, Scales
 from bayescale.fitting.spec import spec_for
-from bayescale.report.sentences import findings
+from bayescale.report.quoting import to_quote
 from bayescale.sampling.priors import uniform
 from bayescale.sampling.theta import ANGLE, SIGNED
 
@@ -59,7 +59,7 @@ def test_new_parameters_reach_the_summary_the_saved_fit_and_the_pymc_model(longe
     assert table.q95["dip"] - table.q05["dip"] == pytest.approx(0.9 * 180, abs=8)
     assert table["median"]["H"] == pytest.approx(0.3, abs=0.06)
     assert "The data hardly identify dip" in " ".join(fit.warnings) and "°" in repr(fit)
-    assert any(text.startswith("The drift is -0.") for text, _ in findings(fit)[0])
+    assert to_quote(fit).set_index("quantity").iloc[:, 0]["The drift"].startswith("−0.")
     assert bs.plot(fit, "posterior", parameter="drift").get_xlabel() == "drift"
     assert np.mean(pm.draw(fit.model["drift"], 200, random_seed=1)) == pytest.approx(-0.2, abs=0.03)
 

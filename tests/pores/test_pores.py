@@ -106,4 +106,4 @@ def test_a_sweep_finds_that_wider_kernels_are_smoother():
         128, (0.02, 0.04, 0.08), (0.45, 0.5), realizations=6, executor=1, random_seed=1, progressbar=False
     )
     assert len(sweep.table) == 12 and (sweep.regressions.b > 0).all() and (sweep.regressions.slope > 0).all()
-    assert len(bs.plot(sweep).lines) == 4
+    assert len(bs.plot(sweep).lines) == 8  # four series, each with its regression

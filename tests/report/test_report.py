@@ -1,5 +1,7 @@
+import base64
 import re
 import shutil
+import subprocess
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -7,16 +9,18 @@ import pandas as pd
 import pytest
 
 import bayescale as bs
+from bayescale.digits import with_interval
+from bayescale.report import quoting
 from bayescale.report.figures import panels, sheet
-from bayescale.report.tables import latex_text
+from bayescale.report.typeset import latex_text
 
-pytestmark = pytest.mark.stack
+pytestmark = [pytest.mark.stack, pytest.mark.extra]
 NAME = r"=<script>document.title='x'</script> $\bad$ 5%_"
 
 
 @pytest.fixture(scope="module")
 def results(fitted, shared):
-    data = replace(fitted.data, name=NAME, unit="<b>$", length_unit="m")
+    data = replace(fitted.data, name=NAME, unit="<b>$", length_unit="m", site="A&B <i>")
     named = bs.Fit(fitted._groups, data, fitted._record)
     scaling = shared("scaling", lambda: bs.analyze_scaling(data, random_seed=1))
     extremes = shared("extremes", lambda: bs.extremes(data, [0.5, 1, 2, 4], draws=100, random_seed=1))
@@ -31,16 +35,43 @@ def page(results, tmp_path_factory):
 def test_the_page_is_self_contained_and_names_stay_text(page, fitted):
     html = page.read_text("utf-8")
     assert "<script" not in html and "<b>" not in html and "&lt;script&gt;" in html
-    assert not re.search(r'(src|href)="(?!data:)', html) and html.count("<img") == 22
+    assert not re.search(r'(src|href)="(?!data:)', html)
     assert html.index("Findings") < html.index("<img") < html.index("Methods") and "seed 0" in html
-    assert f"is {fitted.summary()['median']['H']:.3g} (90% interval" in html
+    assert "in A&amp;B &lt;i&gt;</h1>" in html
+
+
+def test_the_page_opens_with_one_value_of_each_quantity(page, fitted):
+    html = page.read_text("utf-8")
+    H = with_interval(*fitted.summary().loc["H", ["median", "q05", "q95"]])
+    assert html.count(H) == 1 and html.index("What to quote") < html.index(H) < html.index("The other exponents")
+    assert "kappa" not in html and html.index("Diagnostics") < html.index("<i>κ</i>")
+
+
+def test_figures_are_vectors_and_are_saved_a_column_wide(page, results):
+    images = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page.read_text("utf-8"))
+    assert len(images) == sum(len(panels(result)) for result in results) + 1  # and the traces
+    assert not any(b"<image" in base64.b64decode(image) for image in images)
+    documents = sorted(page.parent.glob("figures/*.pdf"))
+    assert len(documents) == len(images) - 1
+    for document in documents:
+        content = document.read_bytes()
+        points = float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", content)[1])
+        assert points * 25.4 / 72 == pytest.approx(85) and b"/Type3" not in content
+
+
+def test_a_limit_is_quoted_in_place_of_an_interval(fitted):
+    said = "lambda_u is beyond the data's reach; quote it as a one-sided 95% limit, lambda_u > 1.23e+03. More."
+    limited = bs.Fit(fitted._groups, fitted.data, fitted._record | {"warnings": [said, "Another."]})
+    row = quoting.to_quote(limited).set_index("quantity").loc["Upper cutoff, lambda_u"]
+    assert row.tolist() == ["> 1200", "A one-sided 95% limit: it is beyond the data's reach."]
+    assert quoting.caveats(limited, has_regimes=False) == ["Another."]
 
 
 def test_tables_go_out_as_csv_and_latex(page, fitted):
     table = pd.read_csv(page.parent / "tables/fit-posterior.csv", index_col=0)
     assert table["median"]["H"] == pytest.approx(fitted.summary()["median"]["H"], rel=1e-12)
     latex = (page.parent / "tables/fit-posterior.tex").read_text("utf-8")
-    assert latex_text(NAME) in latex and r"\bad" not in latex and r"lambda\_u" in latex
+    assert latex_text(NAME) in latex and r"\bad" not in latex and r"$\lambda_{u}$" in latex
     assert latex_text(r"a_b & 5% \input{x}") == r"a\_b \& 5\% \textbackslash{}input\{x\}"
 
 
@@ -49,6 +80,13 @@ def test_a_caveat_shows_commands_as_code_and_the_rest_as_text(fitted, tmp_path):
     html = bs.write_report(bs.Fit(fitted._groups, fitted.data, record), tmp_path).read_text("utf-8")
     assert html.startswith("<!doctype html>")
     assert "`&lt;i&gt;` is odd; use <code>--lags</code>, or see <code>bayescale scaling</code>." in html
+
+
+def test_every_latex_table_compiles_and_fits_the_page(page, tmp_path):
+    inputs = "".join(rf"\input{{{path}}}\clearpage" + "\n" for path in sorted(page.parent.glob("tables/*.tex")))
+    (tmp_path / "all.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{inputs}\end{{document}}")
+    run = subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=tmp_path, capture_output=True, check=False)
+    assert run.returncode == 0 and b"Overfull" not in run.stdout and b"too large" not in run.stdout, run.stdout[-2000:]
 
 
 def test_an_existing_report_is_kept(page, results):
@@ -76,7 +114,6 @@ def test_plots_take_and_return_axes(results):
     plt.close("all")
 
 
-@pytest.mark.extra
 @pytest.mark.parametrize("width", [1280, 375])
 def test_in_a_browser(page, width):
     from playwright.sync_api import sync_playwright
@@ -88,7 +125,7 @@ def test_in_a_browser(page, width):
         requests = []
         tab.on("request", lambda request: requests.append(request.url))
         tab.goto(page.as_uri())
-        assert tab.title() == tab.inner_text("h1") == f"Scaling of {NAME}"
+        assert tab.title() == tab.inner_text("h1") == f"Scaling of {NAME} in A&B <i>"
         assert tab.evaluate("document.documentElement.scrollWidth") <= width
         assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.width > 300)")
         assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]

@@ -24,8 +24,14 @@ def test_repeated_peaks_count_once():
 
 def test_the_goodness_of_fit_can_fail():
     rng = np.random.default_rng(0)
-    assert goodness_of_fit(Peaks(rng.pareto(4, 4000), 1.0), rng)[0] > 0.02
-    assert goodness_of_fit(Peaks(rng.gamma(4, size=300), 0.0), rng)[0] <= 0.01
+    peaks = Peaks(rng.pareto(4, 4000), 1.0)
+    sound = goodness_of_fit(peaks, rng)[0]
+    assert sound["p_fit"] > 0.02 and sound["p_ks"] > 0.02
+    wrong = goodness_of_fit(Peaks(rng.gamma(4, size=300), 0.0), rng)[0]
+    assert wrong["p_fit"] <= 0.01 and wrong["p_ks"] <= 0.01
+    shape, scale = peaks.ml
+    textbook = stats.kstest(peaks.excess, stats.genpareto(shape, scale=scale).cdf)
+    assert [sound["ks_distance"], sound["p_ks_textbook"]] == pytest.approx([textbook.statistic, textbook.pvalue])
 
 
 @pytest.mark.stack

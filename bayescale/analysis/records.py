@@ -1,0 +1,131 @@
+"""Several records by name, and their parameters in terms that can be compared."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayescale.analysis.record_likelihood import RecordLikelihood, record_likelihood
+from bayescale.data.field import Field, as_field, layout_of
+from bayescale.errors import InputError
+from bayescale.fitting.parameters import PARAMETERS
+from bayescale.fitting.results import Fit
+from bayescale.sampling.priors import Prior
+from bayescale.sampling.theta import POSITIVE, SIGNED
+
+_METRES = {
+    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
+    **dict.fromkeys(("ft", "f", "feet", "foot"), 0.3048),
+    **dict.fromkeys(("in", "inch", "inches"), 0.0254),
+    **{"km": 1e3, "cm": 1e-2, "mm": 1e-3},
+}
+#: Where a prior's arguments are lengths, by its kind: the power of the unit in each.
+_POWERS = {"lognormal": (1, 0), "loguniform": (1, 1), "uniform": (1, 1), "normal": (1, 1), "gamma": (0, -1)}
+
+
+class Draws(NamedTuple):
+    """One record's posterior of one parameter."""
+
+    values: np.ndarray
+    prior: Prior
+    is_length: bool
+
+    @property
+    def likelihood(self) -> RecordLikelihood:
+        return record_likelihood(self.values, self.prior, POSITIVE if self.is_length else SIGNED)
+
+
+def by_name(records: Any) -> dict[str, Any]:
+    """From a dict, a list, or one `Field` of several records. In a list, each is named by its site."""
+    if isinstance(records, Field):
+        layout = layout_of(records)
+        alone = (layout._replace(records=(record,)) for record in layout.records)
+        return {one.records[0].label: replace(as_field(one, records), site=one.records[0].label) for one in alone}
+    if isinstance(records, Mapping):
+        return {str(name): record for name, record in records.items()}
+    if not isinstance(records, list | tuple):
+        raise InputError(f"The records are a {type(records).__name__}; give a dict of them by name, or a list.")
+    sites = [getattr(getattr(record, "data", record), "site", "") for record in records]
+    counts = Counter(sites)
+    names = [site if site and counts[site] == 1 else f"{site} {k}".strip() for k, site in enumerate(sites, 1)]
+    return dict(zip(names, records, strict=True))
+
+
+def length_factors(units: Mapping[str, str]) -> dict[str, float] | None:
+    """From each record's unit of length to the first's, or None if they cannot be converted."""
+    known = {name: unit.strip().casefold() for name, unit in units.items()}
+    if len(set(known.values())) == 1:
+        return dict.fromkeys(units, 1.0)
+    if not set(known.values()) <= set(_METRES):
+        return None
+    first = _METRES[next(iter(known.values()))]
+    return {name: _METRES[unit] / first for name, unit in known.items()}
+
+
+def draws_of(fit: Fit, name: str, factor: float = 1.0) -> Draws | None:
+    """None if the fit's model lacks the parameter, or fixes it. A length is multiplied by `factor`."""
+    prior = fit._spec.priors[name]
+    if name not in fit._spec.present or prior.fixed:
+        return None
+    values = fit._groups["posterior"][name].to_numpy().ravel()
+    is_length = PARAMETERS[name].unit == "length"
+    if not is_length or factor == 1:
+        return Draws(values, prior, is_length)
+    if prior.kind not in _POWERS:
+        raise InputError(f"The prior {prior} of {name} cannot change its unit; fit all the records in one unit.")
+    arguments = tuple(float(x) for x in np.multiply(prior.arguments, factor ** np.array(_POWERS[prior.kind], float)))
+    return Draws(values * factor, Prior(prior.kind, arguments, prior.low * factor, prior.high * factor), True)
+
+
+def interval_columns(name: str, draws: np.ndarray) -> dict[str, float]:
+    median, low, high = np.quantile(draws, [0.5, 0.05, 0.95]).tolist()
+    return {name: median, f"{name}_q05": low, f"{name}_q95": high}
+
+
+def differences(parameter: str, draws: Mapping[str, Draws], pairs: Any, rng: np.random.Generator) -> pd.DataFrame:
+    """Of the second record from the first of each pair; for a length, their ratio.
+
+    The draws are shuffled, since fits that were given one seed have correlated ones.
+    """
+    count = max(len(one.values) for one in draws.values())
+    shuffled = {name: np.resize(rng.permutation(one.values), count) for name, one in draws.items()}
+    rows = []
+    for first, second in pairs:
+        is_ratio = draws[first].is_length
+        change = shuffled[second] / shuffled[first] if is_ratio else shuffled[second] - shuffled[first]
+        median, low, high = np.quantile(change, [0.5, 0.05, 0.95])
+        rows.append(
+            {
+                "parameter": parameter,
+                "first": first,
+                "second": second,
+                "measure": "second / first" if is_ratio else "second − first",
+                "median": median,
+                "q05": low,
+                "q95": high,
+                "p_greater": np.mean(shuffled[second] > shuffled[first]),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def record_warnings(fits: Mapping[str, Fit]) -> list[str]:
+    """Those of the records' own warnings that bear on a comparison, each with the records that have it."""
+    said = {
+        ("converged", "diverged"): "The chains of {} are not sound, so do not quote what rests on them; fit again.",
+        (
+            "predictive check",
+            "misses the sample",
+        ): "The model does not fit {} in every respect; see the fit's warnings.",
+        ("H sits at its bound",): "H sits at a bound of its range in {}, so it has only a one-sided limit there.",
+        ("hardly identify H",): "The data of {} hardly identify H.",
+    }
+    found = []
+    for words, sentence in said.items():
+        names = [name for name, fit in fits.items() if any(word in text for word in words for text in fit.warnings)]
+        if names:
+            found.append(sentence.format(", ".join(names)))
+    return found
