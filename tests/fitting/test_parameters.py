@@ -59,7 +59,7 @@ def test_new_parameters_reach_the_summary_the_saved_fit_and_the_pymc_model(longe
     assert table.q95["dip"] - table.q05["dip"] == pytest.approx(0.9 * 180, abs=8)
     assert table["median"]["H"] == pytest.approx(0.3, abs=0.06)
     assert "The data hardly identify dip" in " ".join(fit.warnings) and "°" in repr(fit)
-    assert to_quote(fit).set_index("quantity").iloc[:, 0]["The drift"].startswith("−0.")
+    assert to_quote(fit).set_index("quantity").iloc[:, 0]["The drift"] == "not identified"
     assert bs.plot(fit, "posterior", parameter="drift").get_xlabel() == "drift"
     assert np.mean(pm.draw(fit.model["drift"], 200, random_seed=1)) == pytest.approx(-0.2, abs=0.03)
 
