@@ -183,7 +183,8 @@ def fit_windows(
     >>> import bayescale as bs
     >>> rough, smooth = (bs.simulate(bs.Power(1.0, H), 1024, random_seed=1).values for H in (0.2, 0.7))
     >>> log = bs.Field(np.r_[rough - rough[-1], smooth - smooth[0]])
-    >>> windows = bs.fit_windows(log, 1024, variogram="power", family="gaussian", executor=1, random_seed=1)
+    >>> model = {"variogram": "power", "family": "gaussian", "tool": "none"}
+    >>> windows = bs.fit_windows(log, 1024, executor=1, random_seed=1, **model)
     >>> windows.table.H.round(1).tolist(), windows.changed
     ([0.2, 0.7], True)
     """
