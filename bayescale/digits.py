@@ -34,6 +34,15 @@ def significant(value: float, digits: int = 3) -> str:
     return _to_place(value, math.floor(math.log10(size)) - digits + 1, size)
 
 
+def p_value_text(p: float) -> str:
+    """What follows the letter p."""
+    return "< 0.001" if p < 0.001 else f"= {p:.3f}"
+
+
+def probability_text(probability: float) -> str:
+    return "over 0.99" if probability > 0.99 else "under 0.01" if probability < 0.01 else f"{probability:.2f}"
+
+
 def _place_of(margin: float) -> int:
     """That of its first digit; or of its second where the first is 1 or 2, and so says little."""
     return math.floor(math.log10(margin / 3))

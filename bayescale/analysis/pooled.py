@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayescale.analysis.population import Population
-from bayescale.digits import with_interval
+from bayescale.digits import p_value_text, with_interval
 from bayescale.display import Result, Section, plain
 from bayescale.fitting.results import Fit
 from bayescale.sampling.compat import to_idata
@@ -116,9 +116,8 @@ class Pooled(Result):
             return []
         rows = self.summary()[["median", "q05", "q95"]].apply(lambda row: with_interval(*row), axis=1)
         p = self.p_same["H"]
-        told = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
         verdict = "differ in H" if p < _LEVEL else "may all have one H"
-        lines = [f"The {len(self.table)} records {verdict} ({told})."]
+        lines = [f"The {len(self.table)} records {verdict} (p {p_value_text(p)})."]
         lines[0] += f" Their common H is {rows['H_mean']}, with a spread of {rows['H_spread']}."
         if "H_slope" in rows:
             lines.append(f"H changes by {rows['H_slope']} for each unit of the covariate.")

@@ -22,6 +22,7 @@ from bayescale.analysis.records import (
     record_warnings,
 )
 from bayescale.errors import InputError
+from bayescale.fitting.batch import without_failures
 from bayescale.fitting.findings import one_sided_limits
 from bayescale.fitting.parameters import CUTOFFS
 from bayescale.fitting.results import Fit
@@ -40,8 +41,7 @@ def _usable(fits: Any) -> tuple[dict[str, Fit], list[str]]:
     named = by_name(fits)
     if not all(isinstance(one, Fit | str) for one in named.values()):
         raise InputError("pool takes fits, not data; give it what bayescale.fit_many returns.")
-    usable = {name: one for name, one in named.items() if isinstance(one, Fit)}
-    failures = [f"{name} is left out, since its fit failed: {one}" for name, one in named.items() if name not in usable]
+    usable, failures = without_failures(named)
     if len(usable) < 2:
         raise InputError(" ".join([f"There are {len(usable)} fits to pool; give two or more.", *failures[:1]]))
     return usable, failures
@@ -195,6 +195,7 @@ def pool(
     members = {}
     populations = {}
     sds = {}
+    p_same = {}
     names = [name for name in SPREAD_SCALES if convertible or name not in CUTOFFS]
     with working(progressbar), progress("Pooling", len(names)) as advance:
         for name in names:
@@ -206,6 +207,7 @@ def pool(
                 sds[name] = 1.0 if x is None else float(x.std())
                 scores = None if x is None or values is None else (x - values[list(usable)].mean()) / sds[name]
                 likelihoods = [one.likelihood for one in found.values()]
+                p_same[name] = sameness_p_value(likelihoods)
                 populations[name] = population(name, likelihoods, scores, sampling, seed_for(name, seed))
                 warnings += [f"In pooling {name}: {text}" for text in populations[name].sampled._posterior.warnings]
             advance(1)
@@ -222,7 +224,7 @@ def pool(
     return Pooled(
         table=table.rename_axis("record"),
         differences=pd.concat(pairs, ignore_index=True),
-        p_same={name: sameness_p_value([one.likelihood for one in found.values()]) for name, found in members.items()},
+        p_same=p_same,
         fits=usable,
         notes=notes,
         warnings=warnings + _general_warnings(usable, values is not None),

@@ -75,7 +75,6 @@ def _stacked(likelihoods: Sequence[RecordLikelihood], covariate: np.ndarray) -> 
 
 @dataclass(frozen=True)
 class Population:
-    name: str
     records: Records
     transform: Transform
     limits: tuple[float, float]  #: of the parameter, in all the records together
@@ -127,4 +126,4 @@ def population(
     guess = {"mean": float(np.median(medians)), "spread": scale / 2}
     transforms = {"mean": transform, "spread": POSITIVE, "slope": SIGNED}
     sampled = sample_small(priors, records, [guess], sampling, seed, transforms=transforms)
-    return Population(name, records, transform, limits, sampled)
+    return Population(records, transform, limits, sampled)

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -27,7 +28,7 @@ from bayescale.fitting.fit import fit
 from bayescale.fitting.parameters import CUTOFFS
 from bayescale.fitting.spec import Parameterization, transforms_of
 from bayescale.io.sample_variogram import sample_variogram
-from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
+from bayescale.likelihood.misfit import CorrelatedErrors, simulated_errors
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.compat import groups_of, to_idata
 from bayescale.sampling.diagnostics import summary_table
@@ -183,8 +184,7 @@ def _scale_posterior(data: Field, best: SampleFit, limits: Any, axis: int, seed:
     design = sample_design(surrogate.layout, limits, axis >= 0)
     mine = np.flatnonzero(design.axis == axis)
     nearest = mine[np.abs(design.lags[mine] - best.sample.lags[:, None]).argmin(1)]
-    simulated = 4 * surrogate.log_moments(design, [0.5])[1:, 0, nearest]
-    errors = correlated_errors(np.cov(simulated.T) * len(simulated) / (len(simulated) - len(nearest) - 2))
+    errors = simulated_errors(4 * surrogate.log_moments(design, [0.5])[1:, 0, nearest])
     likelihood = _SimulatedErrors(best.spec.parameterization, best.sample.lags, np.log(best.sample.gamma), errors)
     sampled = _sampled(best, likelihood, 0.02, seed)  # as for the two regimes
     said = f"The intervals take {' and '.join(best.held)} as known, so they are narrower than with all free."
@@ -197,19 +197,31 @@ def _ml_table(best: SampleFit) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "estimate", "low95", "high95", "fixed"]).set_index("parameter")
 
 
+def _domain_along(design: Design, axis: int, given: float | None) -> float:
+    return given or float(design.layout.extents[max(axis, 0)])
+
+
 def _every_fit(
-    data: Field, design: Design, statistic: str, modes: str, asked: dict[str, Any], domain: float | None
-) -> dict[tuple[str, str, str], SampleFit]:
+    data: Field, design: Design, along: int, statistic: str, modes: str, asked: dict[str, Any], domain: float | None
+) -> tuple[SampleFit, dict[tuple[str, str, str], SampleFit]]:
+    """The one that was asked for, whose faults are the user's to mend; and all that can be made."""
+
+    @cache
+    def sample(axis: int, statistic: str) -> Sample:
+        return sample_along(design, axis, statistic)
+
+    @cache
+    def fitted(axis: int, statistic: str, modes: str) -> SampleFit:
+        return fit_sample(sample(axis, statistic), modes, asked, _domain_along(design, axis, domain))
+
+    best = fitted(along, statistic, modes)
     fits = {}
     statistics = MOMENT_STATISTICS if statistic in MOMENT_STATISTICS else (statistic,)
-    for axis, one in product(np.unique(design.axis).tolist(), statistics):
-        size = domain or float(design.layout.extents[max(axis, 0)])
-        with suppress(InputError):  # too few lags along this axis
-            sample = sample_along(design, axis, one)
-            for kind in MODES if modes in MODES else (modes,):
-                with suppress(InputError):  # an H that these modes cannot have
-                    fits[data.axes[axis] if axis >= 0 else "pooled", one, kind] = fit_sample(sample, kind, asked, size)
-    return fits
+    kinds = MODES if modes in MODES else (modes,)
+    for axis, one, kind in product(np.unique(design.axis).tolist(), statistics, kinds):
+        with suppress(InputError):  # too few lags along this axis, or an H that these modes cannot have
+            fits[data.axes[axis] if axis >= 0 else "pooled", one, kind] = fitted(axis, one, kind)
+    return best, fits
 
 
 def fit_variogram(
@@ -274,21 +286,19 @@ def fit_variogram(
     asked = {"H": default if H is None else H, "sill": default if sill is None else sill}
     if modes == "power" and asked.pop("sill") not in ("sample", "free"):
         raise InputError("A power law has no sill; leave it out, or choose other modes.")
-    fits = {}
+    fits: dict[tuple[str, str, str], SampleFit] = {}
     with working(progressbar):
         if isinstance(source, Field):
             choice("statistic", statistic, (*MOMENT_STATISTICS, "scale"))
             design = sample_design(varying_layout(source), lags, by_axis=axis is not None)
             along = int(design.axis[0]) if axis is None else axis_number(source, axis)
-            size = domain or float(design.layout.extents[max(along, 0)])
-            best = fit_sample(sample_along(design, along, statistic), modes, asked, size)
-            fits = _every_fit(source, design, statistic, modes, asked, domain)
+            best, fits = _every_fit(source, design, along, statistic, modes, asked, domain)
             if statistic == "scale":
                 idata, warnings = _scale_posterior(source, best, lags, along, seed)
             else:
                 limits = lags or (best.sample.lags[0], best.sample.lags[-1])
                 idata, warnings = _field_posterior(source, best, limits, along, seed)
-            domain = size
+            domain = _domain_along(design, along, domain)
             unit = source.length_unit
         else:
             if axis is not None:

@@ -10,7 +10,7 @@ from bayescale.analysis.surrogate import Surrogate
 from bayescale.data.field import Field
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError
-from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
+from bayescale.likelihood.misfit import CorrelatedErrors, simulated_errors
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.posterior import Sampling
 from bayescale.sampling.priors import Prior, lognormal, uniform
@@ -85,7 +85,7 @@ def regimes_of(lags: np.ndarray, observed: np.ndarray, simulated: np.ndarray, se
     """From ln S¹ of the data, and of simulations like them, one to a row."""
     x = np.log(lags)
     line = broken_line(x, observed)
-    errors = correlated_errors(np.cov(simulated.T) * len(simulated) / (len(simulated) - len(x) - 2))
+    errors = simulated_errors(simulated)
     priors = {
         "H_within": uniform(-0.5, 1.5),
         "H_between": uniform(-0.5, 1.5),

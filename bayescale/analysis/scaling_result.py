@@ -73,13 +73,12 @@ class Scaling(Result):
     _axis: int  #: the first of those that were chosen
     _gess_base: np.ndarray  #: ln S^n at each lag
     _spans: dict[str, tuple[float, float]]  #: the lags of each regime, and of the range unless they take its place
-    _range_was_given: bool
     _merges_intervals = True
 
     @property
     def _is_split(self) -> bool:
         """Whether two regimes take the place of a range that was only searched for, which lies in one of them."""
-        return self.by_regime is not None and not self._range_was_given
+        return self.by_regime is not None and "range" not in self._spans
 
     def _span_text(self, span: tuple[float, float]) -> str:
         return f"{span[0]:.4g} to {span[1]:.4g} {self.data.length_unit}".strip()

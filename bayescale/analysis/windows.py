@@ -1,6 +1,5 @@
 """H, α and the amplitude against depth, and whether they change."""
 
-import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from itertools import pairwise
@@ -14,10 +13,10 @@ from bayescale.analysis.records import Draws, differences, draws_of, interval_co
 from bayescale.analysis.zones import LEAST_VALUES, zones_of
 from bayescale.data.field import Field
 from bayescale.data.measurement import Measurement
+from bayescale.digits import p_value_text
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import InputError
-from bayescale.fitting.batch import fit_many
-from bayescale.fitting.fit import fit
+from bayescale.fitting.batch import check_options, fit_many, without_failures
 from bayescale.fitting.prepare import prepare
 from bayescale.fitting.request import Request
 from bayescale.fitting.results import Fit
@@ -88,9 +87,10 @@ class Windows(Result):
     def _headlines(self) -> list[str]:
         lines = []
         for name, row in self.changes.iterrows():
-            told = "p < 0.001" if row.p_value < 0.001 else f"p = {row.p_value:.3f}"
             verdict = "changes along the log" if row.changes else "shows no change beyond chance"
-            lines.append(f"Over {len(self.fits)} windows, {_NAMES[str(name)]} {verdict} ({told}).")
+            lines.append(
+                f"Over {len(self.fits)} windows, {_NAMES[str(name)]} {verdict} (p {p_value_text(row.p_value)})."
+            )
         return lines
 
     def _sections(self) -> list[Section]:
@@ -105,8 +105,7 @@ class Windows(Result):
 
 def _whole_log(data: Field, options: dict[str, Any], seed: int) -> Study:
     """As far as the mode of each candidate."""
-    if unknown := set(options) - set(inspect.signature(fit).parameters):
-        raise InputError(f"fit has no option {', '.join(sorted(unknown))}; see help(bayescale.fit).")
+    check_options(options)
     asked = {field.name: options[field.name] for field in fields(Request) if options.get(field.name) is not None}
     return prepare(data, Request(**asked, measurement=Measurement(coarsen=options.get("coarsen", 1))), seed)
 
@@ -194,10 +193,7 @@ def fit_windows(
         whole = _whole_log(data, options, seed)
         parts = {name: zone.data for name, zone in zones.items() if zone.data is not None}
         outcomes = fit_many(parts, executor=executor, random_seed=seed, **options | _shared_model(whole))
-    fits = {name: one for name, one in outcomes.items() if isinstance(one, Fit)}
-    failures = [
-        f"{name} is left out, since its fit failed: {one}" for name, one in outcomes.items() if name not in fits
-    ]
+    fits, failures = without_failures(outcomes)
     if len(fits) < 2:
         raise InputError(f"Fewer than two windows could be fitted. {failures[0]}")
 

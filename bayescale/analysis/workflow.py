@@ -281,5 +281,4 @@ def analyze_scaling(
         _axis=axes[0],
         _gess_base=found.logs[choices.gess_order][0],
         _spans={name: (float(one.fitted[0]), float(one.fitted[-1])) for name, one in spans.items()},
-        _range_was_given=limits is not None,
     )

@@ -1,6 +1,5 @@
 """A log cut into windows, or at its formation tops."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -40,7 +39,7 @@ def _window_edges(depths: np.ndarray, window: float | None) -> np.ndarray:
 
 def _named_tops(tops: Any) -> list[tuple[float, str]]:
     try:
-        pairs = tops.items() if isinstance(tops, Mapping) or hasattr(tops, "items") else (("", top) for top in tops)
+        pairs = tops.items() if hasattr(tops, "items") else (("", top) for top in tops)
         named = sorted((float(depth), str(name)) for name, depth in pairs)
     except (TypeError, ValueError) as error:
         raise InputError("The tops are not depths; give a list of numbers, or a dict of them by name.") from error

@@ -19,6 +19,18 @@ def _fit_one(task: tuple[Field, dict[str, Any]]) -> tuple[Any, ...]:
     return result._groups, result.data, result._record
 
 
+def check_options(options: Mapping[str, Any]) -> None:
+    if unknown := set(options) - set(inspect.signature(fit).parameters):
+        raise InputError(f"fit has no option {', '.join(sorted(unknown))}; see help(bayescale.fit).")
+
+
+def without_failures(outcomes: Mapping[str, Fit | str]) -> tuple[dict[str, Fit], list[str]]:
+    """The fits among what `fit_many` gave, and a warning for each that failed."""
+    fits = {name: one for name, one in outcomes.items() if isinstance(one, Fit)}
+    failed = {name: reason for name, reason in outcomes.items() if name not in fits}
+    return fits, [f"{name} is left out, since its fit failed: {reason}" for name, reason in failed.items()]
+
+
 def fit_many(
     data: Mapping[str, Field],
     *,
@@ -61,8 +73,7 @@ def fit_many(
     >>> fits["B"]
     'value is constant, so it has no scaling; choose another column or interval.'
     """
-    if unknown := set(options) - set(inspect.signature(fit).parameters):
-        raise InputError(f"fit has no option {', '.join(sorted(unknown))}; see help(bayescale.fit).")
+    check_options(options)
     names = list(data)
     results: dict[str, Fit | str] = {}
     seed = resolve_seed(random_seed)

@@ -25,7 +25,7 @@ _NOTABLE_SLOPE_GAP = 0.05  # in H: about the width of its interval
 _DWARFED_WEIGHT = 0.3  # of the directions; the intervals are then nearly twice as wide
 _CLOSE_EVIDENCE = 1.5  # nats, or odds under 5 to 1
 _OPEN_TOOL_RATIO = 2.5  # its prior spans a factor of 10, and a tool that is seen plainly under 2
-_TOOL_REACH = 4  # in its lengths: a bend below that is the tool's own
+TOOL_REACH = 4  # in its lengths: a bend below that is the tool's own
 
 
 def _smoothing_limits(study: Study, table: pd.DataFrame, unit: str) -> dict[str, str]:
@@ -114,7 +114,7 @@ def slope_warnings(study: Study, table: pd.DataFrame, unit: str) -> Iterator[str
     first = design.axis == design.axis[0]
     x = np.log(design.lags[first])
     log_s1, log_s2 = np.log(design.moments(design.data, [1, 2])[0][:, first])
-    modelled = _TOOL_REACH * table.q95.get("tool_length", 0)
+    modelled = TOOL_REACH * table.q95.get("tool_length", 0)
     if len(x) >= 8 and (kink := broken_line(x, log_s1)).clear and np.exp(kink.knot) > modelled:
         where = f"{np.exp(kink.knot):.3g} {unit}".strip()
         yield (

@@ -15,6 +15,7 @@ from bayescale.data.layout import Layout
 from bayescale.data.measurement import Measurement
 from bayescale.data.reshape import coarser, measured, reversed_layout, shifted, whole_blocks, without_copies
 from bayescale.data.segments import Segment
+from bayescale.digits import probability_text
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import InputError
 from bayescale.fitting.derived_groups import derived_groups
@@ -440,7 +441,7 @@ class Fit(Result):
         lines = []
         if self._spec.priors["H"].support[0] < 0:
             probability = self._probability_h_positive
-            told = "over 0.99" if probability > 0.99 else "under 0.01" if probability < 0.01 else f"{probability:.2f}"
+            told = probability_text(probability)
             lines.append(f"The probability that H > 0, as in a fractional Brownian motion, is {told}.")
             if probability < 0.95:
                 H = float(posterior["H"].median())

@@ -20,6 +20,12 @@ class CorrelatedErrors(NamedTuple):
         return -(turned**2 / variance + xp.log(2 * math.pi * variance) * (self.basis**2).sum(1)).sum() / 2
 
 
+def simulated_errors(simulations: np.ndarray) -> CorrelatedErrors:
+    """From one simulation to a row, inflated so that the inverse of their covariance is unbiased."""
+    count, size = simulations.shape
+    return correlated_errors(np.cov(simulations.T) * count / (count - size - 2))
+
+
 def correlated_errors(covariance: np.ndarray, size: int = 0) -> CorrelatedErrors:
     """Padded to `size` statistics, if that is given."""
     variances, vectors = np.linalg.eigh(covariance)

@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayescale.analysis.scaling_result import Scaling
 from bayescale.digits import significant, with_interval
+from bayescale.fitting.findings import TOOL_REACH
 from bayescale.fitting.results import Fit
 from bayescale.report.quoting import INTERVAL
 from bayescale.scaling.direction import Z90
 from bayescale.tails.extremes import Extremes
 
-_TOOL_REACH = 4  # in its lengths: a bend below that is the tool's own
 _MOMENTS = "ξ(1), the slope of S¹"
 _PEAKS = "ξ(1) of the peaks"
 _RELATIONS = {
@@ -56,7 +56,7 @@ def _about_crossover(fit: Fit, scaling: Scaling) -> str:
     text = (
         f"S¹ has two regimes, with a cross-over at lag {with_interval(*crossover)} {fit.data.length_unit}".strip() + "."
     )
-    if crossover["median"] < _TOOL_REACH * fit.summary().q95.get("tool_length", 0):
+    if crossover["median"] < TOOL_REACH * fit.summary().q95.get("tool_length", 0):
         text += " That is within the tool's reach, so the steep slopes below it are largely the tool's smoothing."
     return text
 
@@ -66,12 +66,11 @@ def other_exponents(fit: Fit, others: Sequence[Any]) -> tuple[list[str], pd.Data
     scaling = next((one for one in others if isinstance(one, Scaling) and one._spans), None)
     extremes = next((one for one in others if isinstance(one, Extremes)), None)
     sentences = ["These are log-log slopes of the data as recorded, with 90% intervals. None of them is the fitted H."]
-    if scaling is not None:
-        sentences.append("The intervals take the data's own pattern of calm and rough stretches as given.")
     columns: dict[str, Column] = {}
     labels = {}
     relations = dict(_RELATIONS)
     if scaling is not None:
+        sentences.append("The intervals take the data's own pattern of calm and rough stretches as given.")
         for name, span in scaling._spans.items():
             labels[name] = f"lags {scaling._span_text(span)}"
             columns[name] = _of_span(scaling, name)

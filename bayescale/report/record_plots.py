@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from bayescale.analysis.records import length_factors
 from bayescale.data.field import layout_of
 from bayescale.data.reshape import cell_positions
+from bayescale.digits import p_value_text
 from bayescale.errors import InputError, choice
 from bayescale.fitting.parameters import PARAMETERS
 from bayescale.fitting.results import Fit
@@ -138,7 +139,7 @@ def tracks(result: Any, ax: Axes) -> Axes:
         track.tick_params(labelleft=False, labelsize="small")
         track.set_xlim(left=0 if name == "amplitude" else None)
         track.locator_params("x", nbins=2)
-        told = "$p$ < 0.001" if test.p_value < 0.001 else f"$p$ = {test.p_value:.3f}"
+        told = f"$p$ {p_value_text(test.p_value)}"
         finish(track, _TRACKS[name], "", f"{'changes' if test.changes else 'not shown'}\n{told}")
     for top in table.top[1:]:
         ax.axhline(top, **GUIDE | {"linewidth": 0.5})

@@ -1,5 +1,6 @@
 """A fit in plain sentences: what was found, and how."""
 
+from bayescale.digits import probability_text
 from bayescale.fitting.predictive import predictive_warnings
 from bayescale.fitting.results import Fit
 from bayescale.theory.modes import MODES
@@ -34,7 +35,7 @@ def _of_h(fit: Fit) -> str:
         return "Under it, the data do not tell H, and so not how the variability changes with scale."
     where = "At all the scales that were fitted" if fit._spec.variogram == "power" else "Between the cutoffs"
     probability = fit._probability_h_positive
-    told = "over 0.99" if probability > 0.99 else "under 0.01" if probability < 0.01 else f"{probability:.2f}"
+    told = probability_text(probability)
     odds = f" (the probability that H > 0 is {told})" * (fit._spec.priors["H"].support[0] < 0)
     growth = "about as much variance as the last, and the sign of H is open"
     if probability > _SURE:

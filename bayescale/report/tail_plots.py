@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayescale.errors import InputError
-from bayescale.report.scaling_plots import exponents_by_span, moments_with_lines
+from bayescale.report.scaling_plots import exponents_by_span, moments_with_lines, regime_tables
 from bayescale.report.style import BAND, GUIDE, error_bars, finish, lag_label, points, symbol_with_unit, with_unit
+from bayescale.scaling.direction import Z90
 from bayescale.scaling.series import transects
 
 
@@ -31,7 +32,7 @@ def qq(result: Any, ax: Axes, lag: float | None = None) -> Axes:
 
 def stability(result: Any, ax: Axes, lag: float | None = None) -> Axes:
     rows, where = _at_lag(result, result.stability, lag)
-    margin = 1.645 * rows.shape_se.fillna(0)
+    margin = Z90 * rows.shape_se.fillna(0)
     error_bars(
         ax, rows.threshold, rows["shape"], rows["shape"] - margin, rows["shape"] + margin, 0, "ML, with 90% limits"
     )
@@ -75,7 +76,7 @@ def peaks(result: Any, ax: Axes, lag: float | None = None) -> Axes:
 def _peak_tables(result: Any) -> tuple[Any, dict[str, Any], list[tuple[float, float]]]:
     """Their structure functions, their exponents in each regime, and the regimes' lags."""
     if result._regimes is not None:
-        tables = {f"{name} layers": result.by_regime.loc[name] for name in ("within", "between")}
+        tables = regime_tables(result)
         spans = [(table.first_lag.iloc[0], table.last_lag.iloc[0]) for table in tables.values()]
         return result._regimes.structure, tables, spans
     if result.peak_structure is None:

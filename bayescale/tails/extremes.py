@@ -261,9 +261,12 @@ def extremes(
     warnings = [*data.warnings, *left_out]
     regimes = None
     if of == "increments":
-        dense = increment_series(data, None, axis, *_REGIME_LAGS, absolute=True) if lags is None else series
+        dense = peaks_by_lag
+        if lags is None:
+            many = increment_series(data, None, axis, *_REGIME_LAGS, absolute=True)
+            dense = _usable_peaks(many, quantile, threshold)[0]
         corner = None if crossover is None else positive("crossover", crossover)
-        regimes = peak_regimes(_usable_peaks(dense, quantile, threshold)[0], corner)
+        regimes = peak_regimes(dense, corner)
     rng = np.random.default_rng(seed)
 
     posteriors = []
