@@ -108,10 +108,10 @@ def experiment_for(
     coarse = measured(layout, request.measurement)
     lags = chosen_likelihood(coarse, request)[0] == "lags"
     if lags:
-        design = lag_design(coarse, request.lags, by_axis=request.anisotropy, least=5)
+        design = lag_design(coarse, request.lags, by_axis=bool(request.anisotropy), least=5, diagonals=request.rotated)
         scales = scales_of(design, design.lags.max())
     else:
-        scales = design_and_scales(coarse)[1]
+        scales = design_and_scales(coarse, request.rotated)[1]
     given = around | request.priors
     has_tool = not isinstance(request.tool, str) or request.tool == "fitted" or bool(given.keys() & TOOL_PARAMETERS)
     parts = Parts(tool=has_tool, memory="lambda_w" in given)

@@ -20,7 +20,8 @@ def call_text(name: str, /, **parts: object) -> str:
 
 
 def layout_text(layout: Layout) -> str:
-    return call_text("Layout", records=layout.records, steps=layout.steps or None, dropped=layout.dropped)
+    records = repr(layout.records).replace(", error=None)", ")")
+    return call_text("Layout", records=records, steps=layout.steps or None, dropped=layout.dropped)
 
 
 def _as_released(name: str, prior: Prior) -> Prior:

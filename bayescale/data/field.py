@@ -28,6 +28,20 @@ def _numbers(name: str, given: Any) -> np.ndarray:
     return array
 
 
+def _standard_errors(given: Any, values: np.ndarray) -> np.ndarray:
+    errors = _numbers("errors", given)
+    if errors.shape not in ((), values.shape):
+        raise InputError(f"error has the shape {errors.shape}, and values {values.shape}; give one for each, or one.")
+    errors = np.broadcast_to(errors, values.shape)
+    unusable = np.isfinite(values) & ~(np.isfinite(errors) & (errors >= 0))
+    if unusable.any():
+        raise InputError(
+            f"{unusable.sum():,} value(s) have a standard error that is missing or negative, such as "
+            f"{errors[unusable][0]:g}; give one for every value, with 0 for those that are exact."
+        )
+    return errors
+
+
 def _has_uneven_index(values: Any) -> bool:
     if not isinstance(values, pd.Series) or not values.index.is_monotonic_increasing:
         return False
@@ -71,6 +85,9 @@ class Field:
         as the rows of a map do.
     site
         The well, face or place, for titles. `read` takes a LAS file's well, or else the file's name.
+    error
+        The known standard error of each value, shaped as `values`; or one number for all. `fit` and its
+        predictions allow for it.
 
     Examples
     --------
@@ -95,6 +112,7 @@ class Field:
     origin: Any = None
     descending: tuple[int, ...] = ()
     site: str = ""
+    error: Any = None
 
     def __post_init__(self) -> None:
         def store(name: str, value: Any) -> None:
@@ -115,6 +133,8 @@ class Field:
             raise InputError("Some values are infinite; set them to NaN to leave them out.")
         if self.values.ndim == 0 or not np.isfinite(self.values).any():
             raise InputError(f"{self.name} has no values; choose another column or interval.")
+        if self.error is not None:
+            store("error", _standard_errors(self.error, self.values))
         if self.coords is not None:
             coords = _numbers("coordinates", self.coords)
             store("coords", coords[:, None] if coords.ndim == 1 else coords)
@@ -173,20 +193,28 @@ class Field:
 
     @cached_property
     def _layout(self) -> Layout:
-        members = [(label, rows) for label, rows in self._members() if np.isfinite(self.values[rows]).any()]
+        layout = self._arranged(self.values)
+        if self.error is None:
+            return layout
+        errors = self._arranged(np.where(np.isnan(self.values), np.nan, self.error))
+        pairs = zip(layout.records, errors.records, strict=True)
+        return layout._replace(records=tuple(record._replace(error=twin.values) for record, twin in pairs))
+
+    def _arranged(self, values: np.ndarray) -> Layout:
+        members = [(label, rows) for label, rows in self._members() if np.isfinite(values[rows]).any()]
         if self.coords is not None:
             points = []
             for label, rows in members:
-                seen = np.isfinite(self.values[rows])
-                points.append(Record(label, self.values[rows][seen], self.coords[rows][seen]))
+                seen = np.isfinite(values[rows])
+                points.append(Record(label, values[rows][seen], self.coords[rows][seen]))
             return _on_lattice(points) or Layout(tuple(points))
         given = np.atleast_1d(1.0 if self.spacing is None else self.spacing).tolist()
         if len(given) not in (1, self.dim):
             raise InputError(f"spacing has {len(given)} entries; give one, or one for each of {self.dim} axes.")
         steps = tuple(positive("spacing", step) for step in given * (self.dim // len(given)))
         origin = self.origin or (0.0,) * self.dim
-        ascending = [(label, np.flip(self.values[rows], self.descending)) for label, rows in members]
-        return Layout(tuple(_trimmed(label, values, steps, origin) for label, values in ascending), steps)
+        ascending = [(label, np.flip(values[rows], self.descending)) for label, rows in members]
+        return Layout(tuple(_trimmed(label, part, steps, origin) for label, part in ascending), steps)
 
     def describe(self) -> dict[str, Any]:
         """Counts, moments and geometry, as plain values.
@@ -298,4 +326,8 @@ def as_field(layout: Layout, like: Field | None = None) -> Field:
             parts["groups"] = np.repeat(labels, [len(record.values) for record in records])
         if layout.is_points:
             parts["coords"] = np.concatenate([np.asarray(record.coords) for record in records])
+    parts["error"] = None
+    if layout.has_errors:
+        errors = tuple(record._replace(values=np.asarray(record.error), error=None) for record in records)
+        parts["error"] = as_field(layout._replace(records=errors)).values
     return replace(like, **parts) if like is not None else Field(**parts)

@@ -16,6 +16,7 @@ class Record(NamedTuple):
     coords: np.ndarray | None = None
     origin: tuple[float, ...] = (0.0, 0.0, 0.0)
     shift: int = 0  #: how many of the first segment's values lie before a log's start
+    error: np.ndarray | None = None  #: the known standard error of each of `values`
 
 
 class Layout(NamedTuple):
@@ -49,6 +50,17 @@ class Layout(NamedTuple):
     @property
     def observed(self) -> np.ndarray:
         return np.concatenate([record.values[np.isfinite(record.values)] for record in self.records])
+
+    @property
+    def has_errors(self) -> bool:
+        return self.records[0].error is not None
+
+    @property
+    def error_variances(self) -> np.ndarray:
+        """Of each of `observed`; 0 where none are known."""
+        if not self.has_errors:
+            return np.zeros(len(self.observed))
+        return np.concatenate([np.asarray(record.error)[np.isfinite(record.values)] for record in self.records]) ** 2
 
     def observed_in(self, batch: Sequence[np.ndarray]) -> np.ndarray:
         """The counterpart of `observed` in each simulation of a batch, one to a row."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from bayescale.data.frame import Frame
 from bayescale.data.segments import clusters
 
 MEMBERS = 16  # points that share one set of neighbours, and so one factorization
@@ -38,10 +39,10 @@ def _nearest(coords: np.ndarray, among: np.ndarray, to: np.ndarray, k: int) -> t
     return distance, among[index]
 
 
-def blocks(coords: np.ndarray, ratios: np.ndarray, head: int, count: int) -> tuple[np.ndarray, Blocks]:
+def blocks(coords: np.ndarray, frame: Frame, head: int, count: int) -> tuple[np.ndarray, Blocks]:
     """About the first `head` points, to be treated jointly, and blocks with `count` neighbours for the rest.
 
-    The order does not depend on `ratios`, so that it defines one model; only the neighbours do.
+    The order does not depend on the `frame`, so that it defines one model; only the neighbours do.
     """
     levels = ordering(coords)
     parts = [part for level in levels for part in level]
@@ -49,7 +50,7 @@ def blocks(coords: np.ndarray, ratios: np.ndarray, head: int, count: int) -> tup
     sizes = np.cumsum([len(part) for part in parts])
     head = int(sizes[sizes <= head].max(initial=sizes[0]))
     position = np.argsort(order)
-    scaled = (coords - coords.min(0)) / ratios[: coords.shape[1]]
+    scaled = frame.isotropic(coords - coords.min(0))
     rows = []
     done = 0
     for level in levels:

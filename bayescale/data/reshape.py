@@ -23,7 +23,7 @@ def measured(layout: Layout, measurement: Measurement) -> Layout:
         complete = len(record.values) // factor * factor
         means = record.values[:complete].reshape(-1, factor).mean(1)
         if np.isfinite(means).sum() > 1:
-            records.append(record._replace(values=means))
+            records.append(record._replace(values=means, error=None))
     if sum(np.isfinite(record.values).sum() for record in records) < _LEAST_MEANS:
         raise InputError(f"Fewer than {_LEAST_MEANS} complete means of {factor} samples are left; coarsen less.")
     return Layout(tuple(records), (layout.steps[0] * factor,), measurement=measurement)
@@ -37,7 +37,7 @@ def whole_blocks(layout: Layout, factor: int) -> Layout:
     for record in layout.records:
         values = record.values[: len(record.values) // factor * factor]
         if np.isfinite(values.reshape(-1, factor)).all(1).sum() > 1:
-            records.append(record._replace(values=values))
+            records.append(record._replace(values=values, error=None))
     return layout._replace(records=tuple(records))
 
 
@@ -46,6 +46,12 @@ def coarser(layout: Layout, factor: int) -> Layout:
     if factor == 1:
         return layout
     return measured(layout, Measurement(factor))._replace(measurement=layout.measurement.coarser(factor))
+
+
+def _points_of(record: Record, chosen: np.ndarray, coords: np.ndarray) -> Record:
+    return Record(
+        record.label, record.values[chosen], coords, error=None if record.error is None else record.error[chosen]
+    )
 
 
 def without_copies(layout: Layout) -> Layout:
@@ -60,12 +66,16 @@ def without_copies(layout: Layout) -> Layout:
         coords = np.asarray(record.coords)
         first = np.sort(np.unique(np.c_[coords, record.values], axis=0, return_index=True)[1])
         mostly = 2 * (len(coords) - len(first)) > len(coords) - len(np.unique(coords, axis=0))
-        records.append(record._replace(values=record.values[first], coords=coords[first]) if mostly else record)
+        records.append(_points_of(record, first, coords[first]) if mostly else record)
     return layout._replace(records=tuple(records))
 
 
 def reversed_layout(layout: Layout) -> Layout:
-    return layout._replace(records=tuple(r._replace(values=np.flip(r.values)) for r in layout.records))
+    records = []
+    for record in layout.records:
+        error = None if record.error is None else np.flip(record.error)
+        records.append(record._replace(values=np.flip(record.values), error=error))
+    return layout._replace(records=tuple(records))
 
 
 def shifted(layout: Layout, shifts: Sequence[int]) -> Layout:
@@ -79,7 +89,7 @@ def as_points(layout: Layout) -> Layout:
     seen = [np.isfinite(record.values) for record in layout.records]
     steps = np.array(layout.steps)
     pairs = zip(layout.records, seen, strict=True)
-    return Layout(tuple(Record(r.label, r.values[s], np.argwhere(s) * steps) for r, s in pairs))
+    return Layout(tuple(_points_of(r, s, np.argwhere(s) * steps) for r, s in pairs))
 
 
 def per_record(layout: Layout, flat: np.ndarray) -> list[np.ndarray]:

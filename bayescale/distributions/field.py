@@ -10,22 +10,23 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
 from bayescale.data.field import Field, layout_of
+from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
 from bayescale.data.segments import Segment, checked_segment, observed_labels
 from bayescale.errors import InputError, choice, whole
 from bayescale.generate.sampler import FieldSampler
 from bayescale.likelihood.field import NEIGHBOURS, UNWEIGHTED, Plan, Weights, field_likelihood, plan_for
 from bayescale.likelihood.memory_law import MemoryLaw
-from bayescale.theory.arrays import FAR
+from bayescale.theory.arrays import FAR, NUMPY, namespace
 from bayescale.theory.curve import LEAST_H, Curve
 from bayescale.theory.memory import Memory, sample_step
 from bayescale.theory.modes import MODES, Modes
 from bayescale.theory.subordinators import FAMILIES, checked_alpha
 from bayescale.theory.tool import Recorded, SampleCurve, rock_of
-from bayescale.theory.variograms import Variogram, as_curve, as_tpv
+from bayescale.theory.variograms import Power, Variogram, as_curve, as_tpv
 
 #: The curve's single numbers. They reach PyMC as one vector; p and c are constants, and stay outside the graph.
-_SCALARS = tuple(name for name in Curve._fields if name not in ("p", "c", "ratios"))
+_SCALARS = tuple(name for name in Curve._fields if name not in ("p", "c", "ratios", "rotation"))
 _OF_LOGS = ("log_tool", "log_memory")  # they follow in that vector
 _AXES = 3
 _LEAST_NEIGHBOURS = 12  # a log's stencil starts with about as many single values
@@ -51,11 +52,12 @@ class FieldDensity:
     has_tool: bool = False
     memory: MemoryLaw | None = None
 
-    def _unpacked(self, scalars: Any, ratios: Any) -> tuple[SampleCurve, Any]:
-        """The curve, and ln λw."""
+    def _unpacked(self, scalars: Any, frame: Any, is_rotated: bool) -> tuple[SampleCurve, Any]:
+        """The curve, and ln λw. `frame` has the ratios, and then any rotation row by row."""
         named = {name: scalars[position] for position, name in enumerate((*_SCALARS, *_OF_LOGS))}
         log_tool, log_memory = (named.pop(name) for name in _OF_LOGS)
-        rock = Curve(**named, p=self.modes.p, c=self.modes.c, ratios=ratios)
+        rotation = frame[_AXES : _AXES + _AXES**2].reshape((_AXES, _AXES)) if is_rotated else None
+        rock = Curve(**named, p=self.modes.p, c=self.modes.c, ratios=frame[:_AXES], rotation=rotation)
         return Recorded(rock, log_tool) if self.has_tool else rock, log_memory
 
     def _logp(self, values: Any, curve: SampleCurve, log_memory: Any, alpha: Any) -> Any:
@@ -93,8 +95,10 @@ class FieldDensity:
     ) -> tuple[list[Any], dict[str, Any]]:
         """The positional and the keyword arguments of `pm.CustomDist`."""
         constant_mean = np.ndim(mean) == 0
+        ratios, rotation = curve.frame
+        is_rotated = rotation is not None
 
-        def logp(value: Any, scalars: Any, ratios: Any, alpha: Any, mean: Any) -> Any:
+        def logp(value: Any, scalars: Any, frame: Any, alpha: Any, mean: Any) -> Any:
             if value.ndim > 1:
                 raise NotImplementedError("SubGaussianField takes one vector; give several records as groups.")
             if value.type.shape[0] not in (None, len(self.order)):
@@ -102,14 +106,14 @@ class FieldDensity:
             # Known values let the solver shrink the data once. A constant mean cancels from every contrast.
             known = isinstance(value, pt.TensorConstant) and constant_mean
             values = np.asarray(value.data, float) if known else pt.specify_shape(value, len(self.order)) - mean
-            return self._logp(values, *self._unpacked(scalars, ratios), alpha)
+            return self._logp(values, *self._unpacked(scalars, frame, is_rotated), alpha)
 
-        def random(scalars: Any, ratios: Any, alpha: Any, mean: Any, rng: Any = None, size: Any = None) -> np.ndarray:
+        def random(scalars: Any, frame: Any, alpha: Any, mean: Any, rng: Any = None, size: Any = None) -> np.ndarray:
             # PyMC gives the parameters a leading axis for each of those in `size`.
-            unpacked = self._unpacked(np.ravel(scalars), np.ravel(ratios)[:_AXES])
+            unpacked = self._unpacked(np.ravel(scalars), np.ravel(frame), is_rotated)
             return self._random(*unpacked, np.ravel(alpha)[0], tuple(size or ()), rng) + mean
 
-        def support_point(rv: Any, size: Any, scalars: Any, ratios: Any, alpha: Any, mean: Any) -> Any:
+        def support_point(rv: Any, size: Any, scalars: Any, frame: Any, alpha: Any, mean: Any) -> Any:
             """Values that vary with no pattern. Equal ones would sit at the floor of the mean squares."""
             return mean + np.cos(np.arange(len(self.order)) ** 2.0)
 
@@ -117,7 +121,7 @@ class FieldDensity:
         log_tool = curve.log_length if isinstance(curve, Recorded) else -FAR
         parameters = [
             pt.stack([_tensor(scalar) for scalar in (*of_rock, log_tool, log_memory)]),
-            _tensor(curve.ratios),
+            pt.concatenate([ratios, rotation.ravel()]) if is_rotated else _tensor(ratios),
             _tensor(alpha),
             mean + pt.zeros(len(self.order)),
         ]
@@ -165,7 +169,7 @@ class SubGaussianField:
     variogram
         A `TPV` or a `Power`, whose parameters may be PyMC variables.
     like
-        Gives the locations, gaps and groups.
+        Gives the locations, gaps and groups, and any known errors.
     family
         "gaussian", "nln" or "stable".
     alpha
@@ -240,14 +244,18 @@ class SubGaussianField:
                 "records as groups, or let W vary with segment=."
             )
         curve = as_curve(variogram)
-        # Ratios that are themselves sampled cannot guide the choice of neighbours.
-        metric = curve.ratios if isinstance(curve.ratios, np.ndarray) else np.ones(_AXES)
+        if layout.has_errors and has_alpha:
+            raise InputError("Known errors need the Gaussian family here; use bayescale.fit, or leave out like.error.")
+        plain = as_tpv(variogram)
+        # An anisotropy that is itself sampled cannot guide the choice of neighbours.
+        is_known = namespace(tuple(plain.anisotropy), tuple(plain.angles)) is NUMPY
+        metric = as_curve(Power(1.0, 0.5, 0.0, plain.anisotropy, plain.angles)).frame if is_known else ISOTROPIC
         density = FieldDensity(
             layout=layout,
             plan=plan_for(layout, metric, whole("neighbours", neighbours, _LEAST_NEIGHBOURS)),
             order=layout.observed.astype(int),
             family=family,
             segment=length,
-            modes=MODES[as_tpv(variogram).modes],
+            modes=MODES[plain.modes],
         )
         return density.arguments(curve, alpha, mean)

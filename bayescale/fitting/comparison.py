@@ -187,7 +187,7 @@ def compare(
     priors: dict[str, Any] | None = None,
     segment: int | str | None = None,
     nugget: bool | None = None,
-    anisotropy: bool = True,
+    anisotropy: bool | str = True,
     coarsen: int = 1,
     tool: str | float = "auto",
     draws: int = 300,

@@ -1,5 +1,7 @@
 """Train an emulator of a costly likelihood on draws from the emulator's own posterior."""
 
+import math
+
 import numpy as np
 
 from bayescale.likelihood.emulator import Emulator
@@ -19,6 +21,8 @@ _SETTLED_GROWTH = 1.3  # the draws have stopped spreading once no standard devia
 # Standard deviations of the emulator's error, in nats, over its posterior: good enough to stop, and to use.
 _GOOD = 0.35
 _USABLE = 0.8
+_WORK_OF_A_MOVE = 4e6  # a solver with this `work` takes about as long as one transition on an emulator
+_MOST_MOVES = 8  # after so many, a proposal is as good as independent
 _STEP = 1e-5  # in standard deviations of the posterior, for forward differences
 _GREATEST_POTENTIAL = 1e100  # stands for an infinite one, and can still be squared
 
@@ -88,6 +92,8 @@ class Training:
 
     def guide(self, chains: Chains, draws: Draws | None = None) -> bool:
         """Give the chains an emulator and tune them on it; say whether it is usable. `draws` are from a poor one."""
+        work = self._exact.likelihood.likelihood.solver.work
+        chains.guided_moves = int(np.clip(math.sqrt(work / _WORK_OF_A_MOVE), chains.guided_moves, _MOST_MOVES))
         self._learn(self._first_points(draws))
         chains.guide = self._fitted()
         earlier_spread = np.zeros(len(self._mode.u))

@@ -1,33 +1,38 @@
 """Candidates under the field likelihood."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from bayescale.data.frame import ISOTROPIC, Frame
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import per_record
 from bayescale.data.segments import Segment, checked_segment, observed_labels
 from bayescale.errors import InputError
 from bayescale.fitting.candidates import Candidate, chosen_from
 from bayescale.fitting.emulation import Training
+from bayescale.fitting.known_errors import errors_over_w
 from bayescale.fitting.logs import Log, with_log_scales
 from bayescale.fitting.ml import Estimate, maximum_likelihood
-from bayescale.fitting.models import FieldModel
+from bayescale.fitting.models import FieldModel, target_for
+from bayescale.fitting.orientation import anisotropy_of, facing, orientation
 from bayescale.fitting.parameters import Scales
 from bayescale.fitting.request import Request
 from bayescale.fitting.spec import ModelSpec
 from bayescale.fitting.study import Study, scales_of
 from bayescale.generate.sampler import Batch, FieldSampler, simulated
-from bayescale.likelihood.block_solver import BlockPlan
+from bayescale.likelihood.block_solver import BlockPlan, BlockSolver
 from bayescale.likelihood.emulator import blank_emulator
 from bayescale.likelihood.field import (
     NEIGHBOURS,
     TOLERATED_DIVERGENCE,
     UNWEIGHTED,
     FieldLikelihood,
+    Plan,
     Weights,
     enough_neighbours,
     field_likelihood,
@@ -46,11 +51,13 @@ from bayescale.theory.curve import Curve
 _COSTLY = 150_000
 _UNEVEN = 1.2  # the segments' mean variance over their median, below which none dwarfs the rest
 _SLOPE_SIMULATIONS = 40
+_ERROR_ROUNDS = 3  # of W and the variogram in turn; a fourth changes neither
+_LEADING_FAMILY = "nln"  # it lies between the others, and no outlier upsets it
 
 
-def design_and_scales(layout: Layout) -> tuple[Design | None, Scales]:
+def design_and_scales(layout: Layout, diagonals: bool = False) -> tuple[Design | None, Scales]:
     try:
-        design = lag_design(layout, least=2)
+        design = lag_design(layout, least=2, diagonals=diagonals)
     except InputError:  # too few pairs for any lag
         extent = float(layout.extents.max())
         spacing = extent / len(layout.observed) ** (1 / layout.dim)
@@ -63,17 +70,38 @@ def saved_weights(state: xr.Dataset) -> Weights:
     return Weights(lengths=float(state.weight), directions=float(state.get("trust", 1)))
 
 
+def saved_plan(layout: Layout, state: xr.Dataset) -> Plan:
+    """From `FieldStudy.state`."""
+    metric = Frame(state.metric.to_numpy(), state.rotation.to_numpy() if "rotation" in state else None)
+    plan = plan_for(layout, metric, int(state.neighbours))
+    if "error_variance" in state:
+        assert isinstance(plan, BlockPlan)
+        return plan.with_errors(state.error_variance.to_numpy())
+    return plan
+
+
 def _ml(n: int, candidate: Candidate) -> Estimate:
-    return maximum_likelihood(candidate.target, candidate.mode.u, n, candidate.spec.published)
+    return maximum_likelihood(candidate.target, candidate.mode.u, n, candidate.spec.published, candidate.mode.hessian)
 
 
 def _target(spec: ModelSpec, likelihood: FieldLikelihood) -> Target:
-    return Target(spec.space, FieldModel(spec.parameterization, likelihood))
+    return target_for(spec.space, FieldModel(spec.parameterization, likelihood))
 
 
-def _fitted(spec: ModelSpec, likelihood: FieldLikelihood, starts: list[np.ndarray]) -> Candidate:
-    spec, target, mode = spec.fitted(FieldModel(spec.parameterization, likelihood), starts)
+def _fitted(
+    spec: ModelSpec, likelihood: FieldLikelihood, starts: list[np.ndarray], hessian: np.ndarray | None = None
+) -> Candidate:
+    spec, target, mode = spec.fitted(FieldModel(spec.parameterization, likelihood), starts, hessian)
     return Candidate(spec, target, mode, partial(_ml, int(likelihood.segments.dof.sum())))
+
+
+def _refitted(spec: ModelSpec, likelihood: FieldLikelihood, like: Candidate) -> Candidate:
+    """From the mode of a model with the same variogram."""
+    spec = facing(spec, anisotropy_of(like.theta))
+    is_free = np.outer(spec.space.free, spec.space.free)
+    hessian = np.where(is_free, like.mode.hessian, np.eye(len(is_free)))
+    start = like.mode.u if spec.priors == like.spec.priors else spec.space.coordinates(like.theta)
+    return _fitted(spec, likelihood, [start], hessian)
 
 
 def _likelihood_of(candidate: Candidate) -> FieldLikelihood:
@@ -83,7 +111,8 @@ def _likelihood_of(candidate: Candidate) -> FieldLikelihood:
 
 class Pilot(NamedTuple):
     curve: Curve
-    metric: np.ndarray  #: its ratios, rounded to powers of two, for choosing neighbours
+    metric: Frame  #: its own, with the ratios rounded to powers of two, for choosing neighbours
+    anisotropy: dict[str, float]
 
 
 def _pilot(layout: Layout, request: Request, scales: Scales) -> Pilot:
@@ -91,17 +120,22 @@ def _pilot(layout: Layout, request: Request, scales: Scales) -> Pilot:
     plain = replace(request.with_default_priors(), nugget=True)
     spec = plain.spec(layout, "tpv-gaussian", "gaussian", scales, lags=False)
     values = layout.observed
-    metric = np.ones(3)
+    metric = ISOTROPIC
     starts = spec.starts(scales)[:1]
-    for _ in range(2):
+    for attempt in range(2):
         likelihood = field_likelihood(plan_for(layout, metric), values, np.zeros(len(values), int), "gaussian")
+        if spec.is_rotated and attempt == 0:
+            anisotropy, start = orientation(spec, FieldModel(spec.parameterization, likelihood), scales)
+            spec = facing(spec, anisotropy)
+            starts = [start]
         candidate = _fitted(spec, likelihood, starts)
+        spec = candidate.spec
         starts = [candidate.mode.u]
-        used = metric
-        metric = np.exp2(np.log2(np.asarray(candidate.curve.ratios)).round())
-        if np.abs(np.log2(metric / used)).max() < 2:
+        ratios, rotation = candidate.curve.frame
+        metric = Frame(np.exp2(np.log2(ratios).round()), rotation)
+        if np.abs(np.log2(metric.ratios)).max() < 2:
             break
-    return Pilot(spec.rock(candidate.theta), metric)
+    return Pilot(spec.rock(candidate.theta), metric, anisotropy_of(candidate.theta))
 
 
 def whiten(layout: Layout, request: Request, pilot: Pilot | None = None) -> Whitened:
@@ -109,7 +143,7 @@ def whiten(layout: Layout, request: Request, pilot: Pilot | None = None) -> Whit
     segment = checked_segment(request.segment)
     if not layout.is_points:
         return whitened(layout, segment, choose=request.segment is None)
-    curve, metric = pilot or _pilot(layout, request, design_and_scales(layout)[1])
+    curve, metric, _ = pilot or _pilot(layout, request, design_and_scales(layout)[1])
     residuals = BlockPlan(layout, metric, NEIGHBOURS[0]).residuals(layout.observed, curve)
     segment = segment if request.segment else choose_segments(layout, residuals).segment
     return Whitened(layout, False, segment, residuals)
@@ -121,33 +155,29 @@ class FieldStudy(Study):
     def __init__(self, layout: Layout, request: Request, seed: int, log: Log | None = None) -> None:
         super().__init__(request, seed, log)
         self.layout = layout = layout if log is None else log.means
-        self.design, self.scales = design_and_scales(layout)
+        self.design, self.scales = design_and_scales(layout, request.rotated)
         if log is not None:
             self.scales = with_log_scales(self.scales, layout)
         self._weights: dict[Candidate, Weights] = {}
+        self._local_errors: dict[Candidate, Candidate] = {}
         families = request.families(layout)
         specs = [spec for name in families for spec in request.specs(layout, name, self.scales, False, self.parts)]
         with progress("Fitting by maximum likelihood", 1 + len(specs)) as advance:
             self._arrange(segmented=families != ["gaussian"])
             advance(1)
-            likelihoods = dict(zip(families, thread_map(self._likelihood, families), strict=True))
-
-            def fit(spec: ModelSpec) -> Candidate:
-                candidate = _fitted(spec, likelihoods[spec.family], spec.starts(self.scales))
-                advance(1)
-                return candidate
-
-            self.candidates = thread_map(fit, specs)
+            self.candidates = self._fit_candidates(specs, advance)
         self.best = chosen_from(self.candidates)
 
     def _arrange(self, segmented: bool) -> None:
         """Choose the neighbours, the direction and the segments."""
         pilot = None
-        self._metric = np.ones(3)
+        self._metric = ISOTROPIC
+        self._anisotropy: dict[str, float] = {}
         self._neighbours = NEIGHBOURS[0]
         if not self.layout.is_log:
             pilot = _pilot(self.layout, self.request, self.scales)
             self._metric = pilot.metric
+            self._anisotropy = pilot.anisotropy
             self._neighbours, gain = enough_neighbours(self.layout, pilot.curve, pilot.metric)
             if gain > TOLERATED_DIVERGENCE:
                 self.notes.append(
@@ -161,13 +191,53 @@ class FieldStudy(Study):
         elif segmented:
             self.layout, self._reverse, self.segment, _ = whiten(self.layout, self.request, pilot)
         if self._reverse and self.design is not None:
-            self.design = lag_design(self.layout, least=2)
+            self.design = lag_design(self.layout, least=2, diagonals=self.request.rotated)
         self._plan = plan_for(self.layout, self._metric, self._neighbours)
         self._labels = observed_labels(self.layout, self.segment)
 
-    def _likelihood(self, family: str, weights: Weights = UNWEIGHTED) -> FieldLikelihood:
+    def _likelihood(self, family: str, weights: Weights = UNWEIGHTED, plan: Plan | None = None) -> FieldLikelihood:
         labels = self._labels * (family != "gaussian")
-        return field_likelihood(self._plan, self.layout.observed, labels, family, weights, self.memory_law(family))
+        memory = self.memory_law(family)
+        return field_likelihood(plan or self._plan, self.layout.observed, labels, family, weights, memory)
+
+    def _from_the_start(self, spec: ModelSpec, likelihood: FieldLikelihood) -> Candidate:
+        spec = facing(spec, self._anisotropy)
+        return _fitted(spec, likelihood, spec.starts(self.scales, self._anisotropy))
+
+    def _fit_candidates(self, specs: list[ModelSpec], advance: Callable[[float], None]) -> list[Candidate]:
+        """Off a log, where each evaluation is costly, one family is searched, and the rest start from its modes."""
+        families = list(dict.fromkeys(spec.family for spec in specs))
+        likelihoods = dict(zip(families, thread_map(self._likelihood, families), strict=True))
+        leads = not self.layout.is_log and _LEADING_FAMILY in families
+        found: dict[tuple[str, str], Candidate] = {}
+
+        def fit(spec: ModelSpec) -> None:
+            likelihood = likelihoods[spec.family]
+            if leads and spec.family != _LEADING_FAMILY:
+                found[spec.family, spec.variogram] = _refitted(spec, likelihood, found[_LEADING_FAMILY, spec.variogram])
+            else:
+                found[spec.family, spec.variogram] = self._from_the_start(spec, likelihood)
+            advance(1)
+
+        thread_map(fit, [spec for spec in specs if spec.family == _LEADING_FAMILY and leads])
+        thread_map(fit, [spec for spec in specs if (spec.family, spec.variogram) not in found])
+        return [found[spec.family, spec.variogram] for spec in specs]
+
+    def _plan_of(self, candidate: Candidate) -> Plan:
+        solver = _likelihood_of(candidate).solver
+        return solver.plan if isinstance(solver, BlockSolver) else self._plan
+
+    def _with_local_errors(self, candidate: Candidate) -> Candidate:
+        """Refitted where known errors meet a W that varies."""
+        if not self.layout.has_errors or candidate.spec.family == "gaussian":
+            return candidate
+        if candidate not in self._local_errors:
+            last = candidate
+            for _ in range(_ERROR_ROUNDS):
+                plan, self.error_share = errors_over_w(self.layout, self._labels, _likelihood_of(last), last)
+                last = _refitted(last.spec, self._likelihood(last.spec.family, plan=plan), last)
+            self._local_errors[candidate] = last
+        return self._local_errors[candidate]
 
     def _direction_weight(self, candidate: Candidate, x: np.ndarray) -> float:
         """The weight that makes the likelihood's curvature match the spread of its slope over exact simulations.
@@ -179,13 +249,14 @@ class FieldStudy(Study):
         layout = self.layout
         shape = [name for name in spec.space.free_names if name not in (spec.amplitude, "alpha", "lambda_w")]
         levels = per_record(layout, np.where(self._plan.predicted, np.exp(x)[self._labels], np.nan))
+        plan = self._plan_of(candidate)
         draw = FieldSampler(candidate.curve, layout, self.segment).given(levels)
 
         def slopes(batch: Batch) -> np.ndarray:
             bind = partial(
                 field_likelihood, labels=self._labels, family=spec.family, memory=self.memory_law(spec.family)
             )
-            bound = (bind(self._plan, values) for values in layout.observed_in(batch))
+            bound = (bind(plan, values) for values in layout.observed_in(batch))
             return np.array([_target(spec, likelihood)(mode.u, 0.0)[1] for likelihood in bound])
 
         found = simulated(draw, slopes, layout, _SLOPE_SIMULATIONS, [self.seed, 10])
@@ -206,15 +277,17 @@ class FieldStudy(Study):
         return self._weights[candidate]
 
     def complete(self, candidate: Candidate) -> Candidate:
+        candidate = self._with_local_errors(candidate)
         weights = self._weights_of(candidate)
         if weights == UNWEIGHTED:
             return candidate
-        return _fitted(candidate.spec, self._likelihood(candidate.spec.family, weights), [candidate.mode.u])
+        likelihood = self._likelihood(candidate.spec.family, weights, self._plan_of(candidate))
+        return _refitted(candidate.spec, likelihood, candidate)
 
     def power_law(self) -> Candidate:
         plain = self.request.with_default_priors()
         spec = plain.spec(self.layout, "power", self.best.spec.family, self.scales, False, self.parts)
-        return _fitted(spec, _likelihood_of(self.best), spec.starts(self.scales))
+        return self._from_the_start(spec, _likelihood_of(self.best))
 
     def w_level(self, theta: Theta, candidate: Candidate) -> float:
         likelihood = _likelihood_of(candidate)
@@ -226,13 +299,18 @@ class FieldStudy(Study):
         return self.segment and self.segment * self.resolution
 
     def state(self, candidate: Candidate) -> xr.Dataset:
+        candidate = self._with_local_errors(candidate)
         weights = self._weights_of(candidate)
-        parts = {
-            "metric": ("axis", self._metric),
+        parts: dict[str, Any] = {
+            "metric": ("axis", self._metric.ratios),
             "neighbours": self._neighbours,
             "weight": weights.lengths,
             "trust": weights.directions,
         }
+        if self._metric.rotation is not None:
+            parts["rotation"] = ("axis", "principal_axis"), self._metric.rotation
+        if self.layout.has_errors and isinstance(plan := self._plan_of(candidate), BlockPlan):
+            parts["error_variance"] = "value", plan.error_variances
         return xr.Dataset(parts | self._memory_state(candidate.spec.family), attrs=self._arrangement(self._reverse))
 
     def training(self, candidate: Candidate) -> Training | None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bayescale.data.layout import Layout
 from bayescale.fitting.candidates import chosen_from
 from bayescale.fitting.parameters import PARAMETERS
 from bayescale.fitting.spec import drawn_alpha
@@ -25,6 +26,7 @@ _NOTABLE_SLOPE_GAP = 0.05  # in H: about the width of its interval
 _DWARFED_WEIGHT = 0.3  # of the directions; the intervals are then nearly twice as wide
 _CLOSE_EVIDENCE = 1.5  # nats, or odds under 5 to 1
 _OPEN_TOOL_RATIO = 2.5  # its prior spans a factor of 10, and a tool that is seen plainly under 2
+_HIDING_ERRORS = 0.3  # of the innovations' variance; a segment then says half as much of its W
 TOOL_REACH = 4  # in its lengths: a bend below that is the tool's own
 
 
@@ -152,6 +154,23 @@ def ignored_tool_warnings(study: Study) -> Iterator[str]:
         yield (
             "The finest scales look like a logging tool's, which this model lacks. H and lambda_l may then describe "
             "the tool, not the rock; fit with --tool auto."
+        )
+
+
+def hidden_tool_warnings(layout: Layout) -> Iterator[str]:
+    """For a log with known errors, which is fitted with no tool."""
+    if layout.is_log and search_for_tool(layout, True).verdict is Verdict.CLEAR:
+        yield (
+            "The finest scales look like a logging tool's, which a fit with known errors lacks. H and lambda_l may "
+            "then describe the tool, not the rock; fit without --error, and the tool's noise is estimated."
+        )
+
+
+def error_warnings(study: Study) -> Iterator[str]:
+    if study.error_share > _HIDING_ERRORS:
+        yield (
+            f"The known errors make up {study.error_share:.0%} of the variance at the finest scale, and hide how calm "
+            "the calmest segments are. That draws alpha toward 2; take its interval as too narrow."
         )
 
 

@@ -35,7 +35,7 @@ def fit(
     priors: dict[str, Any] | None = None,
     segment: int | str | None = None,
     nugget: bool | None = None,
-    anisotropy: bool = True,
+    anisotropy: bool | str = True,
     coarsen: int = 1,
     tool: str | float = "auto",
     errors: str = "simulated",
@@ -71,7 +71,8 @@ def fit(
         By default there is one only behind a tool, for scattered points, and for Gaussian modes under the field
         likelihood.
     anisotropy
-        Whether each axis after the first has its own length ratio.
+        True gives each axis after the first its own length ratio, and False does not. "rotated" also turns those
+        axes, by `angle_1` and in a volume `angle_2` and `angle_3`, as in `TPV`. The first is then the longest.
     coarsen
         Fit means of this many samples of a log, with the averaging in the model.
     tool
@@ -218,6 +219,7 @@ def _assembled(data: Field, study: Study, spec: ModelSpec, sampling: Sampling, p
         *findings.slope_warnings(study, posterior.table, data.length_unit),
         *findings.jump_warnings(study, weights),
         *findings.ignored_tool_warnings(study),
+        *findings.error_warnings(study),
         *findings.rival_warnings(study),
         *predictive_warnings(p_values),
     ]

@@ -17,6 +17,7 @@ from bayescale.fitting.field_study import whiten
 from bayescale.fitting.logs import Log, examined, with_log_scales
 from bayescale.fitting.ml import Estimate, least_squares
 from bayescale.fitting.models import LagModel
+from bayescale.fitting.orientation import anisotropy_of, facing, orientation
 from bayescale.fitting.parameters import Scales
 from bayescale.fitting.request import Request
 from bayescale.fitting.spec import ModelSpec
@@ -75,13 +76,24 @@ def variogram_ml(summary: LagSummary, errors: str, candidate: Candidate) -> Esti
 
 
 def _variogram_fit(
-    spec: ModelSpec, summary: LagSummary, scales: Scales, of_segments: dict[str, float], errors: str, memory: bool
+    spec: ModelSpec,
+    summary: LagSummary,
+    scales: Scales,
+    of_segments: dict[str, float],
+    errors: str,
+    memory: bool,
 ) -> Candidate:
     """The variogram's factor of the likelihood, with α, κ and λw held where the segments put them."""
     held = spec.holding(**of_segments)
     stand_in = neutral_law(-np.log(of_segments["kappa"])) if memory else None
     model = LagModel(held.parameterization, summary.likelihood(None, stand_in))
-    held, target, mode = held.fitted(model, held.starts(scales))
+    anisotropy: dict[str, float] = {}
+    starts = []
+    if held.is_rotated:
+        anisotropy, start = orientation(held, model, scales)
+        held = facing(held, anisotropy)
+        starts = [start]
+    held, target, mode = held.fitted(model, starts + held.starts(scales, anisotropy)[len(starts) :])
     return Candidate(held, target, mode, partial(variogram_ml, summary, errors))
 
 
@@ -91,7 +103,7 @@ def pilot_curve(candidate: Candidate) -> Any:
 
 
 def _design(layout: Layout, request: Request, least: int = _LEAST_LAGS) -> Design:
-    return lag_design(layout, request.lags, by_axis=request.anisotropy, least=least)
+    return lag_design(layout, request.lags, by_axis=bool(request.anisotropy), least=least, diagonals=request.rotated)
 
 
 def lag_data(layout: Layout, request: Request, least: int = _LEAST_LAGS) -> LagData:
@@ -211,6 +223,7 @@ class LagStudy(Study):
     def complete(self, candidate: Candidate) -> Candidate:
         family = candidate.spec.family
         spec = next(spec for spec in self._specs[family] if spec.variogram == candidate.spec.variogram)
+        spec = facing(spec, anisotropy_of(candidate.theta))
         model = LagModel(spec.parameterization, self._summary(family).likelihood(family, self.memory_law(family)))
         spec, target, mode = spec.fitted(model, [spec.space.coordinates(candidate.theta)])
         return replace(candidate, spec=spec, target=target, mode=mode)

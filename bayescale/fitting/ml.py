@@ -116,9 +116,13 @@ def estimate_at(
 
 
 def maximum_likelihood(
-    target: Target, start: np.ndarray, n: int, published: Callable[[Theta], dict[str, float]] | None = None
+    target: Target,
+    start: np.ndarray,
+    n: int,
+    published: Callable[[Theta], dict[str, float]] | None = None,
+    hessian: np.ndarray | None = None,
 ) -> Estimate:
-    best = target.mode([start], prior_weight=0.0)
+    best = target.mode([start], prior_weight=0.0, hessian=hessian)
     information = best.hessian[np.ix_(target.free, target.free)]
     return estimate_at(target.space, best.u, information, published, nll=2 * best.value, n=n)
 

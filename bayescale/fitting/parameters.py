@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 from bayescale.errors import InputError
 from bayescale.sampling.priors import Prior, fixed, lognormal, parse_prior, uniform
-from bayescale.sampling.theta import POSITIVE, SIGNED, Transform
+from bayescale.sampling.theta import ANGLE, POSITIVE, SIGNED, Transform
 from bayescale.theory.curve import LEAST_H
 from bayescale.theory.modes import MODES, modes_of
 from bayescale.theory.subordinators import FAMILIES
 
 #: The first stays below the second.
 CUTOFFS = ("lambda_l", "lambda_u")
+RATIOS = ("ratio_1", "ratio_2")
+ANGLES = ("angle_1", "angle_2", "angle_3")
 TOOL_PARAMETERS = ("tool_length", "noise_filter")
 
 
@@ -48,6 +50,8 @@ class Context(NamedTuple):
     lags: bool = False  #: whether the likelihood is that of the lags
     nugget: bool = False
     ratios: int = 0  #: how many axes have their own length ratio
+    angles: int = 0  #: how many turn those axes
+    longest_first: bool = False  #: whether the first of the turned axes is the longest, so that they have one order
     parts: Parts = PLAIN
     published_range: bool = False  #: whether H is kept above 0, as in the papers
 
@@ -77,6 +81,7 @@ class Parameter:
     applies: Callable[[Context], bool] = lambda context: True  #: whether a model has it
     #: Where it has no effect. It is held there in a model that lacks it, and in a fit saved before it existed.
     absent: float | None = None
+    rare: bool = False  #: whether a model that lacks it has no coordinate for it, and so pays nothing for it
     #: Parameters with one role say the same thing in different ways. One is sampled, and the rest are derived.
     role: str = ""
     start: float | None = None  #: for the search for the mode, in place of the prior's median
@@ -116,6 +121,25 @@ def _tool_prior(context: Context) -> Prior:
 def _nugget_share_prior(context: Context) -> Prior:
     """A tool's noise may be next to nothing, or most of what a neutron log shows at its finest scale."""
     return Prior("beta", (0.5, 2.0)) if context.parts.tool else lognormal(0.02, 3)
+
+
+def _ratio_prior(context: Context) -> Prior:
+    return lognormal(1, 2).within("ratio", 0, 1) if context.longest_first else lognormal(1, 2)
+
+
+def _angle(number: int, meaning: str) -> Parameter:
+    """A prior that spans the period has no ends: the search for the mode moves its range to lie about the mode."""
+    return Parameter(
+        f"angle_{number}",
+        prior=lambda context: uniform(-90, 90),
+        transform=ANGLE,
+        limits=lambda context: (-math.inf, math.inf),
+        applies=lambda context: context.angles >= number,
+        rare=True,
+        unit="degrees",
+        meaning=meaning,
+        calibrated=True,
+    )
 
 
 # A lognormal prior with a sigma of 2 spans a factor of 50 either way (95%), and one with 3 a factor of 360.
@@ -234,7 +258,7 @@ _TABLE = (
     ),
     Parameter(
         "ratio_1",
-        prior=lambda context: lognormal(1, 2),
+        prior=_ratio_prior,
         applies=lambda context: context.ratios > 0,
         absent=1,
         meaning="Length ratio, second axis to first",
@@ -242,7 +266,7 @@ _TABLE = (
     ),
     Parameter(
         "ratio_2",
-        prior=lambda context: lognormal(1, 2),
+        prior=_ratio_prior,
         applies=lambda context: context.ratios > 1,
         absent=1,
         meaning="Length ratio, third axis to first",
@@ -280,6 +304,9 @@ _TABLE = (
         meaning="Memory of W, lambda_w",
         calibrated=True,
     ),
+    _angle(1, "Turn of the first axis, from x toward y"),
+    _angle(2, "Tilt about y, from z toward x"),
+    _angle(3, "Tilt about x, from y toward z"),
     # The papers' slopes of ln S¹ against ln lag. They are of the log as it was recorded, and neither is H.
     Parameter("H_within", prior=None, exponent=True),
     Parameter("H_between", prior=None, exponent=True),
@@ -289,7 +316,7 @@ PARAMETERS = {parameter.name: parameter for parameter in _TABLE}
 #: Summaries start with these, and go on in the order of the table.
 _LEADING = (
     *("H", "H_within", "H_between", "lambda_l", "lambda_u", "tool_length", "alpha", "lambda_w"),
-    *("B", "A", "sill", "integral_scale", "nugget", "noise_filter", "ratio_1", "ratio_2"),
+    *("B", "A", "sill", "integral_scale", "nugget", "noise_filter", *RATIOS, *ANGLES),
 )
 
 
@@ -341,7 +368,7 @@ def priors_for(context: Context, given: Mapping[str, Any]) -> tuple[dict[str, Pr
         if parameter.applies(context):
             priors[name] = _checked_prior(parameter, context, given.get(name, parameter.prior(context)))
             present.append(name)
-        else:
+        elif not parameter.rare:
             priors[name] = _held_absent(parameter)
     lower, upper = (priors[name] for name in CUTOFFS)
     if lower.support[0] >= upper.support[1]:
@@ -359,6 +386,6 @@ def completed(saved: Mapping[str, Prior]) -> dict[str, Prior]:
     for name, parameter in PARAMETERS.items():
         if name in saved:
             priors[name] = saved[name]
-        elif parameter.prior is not None and not parameter.role:
+        elif parameter.prior is not None and not (parameter.role or parameter.rare):
             priors[name] = _held_absent(parameter)
     return priors

@@ -9,11 +9,12 @@ from scipy import stats
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import per_record, reversed_layout
 from bayescale.data.segments import Segment, observed_labels
+from bayescale.fitting.field_study import saved_plan
 from bayescale.fitting.lag_study import summary_from
 from bayescale.fitting.spec import ModelSpec, drawn_alpha
 from bayescale.fitting.study import saved_memory_law
 from bayescale.generate.sampler import FieldSampler
-from bayescale.likelihood.field import FieldLikelihood, Plan, field_likelihood, plan_for
+from bayescale.likelihood.field import FieldLikelihood, Plan, field_likelihood
 from bayescale.sampling.theta import Theta
 
 # Enough blocks for a standard error, each too small to move the posterior far, and each with enough values for a W.
@@ -67,7 +68,7 @@ class FieldTerms:
 
     @cached_property
     def _plan(self) -> Plan:
-        return plan_for(self._layout, self._state.metric.to_numpy(), int(self._state.neighbours))
+        return saved_plan(self._layout, self._state)
 
     @cached_property
     def _segments(self) -> np.ndarray:

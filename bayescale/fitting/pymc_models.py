@@ -9,12 +9,11 @@ import xarray as xr
 from bayescale.data.layout import Layout
 from bayescale.data.segments import Segment
 from bayescale.distributions.field import FieldDensity
-from bayescale.fitting.field_study import saved_weights
+from bayescale.fitting.field_study import saved_plan, saved_weights
 from bayescale.fitting.lag_study import summary_from
 from bayescale.fitting.parameters import CUTOFFS
 from bayescale.fitting.spec import ModelSpec, transforms_of
 from bayescale.fitting.study import saved_memory_law
-from bayescale.likelihood.field import plan_for
 from bayescale.sampling.pymc_priors import declared_theta
 from bayescale.sampling.theta import Theta
 from bayescale.theory.modes import MODES
@@ -37,7 +36,7 @@ def _declare_field(spec: ModelSpec, theta: Theta, state: xr.Dataset, layout: Lay
     values = layout.observed
     density = FieldDensity(
         layout=layout,
-        plan=plan_for(layout, state.metric.to_numpy(), int(state.neighbours)),
+        plan=saved_plan(layout, state),
         order=np.arange(len(values)),
         family=spec.family,
         segment=segment,

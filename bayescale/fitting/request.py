@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from bayescale.data.frame import planes
 from bayescale.data.layout import Layout
 from bayescale.data.measurement import Measurement
 from bayescale.data.segments import checked_segment
 from bayescale.errors import InputError, choice, positive
-from bayescale.fitting.parameters import PARAMETERS, PLAIN, Context, Parts, Scales
+from bayescale.fitting.parameters import ANGLES, PARAMETERS, PLAIN, RATIOS, Context, Parts, Scales
 from bayescale.fitting.spec import ModelSpec, spec_for
 from bayescale.scaling.design import lag_range
 from bayescale.theory.modes import VARIOGRAMS
@@ -23,7 +24,7 @@ class Request:
     priors: dict[str, Any] = field(default_factory=dict)
     segment: int | str | None = None
     nugget: bool | None = None
-    anisotropy: bool = True
+    anisotropy: bool | str = True
     measurement: Measurement = field(default_factory=Measurement)
     errors: str = "simulated"
     tool: str | float = "auto"
@@ -35,6 +36,8 @@ class Request:
         choice("likelihood", self.likelihood, ("auto", "lags", "field"))
         choice("errors", self.errors, ("simulated", "independent"))
         checked_segment(self.segment)
+        if isinstance(self.anisotropy, str) and self.anisotropy != "rotated":
+            raise InputError(f"anisotropy is {self.anisotropy!r}; give True, False or 'rotated'.")
         object.__setattr__(self, "lags", lag_range(self.lags))
         if not isinstance(self.priors, dict):
             raise InputError("priors is not a dict; give one such as {'H': 'beta(2, 5)', 'lambda_l': 0.1}.")
@@ -56,6 +59,11 @@ class Request:
     @property
     def asks_for_nugget(self) -> bool:
         return bool(self.nugget) or "nugget" in self.priors or "nugget_share" in self.priors
+
+    @property
+    def rotated(self) -> bool:
+        """A prior for an angle asks for it too."""
+        return self.anisotropy == "rotated" or (bool(self.anisotropy) and any(name in self.priors for name in ANGLES))
 
     def settings(self) -> dict[str, Any]:
         """As the arguments of `fit`."""
@@ -107,6 +115,8 @@ class Request:
             lags=lags,
             nugget=needs_nugget if self.nugget is None else self.nugget,
             ratios=layout.dim - 1 if self.anisotropy else 0,
+            angles=len(planes(layout.dim)) if self.rotated else 0,
+            longest_first=self.rotated and not any(name in self.priors for name in (*RATIOS, *ANGLES)),
             parts=parts,
             published_range=self.published_range,
         )
@@ -114,4 +124,4 @@ class Request:
         return spec_for(context, self.priors | known_length)
 
     def with_default_priors(self) -> "Request":
-        return replace(self, priors={})
+        return replace(self, priors={}, anisotropy="rotated" if self.rotated else self.anisotropy)

@@ -13,7 +13,7 @@ from bayescale.data.field import Field, layout_of
 from bayescale.data.filled import Run, without_runs
 from bayescale.data.layout import Layout
 from bayescale.data.measurement import Measurement
-from bayescale.data.reshape import coarser, measured, reversed_layout, shifted, whole_blocks, without_copies
+from bayescale.data.reshape import as_points, coarser, measured, reversed_layout, shifted, whole_blocks, without_copies
 from bayescale.data.segments import Segment
 from bayescale.digits import probability_text
 from bayescale.display import Result, Section, describe_data, plain
@@ -144,6 +144,8 @@ class Fit(Result):
         attrs = self._groups["constant_data"].attrs
         runs = [Run(*run) for run in json.loads(attrs.get("left_out", "[]"))]
         layout = without_runs(without_copies(layout_of(self.data)), runs)
+        if layout.has_errors:
+            return as_points(layout)
         layout = measured(layout, Measurement.from_settings(self.settings))
         layout = whole_blocks(layout, self._resolution)
         if self.settings["likelihood"] == "field":

@@ -4,68 +4,35 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bayescale.data.layout import Layout
-from bayescale.fitting.parameters import CUTOFFS, PARAMETERS, Context, Scales, in_summary_order, priors_for
+from bayescale.fitting.models import target_for
+from bayescale.fitting.parameterization import Parameterization, ToolParameterization
+from bayescale.fitting.parameters import (
+    ANGLES,
+    CUTOFFS,
+    PARAMETERS,
+    RATIOS,
+    Context,
+    Scales,
+    in_summary_order,
+    priors_for,
+)
 from bayescale.sampling.priors import Prior, fixed
 from bayescale.sampling.space import Space, space_of
 from bayescale.sampling.target import Likelihood, Mode, Target, posterior_mode
 from bayescale.sampling.theta import Theta, Transform
-from bayescale.theory.arrays import Array, namespace
+from bayescale.theory.arrays import Array
 from bayescale.theory.curve import Curve
 from bayescale.theory.memory import Memory, sample_step
 from bayescale.theory.modes import MODES, modes_of
-from bayescale.theory.tool import TOOL_PER_CUTOFF, Recorded, SampleCurve, rock_of
+from bayescale.theory.tool import TOOL_PER_CUTOFF, SampleCurve, rock_of
 from bayescale.theory.variograms import TPV, Power, Variogram, power_coefficient
 
 _NEARLY_ALL = 1 - 1e-6  # of a prior
-
-
-class Parameterization(NamedTuple):
-    """How parameters become a curve. It holds numbers, not a variogram's name, so all variograms share a program."""
-
-    p: Array
-    c: Array
-    log_reference_lag: Array
-
-    def sampled(self, rock: Curve, theta: Theta) -> SampleCurve:
-        """The variogram of the samples, from that of the rock."""
-        return rock
-
-    def curve(self, theta: Theta) -> SampleCurve:
-        xp = namespace(self, theta)
-        unit = Curve(
-            A=1.0,
-            H=theta.H,
-            log_lower=theta.log("lambda_l"),
-            log_upper=theta.log("lambda_u"),
-            p=self.p,
-            c=self.c,
-            nugget=theta.nugget if "nugget" in theta else theta.nugget_share * theta.gamma_ref,
-            ratios=xp.stack([1 + 0 * theta.ratio_1, theta.ratio_1, theta.ratio_2]),
-        )
-        return self.sampled(unit._replace(A=self._coefficient(theta, unit)), theta)
-
-    def _coefficient(self, theta: Theta, unit: Curve) -> Array:
-        """A, from whichever amplitude is sampled. `unit` is the curve with A = 1."""
-        if "A" in theta:
-            return theta.A
-        if "B" in theta:
-            return theta.B / power_coefficient(theta.H)
-        if "sill" in theta:
-            return theta.sill / unit.moment(2 * theta.H)
-        without_nugget = theta.gamma_ref * (1 - theta.nugget_share) if "nugget_share" in theta else theta.gamma_ref
-        return without_nugget / self.sampled(unit, theta).continuous(self.log_reference_lag)
-
-
-class ToolParameterization(Parameterization):
-    """A type of its own, so that models without a tool do not pay for its quadrature."""
-
-    def sampled(self, rock: Curve, theta: Theta) -> SampleCurve:
-        return Recorded(rock, theta.log("tool_length"), theta.log("tool_length") + theta.log("noise_filter"))
 
 
 def drawn_alpha(theta: Theta) -> float:
@@ -90,6 +57,7 @@ class ModelSpec:
     priors: dict[str, Prior]
     present: tuple[str, ...]  #: the parameters that the model has; the rest are fixed where they do nothing
     reference_lag: float  #: of `gamma_ref`
+    longest_first: bool = False  #: as in `Context`
 
     @property
     def modes(self) -> str:
@@ -114,6 +82,10 @@ class ModelSpec:
     def has_tool(self) -> bool:
         return "tool_length" in self.present
 
+    @property
+    def is_rotated(self) -> bool:
+        return "angle_1" in self.present
+
     def curve(self, theta: Theta) -> SampleCurve:
         return self.parameterization.curve(theta)
 
@@ -134,9 +106,11 @@ class ModelSpec:
             return self
         return replace(self, priors=self.priors | {"H": prior.within("H", 0, math.inf)})
 
-    def fitted(self, likelihood: Likelihood, starts: Iterable[np.ndarray]) -> tuple["ModelSpec", Target, Mode]:
+    def fitted(
+        self, likelihood: Likelihood, starts: Iterable[np.ndarray], hessian: np.ndarray | None = None
+    ) -> tuple["ModelSpec", Target, Mode]:
         """The posterior's mode and density. The model comes back too, with any angle's range about the mode."""
-        priors, target, mode = posterior_mode(self.priors, _space_for, likelihood, starts)
+        priors, target, mode = posterior_mode(self.priors, _space_for, likelihood, starts, target_for, hessian)
         return self if priors == self.priors else replace(self, priors=priors), target, mode
 
     def derived(self, theta: Theta) -> dict[str, Array]:
@@ -167,16 +141,19 @@ class ModelSpec:
     def public_variogram(self, theta: Theta, factor: float = 1.0) -> Variogram:
         """As a `TPV` or a `Power`, times `factor`."""
         values = {name: float(value) for name, value in self.quantities(theta).items()}
-        ratios = tuple(values[name] for name in ("ratio_1", "ratio_2") if name in values)
+        ratios = tuple(values[name] for name in RATIOS if name in values)
+        angles = tuple(values[name] for name in ANGLES if name in values)
         nugget = values.get("nugget", 0.0) * factor
         if self.variogram == "power":
-            return Power(values["B"] * factor, values["H"], nugget, ratios)
-        return TPV(
-            values["A"] * factor, values["H"], values["lambda_l"], values["lambda_u"], self.modes, nugget, ratios
-        )
+            return Power(values["B"] * factor, values["H"], nugget, ratios, angles)
+        cutoffs = values["lambda_l"], values["lambda_u"]
+        return TPV(values["A"] * factor, values["H"], *cutoffs, self.modes, nugget, ratios, angles)
 
-    def starts(self, scales: Scales) -> list[np.ndarray]:
-        """Values of u from which to seek the mode: a wide power-law range, and for a TPV also a narrow one."""
+    def starts(self, scales: Scales, known: Mapping[str, float] | None = None) -> list[np.ndarray]:
+        """Values of u from which to seek the mode: a wide power-law range, and for a TPV also a narrow one.
+
+        All have the `known` values, such as the anisotropy of a pilot fit.
+        """
         greatest_h = self.priors["H"].support[1]
         wide = {"H": 0.4 * greatest_h, "lambda_l": scales.shortest / 4, "lambda_u": scales.longest}
         narrow = {
@@ -190,20 +167,24 @@ class ModelSpec:
         guesses = [wide] if self.variogram == "power" else [wide, narrow]
         if self.has_tool:  # or the finest scales are mostly filtered noise, which is a mode of its own
             guesses.append(wide | {"nugget_share": 0.6, "noise_filter": 0.7})
-        return [self._start(guess, scales) for guess in guesses]
+        return [self._start(guess | dict(known or {}), scales) for guess in guesses]
 
     def _start(self, guess: dict[str, float], scales: Scales) -> np.ndarray:
         """With the amplitude that takes the curve through the data's γ at the shortest lag."""
         usual = {name: parameter.start for name, parameter in PARAMETERS.items() if parameter.start is not None}
         u = self.space.start(usual | guess)
+        return self.levelled(u, scales.shortest, scales.gamma_ref)
+
+    def levelled(self, u: np.ndarray, lag: float, gamma: float) -> np.ndarray:
+        """With the amplitude at which γ, less the nugget, has this value at this lag."""
         if self.priors[self.amplitude].fixed:
             return u
         theta = self.space.theta(u)
-        shortfall = scales.gamma_ref / self.curve(theta).continuous(np.log(scales.shortest))
+        shortfall = gamma / self.curve(theta).continuous(np.log(lag))
         return self.space.coordinates(theta.replace(**{self.amplitude: theta[self.amplitude] * shortfall}))
 
 
 def spec_for(context: Context, given: Mapping[str, Any]) -> ModelSpec:
     """The model with its default priors, replaced by those in `given` that it has."""
     priors, present = priors_for(context, given)
-    return ModelSpec(context.variogram, context.family, priors, present, context.scales.shortest)
+    return ModelSpec(context.variogram, context.family, priors, present, context.scales.shortest, context.longest_first)

@@ -31,6 +31,8 @@ def _data_group(data: Field) -> xr.Dataset:
     )
     if data.coords is not None:
         group["position"] = (dims[0], "axis"), data.coords
+    if data.error is not None:
+        group["error"] = dims, data.error
     if data.groups is not None:
         numeric = data.groups.dtype.kind in "iuf"
         labels, codes = np.unique(data.groups if numeric else data.groups.astype(str), return_inverse=True)
@@ -44,6 +46,8 @@ def _field(group: xr.Dataset) -> Field:
     }
     if "position" in group:
         labels["coords"] = group.position.to_numpy()
+    if "error" in group:
+        labels["error"] = group.error.to_numpy()
     if "record" in group:
         labels["groups"] = np.array(json.loads(group.record.attrs["labels"]))[group.record.to_numpy()]
     return Field(group["value"].to_numpy(), **labels)

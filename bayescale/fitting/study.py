@@ -42,6 +42,7 @@ class Study(ABC):
         self.seed = seed
         self.left_out: list[Run] = []
         self.weighs_pairs = False  #: by the local roughness, in the statistic of the lags
+        self.error_share = 0.0  #: of the innovations' variance, where known errors meet a W that varies
         self.notes: list[str] = []
         self.warnings: list[str] = []
 

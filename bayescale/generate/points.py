@@ -32,7 +32,7 @@ class Points:
     def __init__(self, curve: Curve, sill: float, coords: np.ndarray, dense: int = DENSE) -> None:
         self.size: tuple[int, ...] = (len(coords),)
         coords, self.span = coords - coords.min(0), distance_span(coords)
-        self.head, rest = blocks(coords, np.asarray(curve.ratios), dense, NEIGHBOURS)
+        self.head, rest = blocks(coords, curve.frame, dense, NEIGHBOURS)
         self.top = float(curve(self.span[1]))
         gamma = pairwise(curve, coords[self.head], self.span)
         self.factor, jitter = _cholesky(contrast_covariance(gamma), self.top)
@@ -71,7 +71,7 @@ class Points:
         # The variogram that the recursion implies, at sample pairs both far apart and close together.
         rng = np.random.default_rng(0)
         count = min(256, 20_000_000 // self.size[0] + 8)
-        placed = coords[self.order] / curve.ratios[: coords.shape[1]]
+        placed = curve.frame.isotropic(coords[self.order])
         one = rng.integers(first, self.size[0], count)
         pairs = np.arange(count)
         near = KDTree(placed).query(placed[one], 64)[1][pairs, rng.integers(1, 64, count)]

@@ -101,6 +101,13 @@ class FieldSampler:
             if self._noise is not None:
                 values += self._noise(variance, rng)[:, : values.shape[1]]
             batch.append(values)
+        return self._with_errors(batch, rng)
+
+    def _with_errors(self, batch: Batch, rng: np.random.Generator) -> Batch:
+        """Known errors of measurement owe nothing to W."""
+        for values, record in zip(batch, self.layout.records, strict=True):
+            if record.error is not None:
+                values += np.nan_to_num(record.error) * rng.standard_normal(values.shape)
         return batch
 
     def given(self, levels: Sequence[np.ndarray]) -> Draw:
@@ -130,7 +137,7 @@ class FieldSampler:
                 innovations *= np.sqrt(variance).take(labels.ravel(), 1)
                 scale = np.sqrt(variance.mean(1))
                 batch.append(generator.colour(innovations.reshape(count, *generator.size), scale, rng))
-            return batch
+            return self._with_errors(batch, rng)
 
         return draw
 

@@ -78,5 +78,6 @@ def long_table(data: Field) -> pd.DataFrame:
         frame = pd.DataFrame(points, columns=list(data.axes))
         if len(layout.records) > 1:
             frame.insert(0, "realization", record.label)
-        frames.append(frame.assign(**{data.name: record.values.ravel()}))
+        frame = frame.assign(**{data.name: record.values.ravel()})
+        frames.append(frame if record.error is None else frame.assign(**{f"{data.name}_se": record.error.ravel()}))
     return pd.concat(frames, ignore_index=True)

@@ -1,56 +1,54 @@
 """Innovations of scattered points: blocks of points, each given its earlier neighbours (Vecchia)."""
 
-from typing import NamedTuple
+import copy
+import math
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
 from bayescale.data.neighbours import MEMBERS, blocks
-from bayescale.theory.arrays import Array, namespace, pad, padded_size
-from bayescale.theory.curve import Curve
-from bayescale.theory.kriging import (
-    contrast_covariance,
-    distance_span,
-    distinct_separations,
-    separations,
-    tabulated,
-    with_identity,
-)
+from bayescale.likelihood.block_graph import BlockGraph, block_graph
+from bayescale.likelihood.block_kernel import DOUBLINGS, ERROR_VARIANCE, PIECE_BITS, VALUE, whiten_blocks
+from bayescale.runtime import thread_map
+from bayescale.theory.arrays import NUMPY, Array, lagrange_weights, namespace, pad
+from bayescale.theory.kriging import CUBIC, distance_span
+from bayescale.theory.tool import SampleCurve, rock_of
 
 _DENSE = 128  # points up to which the exact density is no dearer than the blocks
+_SHARE_OF_WORK = 500_000  # pairs in one thread's task: some milliseconds, which repay its start
+_PIECES = 2**PIECE_BITS
+#: The squared distances that the cubics pass through. Each doubling has its own, with one more beyond each end.
+_SQUARES = 2.0 ** np.arange(-DOUBLINGS, 0)[:, None] * (1 + np.arange(-1, _PIECES + 2) / _PIECES)
+# γ is evaluated at three lags to a doubling, and ln γ is carried to those squares by polynomials, to about 1e-9.
+_LOG_SQUARES = math.log(2) * np.arange(-3 * DOUBLINGS - 4, 5) / 3
+_NEAREST, _WEIGHTS = lagrange_weights(3 * np.log2(_SQUARES.ravel()) + 3 * DOUBLINGS + 4, len(_LOG_SQUARES), 8)
 
 
-class BlockSolver(NamedTuple):
-    separations: Array
-    pair: Array  #: the separation of each pair of slots in a block; the first slot anchors the contrasts
-    span: Array
-    used: Array  #: (blocks, slots - 1), as the contrasts are
-    contrasts: Array
-    member: Array  #: which of the last slots hold a point that the block predicts
-    segment: Array
+class Table(NamedTuple):
+    """A variogram as the compiled loop takes it."""
 
-    @property
-    def work(self) -> int:
-        return 50 * int(self.pair.size)
-
-    def innovations(self, curve: Curve) -> tuple[Array, Array]:
-        """The standardised innovation of each member, and the log of its standard deviation."""
-        xp = namespace(self, curve)
-        scale = xp.constant(curve.continuous(xp.log(xp.asarray(self.span)[1])) + curve.nugget)
-        gamma = (tabulated(curve, self.separations, self.span) / scale)[self.pair]
-        matrix = with_identity(contrast_covariance(xp.symmetric(gamma, self.used.shape[1] + 1)), self.used)
-        whitened, log_sd = xp.whiten(matrix, self.contrasts / xp.sqrt(scale), self.member.shape[1])
-        return whitened * self.member, (log_sd + xp.log(scale) / 2) * self.member
-
-    def whiten(self, curve: Curve, segments: int) -> tuple[Array, Array]:
-        xp = namespace(self, curve)
-        whitened, log_sd = self.innovations(curve)
-        segment = self.segment.ravel()
-        return xp.sum_by(whitened.ravel() ** 2, segment, segments), xp.sum_by(log_sd.ravel(), segment, segments)
+    cubics: Array  #: (pieces, power)
+    matrix: Array  #: takes positions to isotropic coordinates in which no distance reaches 1
 
 
-def _slots(coords: np.ndarray, ratios: np.ndarray, neighbours: int) -> np.ndarray:
-    head, rest = blocks(coords, ratios, neighbours + 1, neighbours)
+def table_of(curve: SampleCurve, extents: Array) -> Table:
+    xp = namespace(curve, extents)
+    matrix = curve.frame.matrix(len(extents))
+    log_diameter = xp.log(((extents @ xp.abs(matrix)) ** 2).sum()) / 2
+    # A power of two, so that the pieces stay where they are under a small change of the anisotropy.
+    unit = xp.constant(xp.exp(math.log(2) * xp.floor(log_diameter / math.log(2) + 1.01)))
+    log_gamma = xp.log(curve(unit * np.exp(_LOG_SQUARES / 2)))
+    gamma = xp.exp((log_gamma[_NEAREST] * _WEIGHTS).sum(1)).reshape(_SQUARES.shape)
+    cubics = xp.stack([gamma[:, k : k + _PIECES] for k in range(4)], -1).reshape(-1, 4) @ CUBIC.T
+    at_one_place = rock_of(curve).nugget * np.eye(4)[:1]
+    return Table(xp.concatenate([at_one_place, cubics]), matrix / unit)
+
+
+def _slots(coords: np.ndarray, frame: Frame, neighbours: int) -> np.ndarray:
+    head, rest = blocks(coords, frame, neighbours + 1, neighbours)
     rows = [
         np.r_[pad(head[:start], neighbours, -1), pad(head[start : start + MEMBERS], MEMBERS, -1)]
         for start in range(1, len(head), MEMBERS)
@@ -61,41 +59,110 @@ def _slots(coords: np.ndarray, ratios: np.ndarray, neighbours: int) -> np.ndarra
 class BlockPlan:
     """Small records are one dense block each."""
 
-    def __init__(self, layout: Layout, ratios: np.ndarray, neighbours: int) -> None:
+    def __init__(self, layout: Layout, frame: Frame, neighbours: int) -> None:
         places = [np.asarray(record.coords) for record in layout.records]
-        places = [coords - coords.min(0) for coords in places]
+        self._places_by_record = [coords - coords.min(0) for coords in places]
         longest = max(len(coords) for coords in places)
+        is_dense = longest <= max(_DENSE, 3 * neighbours)
         start = 0
         rows = []
-        self.exact = longest <= max(_DENSE, 3 * neighbours)
-        for coords in places:
-            if self.exact:
-                own = pad(blocks(coords, ratios, longest, 1)[0], longest, -1)[None]
+        for coords in self._places_by_record:
+            if is_dense:
+                own = pad(blocks(coords, frame, longest, 1)[0], longest, -1)[None]
             else:
-                own = _slots(coords, ratios, neighbours)
+                own = _slots(coords, frame, neighbours)
             rows.append(np.where(own < 0, -1, own + start))
             start += len(coords)
-        every = np.vstack(rows)
-        last = longest - 1 if self.exact else MEMBERS
-        self.used = every[:, 1:] >= 0
-        self.member = every[:, -last:] >= 0
-        self.points = np.where(every < 0, every[:, :1], every)
-        self.members = self.points[:, -last:]
-        distinct, self.pair = distinct_separations(separations(np.concatenate(places)[self.points]))
-        self.separations = pad(distinct.T, padded_size(distinct.shape[1], 1024)).T.copy()
-        spans = np.array([distance_span(coords) for coords in places])
-        self.span = np.array([spans[:, 0].min(), spans[:, 1].max()])
-        self.predicted = np.isin(np.arange(start), self.members[self.member])
+        self.slots = np.vstack(rows)
+        self.first_member = 1 if is_dense else neighbours
+        self.places = np.concatenate(self._places_by_record)
+        self.extents = self.places.max(0)
+        self.error_variances = layout.error_variances
+        self.predicted = np.isin(np.arange(start), self.slots[:, self.first_member :])
 
-    def bind(self, values: Array, labels: np.ndarray) -> BlockSolver:
-        contrasts = values[self.points[:, 1:]] - values[self.points[:, :1]]
-        return BlockSolver(
-            self.separations, self.pair, self.span, self.used, contrasts, self.member, labels[self.members]
+    @cached_property
+    def span(self) -> np.ndarray:
+        spans = np.array([distance_span(coords) for coords in self._places_by_record])
+        return np.array([spans[:, 0].min(), spans[:, 1].max()])
+
+    def with_errors(self, variances: np.ndarray) -> Self:
+        changed = copy.copy(self)
+        changed.error_variances = variances
+        return changed
+
+    def bind(self, values: Array, labels: np.ndarray) -> "BlockSolver":
+        return BlockSolver(self, values, labels)
+
+    def residuals(self, values: np.ndarray, curve: SampleCurve) -> np.ndarray:
+        """One standardised innovation for each value; NaN for the first of each record."""
+        innovations, _ = self.bind(values, np.zeros(len(values), int)).innovations(table_of(curve, self.extents))
+        return np.where(self.predicted, innovations, np.nan)
+
+
+class BlockSolver:
+    """Plain numbers go through the compiled loop, and traced ones through `graph`."""
+
+    def __init__(self, plan: BlockPlan, values: Array, labels: np.ndarray) -> None:
+        self.plan = plan
+        self._values = values
+        self._labels = labels
+
+    @property
+    def _pairs(self) -> int:
+        count, slots = self.plan.slots.shape
+        return int(count * slots * (slots - 1) // 2)
+
+    @property
+    def work(self) -> int:
+        return 50 * self._pairs
+
+    @cached_property
+    def graph(self) -> BlockGraph:
+        plan = self.plan
+        return block_graph(
+            plan.slots, plan.first_member, plan.places, plan.span, self._values, self._labels, plan.error_variances
         )
 
-    def residuals(self, values: np.ndarray, curve: Curve) -> np.ndarray:
-        """One standardised innovation for each value; NaN for the first of each record."""
-        result = np.full(len(values), np.nan)
-        whitened = self.bind(values, np.zeros(len(values), int)).innovations(curve)[0]
-        result[self.members[self.member]] = whitened[self.member]
-        return result
+    def _run(self, table: Table, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What `whiten_blocks` finds. The work is cut the same way for any number of threads."""
+        plan = self.plan
+        data = np.zeros((len(plan.places), ERROR_VARIANCE + 1))
+        data[:, : len(plan.extents)] = plan.places @ table.matrix
+        data[:, VALUE] = self._values
+        data[:, ERROR_VARIANCE] = plan.error_variances
+        found = np.zeros((len(data), 2))
+
+        def part(slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            of_cubics = np.zeros_like(table.cubics)
+            strain = np.zeros((3, 3))
+            if np.isfinite(table.matrix).all():  # the loop does not check its bounds
+                whiten_blocks(slots, plan.first_member, data, table.cubics, found, weights, of_cubics, strain)
+            else:
+                found[:] = np.nan
+            return of_cubics, strain
+
+        parts = thread_map(part, np.array_split(plan.slots, math.ceil(self._pairs / _SHARE_OF_WORK)))
+        of_cubics, strain = (np.sum(slopes, 0) for slopes in zip(*parts, strict=True))
+        return found, of_cubics, strain
+
+    def innovations(self, table: Table) -> np.ndarray:
+        """Two rows: the standardised innovation of each value, and the log of its standard deviation."""
+        return self._run(table, np.zeros((0, 2)))[0].T
+
+    def sums(self, table: Table, segments: int) -> tuple[np.ndarray, np.ndarray]:
+        """As `whiten`."""
+        innovations, log_sd = self.innovations(table)
+        return np.bincount(self._labels, innovations**2, segments), np.bincount(self._labels, log_sd, segments)
+
+    def slopes(self, table: Table, of_squares: np.ndarray, of_log_sd: float) -> Table:
+        """In each entry of the table, of the `sums` with these weights."""
+        weights = np.c_[of_squares[self._labels], np.full(len(self._labels), of_log_sd)]
+        _, of_cubics, strain = self._run(table, weights)
+        dim = len(table.matrix)
+        symmetric = (strain + np.tril(strain, -1).T)[:dim, :dim]
+        return Table(of_cubics, np.linalg.solve(table.matrix.T, symmetric))
+
+    def whiten(self, curve: SampleCurve, segments: int) -> tuple[Array, Array]:
+        if namespace(curve, self._values) is NUMPY:
+            return self.sums(table_of(curve, self.plan.extents), segments)
+        return self.graph.whiten(rock_of(curve), segments)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from bayescale.data.frame import Frame, planes
 from bayescale.data.layout import Layout
 from bayescale.likelihood.field import FieldLikelihood
 from bayescale.likelihood.mean_squares import SegmentLaw, segment_law
@@ -35,13 +36,22 @@ class Emulator(NamedTuple):
     centre: Array
     slope: Array
     curvature: Array
+    axes: Array = None  #: the principal axes that the nodes lie along, where the anisotropy is rotated
 
     def known_parts(self, curve: SampleCurve, alpha: Array, log_memory: Array = None) -> tuple[Array, Array]:
-        """The features, which are ln γ at the nodes and α, and the log likelihood of the sampled segments."""
+        """The features (ln γ at the nodes, α and any cosines), and the log likelihood of the sampled segments."""
         xp = namespace(self, curve, alpha)
         log_gamma = xp.log(curve.along(self.nodes))
         of_segments = self.segments.log_likelihood(self.x - log_gamma @ self.level, alpha, log_memory).sum()
-        return xp.concatenate([log_gamma, xp.stack([alpha])]), of_segments
+        return xp.concatenate([log_gamma, xp.stack([alpha, *self._cosines(curve)])]), of_segments
+
+    def _cosines(self, curve: SampleCurve) -> list[Array]:
+        """Between those axes, in the curve's isotropic coordinates. They are 0 until the anisotropy turns."""
+        if self.axes is None:
+            return []
+        vectors = curve.frame.isotropic(self.axes.T)
+        products = vectors @ vectors.T
+        return [products[i, j] / (products[i, i] * products[j, j]) ** 0.5 for i, j in planes(len(self.axes))]
 
     def __call__(self, curve: SampleCurve, alpha: Array, log_memory: Array = None) -> Array:
         features, of_segments = self.known_parts(curve, alpha, log_memory)
@@ -95,11 +105,11 @@ def _concave_least_squares(design: np.ndarray, target: np.ndarray, size: int) ->
     return linear[1:], matrix
 
 
-def _spacing(layout: Layout, ratios: np.ndarray) -> float:
+def _spacing(layout: Layout, frame: Frame) -> float:
     """The usual distance between neighbours, in lengths along the first axis."""
     if not layout.is_points:
-        return float((layout.steps / ratios).min())
-    places = np.unique(max((np.asarray(record.coords) for record in layout.records), key=len), axis=0) / ratios
+        return float(np.linalg.norm(frame.isotropic(np.diag(layout.steps)), axis=1).min())
+    places = frame.isotropic(np.unique(max((np.asarray(record.coords) for record in layout.records), key=len), axis=0))
     return float(np.median(KDTree(places).query(places, 2)[0][:, 1]))
 
 
@@ -118,14 +128,18 @@ def _few_segments(likelihood: FieldLikelihood, family: str, x: np.ndarray) -> tu
 def blank_emulator(likelihood: FieldLikelihood, family: str, layout: Layout, curve: SampleCurve) -> Emulator:
     """One with no quadratic yet, for variograms near `curve`."""
     dim = layout.dim
-    ratios = np.asarray(curve.ratios)[:dim]
-    shortest = _spacing(layout, ratios) * ratios
-    longest = np.maximum(layout.extents / 3, 2 * shortest)
+    frame = curve.frame
+    axes = frame.axes(dim)
+    shortest = _spacing(layout, frame) * frame.ratios[:dim]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        chords = np.nanmin(layout.extents[:, None] / np.abs(axes), 0)
+    longest = np.maximum(chords / 3, 2 * shortest)
     lags = np.vstack([shortest / _NUGGET_LAG, np.geomspace(shortest, longest, _NODES // dim - 1)])
-    nodes = (lags[..., None] * np.eye(dim)).reshape(-1, dim)
+    nodes = (lags[..., None] * axes.T).reshape(-1, dim)
     level = (np.arange(_NODES) // dim == 1) / dim  # the mean over the axes, at the shortest lag
 
     segments, x = _few_segments(likelihood, family, likelihood.log_mean_squares(curve))
     x = x + np.log(curve.along(nodes)) @ level
-    flat = np.zeros(_NODES + 1)
-    return Emulator(nodes, level, segments, x, centre=flat, slope=flat, curvature=np.outer(flat, flat))
+    is_rotated = frame.rotation is not None
+    flat = np.zeros(_NODES + 1 + is_rotated * len(planes(dim)))
+    return Emulator(nodes, level, segments, x, flat, flat, np.outer(flat, flat), axes if is_rotated else None)

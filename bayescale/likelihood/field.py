@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy.special import gammaln
 
+from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import as_points
-from bayescale.likelihood.block_solver import BlockPlan
+from bayescale.likelihood.block_solver import BlockPlan, BlockSolver
 from bayescale.likelihood.lattice_solver import LatticePlan
 from bayescale.likelihood.mean_squares import SegmentLaw, counted_segments, segment_law
 from bayescale.likelihood.memory_law import MemoryLaw
@@ -23,6 +24,7 @@ _MOST_NEIGHBOURS = 256  # the count that the last is judged against
 #: The divergence from the exact density that is tolerated, in nats a value.
 TOLERATED_DIVERGENCE = 0.005
 _NEGLIGIBLE_GAIN = 0.0037  # from doubling the neighbours, which finds about three quarters of the divergence
+_STEP = 1e-5  # for central differences
 _LEAST_MEAN_SQUARE = 1e-12  # keeps a run of equal values finite
 
 
@@ -41,14 +43,14 @@ class Plan(Protocol):
     def bind(self, values: Array, labels: np.ndarray) -> Solver: ...
 
 
-def plan_for(layout: Layout, ratios: np.ndarray, neighbours: int | None = None) -> Plan:
-    """The fastest solver for these locations. `ratios` only guide the choice of neighbours."""
+def plan_for(layout: Layout, frame: Frame, neighbours: int | None = None) -> Plan:
+    """The fastest solver for these locations. The `frame` only guides the choice of neighbours."""
     neighbours = neighbours or NEIGHBOURS[0]
-    if not layout.is_points:
-        plan = LatticePlan(layout, ratios, neighbours)
+    if not layout.is_points and not layout.has_errors:  # a lattice's values share their weights
+        plan = LatticePlan(layout, frame, neighbours)
         if plan.fits or not layout.measurement.is_point_support:  # only a lattice can average γ
             return plan
-    return BlockPlan(as_points(layout), ratios, neighbours)
+    return BlockPlan(as_points(layout), frame, neighbours)
 
 
 def _affordable_neighbours(layout: Layout) -> int:
@@ -59,7 +61,7 @@ def _affordable_neighbours(layout: Layout) -> int:
     return 64 if size <= (10_000 if layout.is_points else 100_000) else 0
 
 
-def enough_neighbours(layout: Layout, curve: Curve, ratios: np.ndarray) -> tuple[int, float]:
+def enough_neighbours(layout: Layout, curve: Curve, frame: Frame) -> tuple[int, float]:
     """The fewest neighbours that serve this variogram, and the nats a value that more would still gain.
 
     The divergence from the exact density is the excess of the conditionals' log standard deviations.
@@ -71,7 +73,7 @@ def enough_neighbours(layout: Layout, curve: Curve, ratios: np.ndarray) -> tuple
 
     @cache
     def log_sd(neighbours: int) -> float:
-        solver = plan_for(layout, ratios, neighbours).bind(layout.observed, np.zeros(size, int))
+        solver = plan_for(layout, frame, neighbours).bind(layout.observed, np.zeros(size, int))
         _, (total,) = solver.whiten(curve, 1)
         return float(total) / size
 
@@ -93,13 +95,20 @@ class FieldLikelihood(NamedTuple):
     constant: Array
     direction_weight: Array  #: below 1 where a few segments dwarf the rest
 
+    def traceable(self) -> "FieldLikelihood":
+        """As arrays alone, which JAX needs."""
+        return self._replace(solver=self.solver.graph) if isinstance(self.solver, BlockSolver) else self
+
+    def _log_mean_squares(self, squares: Array) -> Array:
+        xp = namespace(self, squares)
+        dof = self.segments.dof
+        mean_squares = xp.where(dof > 0, squares / xp.maximum(dof, 1.0), 1.0)
+        return xp.log(mean_squares + _LEAST_MEAN_SQUARE)
+
     def _whitened(self, curve: SampleCurve) -> tuple[Array, Array]:
         """By segment: the log mean square of the innovations, and the sum of their log standard deviations."""
-        xp = namespace(self, curve)
-        dof = self.segments.dof
-        squares, log_sd = self.solver.whiten(curve, len(dof))
-        mean_squares = xp.where(dof > 0, squares / xp.maximum(dof, 1.0), 1.0)
-        return xp.log(mean_squares + _LEAST_MEAN_SQUARE), log_sd
+        squares, log_sd = self.solver.whiten(curve, len(self.segments.dof))
+        return self._log_mean_squares(squares), log_sd
 
     def log_mean_squares(self, curve: SampleCurve) -> np.ndarray:
         x, _ = self._whitened(curve)
@@ -118,6 +127,17 @@ class FieldLikelihood(NamedTuple):
 
     def __call__(self, curve: SampleCurve, alpha: Array, log_memory: Array = None) -> Array:
         return self.by_segment(curve, alpha, log_memory).sum()
+
+    def with_slopes(self, squares: np.ndarray, log_sd: np.ndarray, alpha: float) -> tuple[float, np.ndarray, float]:
+        """From what the solver found, for independent segments: the value, and its slopes in `squares` and in α."""
+        law = self.segments.log_likelihood
+        dof = self.segments.dof
+        x = self._log_mean_squares(squares)
+        value = law(x, alpha) + self._of_directions(x, log_sd)
+        of_x = (law(x + _STEP, alpha) - law(x - _STEP, alpha)) / (2 * _STEP) - self.direction_weight * dof / 2
+        step = _STEP * max(2 - alpha, _STEP)  # near 2, a stable law changes as ln(2 - α)
+        of_alpha = (law(x, alpha + step) - law(x, alpha - step)).sum() / (2 * step)
+        return value.sum(), of_x * np.exp(-x) / np.maximum(dof, 1), of_alpha
 
 
 class Weights(NamedTuple):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
 from bayescale.likelihood.stencil import Semivariances, Stencil
 from bayescale.theory.arrays import NUMPY, Array, doubled_size, namespace, pad, padded_size
@@ -115,8 +116,8 @@ def _chunked(patterns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class LatticePlan:
     """What depends on the locations alone. `fits` is False where gaps make too many patterns."""
 
-    def __init__(self, layout: Layout, ratios: np.ndarray, features: int) -> None:
-        self.stencil = Stencil(layout, features, ratios)
+    def __init__(self, layout: Layout, frame: Frame, features: int) -> None:
+        self.stencil = Stencil(layout, features, frame)
         available = self.stencil.available
         counts = available.sum(1)
         self.predicted = counts > 0

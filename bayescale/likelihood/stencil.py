@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
 from bayescale.theory.arrays import Array, namespace, pad, padded_size
 from bayescale.theory.support import measured_window_map
@@ -28,12 +29,13 @@ def _window_edges(count: int, reach: int) -> np.ndarray:
     return np.array(edges)
 
 
-def _nearest_offsets(count: int, shape: np.ndarray, unit: np.ndarray) -> np.ndarray:
+def _nearest_offsets(count: int, shape: np.ndarray, steps: np.ndarray, frame: Frame) -> np.ndarray:
     """From a cell back to the nearest that come before it in raster order."""
     limits = np.minimum(shape - 1, _FARTHEST_OFFSET)
     box = np.indices(2 * limits + 1).reshape(len(shape), -1).T - limits
     offsets = box[len(box) // 2 + 1 :]
-    distance = ((offsets * unit / unit.min()) ** 2).sum(1).round(6)  # rounded, so that ties keep their order
+    distance = (frame.isotropic(offsets * steps) ** 2).sum(1)
+    distance = (distance / distance.min()).round(6)  # rounded, so that ties keep their order
     distance[np.abs(offsets).sum(1) == 1] -= distance.max()  # next-door cells count, whatever the anisotropy
     return offsets[np.argsort(distance, kind="stable")[:count]]
 
@@ -59,7 +61,7 @@ class Stencil:
     `far[k]` before its target. Rows follow `layout.observed`, and `available[row, feature]` says which a row has.
     """
 
-    def __init__(self, layout: Layout, count: int, ratios: np.ndarray, reach: float = _USUAL_REACH) -> None:
+    def __init__(self, layout: Layout, count: int, frame: Frame, reach: float = _USUAL_REACH) -> None:
         self.steps = np.array(layout.steps)
         self.measurement = layout.measurement
         shape = np.max([record.values.shape for record in layout.records], 0)
@@ -72,7 +74,7 @@ class Stencil:
             seen = np.concatenate(masks)
             cells_before = np.concatenate([np.flatnonzero(mask) for mask in masks])
         else:
-            self.offsets = _nearest_offsets(count, shape, self.steps / ratios[: layout.dim])
+            self.offsets = _nearest_offsets(count, shape, self.steps, frame)
             # An empty margin keeps an offset from wrapping round into another row or record.
             box = shape + np.abs(self.offsets).max(0)
             seen = np.concatenate([np.pad(mask, np.c_[0 * box, box - mask.shape]).ravel() for mask in masks])
@@ -124,7 +126,9 @@ class Stencil:
 
     def _among_cells(self, offsets: np.ndarray) -> Semivariances:
         points = np.vstack([np.zeros_like(offsets[0]), offsets])  # the target first
-        apart = np.abs(points[:, None] - points).reshape(-1, points.shape[1])
+        apart = (points[:, None] - points).reshape(-1, points.shape[1])
+        leading = np.take_along_axis(apart, (apart != 0).argmax(1)[:, None], 1)
+        apart = apart * np.sign(leading)  # a lag and its opposite have one γ
         vectors, entry = np.unique(apart, axis=0, return_inverse=True)
         non_zero = vectors[1:]
         nodes = pad(non_zero, padded_size(len(non_zero), 32), 1) * self.steps

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, ndimage, optimize, stats
 
+from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
 from bayescale.likelihood.stencil import Stencil
 from bayescale.scaling.design import lattice_design, spaced_shifts
@@ -69,7 +70,7 @@ class _Prediction:
     """How much worse a variogram predicts each value from those before it than the best regression does."""
 
     def __init__(self, layout: Layout) -> None:
-        self.stencil = Stencil(layout, _FEATURES, np.ones(3), _REACH)
+        self.stencil = Stencil(layout, _FEATURES, ISOTROPIC, _REACH)
         held = np.cumprod(self.stencil.available, 1, dtype=bool)
         counts = np.arange(1, _FEATURES + 1)
         # A feature beyond the least must not cost three quarters of the rows.

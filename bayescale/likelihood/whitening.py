@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import reversed_layout
 from bayescale.data.segments import Segment, observed_labels
@@ -23,7 +24,7 @@ class Whitened(NamedTuple):
 def regression_residuals(layout: Layout) -> np.ndarray:
     """Residuals of equal variance, from as many leading features as each value has."""
     values = layout.observed
-    stencil = Stencil(layout, int(np.clip(len(values) // 25, 1, 20)), np.ones(3), reach=0.125)
+    stencil = Stencil(layout, int(np.clip(len(values) // 25, 1, 20)), ISOTROPIC, reach=0.125)
     size = len(stencil.near)
     held = np.cumprod(stencil.available, 1, dtype=bool).sum(1)
     while size > 1 and np.count_nonzero(held >= size) < max(12 * size, len(values) / 3 * layout.is_grid):

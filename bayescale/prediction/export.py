@@ -98,6 +98,6 @@ def to_gstools(model: Model, data: Field, theta: Theta, extents: np.ndarray) -> 
         return exported
     variogram = replace(spec.public_variogram(theta, factor), nugget=nugget)
     if isinstance(variogram, Power):
-        reach = extents / np.r_[1, variogram.anisotropy, 1, 1][: data.dim]
+        reach = extents @ np.abs(curve.frame.matrix(data.dim))
         return variogram.to_gstools(data.dim, float(np.linalg.norm(reach)))
     return variogram.to_gstools(data.dim)

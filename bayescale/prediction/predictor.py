@@ -48,12 +48,12 @@ class Predictor:
         self.model = model
         self.seed = seed
         self.curve = model.central_curve
-        self._ratios = np.asarray(self.curve.ratios)[: layout.dim]
+        self._frame = self.curve.frame
         records, positions = observed_sites(layout)
         self.values = layout.observed
         corner = positions.min(0)
-        data = (positions - corner) / self._ratios
-        wanted = (targets.positions - corner) / self._ratios
+        data = self._frame.isotropic(positions - corner)
+        wanted = self._frame.isotropic(targets.positions - corner)
         self._longest = float(np.linalg.norm(np.ptp(np.vstack([data, wanted]), axis=0))) or 1.0
         record_gap = 4 * self._longest
         points = np.c_[data, records * record_gap]
@@ -219,8 +219,9 @@ class Predictor:
             rng = np.random.default_rng([self.seed, 3, number])
             curve = self.model.spec.curve(self.model.draws.draw(chosen[number % len(chosen)]))
             semivariances = self._semivariances(curve, rock)
-            stretch = self._ratios / np.asarray(curve.ratios)[: len(self._ratios)]
-            table = self.tabulated(semivariances, rock, stretch.max())
+            dim = positions.shape[1]
+            stretch = np.linalg.solve(self._frame.matrix(dim), curve.frame.matrix(dim))
+            table = self.tabulated(semivariances, rock, np.linalg.norm(stretch, 2))
             mine = out[number::passes]
             values = rng.standard_normal((sites, len(mine)))
             values[: len(self.values)] = self.values[:, None]
@@ -229,7 +230,7 @@ class Predictor:
                 lags = np.exp(law.knots)
                 factor = np.interp(local_w.distances, lags, self.central.recorded(lags) / semivariances.recorded(lags))
                 values[len(self.values) :] *= local_w.root_w(len(mine), rng, factor)
-            sequence.draw(positions * stretch, table, values, lambda share: advance(share * share_of_a_pass))
+            sequence.draw(positions @ stretch, table, values, lambda share: advance(share * share_of_a_pass))
             if law is not None:
                 values[len(self.values) :] -= overshoot[:, None]
             mine[:, unknown] = values[rows].T

@@ -16,7 +16,6 @@ Advance = Callable[[float], None]
 _FIRST_STEP_SIZE = 0.5  # suits a standard normal, which the Laplace metric makes of a Gaussian posterior
 _DEEPEST_START = 25.0  # nats below the mode; a Gaussian in ten dimensions all but never lies deeper
 _START_HALVINGS = 12  # after so many, the start is as good as the mode itself
-_GUIDED_MOVES = 2  # transitions on an emulator for each evaluation of the real density
 _OLD_COVARIANCE_WEIGHT = 40  # in draws, so that a short window cannot make the metric singular
 _DIAGONAL_SHARE = 1e-4  # of the variances, which steadies a covariance that has no forerunner
 _LEAST_VARIANCE = 1e-12  # for a coordinate that has not moved at all
@@ -52,6 +51,7 @@ class Chains:
     def __init__(self, target: Target, mode: Mode, chains: int, seed: int) -> None:
         self.target = target
         self.guide = target
+        self.guided_moves = 2  #: transitions on an emulator for each evaluation of the real density
         self.covariance = mode.covariance
         self.shear = no_shear(len(mode.u))
         self.step_size = _FIRST_STEP_SIZE
@@ -86,7 +86,7 @@ class Chains:
         excess = lp + self.guide(u)[0]  # of the real log density over the emulator's
         kept = []
         for _ in range(count):
-            moves = transitions(self.guide, u, metric, StepSize(self.step_size), _GUIDED_MOVES, rng)
+            moves = transitions(self.guide, u, metric, StepSize(self.step_size), self.guided_moves, rng)
             proposal = Draws(*(statistic[-1] for statistic in moves))
             proposed_lp = -self.target.value(proposal.u)
             proposed_excess = proposed_lp - proposal.lp

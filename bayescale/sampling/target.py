@@ -22,6 +22,7 @@ Z90 = 1.645
 
 _GRADIENT_STEP = 1e-5  # near the cube root of the rounding error, which suits central differences
 _HESSIAN_STEP = 2e-4  # wider, since a gradient may itself come from differences
+_WHITENED_STEP = 1e-4  # in standard deviations
 # Flat directions get this much curvature: a standard deviation of 7 in u, or of 100 where there is no prior.
 _LEAST_CURVATURE = 0.02
 _LEAST_CURVATURE_WITHOUT_PRIOR = 1e-4
@@ -35,6 +36,7 @@ _LONGEST_STEP = 1.5  # in u; a longer one can land where a bound has flattened t
 _BACKTRACKS = 12  # each keeps a third of the step, so the last is a millionth of the first
 _SUFFICIENT_DECREASE = 1e-4  # Armijo's usual share of the gain that the slope promises
 _LEAST_SECANT_CURVATURE = 1e-12  # an update with less would not keep the matrix positive definite
+_NEARLY_CENTRED = 0.05  # of its period, for an angle's mode; moving the range would gain nothing
 
 
 def potential(u: Array, space: Space, likelihood: Likelihood, prior_weight: Array) -> Array:
@@ -73,6 +75,12 @@ class Mode(NamedTuple):
         return median, low, high
 
 
+class _Point(NamedTuple):
+    u: np.ndarray
+    value: float
+    gradient: np.ndarray
+
+
 def _bfgs_update(inverse_hessian: np.ndarray, step: np.ndarray, gradient_change: np.ndarray) -> np.ndarray:
     curvature = step @ gradient_change
     if curvature <= _LEAST_SECANT_CURVATURE:
@@ -84,6 +92,8 @@ def _bfgs_update(inverse_hessian: np.ndarray, step: np.ndarray, gradient_change:
 class Target:
     """Not `compiled`, it takes gradients by differences: for two or three parameters that is quicker."""
 
+    is_costly = False  #: whether the search for the mode should spare its evaluations
+
     def __init__(self, space: Space, likelihood: Likelihood, compiled: bool = True) -> None:
         self.space = space
         self.likelihood = likelihood
@@ -91,12 +101,15 @@ class Target:
         self.free = np.flatnonzero(space.free)
         self._on_device: tuple[Space, Likelihood] | None = None
 
+    def _traceable(self) -> Likelihood:
+        return self.likelihood
+
     @property
     def on_device(self) -> tuple[Space, Likelihood]:
         """The space and the likelihood as JAX arrays, copied once."""
         if self._on_device is None:
             with jax.enable_x64(True):
-                self._on_device = jax.device_put(jax.tree.map(np.asarray, (self.space, self.likelihood)))
+                self._on_device = jax.device_put(jax.tree.map(np.asarray, (self.space, self._traceable())))
         return self._on_device
 
     def _by_differences(self, u: np.ndarray, prior_weight: float) -> tuple[float, np.ndarray]:
@@ -110,20 +123,25 @@ class Target:
             gradient[self.free] = (ahead - behind) / (2 * _GRADIENT_STEP)
         return potentials[0], gradient
 
+    def _evaluated(self, u: np.ndarray, prior_weight: float) -> tuple[Array, np.ndarray]:
+        if not self.compiled:
+            return self._by_differences(u, prior_weight)
+        value, gradient = compiled(_value_and_gradient)(u, *self.on_device, np.float64(prior_weight))
+        return np.asarray(value), np.asarray(gradient)
+
+    def _potential(self, u: np.ndarray) -> Array:
+        return compiled(potential)(u, *self.on_device, np.float64(1))
+
     def __call__(self, u: np.ndarray, prior_weight: float = 1.0) -> tuple[float, np.ndarray]:
         """The potential and its gradient; infinite where either cannot be computed."""
-        if self.compiled:
-            found = compiled(_value_and_gradient)(u, *self.on_device, np.float64(prior_weight))
-            value, gradient = map(np.asarray, found)
-        else:
-            value, gradient = self._by_differences(u, prior_weight)  # type: ignore[assignment]
+        value, gradient = self._evaluated(u, prior_weight)
         if not np.isfinite(value + gradient.sum()):
             return math.inf, np.zeros(len(u))
         return float(value), gradient
 
     def value(self, u: np.ndarray) -> float:
         """The potential alone, which costs half as much."""
-        found = float(compiled(potential)(u, *self.on_device, np.float64(1)))
+        found = float(self._potential(u))
         return found if math.isfinite(found) else math.inf
 
     def _hessian(self, u: np.ndarray, prior_weight: float, gradient: np.ndarray | None = None) -> np.ndarray:
@@ -135,9 +153,21 @@ class Target:
             block = (ahead - behind)[:, self.free] / (2 * _HESSIAN_STEP)
         else:
             block = (ahead - gradient)[:, self.free] / _HESSIAN_STEP
+        return self._positive(block, prior_weight)
+
+    def _hessian_near(self, u: np.ndarray, prior_weight: float, gradient: np.ndarray, rough: np.ndarray) -> np.ndarray:
+        """By forward differences, which are accurate along the axes of a `rough` one, with a step to suit each."""
+        curvatures, axes = np.linalg.eigh(rough[np.ix_(self.free, self.free)])
+        steps = _WHITENED_STEP / np.sqrt(np.maximum(curvatures, 1))
+        shifts = (axes * steps).T @ np.eye(len(u))[self.free]
+        changes = np.array([self(u + shift, prior_weight)[1] - gradient for shift in shifts])
+        return self._positive(axes @ (changes[:, self.free] / steps[:, None]), prior_weight)
+
+    def _positive(self, block: np.ndarray, prior_weight: float) -> np.ndarray:
+        """From the second derivatives in the free coordinates."""
         curvatures, axes = np.linalg.eigh((block + block.T) / 2)
         least = _LEAST_CURVATURE if prior_weight else _LEAST_CURVATURE_WITHOUT_PRIOR
-        hessian = np.eye(len(u))
+        hessian = np.eye(len(self.space.free))
         hessian[np.ix_(self.free, self.free)] = axes * np.maximum(np.abs(curvatures), least) @ axes.T
         return hessian
 
@@ -153,41 +183,61 @@ class Target:
             step = step / 3
         return None
 
-    def _descend(self, u: np.ndarray, prior_weight: float) -> tuple[float, np.ndarray]:
-        """BFGS with bounded steps, restarted now and then from the Hessian itself."""
-        value, gradient = self(u, prior_weight)
-        if value == math.inf or not len(self.free):
-            return value, u
-        for _ in range(_RESTARTS):
-            at_restart = value
-            inverse_hessian = np.linalg.inv(self._hessian(u, prior_weight, gradient))
-            for _ in range(_STEPS_PER_RESTART):
-                step = -inverse_hessian @ gradient
-                if -step @ gradient < _NEGLIGIBLE_STEP_GAIN:
-                    break
-                taken = self._line_search(u, value, gradient, step, prior_weight)
-                if taken is None:
-                    break
-                step, value, new_gradient = taken
-                inverse_hessian = _bfgs_update(inverse_hessian, step, new_gradient - gradient)
-                u = u + step
-                gradient = new_gradient
-            if at_restart - value < _NEGLIGIBLE_RESTART_GAIN:
+    def _bfgs(self, point: _Point, hessian: np.ndarray, prior_weight: float) -> _Point:
+        u, value, gradient = point
+        inverse_hessian = np.linalg.inv(hessian)
+        for _ in range(_STEPS_PER_RESTART):
+            step = -inverse_hessian @ gradient
+            if -step @ gradient < _NEGLIGIBLE_STEP_GAIN:
                 break
-        return value, u
+            taken = self._line_search(u, value, gradient, step, prior_weight)
+            if taken is None:
+                break
+            step, value, new_gradient = taken
+            inverse_hessian = _bfgs_update(inverse_hessian, step, new_gradient - gradient)
+            u = u + step
+            gradient = new_gradient
+        return _Point(u, value, gradient)
 
-    def mode(self, starts: Iterable[np.ndarray], prior_weight: float = 1.0) -> Mode:
-        """The best optimum from these values of u; with no prior weight, the maximum likelihood."""
-        value, u = min((self._descend(start, prior_weight) for start in starts), key=lambda found: found[0])
-        if value == math.inf:
+    def _descend(self, start: np.ndarray, prior_weight: float, hessian: np.ndarray | None) -> Mode:
+        """Its Hessian is the last that the search used."""
+        u = np.where(self.space.free, start, 0.0)
+        point = _Point(u, *self(u, prior_weight))
+        if point.value == math.inf or not len(self.free):
+            return Mode(u, point.value, np.eye(len(u)))
+        if hessian is not None:
+            point = self._bfgs(point, hessian, prior_weight)
+        for _ in range(_RESTARTS):
+            at_restart = point.value
+            if self.is_costly and hessian is not None:
+                hessian = self._hessian_near(point.u, prior_weight, point.gradient, hessian)
+            else:
+                hessian = self._hessian(point.u, prior_weight, point.gradient)
+            point = self._bfgs(point, hessian, prior_weight)
+            if at_restart - point.value < _NEGLIGIBLE_RESTART_GAIN:
+                break
+        assert hessian is not None
+        return Mode(point.u, point.value, hessian)
+
+    def mode(self, starts: Iterable[np.ndarray], prior_weight: float = 1.0, hessian: np.ndarray | None = None) -> Mode:
+        """The best optimum from these values of u; with no prior weight, the maximum likelihood.
+
+        A costly search begins with the `hessian` of a similar one, if that is given, and ends with its own last.
+        """
+        hessian = hessian if self.is_costly else None
+        best = min((self._descend(start, prior_weight, hessian) for start in starts), key=lambda found: found.value)
+        if best.value == math.inf:
             raise InputError("The model cannot be evaluated on these data; allow a nugget, or widen the priors.")
-        hessian = self._hessian(u, prior_weight) if len(self.free) else np.eye(len(u))
-        return Mode(u, value, hessian)
+        if self.is_costly or not len(self.free):
+            return best
+        return best._replace(hessian=self._hessian(best.u, prior_weight))
 
 
-def _centred(prior: Prior, transform: Transform, value: Array) -> Prior:
+def centred(prior: Prior, transform: Transform, value: Array) -> Prior:
+    """An angle's prior, moved to lie about `value` if it spans a whole period, and does not nearly do so yet."""
     low, high = prior.support
-    if prior.kind != "uniform" or high - low != transform.period:
+    is_whole = prior.kind == "uniform" and high - low == transform.period
+    if not is_whole or abs(value - (low + high) / 2) < _NEARLY_CENTRED * (high - low):
         return prior
     centre = round(float(value))  # a whole degree, so that the width stays exactly one period
     return uniform(centre - (high - low) / 2, centre + (high - low) / 2)
@@ -198,18 +248,20 @@ def posterior_mode(
     make_space: Callable[[dict[str, Prior]], Space],
     likelihood: Likelihood,
     starts: Iterable[np.ndarray],
+    make_target: Callable[[Space, Likelihood], Target] = Target,
+    hessian: np.ndarray | None = None,
 ) -> tuple[dict[str, Prior], Target, Mode]:
     """The mode, with the target and the priors that it belongs to.
 
     An angle whose prior covers a whole period has no real ends. Its range is moved to lie about the mode, which
     is the same prior, so that the posterior is not cut in two and its quantiles make an interval.
     """
-    target = Target(make_space(priors), likelihood)
-    mode = target.mode(starts)
+    target = make_target(make_space(priors), likelihood)
+    mode = target.mode(starts, hessian=hessian)
     theta = target.space.theta(mode.u)
     angles = [name for name in priors if theta.transform(name).period is not None]
-    centred = priors | {name: _centred(priors[name], theta.transform(name), theta[name]) for name in angles}
-    if centred == priors:
+    moved = priors | {name: centred(priors[name], theta.transform(name), theta[name]) for name in angles}
+    if moved == priors:
         return priors, target, mode
-    target = Target(make_space(centred), likelihood)
-    return centred, target, target.mode([target.space.coordinates(theta)])
+    target = make_target(make_space(moved), likelihood)
+    return moved, target, target.mode([target.space.coordinates(theta)], hessian=mode.hessian)

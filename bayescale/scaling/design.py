@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from bayescale.data.frame import directions
 from bayescale.data.layout import Layout
 from bayescale.errors import InputError
 
 _LEAST_PAIRS = 10  # a mean of fewer is too far from normal
 _MOST_PAIRS = 12_000  # in a bin; more add little, and slow every simulation
+_LAGS_BY_SECTORS = {2: 12, 3: 8, 4: 8, 9: 5}  # along each direction, so that all make a few dozen
 _NODES = 12  # lag vectors that stand for a bin of scattered pairs
 
 
@@ -47,11 +49,18 @@ def shifted_difference(values: np.ndarray, axis: int, shift: int) -> np.ndarray:
     return values[(*before, slice(shift, None))] - values[(*before, slice(None, -shift))]
 
 
+def offset_difference(values: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """Between the cells so many steps apart along each of the last axes."""
+    ahead = [slice(step, None) if step >= 0 else slice(None, step) for step in offset]
+    behind = [slice(-step, None) if step <= 0 else slice(None, -step) for step in offset]
+    return np.asarray(values[..., *ahead] - values[..., *behind])
+
+
 @dataclass(frozen=True)
 class Design:
     layout: Layout
     lags: np.ndarray
-    axis: np.ndarray  #: the axis that each lag runs along or nearest to; -1 for all directions
+    axis: np.ndarray  #: which of `directions` each lag runs along or nearest to; -1 for all directions
     pairs: np.ndarray
     nodes: np.ndarray  #: lag vectors; `weights @ γ(nodes)` is the expected semivariance at each lag
     weights: np.ndarray
@@ -63,8 +72,9 @@ class Design:
             if self.layout.is_points:
                 yield values.take(selector[0], 1) - values.take(selector[1], 1)
             else:
-                shift = round(self.lags[k] / self.layout.steps[self.axis[k]])
-                flat = shifted_difference(values, self.axis[k] + 1, shift).reshape(len(values), -1)
+                direction = directions(self.layout.dim)[self.axis[k]]
+                shift = round(self.lags[k] / np.linalg.norm(direction * self.layout.steps))
+                flat = offset_difference(values, shift * direction).reshape(len(values), -1)
                 yield flat if selector is None else flat.compress(selector, 1)
 
     def increments(self, batch: Sequence[np.ndarray], k: int) -> np.ndarray:
@@ -106,22 +116,25 @@ def spaced_shifts(first: int, last: int, count: int) -> np.ndarray:
 
 
 def lattice_design(layout: Layout, shifts: Sequence[np.ndarray], least: int = _LEAST_PAIRS) -> Design:
-    """The design for these shifts along each axis, less those with fewer than `least` pairs."""
+    """The design for these shifts along each of `directions`, less those with fewer than `least` pairs."""
     rows = []
     selectors = []
+    vectors = []
     gaps = [np.where(np.isnan(r.values), np.nan, 0).astype("float32") for r in layout.records]
     for axis, along in enumerate(shifts):
+        direction = directions(layout.dim)[axis]
         for shift in along:
-            exists = [shifted_difference(gap, axis, shift).ravel() == 0 for gap in gaps]
+            exists = [offset_difference(gap, shift * direction).ravel() == 0 for gap in gaps]
             if (pairs := sum(np.count_nonzero(mask) for mask in exists)) >= least:
-                rows.append((shift * layout.steps[axis], axis, pairs))
+                vectors.append(shift * direction * layout.steps)
+                rows.append((np.linalg.norm(vectors[-1]), axis, pairs))
                 selectors.append([None if mask.all() else mask for mask in exists])
     lags, axes, counts = np.array(rows).reshape(-1, 3).T
-    nodes = np.eye(layout.dim)[axes.astype(int)] * lags[:, None]
+    nodes = np.reshape(vectors, (-1, layout.dim))
     return Design(layout, lags, axes.astype(int), counts.astype(int), nodes, np.eye(len(lags)), selectors)
 
 
-def _candidate_pairs(coords: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def candidate_pairs(coords: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """All pairs of a small set; for a large one, near neighbours in ever thinner subsets."""
     chosen = rng.permutation(len(coords))
     found = []
@@ -134,15 +147,18 @@ def _candidate_pairs(coords: np.ndarray, rng: np.random.Generator) -> np.ndarray
     return np.array(np.divmod(np.unique(pairs[0] * len(coords) + pairs[1]), len(coords)))
 
 
-def _point_design(layout: Layout, limits: tuple[float, float] | None, count: int, by_axis: bool) -> Design:
+def _point_design(layout: Layout, limits: tuple[float, float] | None, count: int, sectors: int) -> Design:
     rng = np.random.default_rng(0)
     places = [np.asarray(record.coords) for record in layout.records]
-    found = [_candidate_pairs(coords, rng) for coords in places]
+    found = [candidate_pairs(coords, rng) for coords in places]
     vectors = np.concatenate([coords[j] - coords[i] for coords, (i, j) in zip(places, found, strict=True)])
     owner = np.repeat(range(len(found)), [f.shape[1] for f in found])
     pairs = np.concatenate(found, 1)
     distance = np.linalg.norm(vectors, axis=1)
-    direction = np.abs(vectors).argmax(1) if by_axis else np.full(len(vectors), -1 if layout.dim > 1 else 0)
+    direction = np.full(len(vectors), -1 if layout.dim > 1 else 0)
+    if sectors:
+        centres = directions(layout.dim)[:sectors]
+        direction = np.abs(vectors @ centres.T / np.linalg.norm(centres, axis=1)).argmax(1)
     rows = []
     selectors = []
     nodes = []
@@ -175,17 +191,20 @@ def lag_design(
     by_axis: bool = True,
     least: int = 3,
     share: float = 1 / 8,
+    diagonals: bool = False,
 ) -> Design:
     """Log-spaced lags in the range `lags`: by default from one step to `share` of a log, or a quarter of a grid."""
     limits = lag_range(lags)
     by_axis = layout.dim > 1 and (by_axis or not layout.is_points)
-    count = count or ({2: 12, 3: 8}[layout.dim] if by_axis else 16)
+    sectors = len(directions(layout.dim)) if diagonals else layout.dim
+    count = count or (_LAGS_BY_SECTORS[sectors] if by_axis else 16)
     if layout.is_points:
-        design = _point_design(layout, limits, count, by_axis)
+        design = _point_design(layout, limits, count, sectors * by_axis)
     else:
         shifts = []
-        for step, extent in zip(layout.steps, layout.extents, strict=True):
-            size = round(extent / step)
+        for direction in directions(layout.dim)[:sectors]:
+            step = np.linalg.norm(direction * layout.steps)
+            size = round((layout.extents / layout.steps)[direction != 0].min())
             usual = max(size * (share if layout.is_log else 1 / 4), min(size / 2, 8))
             low, high = (1, usual) if limits is None else (limits[0] / step, limits[1] / step)
             shifts.append(spaced_shifts(max(int(np.ceil(low - 0.01)), 1), int(min(high + 0.01, size - 1)), count))

@@ -32,7 +32,8 @@ Array: TypeAlias = Any
 FAR = 1e30
 
 _SHARED = (
-    "abs arcsinh clip concatenate cumsum exp expm1 floor log log1p logaddexp maximum minimum sinh sqrt stack tanh where"
+    "abs arcsinh clip concatenate cos cumsum exp expm1 floor log log1p logaddexp maximum minimum sin sinh sqrt stack "
+    "tanh where"
 )
 
 

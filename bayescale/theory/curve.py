@@ -4,6 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from bayescale.data.frame import Frame
 from bayescale.theory.arrays import FAR, Array, as_float, namespace
 from bayescale.theory.integrals import mode_integral, power_integral
 
@@ -21,8 +22,8 @@ def log_length(length: Array) -> Array:
 class Curve(NamedTuple):
     """A variogram as plain numbers, so that one compiled program serves every kind.
 
-    γ(s) = nugget + A ∫ λ^(2H-1) [1 - exp(-c (s/λ)^p)] dλ between the cutoffs. `ratios` are the lengths
-    along each axis, relative to those along the first.
+    γ(s) = nugget + A ∫ λ^(2H-1) [1 - exp(-c (s/λ)^p)] dλ between the cutoffs. `ratios` and `rotation` are
+    those of its `Frame`.
     """
 
     A: Array
@@ -33,6 +34,11 @@ class Curve(NamedTuple):
     c: Array
     nugget: Array
     ratios: Array
+    rotation: Array = None
+
+    @property
+    def frame(self) -> Frame:
+        return Frame(self.ratios, self.rotation)
 
     def continuous(self, log_lag: Array) -> Array:
         """γ without the nugget."""
@@ -51,7 +57,7 @@ class Curve(NamedTuple):
     def along(self, vectors: Array) -> Array:
         """γ at non-zero lag vectors, shaped (..., dim)."""
         xp = namespace(self, vectors)
-        scaled = xp.asarray(vectors) / self.ratios[: vectors.shape[-1]]
+        scaled = self.frame.isotropic(xp.asarray(vectors))
         return self.nugget + self.continuous(xp.log((scaled**2).sum(-1)) / 2)
 
     def moment(self, power: Array) -> Array:

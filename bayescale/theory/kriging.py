@@ -7,7 +7,8 @@ from scipy.spatial import KDTree
 from bayescale.theory.arrays import NUMPY, Array, namespace
 from bayescale.theory.curve import Curve
 
-_CUBIC = np.linalg.inv(np.vander([-1.0, 0.0, 1.0, 2.0], increasing=True))
+#: From values at -1, 0, 1 and 2 to the coefficients of the cubic through them.
+CUBIC = np.linalg.inv(np.vander([-1.0, 0.0, 1.0, 2.0], increasing=True))
 
 
 def contrast_covariance(gamma: Array) -> Array:
@@ -23,15 +24,15 @@ def with_identity(matrix: Array, used: Array) -> Array:
 
 
 def separations(coords: np.ndarray) -> np.ndarray:
-    """Squared distances along each axis, (dim, ..., pairs), between the points of `coords` (..., m, dim)."""
+    """The vectors, shaped (dim, ..., pairs), between the points of `coords` (..., m, dim)."""
     i, j = np.tril_indices(coords.shape[-2], -1)
     along = np.moveaxis(coords, -1, 0)
-    return np.asarray((along.take(i, -1) - along.take(j, -1)) ** 2)
+    return np.asarray(along.take(i, -1) - along.take(j, -1))
 
 
-def distinct_separations(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def distinct_separations(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct ones, (dim, count), and the index of each pair's. Blocks overlap, and boreholes repeat a spacing."""
-    flat = squares.reshape(len(squares), -1)
+    flat = vectors.reshape(len(vectors), -1)
     key = np.zeros(flat.shape[1], "uint64")
     for along in flat:  # the last 16 bits are rounding error; the rest are mixed into a hash
         key = (key ^ ((along.view("uint64") + np.uint64(2**15)) >> np.uint64(16))) * np.uint64(0x9E3779B97F4A7C15)
@@ -39,7 +40,7 @@ def distinct_separations(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     which, kinds = pd.factorize(key)
     distinct = np.empty((len(flat), len(kinds)))
     distinct[:, which] = flat
-    return distinct, which.reshape(squares.shape[1:]).astype("int32")
+    return distinct, which.reshape(vectors.shape[1:]).astype("int32")
 
 
 def pairwise(curve: Curve, coords: np.ndarray, span: np.ndarray) -> np.ndarray:
@@ -47,19 +48,21 @@ def pairwise(curve: Curve, coords: np.ndarray, span: np.ndarray) -> np.ndarray:
     return np.asarray(NUMPY.symmetric(tabulated(curve, separations(coords), span, 2048), coords.shape[-2]))
 
 
-def tabulated(curve: Curve, squares: Array, span: Array, nodes: int = 256) -> Array:
+def tabulated(curve: Curve, vectors: Array, span: Array, nodes: int = 256) -> Array:
     """γ at `separations`, whose non-zero distances lie within `span`.
 
     ln γ is interpolated in ln s, which is exact for a power law. Two points at one place differ by the nugget.
     """
-    xp = namespace(curve, squares)
-    dim = len(squares)
+    xp = namespace(curve, vectors)
+    dim = len(vectors)
     ratios = curve.ratios[:dim]
-    square = sum(ratios[axis] ** -2 * squares[axis] for axis in range(dim))
+    if curve.rotation is not None:
+        vectors = [sum(curve.rotation[row, axis] * vectors[row] for row in range(dim)) for axis in range(dim)]
+    square = sum(ratios[axis] ** -2 * vectors[axis] ** 2 for axis in range(dim))
     low = xp.constant(xp.log(span[0] / ratios.max()) - 0.01)
     step = xp.constant(xp.log(span[1] / ratios.min()) + 0.01 - low) / nodes
     table = xp.log(curve.continuous(low + step * np.arange(-1.0, nodes + 2)))
-    cubics = xp.stack([table[k : k + nodes] for k in range(4)], -1) @ _CUBIC.T
+    cubics = xp.stack([table[k : k + nodes] for k in range(4)], -1) @ CUBIC.T
     apart = square > 0
     position = xp.where(apart, (xp.log(xp.where(apart, square, 1.0)) / 2 - low) / step, 0.5)
     cell = xp.constant(xp.clip(xp.floor(position), 0, nodes - 1))

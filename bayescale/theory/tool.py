@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from bayescale.data.frame import Frame
 from bayescale.theory.arrays import FAR, Array, as_float, namespace, switch
 from bayescale.theory.curve import Curve
 from bayescale.theory.integrals import power_integral
@@ -48,8 +49,8 @@ class Recorded(NamedTuple):
     log_noise_length: Array = -FAR  #: of the filter that the noise has been through; white noise has none
 
     @property
-    def ratios(self) -> Array:
-        return self.rock.ratios
+    def frame(self) -> Frame:
+        return self.rock.frame
 
     @property
     def _log_blur(self) -> Array:

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from bayescale.data.frame import planes
 from bayescale.errors import InputError, choice
 from bayescale.theory.arrays import NUMPY, Array, as_float, namespace
 from bayescale.theory.curve import LEAST_H, Curve, log_length
 from bayescale.theory.modes import MODES
+from bayescale.theory.rotation import rotation_matrix
 
 _LEAST_GSTOOLS_H = 2e-5  # in size: GSTools' formula is 0/0 at H = 0, and rounds an H nearer than this to it
 
@@ -55,6 +57,9 @@ class TPV:
         Variance of uncorrelated noise.
     anisotropy
         For the second and third axes, their lengths over those of the first.
+    angles
+        In degrees, as in GSTools. In a plane, one turns the first axis from x toward y. In a volume, two more then
+        turn the axes about y (from z toward x) and about x (from y toward z). Lengths are along the turned axes.
 
     Examples
     --------
@@ -73,6 +78,7 @@ class TPV:
     modes: str = "gaussian"
     nugget: Array = 0.0
     anisotropy: tuple[Array, ...] = ()
+    angles: tuple[Array, ...] = ()
 
     def __post_init__(self) -> None:
         shape = MODES[choice("modes", self.modes, MODES)]
@@ -84,6 +90,13 @@ class TPV:
             raise InputError("anisotropy takes one ratio for each axis after the first, such as (1, 0.1).")
         for ratio in self.anisotropy:
             _require("An anisotropy ratio", ratio, 0, math.inf)
+        if np.isscalar(self.angles) or len(self.angles) > len(planes(len(self.anisotropy) + 1)):
+            raise InputError(
+                "angles takes one with one anisotropy ratio, and up to three with two, such as anisotropy=(0.2,), "
+                "angles=(30,)."
+            )
+        for angle in self.angles:
+            _require("An angle", angle, -math.inf, math.inf)
         plain = namespace(self.lambda_l, self.lambda_u) is NUMPY
         if plain and not np.all(np.asarray(self.lambda_u) > self.lambda_l):
             raise InputError(f"lambda_u is {self.lambda_u}; give a length above lambda_l ({self.lambda_l}).")
@@ -161,7 +174,10 @@ class TPV:
         gstools = imported_gstools()
         name, shape = MODES[self.modes].gstools
         ratios = [float(ratio) for ratio in (*self.anisotropy, 1, 1)][: dim - 1]
-        model = getattr(gstools, name)(dim=dim, anis=ratios or 1.0, **shape)
+        if any(self.angles[len(planes(dim)) :]):
+            raise InputError(f"These angles turn the axes out of {dim} dimension(s); give a greater dim.")
+        angles = [math.radians(angle) for angle in self.angles]
+        model = getattr(gstools, name)(dim=dim, anis=ratios or 1.0, angles=angles or 0.0, **shape)
         model.set_arg_bounds(hurst=[LEAST_H, 1, "oo"])
         model.hurst = float(self.H) if abs(self.H) > _LEAST_GSTOOLS_H else _LEAST_GSTOOLS_H
         model.len_low = float(self.lambda_l)
@@ -187,6 +203,9 @@ class Power:
         Variance of uncorrelated noise.
     anisotropy
         For the second and third axes, their lengths over those of the first.
+    angles
+        In degrees, as in GSTools. In a plane, one turns the first axis from x toward y. In a volume, two more then
+        turn the axes about y (from z toward x) and about x (from y toward z). Lengths are along the turned axes.
 
     Examples
     --------
@@ -199,6 +218,7 @@ class Power:
     H: Array
     nugget: Array = 0.0
     anisotropy: tuple[Array, ...] = ()
+    angles: tuple[Array, ...] = ()
 
     def __post_init__(self) -> None:
         _require("B", self.B, 0, math.inf)
@@ -245,7 +265,7 @@ class Power:
         """
         if extent is None:
             raise InputError("GSTools has no power variogram; give extent=, the longest lag you will krige.")
-        base = TPV(1.0, 0.25, 0.0, 1.0, anisotropy=self.anisotropy).to_gstools(dim)
+        base = TPV(1.0, 0.25, 0.0, 1.0, anisotropy=self.anisotropy, angles=self.angles).to_gstools(dim)
         length = extent * 50 ** (1 / (2 * float(self.H)))
         return imported_gstools().Stable(
             dim=dim,
@@ -254,6 +274,7 @@ class Power:
             alpha=2 * float(self.H),
             nugget=float(self.nugget),
             anis=base.anis if dim > 1 else 1.0,
+            angles=base.angles if dim > 1 else 0.0,
         )
 
 
@@ -274,7 +295,7 @@ def as_tpv(variogram: Variogram) -> TPV:
     xp = namespace(variogram.B, variogram.H)
     H = as_float(xp, variogram.H)
     A = variogram.B / power_coefficient(H)
-    return TPV(A, H, 0.0, math.inf, "gaussian", variogram.nugget, variogram.anisotropy)
+    return TPV(A, H, 0.0, math.inf, "gaussian", variogram.nugget, variogram.anisotropy, variogram.angles)
 
 
 def as_curve(variogram: Variogram, *others: Any, blurred: bool = False) -> Curve:
@@ -284,8 +305,9 @@ def as_curve(variogram: Variogram, *others: Any, blurred: bool = False) -> Curve
     if plain and not blurred and np.any((np.asarray(v.H) <= 0) & (np.asarray(v.lambda_l) == 0)):
         raise InputError(f"With H = {v.H} and lambda_l = 0, the variance at a point is infinite; give lambda_l > 0.")
     parts = (v.A, v.H, v.lambda_l, v.lambda_u, v.nugget, *(*v.anisotropy, 1.0, 1.0)[:2])
-    xp = namespace(parts, *(other for other in others if not isinstance(other, list)))
+    xp = namespace(parts, tuple(v.angles), *(other for other in others if not isinstance(other, list)))
     A, H, lower, upper, nugget, *ratios = (as_float(xp, part) for part in parts)
     shape = MODES[v.modes]
     all_ratios = xp.stack([as_float(xp, 1.0), *ratios])
-    return Curve(A, H, log_length(lower), log_length(upper), shape.p, shape.c, nugget, all_ratios)
+    rotation = rotation_matrix([as_float(xp, angle) for angle in v.angles])
+    return Curve(A, H, log_length(lower), log_length(upper), shape.p, shape.c, nugget, all_ratios, rotation)

@@ -1,0 +1,54 @@
+"""The search for a rotated anisotropy, whose axes can be named in several orders."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayescale.fitting.parameters import ANGLES, CUTOFFS, RATIOS, Scales
+from bayescale.fitting.spec import ModelSpec
+from bayescale.sampling.priors import uniform
+from bayescale.sampling.target import Likelihood, centred
+from bayescale.sampling.theta import ANGLE, Theta
+from bayescale.theory.rotation import longest_first
+
+#: Two starts, about a right angle apart. Neither has equal lengths, at which an angle has no slope.
+_STARTS = (
+    {"ratio_1": 0.6, "ratio_2": 0.3, "angle_1": 20.0, "angle_2": 3.0, "angle_3": 3.0},
+    {"ratio_1": 0.6, "ratio_2": 0.4, "angle_1": -50.0, "angle_2": -15.0, "angle_3": -15.0},
+)
+_TWO_TURNS = uniform(-360, 360)  # whose ends no search reaches
+
+
+def anisotropy_of(theta: Theta) -> dict[str, float]:
+    return {name: float(theta[name]) for name in (*RATIOS, *ANGLES) if name in theta}
+
+
+def facing(spec: ModelSpec, anisotropy: dict[str, float]) -> ModelSpec:
+    """With the range of each angle about this value."""
+    moved = {name: centred(spec.priors[name], ANGLE, anisotropy[name]) for name in ANGLES if name in anisotropy}
+    return replace(spec, priors=spec.priors | moved)
+
+
+def orientation(spec: ModelSpec, model: Likelihood, scales: Scales) -> tuple[dict[str, float], np.ndarray]:
+    """The ratios and the angles at the mode of a rotated `spec`, and a start there for `facing` it.
+
+    Where the first axis must be the longest, the search is free of that, and the axes are put in order after it.
+    """
+    ratios = [name for name in RATIOS if name in spec.present]
+    angles = [name for name in ANGLES if name in spec.present]
+    free = spec
+    if spec.longest_first:
+        unordered = {name: replace(spec.priors[name], high=np.inf) for name in ratios}
+        free = replace(spec, priors=spec.priors | unordered | dict.fromkeys(angles, _TWO_TURNS))
+    free, _, mode = free.fitted(model, [free.starts(scales, start)[0] for start in _STARTS])
+    theta = free.space.theta(mode.u)
+    if not spec.longest_first:
+        return anisotropy_of(theta), facing(spec, anisotropy_of(theta)).space.coordinates(theta)
+    curve = free.rock(theta)
+    dim = len(ratios) + 1
+    in_order = dict(zip(ratios + angles, np.concatenate(longest_first(curve.frame, dim)).tolist(), strict=True))
+    stretch = curve.ratios[:dim].max()
+    lengths = {name: theta[name] * stretch for name in CUTOFFS if name in spec.present}
+    spec = facing(spec, in_order)
+    start = spec.space.coordinates(theta.replace(**in_order, **lengths))
+    return in_order, spec.levelled(start, scales.shortest * stretch, curve.continuous(np.log(scales.shortest)))
