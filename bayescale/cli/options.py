@@ -72,6 +72,9 @@ def priors(texts: list[str] | None) -> dict[str, str]:
 
 def reading(
     value: Annotated[str | None, typer.Option(metavar="NAME", help="The curve or column, by name or number.")] = None,
+    error: Annotated[
+        str | None, typer.Option(metavar="NAME|SIZE", help="The column of standard errors, or one for all: 0.1 or 5%.")
+    ] = None,
     coords: Annotated[str | None, typer.Option(metavar="A,B,C", help="The coordinate columns.")] = None,
     group: Annotated[str | None, typer.Option(metavar="NAME", help="The column of records, or none.")] = None,
     transform: Annotated[str | None, typer.Option(metavar="log|cumsum", help="cumsum is for a noise.")] = None,
@@ -90,6 +93,7 @@ def reading(
     parsed = {"spacing": numbers("--spacing", spacing), "shape": numbers("--shape", shape, int), "null": codes}
     plain = {
         "value": value,
+        "error": error,
         "coords": coords,
         "group": group,
         "transform": transform,
@@ -109,13 +113,16 @@ def modelling(
     segment: Annotated[str | None, typer.Option(help="Values that share one W, or 'realization'.")] = None,
     nugget: Annotated[bool | None, typer.Option(help="By default, only where the model needs one.")] = None,
     isotropic: Annotated[bool, typer.Option("--isotropic", help="Fit no length ratios.")] = False,
+    rotated: Annotated[bool, typer.Option("--rotated", help="Fit the directions of the anisotropy too.")] = False,
     coarsen: Annotated[int, typer.Option(help="Fit means of this many samples.")] = 1,
     tool: Tool = "auto",
 ) -> dict[str, Any]:
     """Model"""
+    if isotropic and rotated:
+        raise InputError("An isotropic field has no direction; give --isotropic or --rotated, not both.")
     names = {"variogram": variogram, "family": family, "likelihood": likelihood, "nugget": nugget, "coarsen": coarsen}
     parsed = {"lags": span("--lags", lags), "priors": priors(prior), "segment": segment_length(segment)}
-    return names | parsed | {"anisotropy": not isotropic, "tool": tool_length(tool)}
+    return names | parsed | {"anisotropy": "rotated" if rotated else not isotropic, "tool": tool_length(tool)}
 
 
 def refuse_options_of_a_fit(

@@ -26,6 +26,7 @@ def simulate(
     lambda_u: Annotated[float | None, typer.Option(help="100 steps by default.")] = None,
     nugget: float = 0.0,
     anisotropy: Annotated[str | None, typer.Option(help="A length ratio for each axis after the first.")] = None,
+    angles: Annotated[str | None, typer.Option(help="That turn the axes, in degrees: one, or three in 3-D.")] = None,
     family: Annotated[str, typer.Option(help="gaussian, nln or stable.")] = "gaussian",
     alpha: float | None = None,
     segment: Annotated[str | None, typer.Option(help="Values that share one W; by default a realization.")] = None,
@@ -54,7 +55,7 @@ def simulate(
     check_writable([path], output.force)
     where: Options = {"shape": numbers("--shape", shape, int), "spacing": numbers("--spacing", spacing)}
     step = where["spacing"][0]
-    extras = (nugget, tuple(numbers("--anisotropy", anisotropy) or ()))
+    extras: Any = (nugget, tuple(numbers("--anisotropy", anisotropy) or ()), tuple(numbers("--angles", angles) or ()))
     if choice("variogram", variogram, VARIOGRAMS) == "power":
         model: Any = bs.Power(A, H, *extras)
     else:

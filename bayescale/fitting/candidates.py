@@ -12,7 +12,8 @@ from bayescale.sampling.theta import Theta
 from bayescale.theory.tool import SampleCurve
 
 _NEAR_ZERO = 0.02  # an interval of H that starts below this is cut by the bound
-_CLEAR_EVIDENCE = 3.0  # nats, or odds of 20 to 1
+CLEAR_EVIDENCE = 3.0  # nats, or odds of 20 to 1
+NOTABLE_MISFIT = 0.025  # a smaller τ is lost in the sampling error of all but the shortest lags
 
 
 @dataclass(eq=False)
@@ -68,6 +69,6 @@ def chosen_from(candidates: list[Candidate]) -> Candidate:
 
     def score(candidate: Candidate) -> float:
         is_usual = candidate.spec.has_tool and candidate.spec.modes == "gaussian"
-        return candidate.mode.log_evidence + _CLEAR_EVIDENCE * is_usual
+        return candidate.mode.log_evidence + CLEAR_EVIDENCE * is_usual
 
     return max([candidate for candidate in candidates if is_free(candidate)] or candidates, key=score)

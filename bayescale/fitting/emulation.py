@@ -90,6 +90,16 @@ class Training:
         chains.guide = self._fitted()
         return u.std(0), errors[1::2].std()
 
+    def improve(self, chains: Chains, draws: Draws) -> None:
+        """Teach the chains' emulator the places where these draws of theirs were held up.
+
+        A chain is held where the emulator is too low, which is mostly in a tail that it was not trained on.
+        """
+        places, repeats = np.unique(draws.u.reshape(-1, len(self._mode.u)), axis=0, return_counts=True)
+        ranked = np.lexsort((self._rng.random(len(places)), -repeats))
+        self._learn(places[ranked[:_POINTS]])
+        chains.guide = self._fitted()
+
     def guide(self, chains: Chains, draws: Draws | None = None) -> bool:
         """Give the chains an emulator and tune them on it; say whether it is usable. `draws` are from a poor one."""
         work = self._exact.likelihood.likelihood.solver.work

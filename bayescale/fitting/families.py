@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescale.fitting.ml import maximum_likelihood
-from bayescale.likelihood.mean_squares import SegmentLaw
+from bayescale.likelihood.mean_squares import SegmentLaw, condensed
 from bayescale.likelihood.memory_law import MemoryLaw
 from bayescale.sampling.priors import Prior, fixed
 from bayescale.sampling.space import space_of
 from bayescale.sampling.target import Target
 from bayescale.sampling.theta import Theta
-from bayescale.theory.arrays import Array, pad
+from bayescale.theory.arrays import Array
 
 _START_ALPHA = 1.6  # typical of real logs
 
@@ -27,16 +27,18 @@ class _MeanSquareModel(NamedTuple):
 
 
 def rank_family(
-    family: str, priors: dict[str, Prior], law: SegmentLaw | MemoryLaw, x: np.ndarray
+    family: str, priors: dict[str, Prior], memory: MemoryLaw | None, x: np.ndarray, dof: np.ndarray, weight: float = 1.0
 ) -> tuple[dict[str, Any], dict[str, float]]:
     """A row of the ML table for the segments' log mean squares, and α, κ and λw at the posterior mode."""
-    has_memory = isinstance(law, MemoryLaw)
     space = space_of({
         "alpha": priors.get("alpha", fixed(2)),
         "kappa": priors["kappa"],
-        "lambda_w": priors["lambda_w"] if has_memory else fixed(0),
+        "lambda_w": priors["lambda_w"] if memory is not None else fixed(0),
     })  # fmt: skip
-    model = _MeanSquareModel(law, x.mean(keepdims=True) if has_memory else pad(x, len(law.dof)))
+    if memory is None:
+        model = _MeanSquareModel(*condensed(family, x, dof, weight))
+    else:
+        model = _MeanSquareModel(memory, x.mean(keepdims=True))
     target = Target(space, model, compiled=False)
     mode = target.mode([space.start({"alpha": _START_ALPHA, "kappa": np.exp(np.median(x))})])
     estimate = maximum_likelihood(target, mode.u, len(x))

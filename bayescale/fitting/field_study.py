@@ -67,7 +67,8 @@ def design_and_scales(layout: Layout, diagonals: bool = False) -> tuple[Design |
 
 def saved_weights(state: xr.Dataset) -> Weights:
     """From `Study.state`. The lag likelihood does not weight the directions."""
-    return Weights(lengths=float(state.weight), directions=float(state.get("trust", 1)))
+    pattern = state.pattern.to_numpy() if "pattern" in state else None
+    return Weights(lengths=float(state.weight), directions=float(state.get("trust", 1)), pattern=pattern)
 
 
 def saved_plan(layout: Layout, state: xr.Dataset) -> Plan:
@@ -250,7 +251,8 @@ class FieldStudy(Study):
         shape = [name for name in spec.space.free_names if name not in (spec.amplitude, "alpha", "lambda_w")]
         levels = per_record(layout, np.where(self._plan.predicted, np.exp(x)[self._labels], np.nan))
         plan = self._plan_of(candidate)
-        draw = FieldSampler(candidate.curve, layout, self.segment).given(levels)
+        # With fewer neighbours than the likelihood, the simulations would show their own errors, and not its.
+        draw = FieldSampler(candidate.curve, layout, self.segment, neighbours=2 * self._neighbours).given(levels)
 
         def slopes(batch: Batch) -> np.ndarray:
             bind = partial(
@@ -270,16 +272,18 @@ class FieldStudy(Study):
         if candidate not in self._weights:
             x = _likelihood_of(candidate).log_mean_squares(candidate.curve)
             even = np.nanmean(np.exp(x - np.nanmedian(x))) < _UNEVEN
+            directions = 1.0 if even else self._direction_weight(candidate, x)
             self._weights[candidate] = Weights(
                 lengths=1.0 if self.parts.memory else dependence_weight(self.layout, self.segment, x[np.isfinite(x)]),
-                directions=1.0 if even else self._direction_weight(candidate, x),
+                directions=directions,
+                pattern=np.nan_to_num(x) if directions < 1 and not self.parts.memory else None,
             )
         return self._weights[candidate]
 
     def complete(self, candidate: Candidate) -> Candidate:
         candidate = self._with_local_errors(candidate)
         weights = self._weights_of(candidate)
-        if weights == UNWEIGHTED:
+        if weights.lengths == weights.directions == 1:
             return candidate
         likelihood = self._likelihood(candidate.spec.family, weights, self._plan_of(candidate))
         return _refitted(candidate.spec, likelihood, candidate)
@@ -307,6 +311,8 @@ class FieldStudy(Study):
             "weight": weights.lengths,
             "trust": weights.directions,
         }
+        if weights.pattern is not None:
+            parts["pattern"] = "segment", weights.pattern
         if self._metric.rotation is not None:
             parts["rotation"] = ("axis", "principal_axis"), self._metric.rotation
         if self.layout.has_errors and isinstance(plan := self._plan_of(candidate), BlockPlan):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayescale.data.layout import Layout
-from bayescale.fitting.candidates import chosen_from
+from bayescale.fitting.candidates import NOTABLE_MISFIT, chosen_from
 from bayescale.fitting.parameters import PARAMETERS
 from bayescale.fitting.spec import drawn_alpha
 from bayescale.fitting.study import Study
@@ -21,7 +21,6 @@ from bayescale.theory.tool import TOOL_PER_CUTOFF
 
 _OPEN_RATIO = 4  # a cutoff outside the lags whose interval is wider than this factor is bounded on one side only
 _OPEN_NUGGET_RATIO = 20  # likewise for a nugget, whose prior is wider
-_NOTABLE_MISFIT = 0.025  # a smaller τ is lost in the sampling error of all but the shortest lags
 _NOTABLE_SLOPE_GAP = 0.05  # in H: about the width of its interval
 _DWARFED_WEIGHT = 0.3  # of the directions; the intervals are then nearly twice as wide
 _CLOSE_EVIDENCE = 1.5  # nats, or odds under 5 to 1
@@ -91,8 +90,10 @@ def parameter_warnings(study: Study, priors: dict[str, Prior], table: pd.DataFra
         said |= {"nugget", "nugget_share"}
         yield f"The data do not show a nugget; its one-sided 95% limit is nugget < {table.q95['nugget']:.3g}."
     for name, prior in priors.items():
-        if name in table.index and name not in said and (message := prior_warning(name, prior, table.loc[name])):
-            yield message
+        if name in table.index and name not in said:
+            is_periodic = PARAMETERS[name].transform.period == np.ptp(prior.support)
+            if message := prior_warning(name, prior, table.loc[name], is_periodic):
+                yield message
     if study.segment and not study.parts.memory and "alpha" in table.index and not priors["alpha"].fixed:
         yield (
             "alpha is less well calibrated on a grid: rough tiles leak into calm ones, which draws it toward 2, "
@@ -101,7 +102,7 @@ def parameter_warnings(study: Study, priors: dict[str, Prior], table: pd.DataFra
             else f"alpha describes one W for every {study.segment_of_samples} values. If W also changes within such a "
             "segment, as is likely in real data, alpha may be drawn toward 2 and its interval is too narrow."
         )
-    if "tau" in table.index and table.q05["tau"] > _NOTABLE_MISFIT:
+    if "tau" in table.index and table.q05["tau"] > NOTABLE_MISFIT:
         yield (
             f"The model misses the sample variogram by about {table['median']['tau']:.0%} (tau), beyond sampling "
             "error. The intervals are widened for it, but describe only an approximation; try narrower --lags."

@@ -9,6 +9,7 @@ from bayescale.data.field import Field
 from bayescale.data.measurement import Measurement
 from bayescale.fitting import findings
 from bayescale.fitting.candidates import Candidate
+from bayescale.fitting.diagonals import rotation_warnings
 from bayescale.fitting.field_study import saved_weights
 from bayescale.fitting.notes import alpha_length, method_notes
 from bayescale.fitting.parameters import in_summary_order
@@ -201,9 +202,10 @@ def _assembled(data: Field, study: Study, spec: ModelSpec, sampling: Sampling, p
     weights = saved_weights(state)
     groups = posterior.groups | {"constant_data": state, "observed_data": _observed_data(study, state)}
     p_values: dict[str, float] = {}
+    asymmetry = None
     notes = list(method_notes(study, weights, posterior, data.length_unit))
     if study.design is not None:
-        p_values, groups["structure_functions"], noise = predictive_checks(study, posterior.theta)
+        p_values, groups["structure_functions"], noise, asymmetry = predictive_checks(study, posterior.theta)
         if noise is not None:
             notes.append(
                 f"In the predictive checks, the noise's variance grows as W^{noise.exponent:g}, as in the data."
@@ -221,6 +223,7 @@ def _assembled(data: Field, study: Study, spec: ModelSpec, sampling: Sampling, p
         *findings.ignored_tool_warnings(study),
         *findings.error_warnings(study),
         *findings.rival_warnings(study),
+        *rotation_warnings(asymmetry, data.axes, spec.is_rotated),
         *predictive_warnings(p_values),
     ]
     families = [] if study.families is None else study.families.sort_values("log_evidence")[::-1].to_dict("records")

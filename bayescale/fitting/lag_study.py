@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import linalg
 
 from bayescale.data.layout import Layout
-from bayescale.fitting.candidates import Candidate, chosen_from
+from bayescale.fitting.candidates import CLEAR_EVIDENCE, NOTABLE_MISFIT, Candidate, chosen_from
 from bayescale.fitting.families import rank_family
 from bayescale.fitting.field_study import whiten
 from bayescale.fitting.logs import Log, examined, with_log_scales
@@ -23,7 +23,6 @@ from bayescale.fitting.request import Request
 from bayescale.fitting.spec import ModelSpec
 from bayescale.fitting.study import Study, scales_of
 from bayescale.likelihood.lags import LagData, LagSummary
-from bayescale.likelihood.mean_squares import segment_law
 from bayescale.likelihood.memory_law import neutral_law
 from bayescale.likelihood.weighted_lags import WeightedLags
 from bayescale.likelihood.whitening import Whitened
@@ -47,6 +46,7 @@ _DIMS = {
 _LEAST_LAGS = 5
 _SIMULATIONS_PER_LAG = 8  # with fewer, the covariance needs too great an inflation
 _CHEAP_LOG = 5000  # values; more simulations make the answer depend less on the seed
+_FAR_LESS = 0.25  # of a misfit
 _TOO_SMOOTH = 0.005  # of the increments: residuals this small are mostly the whitening's own error
 
 
@@ -168,6 +168,7 @@ class LagStudy(Study):
             for family in families:
                 if family != self._family:
                     self.candidates += self._fitted(self._specs[family])
+            self._yield_to_a_family_that_fits()
             advance(1)
         typical_increment = np.median(np.abs(np.diff(white.layout.observed)))
         if np.nanmedian(np.abs(white.residuals)) < _TOO_SMOOTH * typical_increment:
@@ -182,10 +183,27 @@ class LagStudy(Study):
         rows = {}
         self._of_segments: dict[str, dict[str, float]] = {}
         for family, specs in self._specs.items():
-            law = self.memory_law(family) or segment_law(family, scales.dof, weight)
-            rows[family], self._of_segments[family] = rank_family(family, specs[0].priors, law, scales.x)
+            segments = self.memory_law(family), scales.x, scales.dof, weight
+            rows[family], self._of_segments[family] = rank_family(family, specs[0].priors, *segments)
         self.families = pd.DataFrame(list(rows.values()))
         self._family = max(rows, key=lambda family: rows[family]["log_evidence"])
+
+    def _yield_to_a_family_that_fits(self) -> None:
+        """The families are ranked without the variogram. A narrow winner that misses it gives way to one that fits."""
+        assert self.families is not None
+        evidence = self.families.set_index("family").log_evidence.sort_values(ascending=False)
+        if len(evidence) < 2 or evidence.iloc[0] - evidence.iloc[1] > CLEAR_EVIDENCE:
+            return
+        runner_up = str(evidence.index[1])
+        rival = chosen_from([one for one in self.candidates if one.spec.family == runner_up])
+        misfit = float(self.best.theta.tau)
+        if misfit > NOTABLE_MISFIT and rival.theta.tau < _FAR_LESS * misfit:
+            self.notes.append(
+                f"The {self._family} family has a little more evidence, but misses its sample variogram by "
+                f"{misfit:.0%}; {runner_up} is sampled."
+            )
+            self._family = runner_up
+            self.best = rival
 
     def _simulated(self, advance: Callable[[float], None]) -> dict[float, LagSummary]:
         """A summary for each order of statistic that the families use, after two pilot fits."""

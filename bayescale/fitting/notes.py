@@ -67,6 +67,14 @@ def method_notes(study: Study, weights: Weights, posterior: Posterior, length_un
     if spec.amplitude == "gamma_ref":
         less = ", less the nugget," if "nugget" in spec.present else ""
         yield f"gamma_ref is {'the recorded ' * spec.has_tool}γ{less} at lag {spec.reference_lag:.4g}{unit}."
+    if spec.is_rotated:
+        first = "first principal axis, which is the longest" if spec.longest_first else "first principal axis"
+        yield (
+            f"Lengths are along the {first}. The angles are GSTools': angle_1 turns that axis from the first "
+            "coordinate toward the second, and means the same 180° on."
+        )
+    if study.layout.has_errors:
+        yield "The known errors are allowed for, and the nugget is what they do not explain."
     yield from _w_notes(study, weights, unit)
     if weights.directions < _NOTABLE_WEIGHT:
         widening = weights.directions**-0.5

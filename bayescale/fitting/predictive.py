@@ -1,6 +1,6 @@
 """Posterior predictive checks: do fields drawn from the posterior look like the data?"""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from bayescale.data.layout import Layout
+from bayescale.fitting.diagonals import CHECK, Asymmetry, Diagonals
 from bayescale.fitting.noise_law import noise_law
 from bayescale.fitting.spec import drawn_alpha
 from bayescale.fitting.study import Study
 from bayescale.generate.noise import NoiseLaw
-from bayescale.generate.sampler import FieldSampler, simulated
+from bayescale.generate.sampler import Batch, FieldSampler, simulated
 from bayescale.runtime import progress, thread_map
 from bayescale.sampling.theta import Theta
 from bayescale.scaling.design import Design
@@ -62,13 +63,15 @@ def _views(statistics: np.ndarray, lags: int) -> dict[str, np.ndarray]:
 def _simulation_plan(layout: Layout) -> tuple[int, int]:
     """How many draws to simulate from, and how many fields from each. A generator for points is slow to build."""
     if layout.is_points:
-        return 10, 20
+        return (10, 20) if len(layout.observed) < 10_000 else (4, 40)  # many points leave the draws much alike
     if layout.is_log and len(layout.observed) < 30_000:  # α and λw vary much from draw to draw, and logs are cheap
         return 50, 8
     return (25, 8) if len(layout.observed) < 100_000 else (10, 10)
 
 
-def _replicated(study: Study, design: Design, draws: Theta, noise: NoiseLaw | None) -> np.ndarray:
+def _replicated(
+    study: Study, statistics: Callable[[Batch], np.ndarray], draws: Theta, noise: NoiseLaw | None
+) -> np.ndarray:
     """The statistics of fields from the posterior, one to a row."""
     spec = study.best.spec
     count, fields_each = _simulation_plan(study.layout)
@@ -80,7 +83,7 @@ def _replicated(study: Study, design: Design, draws: Theta, noise: NoiseLaw | No
             memory = spec.memory(theta, study.layout)
             sampler = FieldSampler(spec.curve(theta), study.layout, study.segment, memory=memory, noise=noise)
             draw = partial(sampler.draw, family=spec.family, alpha=drawn_alpha(theta))
-            rows = simulated(draw, partial(_statistics, design), study.layout, fields_each, [study.seed, 4, index])
+            rows = simulated(draw, statistics, study.layout, fields_each, [study.seed, 4, index])
             advance(1)
             return rows
 
@@ -91,6 +94,7 @@ class Checks(NamedTuple):
     p_values: dict[str, float]
     structure_functions: xr.Dataset  #: with their 90% predictive bands
     noise: NoiseLaw | None
+    asymmetry: Asymmetry | None  #: off a line
 
 
 def predictive_checks(study: Study, draws: Theta) -> Checks:
@@ -99,9 +103,19 @@ def predictive_checks(study: Study, draws: Theta) -> Checks:
     lags = len(design.lags)
     observed = _statistics(design, design.data)
     noise = noise_law(study, draws.median())
-    simulations = _replicated(study, design, draws, noise)
+    diagonals = Diagonals(study.layout, study.best.spec.rock(draws.median())) if study.layout.dim > 1 else None
+
+    def statistics(batch: Batch) -> np.ndarray:
+        usual = _statistics(design, batch)
+        return usual if diagonals is None else np.hstack([usual, diagonals(batch)])
+
+    simulations, of_diagonals = np.hsplit(_replicated(study, statistics, draws, noise), [observed.shape[1]])
     simulated_views = _views(simulations, lags)
     p_values = {name: envelope_p_value(view, simulated_views[name]) for name, view in _views(observed, lags).items()}
+    asymmetry = None
+    if diagonals is not None and diagonals.size:
+        asymmetry = diagonals.asymmetry(diagonals(design.data), of_diagonals)
+        p_values[CHECK] = asymmetry.p_value
 
     quantiles = [0.05, 0.5, 0.95]
     variables = {
@@ -109,11 +123,14 @@ def predictive_checks(study: Study, draws: Theta) -> Checks:
         "predicted": (("quantile", "order", "lag"), np.exp(np.quantile(_log_moments(simulations, lags), quantiles, 0))),
     }
     coords = {"order": list(ORDERS), "lag": design.lags, "direction": ("lag", design.axis), "quantile": quantiles}
-    return Checks(p_values, xr.Dataset(variables, coords), noise)
+    if study.best.spec.is_rotated:
+        lengths = np.linalg.norm(study.best.spec.rock(draws.median()).frame.isotropic(design.nodes), axis=1)
+        coords["equivalent_lag"] = "lag", design.weights @ lengths
+    return Checks(p_values, xr.Dataset(variables, coords), noise, asymmetry)
 
 
 def predictive_warnings(p_values: dict[str, float]) -> list[str]:
-    failed = [name for name, p in p_values.items() if p < _LEVEL]
+    failed = [name for name, p in p_values.items() if p < _LEVEL and name != CHECK]
     if not failed:
         return []
     return [

@@ -14,7 +14,7 @@ from bayescale.data.segments import Segment, checked_segment, observed_labels
 from bayescale.errors import InputError
 from bayescale.fitting.families import rank_family
 from bayescale.fitting.request import Request
-from bayescale.likelihood.mean_squares import LocalScales, local_scales, segment_law
+from bayescale.likelihood.mean_squares import LocalScales, local_scales
 from bayescale.likelihood.memory_filter import Cells
 from bayescale.likelihood.memory_law import MemoryLaw, tabulated_law
 from bayescale.likelihood.whitening import Whitened, whitened
@@ -101,7 +101,7 @@ class _Contest:
         self.constant = self._of_segments("gaussian", self.scales.x, self.scales.dof)
 
     def _of_segments(self, family: str, x: np.ndarray, dof: np.ndarray) -> float:
-        return float(rank_family(family, self._priors(family), segment_law(family, dof), x)[0]["log_evidence"])
+        return float(rank_family(family, self._priors(family), None, x, dof)[0]["log_evidence"])
 
     def _priors(self, family: str) -> dict[str, Prior]:
         """The Gaussian family may not be a candidate, and then takes the prior of κ from one that is."""
@@ -111,7 +111,7 @@ class _Contest:
         return self._of_segments(family, self.scales.x, self.scales.dof)
 
     def memory(self, family: str, law: MemoryLaw) -> float:
-        return float(rank_family(family, self._priors(family), law, self.scales.x)[0]["log_evidence"])
+        return float(rank_family(family, self._priors(family), law, self.scales.x, self.scales.dof)[0]["log_evidence"])
 
     def single(self, family: str) -> float:
         """Given its record's mean square, a cell's is the same in every family. So only the records' law differs."""

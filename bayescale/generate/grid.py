@@ -1,21 +1,20 @@
 """Gaussian fields on grids, as a mixture of kernels exp(-(s/ℓ)²).
 
-Short kernels are drawn together by FFT, on a torus padded beyond their reach. Long ones are separable and
+Short kernels are drawn together by FFT, on a torus padded beyond their reach. Long ones are
 of low rank, and are drawn directly. So no eigenvalue is negative and nothing wraps round, whatever λu is.
 """
 
 import math
-from functools import reduce
 
 import numpy as np
 from scipy import fft
 from scipy.optimize import nnls
 
+from bayescale.generate.grid_kernels import REACH, AlignedKernels, Kernels, RotatedKernels
 from bayescale.generate.line import causal_phase
 from bayescale.theory.curve import Curve
 from bayescale.theory.modes import MODES
 
-_REACH = 3.8  # exp(-3.8²) = 5e-7
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
@@ -34,29 +33,15 @@ def gaussian_kernels(curve: Curve, shortest: float, longest: float) -> tuple[np.
     return np.exp(log_ell), float(curve.A) * density * np.tile(half * _WEIGHTS, len(edges) - 1)
 
 
-def _factor(size: int, ell: float, negligible: float) -> np.ndarray:
-    """F with F Fᵀ = exp(-((i-j)/ℓ)²): the kernel is a convolution of two narrower ones."""
-    centres = np.arange(-9.0, 3 * (size - 1) / ell + 10) / 3
-    factor = np.exp(-2 * (np.arange(size)[:, None] / ell - centres) ** 2) * (2 / 3 / math.sqrt(math.pi)) ** 0.5
-    factor = factor @ np.linalg.eigh(factor.T @ factor)[1][:, ::-1]
-    return factor[:, : max(np.count_nonzero((factor**2).max(0) > negligible), 1)]
-
-
-def _periodic_spectra(size: int, ell: np.ndarray) -> np.ndarray:
-    lag = np.arange(size)
-    wrapped = np.exp(-((lag / ell[:, None]) ** 2)) + np.exp(-(((size - lag) / ell[:, None]) ** 2))
-    return np.maximum(fft.fft(wrapped).real, 0)
-
-
 class Grid:
     def __init__(
         self, curve: Curve, sill: float, shape: tuple[int, ...], steps: tuple[float, ...], causal: bool
     ) -> None:
         self.shape = shape
         cells = np.array(shape)
-        unit = np.array(steps) / np.asarray(curve.ratios)[: len(shape)]
-        shortest = unit.min()
-        longest = float(np.linalg.norm(cells * unit))
+        matrix = curve.frame.isotropic(np.diag(steps))
+        shortest = float(np.linalg.norm(matrix, -2))
+        longest = float(np.linalg.norm(cells @ np.abs(matrix)))
         ell, variance = gaussian_kernels(curve, shortest, longest)
 
         lags = np.geomspace(shortest, longest, 40)
@@ -66,28 +51,22 @@ class Grid:
         shares = nnls(basis, rest)[0]
         self.error = float(np.abs(basis @ shares - rest).max())
         nugget = shares[0] * target[0]
-        self.tilt = np.sqrt(2 * shares[1] * target[-1]) / longest * unit
+        self.tilt = np.sqrt(2 * shares[1] * target[-1]) / longest * matrix
         self.level = math.sqrt(max(sill - variance.sum() - nugget, 0))
 
-        widths = ell[:, None] / unit
-        padded = np.vstack([cells, cells + _REACH * widths])
-        columns = 3 * cells / widths + 19
+        is_aligned = np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal())
+        self.kernels: Kernels = (AlignedKernels if is_aligned else RotatedKernels)(ell, variance, shape, matrix)
+        padded = np.vstack([cells, cells + REACH * self.kernels.widths])
+        columns = self.kernels.columns
         direct = columns.prod(1) * 30 + np.minimum(columns, cells).max(1) * cells.prod() / 10
         direct += (columns**2 * (cells + 10 * columns)).sum(1) / 10
         short = int(np.argmin(60 * padded.prod(1) + np.r_[np.cumsum(direct[::-1])[::-1], 0]))
         self.size = tuple(fft.next_fast_len(math.ceil(n), real=True) for n in padded[short])
-        *others, last = (_periodic_spectra(n, widths[:short, axis]) for axis, n in enumerate(self.size))
-        outer = reduce(lambda a, b: a[..., None] * b.reshape(short, *[1] * (a.ndim - 1), b.shape[1]), others,
-                       variance[:short])  # fmt: skip
-        spectrum = np.tensordot(outer, last[:, : self.size[-1] // 2 + 1], (0, 0)) + nugget
+        spectrum = self.kernels.spectrum(short, self.size) + nugget
         self.filter = np.sqrt(spectrum)
         if causal and spectrum.max() > 0:
             self.filter = self.filter * causal_phase(spectrum, self.size)
-        self.long = [
-            (math.sqrt(v), [_factor(n, w, 1e-9 * target[0] / v) for n, w in zip(shape, width, strict=True)])
-            for v, width in zip(variance[short:], widths[short:], strict=True)
-            if v > 0
-        ]
+        self.kernels.prepare(short, target[0])
 
     def colour(self, innovations: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         count = len(innovations)
@@ -97,14 +76,7 @@ class Grid:
         short = fft.irfftn(transform, self.size, axes, overwrite_x=True)[(slice(None), *map(slice, self.shape))]
         each = (count,) + (1,) * len(axes)
         smooth = self.level * rng.standard_normal(each)
-        for index, size, tilt in zip(np.indices(self.shape, sparse=True), self.shape, self.tilt, strict=True):
-            smooth = smooth + tilt * rng.standard_normal(each) * (index - (size - 1) / 2)
-        partial = []
-        for sd, factors in self.long:
-            noise = sd * rng.standard_normal((count, *(factor.shape[1] for factor in factors)))
-            for factor in factors[:-1]:
-                noise = np.tensordot(noise, factor, (1, 1))
-            partial.append(np.moveaxis(noise, 1, -1))
-        if partial:
-            smooth += np.tensordot(np.concatenate(partial, -1), np.hstack([f[-1] for _, f in self.long]), (-1, 1))
-        return short + scale.reshape(each) * smooth
+        slopes = np.tensordot(self.tilt, rng.standard_normal((len(axes), *each)), 1)
+        for index, size, slope in zip(np.indices(self.shape, sparse=True), self.shape, slopes, strict=True):
+            smooth = smooth + slope * (index - (size - 1) / 2)
+        return short + scale.reshape(each) * (smooth + self.kernels.draw(count, rng))

@@ -1,5 +1,6 @@
 """Gaussian fields at scattered points: exact for the first few thousand, then block by block."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from bayescale.theory.curve import Curve
 from bayescale.theory.kriging import contrast_covariance, distance_span, pairwise, with_identity
 
 DENSE = 2500  # points whose Cholesky factor still takes under a second
-NEIGHBOURS = 48  # more than the likelihood's, so that simulations can show its errors
+NEIGHBOURS = 48  # more than the likelihood usually has
 
 
 def _cholesky(matrix: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
@@ -29,24 +30,28 @@ def _cholesky(matrix: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
 
 
 class Points:
-    def __init__(self, curve: Curve, sill: float, coords: np.ndarray, dense: int = DENSE) -> None:
+    def __init__(
+        self, curve: Curve, sill: float, coords: np.ndarray, dense: int = DENSE, neighbours: int = NEIGHBOURS
+    ) -> None:
         self.size: tuple[int, ...] = (len(coords),)
         coords, self.span = coords - coords.min(0), distance_span(coords)
-        self.head, rest = blocks(coords, curve.frame, dense, NEIGHBOURS)
+        self.head, rest = blocks(coords, curve.frame, dense, neighbours)
         self.top = float(curve(self.span[1]))
         gamma = pairwise(curve, coords[self.head], self.span)
         self.factor, jitter = _cholesky(contrast_covariance(gamma), self.top)
         cross = -gamma[0, 1:] - jitter
         self.level = linalg.solve_triangular(self.factor, cross, lower=True) * (sill > 0)
         self.level_sd = np.sqrt(max(sill - self.level @ self.level, 0))
-        self.error = jitter / float(np.median(np.where(gamma > 0, gamma, self.top).min(1)))
+        self._error_of_head = jitter / float(np.median(np.where(gamma > 0, gamma, self.top).min(1)))
+        self._curve = curve
+        self._coords = coords
         self.recursion: Any = None
         if len(rest.points):
-            self._prepare(curve, coords, rest)
+            self._prepare(curve, coords, rest, neighbours)
 
-    def _prepare(self, curve: Curve, coords: np.ndarray, rest: Blocks) -> None:
+    def _prepare(self, curve: Curve, coords: np.ndarray, rest: Blocks, neighbours: int) -> None:
         """The sparse triangular system that predicts each later point from earlier ones."""
-        self.order = np.r_[self.head, rest.points[:, NEIGHBOURS:][rest.member]]
+        self.order = np.r_[self.head, rest.points[:, neighbours:][rest.member]]
         position = np.argsort(self.order)
         weights = []
         sd = []
@@ -55,9 +60,9 @@ class Points:
             member = rest.member[part]
             gamma = pairwise(curve, coords[points], self.span)
             factor = _cholesky(with_identity(contrast_covariance(gamma) / self.top, points[:, 1:] >= 0), 1.0)[0]
-            rows = np.linalg.inv(factor)[:, NEIGHBOURS - 1 :]
-            diagonal = np.diagonal(factor, 0, 1, 2)[:, NEIGHBOURS - 1 :]
-            rows = np.tril(rows * diagonal[..., None], NEIGHBOURS - 1)
+            rows = np.linalg.inv(factor)[:, neighbours - 1 :]
+            diagonal = np.diagonal(factor, 0, 1, 2)[:, neighbours - 1 :]
+            rows = np.tril(rows * diagonal[..., None], neighbours - 1)
             weights.append(np.concatenate([-rows.sum(-1, keepdims=True), rows], -1)[member])
             sd.append(diagonal[member] * np.sqrt(self.top))
         columns = position[np.repeat(rest.points, rest.member.sum(1), 0)]
@@ -68,7 +73,14 @@ class Points:
         self.recursion = sparse.csr_array(sparse.tril(matrix, -1) + sparse.eye_array(self.size[0]))
         self.sd = np.concatenate(sd)
 
-        # The variogram that the recursion implies, at sample pairs both far apart and close together.
+    @cached_property
+    def error(self) -> float:
+        """Of the variogram that the recursion implies, at sample pairs both far apart and close together."""
+        if self.recursion is None:
+            return self._error_of_head
+        curve = self._curve
+        coords = self._coords
+        first = len(self.head)
         rng = np.random.default_rng(0)
         count = min(256, 20_000_000 // self.size[0] + 8)
         placed = curve.frame.isotropic(coords[self.order])
@@ -83,7 +95,7 @@ class Points:
         implied = ((self.factor.T @ load[1:first]) ** 2).sum(0) + self.sd**2 @ load[first:] ** 2
         vectors = coords[self.order[one]] - coords[self.order[other]]
         apart = vectors.any(1)
-        self.error = float(np.abs(implied[apart] / 2 / curve.along(vectors[apart]) - 1).max(initial=self.error))
+        return float(np.abs(implied[apart] / 2 / curve.along(vectors[apart]) - 1).max(initial=self._error_of_head))
 
     def colour(self, innovations: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         early = innovations[:, self.head[1:]]

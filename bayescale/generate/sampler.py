@@ -13,7 +13,7 @@ from bayescale.generate.grid import Grid
 from bayescale.generate.line import Line
 from bayescale.generate.memory import MemoryRing
 from bayescale.generate.noise import NoiseLaw, tool_noise
-from bayescale.generate.points import DENSE, Points
+from bayescale.generate.points import DENSE, NEIGHBOURS, Points
 from bayescale.runtime import progress, thread_map
 from bayescale.theory.arrays import FAR
 from bayescale.theory.memory import Memory
@@ -27,7 +27,10 @@ Draw = Callable[[int, np.random.Generator], Batch]
 
 class Generator(Protocol):
     size: tuple[int, ...]  #: of the innovations; the record's own come first along each axis
-    error: float  #: the greatest relative error of the variogram, at the lags or pairs where it was measured
+
+    @property
+    def error(self) -> float:
+        """The greatest relative error of the variogram, at the lags or pairs where it was measured."""
 
     def colour(self, innovations: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Fields from innovations (count, *size). `scale` (count,) is the √W of what they do not drive."""
@@ -58,6 +61,7 @@ class FieldSampler:
         stationary: bool = False,
         memory: Memory | None = None,
         noise: NoiseLaw | None = None,
+        neighbours: int = NEIGHBOURS,
     ) -> None:
         self._noise = None
         if noise is not None and isinstance(curve, Recorded):
@@ -68,7 +72,7 @@ class FieldSampler:
 
         def build(record: Record) -> tuple[Generator, np.ndarray]:
             if record.coords is not None:
-                points = Points(rock, sill, record.coords, DENSE if stationary else 1200)
+                points = Points(rock, sill, record.coords, DENSE if stationary else 1200, neighbours)
                 return points, segment_labels(record, segment)
             generator: Generator
             if layout.is_log:
@@ -83,9 +87,12 @@ class FieldSampler:
         for record in layout.records:
             key = (record.values.shape, record.shift) if record.coords is None else record.coords.tobytes()
             self.parts.append(built[key] if key in built else built.setdefault(key, build(record)))
-        self.error = max(generator.error for generator, _ in built.values())
         sizes = {generator.size[0] for generator, _ in built.values()}
         self._rings = {size: MemoryRing(memory, size, layout.measurement.coarsen) for size in sizes} if memory else {}
+
+    @property
+    def error(self) -> float:
+        return max(generator.error for generator, _ in self.parts)
 
     def draw(self, count: int, rng: np.random.Generator, family: str = "gaussian", alpha: float = 2.0) -> Batch:
         batch = []

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from bayescale.errors import InputError
 from bayescale.io.names import is_coordinate
 
 _DECIMALS = 9  # so that the third step of 0.1 is within an interval that ends at 0.3
+_ROUGH_RELATIVE_ERROR = 0.5  # beyond it, an error is far from normal in the value or in its logarithm
 
 
 def null_codes(null: Any) -> tuple[list[float], list[str]]:
@@ -27,6 +28,28 @@ def null_codes(null: Any) -> tuple[list[float], list[str]]:
         except ValueError:
             words.append(str(item))
     return codes, words
+
+
+class ErrorSize(NamedTuple):
+    """One standard error for all values."""
+
+    size: float
+    is_relative: bool
+
+    def of(self, values: np.ndarray) -> np.ndarray | float:
+        return self.size * np.abs(values) if self.is_relative else self.size
+
+
+def error_size(error: Any) -> ErrorSize | None:
+    """None for the name of a column."""
+    if not isinstance(error, str | Real | None):
+        raise InputError("error is not a name or a number; to give an array, use Field(..., error=).")
+    text = str(error).strip()
+    try:
+        size = float(text.removesuffix("%"))
+    except ValueError:
+        return None
+    return ErrorSize(size / 100, True) if text.endswith("%") else ErrorSize(size, False)
 
 
 def without_nulls(data: Field, codes: list[float], guess: bool, warnings: list[str]) -> Field:
@@ -88,18 +111,26 @@ def within_interval(data: Field, interval: tuple[Any, Any], calendar: Calendar |
     return replace(data, values=values, warnings=())
 
 
-def logarithm(data: Field) -> Field:
+def logarithm(data: Field, warnings: list[str]) -> Field:
     if count := int((data.values <= 0).sum()):
         raise InputError(
             f"{count} value(s) of {data.name} are zero or negative (the least is {np.nanmin(data.values):g}), so "
             "they have no logarithm; drop --transform log, or name them with --null."
         )
     unit = f"ln {data.unit}" if data.unit else ""
-    return replace(data, values=np.log(data.values), name=f"ln {data.name}", unit=unit)
+    error = None if data.error is None else data.error / data.values
+    if error is not None and (count := int((error > _ROUGH_RELATIVE_ERROR).sum())):
+        warnings.append(
+            f"{count:,} standard error(s) are over {_ROUGH_RELATIVE_ERROR:.0%} of their value. The error of a "
+            "logarithm is taken as their ratio, which is rough there; or give the logarithms and their errors yourself."
+        )
+    return replace(data, values=np.log(data.values), error=error, name=f"ln {data.name}", unit=unit)
 
 
 def summed(data: Field, warnings: list[str]) -> Field:
     layout = layout_of(data)
+    if layout.has_errors:
+        raise InputError("The errors of a cumulative sum are not independent; drop --error or --transform cumsum.")
     if not layout.is_log:
         raise InputError("cumsum needs evenly spaced values along a line; drop --transform cumsum.")
     pieces = []

@@ -50,7 +50,7 @@ def _placed_rows(table: Table, values: np.ndarray, positions: np.ndarray | None,
 
 
 def select(table: Table, options: ReadOptions) -> Reading:
-    if (matrix := as_matrix(table, options)) is not None:
+    if options.error is None and (matrix := as_matrix(table, options)) is not None:
         return matrix
     without_counting_header(table)
     if table.skipped:
@@ -60,7 +60,10 @@ def select(table: Table, options: ReadOptions) -> Reading:
     shape = options.shape or table.shape
     column = table.value if options.value is None else table.find(options.value, "--value")
     by = _group_column(table, options.group)
-    taken = {i for i in (column, by) if i is not None}
+    of_errors = None if options.error is None else table.find(options.error, "--error")
+    if of_errors is not None and of_errors == column:
+        raise InputError(f"{table.names[column]} is both the value and its error; give --error another column.")
+    taken = {i for i in (column, by, of_errors) if i is not None}
 
     finder = PositionFinder(table, taken, options)
     if options.coords is not None:
@@ -90,10 +93,21 @@ def select(table: Table, options: ReadOptions) -> Reading:
     values = table.numbers(column, options.null_words)
     name = split_unit(table.names[column])[0] if table.named else "value"
     reading = Reading({"name": name or "value", "unit": table.units[column]}, table.notes, table.warnings)
+    columns = {"values": values}
+    if of_errors is not None:
+        columns["error"] = table.numbers(of_errors, options.null_words)
+        if (unit := table.units[of_errors]) not in ("", table.units[column]):
+            if unit == "%":
+                columns["error"] *= np.abs(values) / 100
+                table.notes.append(f"{table.names[of_errors]} is taken as a percentage of each value.")
+            elif table.units[column]:
+                table.warnings.append(
+                    f"The errors are in {unit}, and the values in {table.units[column]}; neither is converted."
+                )
     if shape and not axes:
         if records is not None:
             raise InputError("A grid given by --shape is one record; give --group none, or give --coords.")
-        reading.parts["values"] = reshaped(values, shape, table.gslib, table.source)
+        reading.parts |= {part: reshaped(cells, shape, table.gslib, table.source) for part, cells in columns.items()}
         reading.parts |= table.geometry if options.spacing is None and options.shape is None else {}
         return reading
     if table.gslib and not axes and options.coords is None:
@@ -103,7 +117,7 @@ def select(table: Table, options: ReadOptions) -> Reading:
         )
 
     kept = _placed_rows(table, values, positions, records)
-    reading.parts["values"] = values[kept]
+    reading.parts |= {part: cells[kept] for part, cells in columns.items()}
     if records is not None:
         reading.parts["groups"] = records.labels[kept]
     if positions is not None:

@@ -12,7 +12,7 @@ from bayescale.data.field import Field
 from bayescale.data.screen import repeated_positions, suspect_values
 from bayescale.errors import InputError, choice, whole
 from bayescale.io.arrays import reshaped
-from bayescale.io.cleaning import logarithm, null_codes, summed, within_interval, without_nulls
+from bayescale.io.cleaning import error_size, logarithm, null_codes, summed, within_interval, without_nulls
 from bayescale.io.columns import select
 from bayescale.io.dates import ORDERS
 from bayescale.io.formats import open_file
@@ -39,6 +39,7 @@ def read(
     decimal: str | None = None,
     sheet: str | None = None,
     date_order: str | None = None,
+    error: str | float | None = None,
 ) -> Field:
     """Read a log, a grid or scattered points.
 
@@ -70,6 +71,9 @@ def read(
         The sheet of a workbook, or the data set of a LAS file.
     date_order
         "dmy", "mdy" or "ymd", where dates are ambiguous.
+    error
+        The name of the column or variable that has each value's standard error. Or one for all: a number in the
+        values' unit, or a share of each value, such as "5%". `transform="log"` divides each by its value.
 
     Returns
     -------
@@ -92,10 +96,25 @@ def read(
         choice("order of dates", date_order, ORDERS)
     shape = None if shape is None else [whole("Each size in shape", n) for n in np.atleast_1d(shape).tolist()]
     codes, words = null_codes(null)
-    options = ReadOptions(value, coords, group, spacing, shape, decimal, sheet, date_order, words)
+    size = error_size(error)
+    options = ReadOptions(
+        value,
+        coords,
+        group,
+        spacing,
+        shape,
+        decimal,
+        sheet,
+        date_order,
+        words,
+        None if size or error is None else str(error),
+    )
     opened = _open(source, options)
     reading = select(opened, options) if isinstance(opened, Table) else _checked_array(opened, options)
     parts = reading.parts
+    if options.error is not None and "error" not in parts:
+        parts["error"] = _other_variable(source, options, parts["values"])
+    errors = parts.pop("error", None)
     notes = reading.notes
     warnings = reading.warnings
     if "coords" not in parts and "spacing" not in parts:
@@ -105,12 +124,23 @@ def read(
     data = without_nulls(Field(**parts), codes, null is None, warnings)
     if interval is not None:
         data = within_interval(data, interval, reading.calendar, notes)
+    if error is not None:
+        data = replace(data, error=size.of(data.values) if size else errors)
     if transform == "log":
-        data = logarithm(data)
+        data = logarithm(data, warnings)
     warnings += [*data.warnings, *suspect_values(data, transform is not None), *repeated_positions(data)]
     if transform == "cumsum":
         data = summed(data, warnings)
     return replace(data, notes=tuple(notes), warnings=tuple(dict.fromkeys(warnings)), site=_site(source, opened))
+
+
+def _other_variable(source: Any, options: ReadOptions, values: Any) -> Any:
+    """The standard errors, from a source that holds several arrays."""
+    other = _open(source, options._replace(value=options.error, error=None))
+    errors = None if isinstance(other, Table) else _checked_array(other, options).parts["values"]
+    if errors is None or np.array_equal(errors, values, equal_nan=True):
+        raise InputError(f"There is no array {options.error!r} beside the values; give --error one number for all.")
+    return errors
 
 
 def _site(source: Any, opened: Table | Reading) -> str:

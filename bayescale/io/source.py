@@ -76,6 +76,7 @@ class ReadOptions(NamedTuple):
     sheet: str | None = None
     date_order: str | None = None
     null_words: Sequence[str] = ()
+    error: str | None = None  #: the name of the standard errors
 
 
 @dataclass

@@ -94,6 +94,7 @@ class FieldLikelihood(NamedTuple):
     segments: SegmentLaw | MemoryLaw
     constant: Array
     direction_weight: Array  #: below 1 where a few segments dwarf the rest
+    pattern: Array = None  #: as in `Weights`
 
     def traceable(self) -> "FieldLikelihood":
         """As arrays alone, which JAX needs."""
@@ -114,6 +115,19 @@ class FieldLikelihood(NamedTuple):
         x, _ = self._whitened(curve)
         return np.where(self.segments.dof > 0, x, np.nan)
 
+    def _at_level_of(self, x: Array) -> Array:
+        """The pattern, moved to the mean of x."""
+        dof = self.segments.dof
+        return self.pattern + (dof * (x - self.pattern)).sum() / dof.sum()
+
+    def _of_lengths(self, x: Array, alpha: Array, log_memory: Array = None) -> Array:
+        """What they say of the variogram's shape has the directions' weight, so that the estimate stays as it was."""
+        density = self.segments.log_likelihood(x, alpha, log_memory)
+        if self.pattern is None:
+            return density
+        of_level = self.segments.log_likelihood(self._at_level_of(x), alpha, log_memory)
+        return self.direction_weight * density + (1 - self.direction_weight) * of_level
+
     def _of_directions(self, x: Array, log_sd: Array) -> Array:
         return self.direction_weight * (self.constant - x * self.segments.dof / 2 - log_sd)
 
@@ -123,21 +137,29 @@ class FieldLikelihood(NamedTuple):
     def by_segment(self, curve: SampleCurve, alpha: Array, log_memory: Array = None) -> Array:
         """The density of each segment's length, times that of its direction, which is uniform."""
         x, log_sd = self._whitened(curve)
-        return self.segments.log_likelihood(x, alpha, log_memory) + self._of_directions(x, log_sd)
+        return self._of_lengths(x, alpha, log_memory) + self._of_directions(x, log_sd)
 
     def __call__(self, curve: SampleCurve, alpha: Array, log_memory: Array = None) -> Array:
         return self.by_segment(curve, alpha, log_memory).sum()
 
     def with_slopes(self, squares: np.ndarray, log_sd: np.ndarray, alpha: float) -> tuple[float, np.ndarray, float]:
         """From what the solver found, for independent segments: the value, and its slopes in `squares` and in α."""
-        law = self.segments.log_likelihood
         dof = self.segments.dof
+
+        def slope(x: np.ndarray) -> np.ndarray:
+            ahead, behind = (self.segments.log_likelihood(x + step, alpha, None) for step in (_STEP, -_STEP))
+            return np.asarray(ahead - behind) / (2 * _STEP)
+
         x = self._log_mean_squares(squares)
-        value = law(x, alpha) + self._of_directions(x, log_sd)
-        of_x = (law(x + _STEP, alpha) - law(x - _STEP, alpha)) / (2 * _STEP) - self.direction_weight * dof / 2
+        of_x = slope(x)
+        if self.pattern is not None:
+            of_level = slope(self._at_level_of(x)).sum() * dof / dof.sum()
+            of_x = self.direction_weight * of_x + (1 - self.direction_weight) * of_level
+        of_x -= self.direction_weight * dof / 2
         step = _STEP * max(2 - alpha, _STEP)  # near 2, a stable law changes as ln(2 - α)
-        of_alpha = (law(x, alpha + step) - law(x, alpha - step)).sum() / (2 * step)
-        return value.sum(), of_x * np.exp(-x) / np.maximum(dof, 1), of_alpha
+        ahead, behind = (self._of_lengths(x, alpha + sign * step).sum() for sign in (1, -1))
+        value = (self._of_lengths(x, alpha) + self._of_directions(x, log_sd)).sum()
+        return value, of_x * np.exp(-x) / np.maximum(dof, 1), (ahead - behind) / (2 * step)
 
 
 class Weights(NamedTuple):
@@ -145,6 +167,7 @@ class Weights(NamedTuple):
 
     lengths: float = 1.0
     directions: float = 1.0
+    pattern: np.ndarray | None = None  #: with weighted directions, the segments' log mean squares at the mode
 
 
 UNWEIGHTED = Weights()
@@ -165,4 +188,4 @@ def field_likelihood(
         segments = memory._replace(dof=segments.dof, weight=counted_segments(segments.dof).astype(float))
     half = np.maximum(segments.dof, 1) / 2
     constant = (gammaln(half) - half * np.log(2 * math.pi * half)) * (segments.dof > 0)
-    return FieldLikelihood(plan.bind(values, labels), segments, constant, weights.directions)
+    return FieldLikelihood(plan.bind(values, labels), segments, constant, weights.directions, weights.pattern)

@@ -14,7 +14,7 @@ import numpy as np
 from bayescale.data.reshape import per_record
 from bayescale.errors import InputError
 from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
-from bayescale.likelihood.mean_squares import LocalScales, SegmentLaw, local_scales, mean_squares, segment_law
+from bayescale.likelihood.mean_squares import LocalScales, SegmentLaw, condensed, local_scales, mean_squares
 from bayescale.likelihood.memory_law import MemoryLaw
 from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
 from bayescale.likelihood.whitening import Whitened, regression_residuals
@@ -65,8 +65,7 @@ class LagSummary:
         segments: SegmentLaw | MemoryLaw | None = memory
         x = np.zeros(0 if memory is None else 1)  # a memory reads only their mean
         if family is not None and memory is None:
-            segments = segment_law(family, self.dof, self.weight)
-            x = pad(self.x, len(segments.dof))
+            segments, x = condensed(family, self.x, self.dof, self.weight)
         return LagLikelihood(
             nodes=nodes,
             weights=pad(pad(self.weights.T, len(nodes)).T, size, 1),

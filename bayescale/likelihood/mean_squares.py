@@ -11,6 +11,10 @@ from bayescale.data.segments import Segment, observed_labels
 from bayescale.theory.arrays import Array, doubled_size, pad
 from bayescale.theory.subordinators import FAMILIES, MeanSquare
 
+_FEW_SEGMENTS = 256  # so many cost no more than the rest of a likelihood
+_BIN_WIDTH = 0.7  # in standard deviations of a log mean square. The error is then under 1e-4 nats a segment
+_NEGLIGIBLE_VARIANCE = 1e-18
+
 
 class SegmentLaw(NamedTuple):
     """The segments' degrees of freedom and law, padded with segments of no weight."""
@@ -26,8 +30,31 @@ class SegmentLaw(NamedTuple):
 
 def segment_law(family: str, dof: np.ndarray, weight: float = 1.0) -> SegmentLaw:
     dof = pad(dof.astype(float), doubled_size(len(dof), 1 if len(dof) == 1 else 128))
-    law = FAMILIES[family].mean_square(np.where(dof > 0, dof, np.median(dof[dof > 0]).round()))
+    kinds, frequencies = np.unique(dof[dof > 0], return_counts=True)
+    law = FAMILIES[family].mean_square(np.where(dof > 0, dof, kinds[frequencies.argmax()]))
     return SegmentLaw(law, dof, weight * (dof > 0))
+
+
+def condensed(family: str, x: np.ndarray, dof: np.ndarray, weight: float) -> tuple[SegmentLaw, np.ndarray]:
+    """A law, and log mean squares for it, whose likelihood is that of all of these at any level and α.
+
+    Many segments are put in narrow bins, and two stand for each bin, with its mean, variance and skewness.
+    """
+    bins = np.c_[dof, np.floor(x / (_BIN_WIDTH * np.sqrt(2 / dof)))]
+    kinds, which, counts = np.unique(bins, axis=0, return_inverse=True, return_counts=True)
+    which = which.ravel()
+    if len(x) <= max(_FEW_SEGMENTS, 2 * len(kinds)):
+        law = segment_law(family, dof, weight)
+        return law, pad(x, len(law.dof))
+    mean = np.bincount(which, x) / counts
+    variance, third = (np.bincount(which, (x - mean[which]) ** power) / counts for power in (2, 3))
+    centre = third / (2 * variance + _NEGLIGIBLE_VARIANCE)
+    half_gap = np.sqrt(variance + centre**2 + _NEGLIGIBLE_VARIANCE)
+    upper_share = (1 - centre / half_gap) / 2
+    law = segment_law(family, np.tile(kinds[:, 0], 2), weight)
+    shares = np.r_[counts * upper_share, counts * (1 - upper_share)]
+    nodes = np.r_[mean + centre + half_gap, mean + centre - half_gap]
+    return law._replace(weight=law.weight * pad(shares, len(law.dof))), pad(nodes, len(law.dof))
 
 
 def mean_squares(residuals: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -84,6 +84,8 @@ def to_gstools(model: Model, data: Field, theta: Theta, extents: np.ndarray) -> 
         left_out.append("the local W, so its intervals are too wide in calm rock and too narrow in rough rock")
     if isinstance(curve, Recorded):
         left_out.append("the filter of the tool's noise, all of which becomes the nugget")
+    if layout.has_errors:
+        left_out.append("the known errors; give their squares, with the nugget added, to its kriging as cond_err")
     if is_needed:
         left_out.append(
             f"a variogram as smooth as was fitted, which these data would upset; its nugget is {nugget:.3g}"

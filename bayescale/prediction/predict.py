@@ -89,8 +89,12 @@ def _notes(predictor: Predictor, rock: bool) -> list[str]:
         notes.append("These are the rock's own values, with the whole nugget taken as noise of measurement.")
     elif hides_the_rock(predictor.curve):
         notes.append(f"These are values as {'the tool would record' if has_tool else 'one would measure'} them.")
-    else:
+    elif not predictor.data.error_variances.any():
         notes.append("The model has no tool and no nugget, so the recorded values are the rock's own.")
+    if predictor.data.error_variances.any():
+        notes.append(
+            "The data's known errors are allowed for. The draws are free of them, even at the data's positions."
+        )
     if predictor.fine_scales is not None:
         notes.append("The finest scales are taken from the log's own spectrum, which the variogram does not follow.")
     if predictor.added_noise:

@@ -57,11 +57,11 @@ class Predictor:
         self._longest = float(np.linalg.norm(np.ptp(np.vstack([data, wanted]), axis=0))) or 1.0
         record_gap = 4 * self._longest
         points = np.c_[data, records * record_gap]
-        self.data = Pyramid(points, min(typical_spacing(points), self._longest), record_gap)
+        self.data = Pyramid(points, min(typical_spacing(points), self._longest), record_gap, layout.error_variances)
         self.targets = np.c_[wanted, targets.records * record_gap]
         self.distances = self.data.nearest(self.targets, 1)[0][:, 0]
         self.fine_scales = None
-        if layout.is_log and not model.is_fixed:
+        if layout.is_log and not (model.is_fixed or layout.has_errors):
             self.fine_scales = fine_scales(layout, self.curve, model.samples_per_mean)
 
     @cached_property
@@ -180,16 +180,19 @@ class Predictor:
         return nearby_sequence(self.data, targets, distances, passes)
 
     def _known_values(self, targets: np.ndarray) -> np.ndarray:
-        """At the data's own positions. Repeated measurements give their mean."""
+        """At the data's own positions: the mean of the measurements that have no known error, or else NaN."""
         distances, nearest = self.data.nearest(targets, 8)
-        here = distances <= _SAME_PLACE * self.data.cell
-        return np.asarray((self.values[nearest] * here).sum(1) / here.sum(1))
+        here = (distances <= _SAME_PLACE * self.data.cell) & (self.data.error_variances[nearest] == 0)
+        with np.errstate(invalid="ignore"):
+            return np.asarray((self.values[nearest] * here).sum(1) / here.sum(1))
 
     def fill(self, out: np.ndarray, rock: bool, advance: Callable[[float], None]) -> None:
         """Draw into `out` (draws, targets). `advance` is given shares of the work that sum to 1."""
         rock = rock and hides_the_rock(self.curve)
         is_known = (self.distances <= _SAME_PLACE * self.data.cell) & (not rock)
-        out[:, is_known] = self._known_values(self.targets[is_known])
+        known = self._known_values(self.targets[is_known])
+        is_known[is_known] = np.isfinite(known)
+        out[:, is_known] = known[np.isfinite(known)]
         unknown = np.flatnonzero(~is_known)
         if len(unknown) == 0:
             advance(1.0)
@@ -221,7 +224,7 @@ class Predictor:
             semivariances = self._semivariances(curve, rock)
             dim = positions.shape[1]
             stretch = np.linalg.solve(self._frame.matrix(dim), curve.frame.matrix(dim))
-            table = self.tabulated(semivariances, rock, np.linalg.norm(stretch, 2))
+            table = self.tabulated(semivariances, rock, float(np.linalg.norm(stretch, 2)))
             mine = out[number::passes]
             values = rng.standard_normal((sites, len(mine)))
             values[: len(self.values)] = self.values[:, None]

@@ -71,8 +71,16 @@ def typical_spacing(points: np.ndarray) -> float:
 class Pyramid:
     """Level k holds about one datum in each cube of side cell × 2^k."""
 
-    def __init__(self, points: np.ndarray, cell: float, record_gap: float, levels: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        points: np.ndarray,
+        cell: float,
+        record_gap: float,
+        error_variances: np.ndarray | None = None,
+        levels: np.ndarray | None = None,
+    ) -> None:
         self.points = points
+        self.error_variances = np.zeros(len(points)) if error_variances is None else error_variances
         self.cell = cell
         self.record_gap = record_gap
         self.levels = levels_of(points, cell) if levels is None else levels
@@ -80,7 +88,7 @@ class Pyramid:
         self._searches: dict[int, Search] = {}
 
     def subset(self, kept: np.ndarray) -> "Pyramid":
-        return Pyramid(self.points[kept], self.cell, self.record_gap, self.levels[kept])
+        return Pyramid(self.points[kept], self.cell, self.record_gap, self.error_variances[kept], self.levels[kept])
 
     def level_at(self, spacing: np.ndarray | float) -> np.ndarray:
         """The level whose data are about this far apart. Level 0 is hardly thinner than all the data."""

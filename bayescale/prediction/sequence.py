@@ -41,14 +41,14 @@ class Stage(NamedTuple):
 class Sequence(NamedTuple):
     order: np.ndarray  #: of the targets
     stages: list[Stage]
+    error_variances: np.ndarray  #: of the data
 
     def draw(
         self, positions: np.ndarray, table: Table, values: np.ndarray, advance: Callable[[float], None] | None = None
     ) -> None:
         """As `draw_blocks`. `advance` is given the share of the targets in each stage."""
-        data_count = len(positions) - len(self.order)
         for stage in self.stages:
-            draw_blocks(positions, data_count, *stage, *table, values)
+            draw_blocks(positions, self.error_variances, *stage, *table, values)
             if advance is not None:
                 advance(len(stage.own) / len(self.order))
 
@@ -62,7 +62,7 @@ def _data_neighbours(data: Pyramid, centres: np.ndarray, count: int, breadth: fl
 
 def _without_own(data: Pyramid, order: np.ndarray, sizes: np.ndarray, shared: np.ndarray) -> Sequence:
     starts = len(data.points) + np.r_[0, np.cumsum(sizes)]
-    return Sequence(order, [Stage(starts, shared, np.zeros((len(order), 0), np.int32))])
+    return Sequence(order, [Stage(starts, shared, np.zeros((len(order), 0), np.int32))], data.error_variances)
 
 
 def each_alone(data: Pyramid, targets: np.ndarray) -> Sequence:
@@ -124,7 +124,7 @@ def nearby_sequence(data: Pyramid, targets: np.ndarray, distances: np.ndarray, p
         current = Search(sites, np.arange(done), data.record_gap)
         stages += _level_stages(data, sites, starts, earlier, current, passes)
         earlier = current
-    return Sequence(order, stages)
+    return Sequence(order, stages, data.error_variances)
 
 
 def kriged(

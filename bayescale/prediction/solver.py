@@ -46,7 +46,12 @@ def _add_earlier(candidates: np.ndarray, first: int, seen_by: np.ndarray, sites:
 
 @inner
 def _factorize(
-    positions: np.ndarray, is_target: np.ndarray, edges: np.ndarray, cubics: np.ndarray, factor: np.ndarray
+    positions: np.ndarray,
+    is_target: np.ndarray,
+    errors: np.ndarray,
+    edges: np.ndarray,
+    cubics: np.ndarray,
+    factor: np.ndarray,
 ) -> None:
     """Cholesky's factor of the contrasts with the first site. A site that the others determine gets a zero pivot."""
     count = len(positions)
@@ -54,9 +59,10 @@ def _factorize(
     inverse_pivot = np.zeros(count)
     for i in range(1, count):
         to_first[i] = _semivariance(edges, cubics, is_target[i] + is_target[0], _squared_distance(positions, i, 0))
+        to_first[i] += errors[0] / 2
         row = factor[i]
         row[0] = 0.0
-        left = 2 * to_first[i] * (1 + _JITTER)
+        left = 2 * to_first[i] * (1 + _JITTER) + errors[i]
         for j in range(1, i):
             between = _semivariance(edges, cubics, is_target[i] + is_target[j], _squared_distance(positions, i, j))
             row[j] = to_first[i] + to_first[j] - between
@@ -93,7 +99,7 @@ def _weights(factor: np.ndarray, site: int, known: int) -> np.ndarray:
 @jitted
 def draw_blocks(
     positions: np.ndarray,
-    data_count: int,
+    error_variances: np.ndarray,
     starts: np.ndarray,
     shared: np.ndarray,
     own: np.ndarray,
@@ -104,7 +110,7 @@ def draw_blocks(
     """Turn the targets' rows of `values` (sites, draws) from innovations into draws, block by block.
 
     Block b holds the sites from starts[b] up to starts[b + 1]. It is conditioned on the earlier sites among
-    shared[b], and among the `own` neighbours of its members.
+    shared[b], and among the `own` neighbours of its members. Each datum has one of `error_variances`.
     """
     sites = np.empty(len(positions), np.int64)
     seen_by = np.full(len(positions), -1)
@@ -116,14 +122,16 @@ def draw_blocks(
         count = known + starts[block + 1] - first
         local = np.empty((count, positions.shape[1]))
         is_target = np.empty(count, np.int64)
+        errors = np.empty(count)
         for i in range(count):
             if i >= known:
                 sites[i] = first + i - known
-            is_target[i] = sites[i] >= data_count
+            is_target[i] = sites[i] >= len(error_variances)
+            errors[i] = 0.0 if is_target[i] else error_variances[sites[i]]
             for axis in range(positions.shape[1]):
                 local[i, axis] = positions[sites[i], axis]
         factor = np.empty((count, count))
-        _factorize(local, is_target, edges, cubics, factor)
+        _factorize(local, is_target, errors, edges, cubics, factor)
 
         innovations = values[first : starts[block + 1]].copy()
         for i in range(known, count):

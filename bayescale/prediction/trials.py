@@ -26,14 +26,15 @@ class Holes(NamedTuple):
     values: np.ndarray
     centres: np.ndarray
     truth: np.ndarray
+    error_variances: np.ndarray  #: of `truth`
     distances: np.ndarray  #: from each centre to what is left
     weight: float  #: of each centre; below 1 where the holes of different rounds overlap
     sequence: Sequence
 
     def errors(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
-        """Of kriging, and their standard deviations by the variogram."""
+        """Of kriging, and their standard deviations by the variogram and any known errors."""
         mean, sd = kriged(self.data, self.values, self.centres, table, self.sequence)
-        return self.truth - mean, sd
+        return self.truth - mean, np.hypot(sd, np.sqrt(self.error_variances))
 
 
 def radii(data: Pyramid, reach: float) -> list[float]:
@@ -68,4 +69,5 @@ def holes(data: Pyramid, values: np.ndarray, radius: float, rng: np.random.Gener
         if reached.any():
             points = data.points[centres[reached]]
             truth = values[centres[reached]]
-            yield Holes(left, values[kept], points, truth, distances[reached], weight, each_alone(left, points))
+            errors = data.error_variances[centres[reached]]
+            yield Holes(left, values[kept], points, truth, errors, distances[reached], weight, each_alone(left, points))

@@ -93,8 +93,13 @@ def scored(model_for: Callable[[Layout], Model], layout: Layout, folds: Folds, d
             values = np.empty((draws, len(withheld)))
             predictor.fill(values, False, advance)
             truth = layout.observed[withheld]
+            mean, sd = predictor.stationary_kriging()
+            if layout.has_errors:  # a withheld value has its own
+                errors = np.sqrt(layout.error_variances[withheld])
+                values += errors * rng.standard_normal(values.shape)
+                sd = np.hypot(sd, errors)
             about = pd.DataFrame({"fold": number, "value": truth}, range(len(truth)))
-            kriging = scores.of_normal(*predictor.stationary_kriging(), truth).add_prefix("kriging_")
+            kriging = scores.of_normal(mean, sd, truth).add_prefix("kriging_")
             parts.append(pd.concat([about, scores.of_draws(values, truth, rng), kriging], axis=1).set_index(withheld))
     return pd.concat(parts).sort_index()
 

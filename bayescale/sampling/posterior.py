@@ -38,6 +38,9 @@ class Trainer(Protocol):
     def guide(self, chains: Chains, draws: Draws | None = None) -> bool:
         """Give the chains an emulator and tune them on it; say whether it is usable. `draws` are from a poor one."""
 
+    def improve(self, chains: Chains, draws: Draws) -> None:
+        """Teach the chains' emulator the places where these draws of theirs were held up."""
+
 
 @dataclass(frozen=True)
 class Sampling:
@@ -170,7 +173,9 @@ def sample(
             target_accept = stricter(target_accept)
             draws = _restarted(chains, draws, target_accept)
         else:
-            if extension == 0 and not chains.emulated:
+            if trainer is not None and chains.emulated:
+                trainer.improve(chains, draws)
+            if extension == 0:
                 _retune(chains, draws, target_accept)
             draws = _extended(chains, draws)
         posterior = _collected(target, draws, derive, chains.emulated)

@@ -53,7 +53,8 @@ def offset_difference(values: np.ndarray, offset: np.ndarray) -> np.ndarray:
     """Between the cells so many steps apart along each of the last axes."""
     ahead = [slice(step, None) if step >= 0 else slice(None, step) for step in offset]
     behind = [slice(-step, None) if step <= 0 else slice(None, -step) for step in offset]
-    return np.asarray(values[..., *ahead] - values[..., *behind])
+    leading = [slice(None)] * (values.ndim - len(offset))
+    return np.asarray(values[tuple(leading + ahead)] - values[tuple(leading + behind)])
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,9 @@ def candidate_pairs(coords: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         found.append(np.stack([np.repeat(starts, 13), near.ravel()]))
         chosen = chosen[: len(chosen) // 3]
     pairs = np.sort(np.concatenate([*found, chosen[np.array(np.triu_indices(len(chosen), 1))]], 1), 0)
-    return np.array(np.divmod(np.unique(pairs[0] * len(coords) + pairs[1]), len(coords)))
+    codes = np.sort(pairs[0] * len(coords) + pairs[1])
+    is_new = np.diff(codes, prepend=-1) > 0  # several times quicker than np.unique
+    return np.array(np.divmod(codes[is_new], len(coords)))
 
 
 def _point_design(layout: Layout, limits: tuple[float, float] | None, count: int, sectors: int) -> Design:

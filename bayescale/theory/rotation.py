@@ -21,7 +21,7 @@ def rotation_matrix(angles: Sequence[Array]) -> Array:
     xp = namespace(angles)
     rotation = None
     for angle, (i, j), sign in zip(angles, planes(3), (1, -1, 1), strict=False):
-        radians = as_float(xp, angle) * (sign * math.pi / 180)
+        radians = as_float(xp, angle)[..., None, None] * (sign * math.pi / 180)
         first, second = np.eye(3)[[i, j]]
         in_plane = np.diag(first + second)
         quarter_turn = np.outer(second, first) - np.outer(first, second)

@@ -187,7 +187,8 @@ class PositiveStable:
         # close counts, or once the χ² spread is as small as 2%.
         dof = np.minimum(dof, 4096.0)
         if len(np.unique(dof)) > 8:
-            common = np.median(dof).round()
+            kinds, frequencies = np.unique(dof, return_counts=True)
+            common = kinds[frequencies.argmax()]
             dof = np.maximum(np.round(common * 1.2 ** np.round(np.log(dof / common) / np.log(1.2))), 1.0)
         counts, which = np.unique(dof, return_inverse=True)
         shape = stable_table.FINE if counts[-1] == 1 else stable_table.COARSE

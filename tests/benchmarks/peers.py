@@ -15,6 +15,7 @@ from scipy import stats
 import bayescale as bs
 from bayescale.analysis.increments import independent_fit
 from bayescale.data.field import layout_of
+from bayescale.data.frame import ISOTROPIC
 from bayescale.likelihood.field import field_likelihood, plan_for
 from bayescale.runtime import working
 from bayescale.sampling.compiling import compiled
@@ -40,7 +41,7 @@ def _exponential_logp(theta, likelihood):
 
 def our_logp(data, theta, gradient=True):
     layout = layout_of(data)
-    likelihood = field_likelihood(plan_for(layout, np.ones(3)), layout.observed, np.zeros(data.n, int), "gaussian")
+    likelihood = field_likelihood(plan_for(layout, ISOTROPIC), layout.observed, np.zeros(data.n, int), "gaussian")
     arrays = jax.device_put((theta, likelihood))
     function = compiled(jax.value_and_grad(_exponential_logp) if gradient else _exponential_logp)
     return lambda: finished(function(*arrays))

@@ -7,6 +7,7 @@ from scipy import integrate, stats
 
 import bayescale as bs
 from bayescale.data.field import layout_of
+from bayescale.data.frame import ISOTROPIC
 from bayescale.data.measurement import Measurement
 from bayescale.data.reshape import as_points, measured
 from bayescale.data.segments import observed_labels
@@ -38,7 +39,7 @@ def semivariances(variogram, coords):
 def divergence(variogram, data):
     """KL from the exact density. Each conditional is exact, so it is the excess of their log deviations."""
     layout, curve = layout_of(data), as_curve(variogram)
-    plan = plan_for(layout, curve.ratios, enough_neighbours(layout, curve, curve.ratios)[0])
+    plan = plan_for(layout, curve.frame, enough_neighbours(layout, curve, curve.frame)[0])
     fast = field_likelihood(plan, layout.observed, np.zeros(data.n, int), "gaussian")
     exact, log_sd = np.sum([dense(semivariances(variogram, r.coords), r.values) for r in as_points(layout).records], 0)
     kl = fast.solver.whiten(curve, 1)[1][0] - log_sd
@@ -76,7 +77,7 @@ def test_masked_cells_three_dimensions_and_repeated_points():
 def test_coarsening_is_in_the_model():
     data, curve = bs.simulate(ROUGH, 1200, random_seed=1), as_curve(ROUGH)
     layout = measured(layout_of(data), Measurement(coarsen=4))
-    fast = field_likelihood(plan_for(layout, curve.ratios), layout.observed, np.zeros(300, int), "gaussian")
+    fast = field_likelihood(plan_for(layout, curve.frame), layout.observed, np.zeros(300, int), "gaussian")
     gamma = semivariances(ROUGH, np.arange(1200.0)[:, None]).reshape(300, 4, 300, 4).mean((1, 3))
     assert fast(curve, 2.0) == pytest.approx(dense(gamma, layout.observed)[0], abs=1)
 
@@ -88,7 +89,7 @@ def test_w_is_integrated_out():
     mixed = integrate.quad(
         lambda v: np.exp(dense(gamma * np.exp(2 * v), data.values)[0]) * stats.norm.pdf(v, 0, 0.6), -4, 4, epsabs=0
     )
-    fast = field_likelihood(plan_for(as_points(layout), curve.ratios), data.values, np.zeros(12, int), "nln")
+    fast = field_likelihood(plan_for(as_points(layout), curve.frame), data.values, np.zeros(12, int), "nln")
     assert fast(curve, 1.4) == pytest.approx(np.log(mixed[0]), abs=1e-4)
 
 
@@ -96,9 +97,9 @@ def test_w_is_integrated_out():
 def test_gradients_match_differences(values):
     variogram = replace(ROUGH, H=0.4, lambda_l=0.5, anisotropy=(0.6,))
     layout, curve = layout_of(bs.simulate(variogram, **values, random_seed=1)), as_curve(variogram)
-    fast = field_likelihood(plan_for(layout, curve.ratios), layout.observed, observed_labels(layout, 16), "stable")
+    fast = field_likelihood(plan_for(layout, curve.frame), layout.observed, observed_labels(layout, 16), "stable")
     curve = curve._replace(A=np.array(1.0), p=np.array(2.0), c=np.array(np.pi / 4))
-    gradient = jax.jit(jax.grad(lambda c, f: f(c, 1.6)))(curve, fast)
+    gradient = jax.jit(jax.grad(lambda c, f: f(c, 1.6)))(curve, fast.traceable())
     for name, step in (("H", 1e-6), ("log_lower", 1e-5), ("nugget", 1e-7), ("ratios", np.array([0, 1e-6, 0]))):
         ahead, behind = (fast(curve._replace(**{name: getattr(curve, name) + sign * step}), 1.6) for sign in (1, -1))
         assert np.sum(getattr(gradient, name) * step) == pytest.approx((ahead - behind) / 2, rel=2e-3)
@@ -107,6 +108,6 @@ def test_gradients_match_differences(values):
 def test_a_gaussian_log_shrinks_to_a_fixed_size():
     def rows(n):
         layout = layout_of(bs.Field(RNG.standard_normal(n).cumsum()))
-        return plan_for(layout, np.ones(3)).bind(layout.observed, np.zeros(n, int)).rows.shape
+        return plan_for(layout, ISOTROPIC).bind(layout.observed, np.zeros(n, int)).rows.shape
 
     assert rows(1000) == rows(100_000)
