@@ -83,6 +83,18 @@ def working(progressbar: bool, threads: int | None = None) -> Iterator[None]:
         _threads.reset(limit)
 
 
+def is_watched() -> bool:
+    """Whether progress is being shown."""
+    return _shown.get()
+
+
+def duration_text(seconds: float) -> str:
+    """To about one digit, as befits a guess."""
+    if seconds < 100:
+        return f"{max(round(seconds, -1), 5):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
 @contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     """Yield a function that advances a bar on standard error. In a log, a line stands for the bar."""
@@ -116,13 +128,17 @@ def _bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
             yield lambda amount: bar.advance(task, amount)
     else:
         done = 0.0
-        last = time.monotonic()
+        started = last = time.monotonic()
 
         def advance(amount: float) -> None:
             nonlocal done, last
             done += amount
             if time.monotonic() - last > 5:
                 last = time.monotonic()
-                print(f"{label}: {min(done / total, 1):.0%}", file=sys.stderr, flush=True)
+                share = min(done / total, 1)
+                left = (
+                    f", about {duration_text((last - started) * (1 - share) / share)} left" if 0.1 <= share < 1 else ""
+                )
+                print(f"{label}: {share:.0%}{left}", file=sys.stderr, flush=True)
 
         yield advance

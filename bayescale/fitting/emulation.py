@@ -2,13 +2,19 @@
 
 import math
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
+from bayescale.fitting.models import FieldModel
 from bayescale.likelihood.emulator import Emulator
 from bayescale.runtime import progress, thread_map
 from bayescale.sampling.chains import Advance, Chains
+from bayescale.sampling.compiling import compiled
 from bayescale.sampling.nuts import Draws
+from bayescale.sampling.space import Space
 from bayescale.sampling.target import Mode, Target
+from bayescale.theory.arrays import Array
 
 _POINTS = 48  # exact evaluations a round; with their gradients, they outnumber the quadratic's 210 terms
 _ROUNDS = 10  # a long ridge is found a stretch at a time
@@ -21,10 +27,23 @@ _SETTLED_GROWTH = 1.3  # the draws have stopped spreading once no standard devia
 # Standard deviations of the emulator's error, in nats, over its posterior: good enough to stop, and to use.
 _GOOD = 0.35
 _USABLE = 0.8
+_STALLED = 0.7  # of the last round's error: what is left is not quadratic, and more rounds will not remove it
 _WORK_OF_A_MOVE = 4e6  # a solver with this `work` takes about as long as one transition on an emulator
 _MOST_MOVES = 8  # after so many, a proposal is as good as independent
-_STEP = 1e-5  # in standard deviations of the posterior, for forward differences
 _GREATEST_POTENTIAL = 1e100  # stands for an infinite one, and can still be squared
+
+
+def _known_parts(u: Array, directions: Array, space: Space, blank: FieldModel) -> tuple[Array, Array]:
+    """The features, followed by the part of the potential that needs no emulating; and their slopes."""
+
+    def parts(point: Array) -> Array:
+        theta, log_prior = space(point)
+        assert isinstance(blank.likelihood, Emulator)
+        curve = blank.parameterization.curve(theta)
+        features, of_segments = blank.likelihood.known_parts(curve, theta.alpha, theta.log("lambda_w"))
+        return jnp.append(features, -log_prior - of_segments)
+
+    return jax.vmap(lambda direction: jax.jvp(parts, (u,), (direction,)), out_axes=(None, 0))(directions)
 
 
 class Training:
@@ -39,23 +58,16 @@ class Training:
         self._rows: list[np.ndarray] = []
         self._potentials: list[float] = []
 
-    def _parts(self, u: np.ndarray) -> np.ndarray:
-        """The features, followed by the part of the potential that needs no emulating."""
-        theta, log_prior = self._exact.space(u)
-        curve = self._exact.likelihood.parameterization.curve(theta)
-        features, of_segments = self._blank.known_parts(curve, theta.alpha, theta.log("lambda_w"))
-        return np.r_[features, -log_prior - of_segments]
-
     def _learn(self, points: np.ndarray) -> np.ndarray:
         """Keep each point's features and excess, with their derivatives. Return the potentials."""
-        directions = self._factor.T[self._exact.free]
+        free = self._exact.free
+        directions = self._factor.T
+        blank = self._exact.likelihood._replace(likelihood=self._blank)
         evaluations = thread_map(self._exact, points)
         for u, (value, gradient) in zip(points, evaluations, strict=True):
-            with np.errstate(all="ignore"):
-                here = self._parts(u)
-                slopes = [(self._parts(u + _STEP * direction) - here) / _STEP for direction in directions]
-                rows = np.vstack([here, slopes])
-                rows[:, -1] -= np.r_[value - self._mode.value, directions @ gradient]
+            here, slopes = compiled(_known_parts)(u, directions, self._exact.space, blank)
+            rows = np.vstack([here, np.asarray(slopes)[free]])
+            rows[:, -1] -= np.r_[value - self._mode.value, directions[free] @ gradient]
             if np.isfinite(rows).all():
                 self._rows.append(rows)
                 self._potentials.append(value)
@@ -107,12 +119,15 @@ class Training:
         self._learn(self._first_points(draws))
         chains.guide = self._fitted()
         earlier_spread = np.zeros(len(self._mode.u))
+        earlier_error = math.inf
         with progress("Learning the likelihood", _ROUNDS) as advance:
             for _ in range(_ROUNDS):
                 spread, error = self._round(chains, lambda _: advance(0))
                 advance(1)
                 settled = (spread <= _SETTLED_GROWTH * earlier_spread + 1e-9).all()  # a fixed parameter has none
-                if settled and error < _GOOD:
+                stalled = _STALLED * earlier_error < error < _USABLE
+                if settled and (error < _GOOD or stalled):
                     break
                 earlier_spread = spread
+                earlier_error = error
         return bool(error < _USABLE)

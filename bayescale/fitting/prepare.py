@@ -5,6 +5,7 @@ from bayescale.data.filled import LONG_RUN, long_runs, values_within, without_ru
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import as_points, measured, without_copies
 from bayescale.errors import InputError
+from bayescale.fitting.cost import announce_cost
 from bayescale.fitting.field_study import FieldStudy
 from bayescale.fitting.findings import hidden_tool_warnings
 from bayescale.fitting.lag_study import LagStudy, lag_data, log_study
@@ -52,6 +53,7 @@ def prepare(data: Field, request: Request, seed: int) -> Study:
     study: Study
     if not layout.is_log and request.tool not in ("auto", "none"):
         raise InputError("A tool needs evenly spaced values along a line; leave it out.")
+    announce_cost(layout, request, likelihood)
     if layout.has_errors:
         study = FieldStudy(as_points(layout), request, seed)
         study.warnings += hidden_tool_warnings(layout)

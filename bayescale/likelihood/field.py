@@ -53,7 +53,7 @@ def plan_for(layout: Layout, frame: Frame, neighbours: int | None = None) -> Pla
     return BlockPlan(as_points(layout), frame, neighbours)
 
 
-def _affordable_neighbours(layout: Layout) -> int:
+def affordable_neighbours(layout: Layout) -> int:
     """The cost grows as the cube of the count, and a grid's cells share their kriging weights."""
     size = len(layout.observed)
     if size <= 2500:
@@ -77,7 +77,7 @@ def enough_neighbours(layout: Layout, curve: Curve, frame: Frame) -> tuple[int, 
         _, (total,) = solver.whiten(curve, 1)
         return float(total) / size
 
-    most = _affordable_neighbours(layout)
+    most = affordable_neighbours(layout)
     chosen = NEIGHBOURS[0]
     gain = 0.0
     for chosen in (count for count in NEIGHBOURS if count <= most):

@@ -51,7 +51,8 @@ def _distance_warnings(predictor: Predictor, data: Field) -> list[str]:
     count = int(np.count_nonzero(predictor.distances > reach * (1 + 1e-6)))
     if not count:
         return []
-    length = f"{reach:.3g} {data.length_unit}".strip() + f" along {data.axes[0]}" * (data.dim > 1)
+    first = data.axes[0] if predictor.curve.frame.rotation is None else "the first principal axis"
+    length = f"{reach:.3g} {data.length_unit}".strip() + f" along {first}" * (data.dim > 1)
     return [
         f"{count:,} of {len(predictor.distances):,} positions are far from all data (over {length}). There the draws "
         "are no longer conditioned, but for their general level: they show only what the model allows."

@@ -12,6 +12,7 @@ from bayescale.data.field import layout_of
 from bayescale.errors import InputError, choice
 from bayescale.fitting.parameters import PARAMETERS
 from bayescale.report import (
+    anisotropy_plots,
     fit_plots,
     law_plots,
     pore_plots,
@@ -52,6 +53,7 @@ _KINDS: dict[str, dict[str, Plot]] = {
     "Fit": {
         "variogram": variogram_plots.variogram,
         "octaves": variogram_plots.octaves,
+        "map": anisotropy_plots.semivariance_map,
         "record": _of("data", fit_plots.record),
         "subordinator": fit_plots.subordinator,
         "predictive": fit_plots.predictive,
@@ -157,7 +159,8 @@ def plot(result: Any, kind: str | None = None, ax: Axes | None = None, **options
     The kinds are:
 
     - a fit: "variogram", "record", "predictive", "candidates", "posterior" (`parameter="H"`); and of a log,
-      "octaves" (the variance at each scale) and "subordinator" (W along it)
+      "octaves" (the variance at each scale) and "subordinator" (W along it); of a plane or a volume, "map"
+      (the variogram map and the fitted ellipse, with `plane="xy"`, "xz" or "yz")
     - a prediction along a line: "log" (`interval=`), "detail"; of a map: "mean", "sd", "median", "width",
       "draw" (`draw=`)
     - `Fit.cross_validate`: "pit"
@@ -217,6 +220,7 @@ def _empty_kinds(result: Any) -> set[str]:
         no_pairs = result.checks.empty
         is_empty = {"variogram": no_pairs, "predictive": no_pairs, "candidates": result.ml.variogram.nunique() < 2}
         is_empty["octaves"] = no_pairs or not result._layout.is_log
+        is_empty["map"] = no_pairs or result.data.dim == 1
         is_empty["subordinator"] = "subordinator" not in result._groups
     elif name == "Prediction":  # with a logarithm undone, a few draws rule the moments
         is_empty = dict.fromkeys(("mean", "sd") if result._exponentiated else ("median", "width"), True)
@@ -244,7 +248,9 @@ def _variants(result: Any) -> dict[str, tuple[str, list[str]]]:
     """The kinds that are drawn more than once: the option, and its values."""
     name = type(result).__name__
     if name == "Fit":
-        return {"posterior": ("parameter", [one for one in result._spec.space.free_names if PARAMETERS[one].symbol])}
+        shown = [one for one in result._spec.space.free_names if PARAMETERS[one].symbol]
+        planes = {"map": ("plane", anisotropy_plots.plane_names(3))} if result.data.dim == 3 else {}
+        return {"posterior": ("parameter", shown)} | planes
     if name == "Pooled":
         return {"forest": ("parameter", list(result._populations))}
     if name == "Scaling" and result._is_split:

@@ -67,12 +67,18 @@ def _semivariances(layout: Layout, lags: np.ndarray) -> Callable[[SampleCurve], 
 
 
 def sample_of(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Lags along the first axis, the directions that they stand for, and half the mean square increments."""
+    """Lags along the first axis, the directions that they stand for, and half the mean square increments.
+
+    The mean variance of any known errors is taken off.
+    """
     structure = structure_of(fit)
     direction = structure.direction.to_numpy()
     ratios = fit._spec.rock(fit._draws.median()).ratios
-    lags = structure.lag.to_numpy() / ratios[np.maximum(direction, 0)]
-    return lags, direction, structure.observed.sel(order=2).to_numpy() / 2
+    if "equivalent_lag" in structure.coords:
+        lags = structure.equivalent_lag.to_numpy()
+    else:
+        lags = structure.lag.to_numpy() / ratios[np.maximum(direction, 0)]
+    return lags, direction, structure.observed.sel(order=2).to_numpy() / 2 - fit._layout.error_variances.mean()
 
 
 def _mean_w(fit: Fit) -> Callable[[Theta], float]:
@@ -116,11 +122,14 @@ def variogram(fit: Fit, ax: Axes) -> Axes:
     ax.fill_between(grid, low, high, label="90% posterior band", **BAND)
     ax.plot(grid, centre, label="posterior median", **line(0))
     ax.plot(grid, by_ml, label="maximum likelihood", **line(1))
+    direction = np.minimum(direction, fit.data.dim)  # the diagonals share a marker
+    names = [*map(literal, fit.data.axes), "diagonals"]
     for k, axis in enumerate(np.unique(direction)):
-        label = "sample" if fit.data.dim == 1 or axis < 0 else f"sample along {literal(fit.data.axes[axis])}"
+        label = "sample" if fit.data.dim == 1 or axis < 0 else f"sample along {names[axis]}"
         ax.plot(lags[direction == axis], sample[direction == axis], label=label, **points(k + 3))
     mark_lengths(ax, _shown_lengths(fit), lags)
-    name = "lag" if len(set(direction)) == 1 else f"equivalent lag along {fit.data.axes[0]}"
+    first = "the first principal axis" if spec.is_rotated else fit.data.axes[0]
+    name = "lag" if len(set(direction)) == 1 else f"equivalent lag along {first}"
     title = f"Variogram: {spec.variogram}, {FAMILIES[spec.family].label}"
     title += "" if spec.family == "gaussian" else "\n(the curves are $\\gamma$ times the data's mean $W$)"
     label = with_unit("semivariance", fit._units("sill"))

@@ -89,13 +89,21 @@ def _pytensor() -> SimpleNamespace:
     )
 
 
+@cache
+def _kind(leaf_type: type) -> str:
+    """Asked once for each type, since JAX's own test takes longer than most of our small formulas."""
+    graph = sys.modules.get("pytensor.graph.basic")
+    if graph and issubclass(leaf_type, graph.Variable):
+        return "pytensor"
+    return "jax" if issubclass(leaf_type, (jax.Array, jax.core.Tracer)) else "numpy"
+
+
 def namespace(*arrays: Any) -> SimpleNamespace:
     """The functions that suit these arguments, which may be nested in tuples."""
-    leaves = jax.tree.leaves(arrays)
-    graph = sys.modules.get("pytensor.graph.basic")
-    if graph and any(isinstance(leaf, graph.Variable) for leaf in leaves):
+    kinds = set(map(_kind, map(type, jax.tree_util.tree_leaves(arrays))))
+    if "pytensor" in kinds:
         return _pytensor()
-    return JAX if any(isinstance(leaf, jax.Array) for leaf in leaves) else NUMPY
+    return JAX if "jax" in kinds else NUMPY
 
 
 def switch(index: Array, branches: Sequence[Callable[..., Any]], *arguments: Array) -> Any:
