@@ -25,6 +25,8 @@ from bayescale.theory.subordinators import log_absolute_moment
 from bayescale.theory.support import measured_lag_map
 from bayescale.theory.tool import SampleCurve
 
+_UNDOING = 1.3  # the leak passes about three quarters of a change in ln spread
+
 
 class LagLikelihood(NamedTuple):
     nodes: Array
@@ -137,11 +139,14 @@ class LagData:
             fields = [sampler.given(self._levels(rng.permutation(x)))(1, rng) for _ in range(count)]
             return [np.concatenate(parts) for parts in zip(*fields, strict=True)]
 
-        count = int(np.clip(40_000 / len(labels), 2, 8))
+        count = int(np.clip(60_000 / len(labels), 4, 16))
         for _ in range(4):
             draw = shuffled if weight == 1 else sampler.given(self._levels(x))
-            found = simulated(draw, spreads, layout, count, [seed, 11]).mean()
-            x = x * np.clip((seen / found) ** 1.3, 0.6, 1.4)
+            found = simulated(draw, spreads, layout, count, [seed, 11])
+            x = x * np.clip((seen / found.mean()) ** _UNDOING, 0.6, 1.4)
+        # The leak differs from field to field. That adds to the variance of ln spread, which is 1 / 2n without it.
+        of_leak = _UNDOING**2 * np.log(found).var(ddof=1) * (1 + 1 / count)
+        weight = 1 / (1 / weight + 2 * len(x) * of_leak)
         # The more a spread had to be corrected, the less it says.
         self.scales = self.scales._replace(x=x, weight=weight * np.exp(-4 * abs(np.log(x.std() / seen))))
 
