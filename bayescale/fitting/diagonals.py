@@ -18,12 +18,14 @@ _LEAST_PAIRS = 30
 _MOST_SITES = 100_000  # of a record, from its middle, among which pairs are sought
 _FARTHEST = 0.3  # of the data's extent; longer lags say little
 _LEVEL = 0.03  # so that about one sound fit in thirty is warned of
-_NOTABLE_RATIO = 1.05  # of γ along the two diagonals; a great many values show a less one, which does no harm
+_NOTABLE_RATIO = 1.35  # of the lengths along the two diagonals; many values show a less one, which does little harm
+_LEAST_SLOPE = 0.15  # of ln γ against ln lag. Where γ is flatter, a slight difference would pass for a great one
 
 
 class Asymmetry(NamedTuple):
     p_value: float
     ratio: float  #: of γ along the rougher diagonal to that along the other
+    length_ratio: float  #: that would cause it
     plane: tuple[int, int]
 
 
@@ -53,6 +55,7 @@ class Diagonals:
         self._layout = layout
         self._planes = planes(layout.dim)
         self._classes: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._slopes: list[float] = []
         pairs, lags = _pairs(layout, curve)
         distance = np.linalg.norm(lags, axis=1)
         with np.errstate(invalid="ignore"):
@@ -69,6 +72,8 @@ class Diagonals:
                 centred = leaning[:, members] - leaning[:, members].mean(1, keepdims=True)
                 regression = centred / np.maximum((centred**2).sum(1, keepdims=True), 1e-9)
                 self._classes.append((pairs[:, members], curve(distance[members]) ** -0.25, regression))
+                nearer, farther = curve(np.median(distance[members]) * np.exp([-0.5, 0.5]))
+                self._slopes.append(max(np.log(farther / nearer), _LEAST_SLOPE))
 
     @property
     def size(self) -> int:
@@ -93,11 +98,13 @@ class Diagonals:
         scores = np.abs(pooled) / np.maximum(pooled.std(0), 1e-9)
         worst = int(scores[0].argmax())
         p_value = float(np.mean(scores.max(1) >= scores[0, worst]))
-        return Asymmetry(p_value, float(np.exp(abs(pooled[0, worst]))), self._planes[worst])
+        ratio = float(np.exp(abs(pooled[0, worst])))
+        slope = np.average(self._slopes, weights=precision[:, worst])
+        return Asymmetry(p_value, ratio, ratio ** (1 / slope), self._planes[worst])
 
 
 def rotation_warnings(found: Asymmetry | None, axes: Sequence[str], is_rotated: bool) -> list[str]:
-    if found is None or found.p_value >= _LEVEL or found.ratio < _NOTABLE_RATIO:
+    if found is None or found.p_value >= _LEVEL or found.length_ratio < _NOTABLE_RATIO:
         return []
     rougher = f"γ is {found.ratio:.2f} times as great along one diagonal"
     if is_rotated:

@@ -77,7 +77,7 @@ def saved_plan(layout: Layout, state: xr.Dataset) -> Plan:
     plan = plan_for(layout, metric, int(state.neighbours))
     if "error_variance" in state:
         assert isinstance(plan, BlockPlan)
-        return plan.with_errors(state.error_variance.to_numpy())
+        return plan.with_errors(state.error_variance.to_numpy(), state.error_lags.to_numpy())
     return plan
 
 
@@ -315,8 +315,9 @@ class FieldStudy(Study):
             parts["pattern"] = "segment", weights.pattern
         if self._metric.rotation is not None:
             parts["rotation"] = ("axis", "principal_axis"), self._metric.rotation
-        if self.layout.has_errors and isinstance(plan := self._plan_of(candidate), BlockPlan):
+        if isinstance(plan := self._plan_of(candidate), BlockPlan) and plan.error_lags is not None:
             parts["error_variance"] = "value", plan.error_variances
+            parts["error_lags"] = ("error_lag", "component"), plan.error_lags
         return xr.Dataset(parts | self._memory_state(candidate.spec.family), attrs=self._arrangement(self._reverse))
 
     def training(self, candidate: Candidate) -> Training | None:

@@ -40,14 +40,14 @@ class _Tangent(NamedTuple):
 
     parameterization: Parameterization
     extents: Array
+    error_lags: Array
     of_table: Table
     of_alpha: Array
 
     def __call__(self, theta: Theta) -> Array:
-        cubics, matrix = table_of(self.parameterization.curve(theta), self.extents)
-        return (
-            (cubics * self.of_table.cubics).sum() + (matrix * self.of_table.matrix).sum() + self.of_alpha * theta.alpha
-        )
+        table = table_of(self.parameterization.curve(theta), self.extents, self.error_lags)
+        of_variogram = sum((part * slope).sum() for part, slope in zip(table, self.of_table, strict=True))
+        return of_variogram + self.of_alpha * theta.alpha
 
 
 _gradient = jax.grad(potential)
@@ -72,13 +72,15 @@ class BlockTarget(Target):
         solver = likelihood.solver
         with np.errstate(all="ignore"):
             theta, log_prior = self.space(u)
-            table = table_of(parameterization.curve(theta), solver.plan.extents)
+            table = solver.plan.table(parameterization.curve(theta))
             sums = solver.sums(table, len(likelihood.segments.dof))
             value, of_squares, of_alpha = likelihood.with_slopes(*sums, float(theta.alpha))
         if not np.isfinite(value):
             return value, np.zeros(len(u))
         of_table = solver.slopes(table, of_squares, -likelihood.direction_weight)
-        tangent = _Tangent(parameterization, solver.plan.extents, of_table, np.float64(of_alpha))
+        tangent = _Tangent(
+            parameterization, solver.plan.extents, solver.plan.error_lags, of_table, np.float64(of_alpha)
+        )
         gradient = compiled(_gradient)(u, self.space, tangent, np.float64(prior_weight))
         return -value - prior_weight * log_prior, np.asarray(gradient)
 

@@ -7,6 +7,12 @@ import numpy as np
 from bayescale.theory.arrays import Array, namespace, pad, padded_size
 from bayescale.theory.curve import Curve
 from bayescale.theory.kriging import contrast_covariance, distinct_separations, separations, tabulated, with_identity
+from bayescale.theory.tool import SampleCurve
+
+
+def log_level_of(curve: SampleCurve, lags: Array) -> Array:
+    """The mean of ln γ at these lag vectors; 0 if there are none."""
+    return np.float64(0) if lags is None else namespace(curve, lags).log(curve.along(lags)).mean()
 
 
 class BlockGraph(NamedTuple):
@@ -18,6 +24,7 @@ class BlockGraph(NamedTuple):
     member: Array  #: which of the last slots hold a point that the block predicts
     segment: Array
     error_variances: Array | None  #: (blocks, slots)
+    error_lags: Array | None = None  #: as in `BlockPlan`
 
     @property
     def work(self) -> int:
@@ -31,7 +38,7 @@ class BlockGraph(NamedTuple):
         matrix = contrast_covariance(xp.symmetric(gamma, slots))
         if self.error_variances is not None:
             of_errors = self.error_variances[:, :1, None] + self.error_variances[:, 1:, None] * np.eye(slots - 1)
-            matrix = matrix + of_errors / scale
+            matrix = matrix + of_errors * xp.exp(log_level_of(curve, self.error_lags)) / scale
         matrix = with_identity(matrix, self.used)
         whitened, log_sd = xp.whiten(matrix, self.contrasts / xp.sqrt(scale), self.member.shape[1])
         squares = (whitened * self.member).ravel() ** 2

@@ -10,7 +10,7 @@ import numpy as np
 from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
 from bayescale.data.neighbours import MEMBERS, blocks
-from bayescale.likelihood.block_graph import BlockGraph, block_graph
+from bayescale.likelihood.block_graph import BlockGraph, block_graph, log_level_of
 from bayescale.likelihood.block_kernel import DOUBLINGS, ERROR_VARIANCE, PIECE_BITS, VALUE, whiten_blocks
 from bayescale.runtime import thread_map
 from bayescale.theory.arrays import NUMPY, Array, lagrange_weights, namespace, pad
@@ -32,10 +32,12 @@ class Table(NamedTuple):
 
     cubics: Array  #: (pieces, power)
     matrix: Array  #: takes positions to isotropic coordinates in which no distance reaches 1
+    log_level: Array  #: of the variogram, which the cubics have been divided by
 
 
-def table_of(curve: SampleCurve, extents: Array) -> Table:
+def table_of(curve: SampleCurve, extents: Array, error_lags: Array = None) -> Table:
     xp = namespace(curve, extents)
+    log_level = log_level_of(curve, error_lags)
     matrix = curve.frame.matrix(len(extents))
     log_diameter = xp.log(((extents @ xp.abs(matrix)) ** 2).sum()) / 2
     # A power of two, so that the pieces stay where they are under a small change of the anisotropy.
@@ -44,7 +46,7 @@ def table_of(curve: SampleCurve, extents: Array) -> Table:
     gamma = xp.exp((log_gamma[_NEAREST] * _WEIGHTS).sum(1)).reshape(_SQUARES.shape)
     cubics = xp.stack([gamma[:, k : k + _PIECES] for k in range(4)], -1).reshape(-1, 4) @ CUBIC.T
     at_one_place = rock_of(curve).nugget * np.eye(4)[:1]
-    return Table(xp.concatenate([at_one_place, cubics]), matrix / unit)
+    return Table(xp.concatenate([at_one_place, cubics]) / xp.exp(log_level), matrix / unit, log_level)
 
 
 def _slots(coords: np.ndarray, frame: Frame, neighbours: int) -> np.ndarray:
@@ -78,6 +80,7 @@ class BlockPlan:
         self.places = np.concatenate(self._places_by_record)
         self.extents = self.places.max(0)
         self.error_variances = layout.error_variances
+        self.error_lags: np.ndarray | None = None  #: if given, those variances are in units of γ at these lags
         self.predicted = np.isin(np.arange(start), self.slots[:, self.first_member :])
 
     @cached_property
@@ -85,17 +88,21 @@ class BlockPlan:
         spans = np.array([distance_span(coords) for coords in self._places_by_record])
         return np.array([spans[:, 0].min(), spans[:, 1].max()])
 
-    def with_errors(self, variances: np.ndarray) -> Self:
+    def with_errors(self, variances: np.ndarray, lags: np.ndarray | None) -> Self:
         changed = copy.copy(self)
         changed.error_variances = variances
+        changed.error_lags = lags
         return changed
+
+    def table(self, curve: SampleCurve) -> Table:
+        return table_of(curve, self.extents, self.error_lags)
 
     def bind(self, values: Array, labels: np.ndarray) -> "BlockSolver":
         return BlockSolver(self, values, labels)
 
     def residuals(self, values: np.ndarray, curve: SampleCurve) -> np.ndarray:
         """One standardised innovation for each value; NaN for the first of each record."""
-        innovations, _ = self.bind(values, np.zeros(len(values), int)).innovations(table_of(curve, self.extents))
+        innovations, _ = self.bind(values, np.zeros(len(values), int)).innovations(self.table(curve))
         return np.where(self.predicted, innovations, np.nan)
 
 
@@ -121,14 +128,14 @@ class BlockSolver:
         plan = self.plan
         return block_graph(
             plan.slots, plan.first_member, plan.places, plan.span, self._values, self._labels, plan.error_variances
-        )
+        )._replace(error_lags=plan.error_lags)
 
     def _run(self, table: Table, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """What `whiten_blocks` finds. The work is cut the same way for any number of threads."""
         plan = self.plan
         data = np.zeros((len(plan.places), ERROR_VARIANCE + 1))
         data[:, : len(plan.extents)] = plan.places @ table.matrix
-        data[:, VALUE] = self._values
+        data[:, VALUE] = self._values * np.exp(-table.log_level / 2)
         data[:, ERROR_VARIANCE] = plan.error_variances
         found = np.zeros((len(data), 2))
 
@@ -143,6 +150,7 @@ class BlockSolver:
 
         parts = thread_map(part, np.array_split(plan.slots, math.ceil(self._pairs / _SHARE_OF_WORK)))
         of_cubics, strain = (np.sum(slopes, 0) for slopes in zip(*parts, strict=True))
+        found[plan.predicted, 1] += table.log_level / 2
         return found, of_cubics, strain
 
     def innovations(self, table: Table) -> np.ndarray:
@@ -157,12 +165,13 @@ class BlockSolver:
     def slopes(self, table: Table, of_squares: np.ndarray, of_log_sd: float) -> Table:
         """In each entry of the table, of the `sums` with these weights."""
         weights = np.c_[of_squares[self._labels], np.full(len(self._labels), of_log_sd)]
-        _, of_cubics, strain = self._run(table, weights)
+        found, of_cubics, strain = self._run(table, weights)
+        of_log_level = of_log_sd * self.plan.predicted.sum() / 2 - weights[:, 0] @ found[:, 0] ** 2
         dim = len(table.matrix)
         symmetric = (strain + np.tril(strain, -1).T)[:dim, :dim]
-        return Table(of_cubics, np.linalg.solve(table.matrix.T, symmetric))
+        return Table(of_cubics, np.linalg.solve(table.matrix.T, symmetric), of_log_level)
 
     def whiten(self, curve: SampleCurve, segments: int) -> tuple[Array, Array]:
         if namespace(curve, self._values) is NUMPY:
-            return self.sums(table_of(curve, self.plan.extents), segments)
+            return self.sums(self.plan.table(curve), segments)
         return self.graph.whiten(rock_of(curve), segments)

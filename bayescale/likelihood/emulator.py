@@ -113,6 +113,11 @@ def _spacing(layout: Layout, frame: Frame) -> float:
     return float(np.median(KDTree(places).query(places, 2)[0][:, 1]))
 
 
+def neighbour_lags(layout: Layout, frame: Frame) -> np.ndarray:
+    """A row for each principal axis: the lag along it that is as far as the usual neighbour."""
+    return np.asarray(_spacing(layout, frame) * (frame.axes(layout.dim) * frame.ratios[: layout.dim]).T)
+
+
 def _few_segments(likelihood: FieldLikelihood, family: str, x: np.ndarray) -> tuple[SegmentLaw | MemoryLaw, np.ndarray]:
     """A law and log mean squares that stand for all the segments."""
     every = likelihood.segments
@@ -130,7 +135,7 @@ def blank_emulator(likelihood: FieldLikelihood, family: str, layout: Layout, cur
     dim = layout.dim
     frame = curve.frame
     axes = frame.axes(dim)
-    shortest = _spacing(layout, frame) * frame.ratios[:dim]
+    shortest = np.linalg.norm(neighbour_lags(layout, frame), axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         chords = np.nanmin(layout.extents[:, None] / np.abs(axes), 0)
     longest = np.maximum(chords / 3, 2 * shortest)

@@ -16,7 +16,7 @@ import bayescale as bs
 from bayescale.calibration.studies import run_study
 
 SHORT_CHAINS = {"draws": 150, "tune": 120, "chains": 2, "progressbar": False}
-MODES = 10_000  # of GSTools' generator. With its usual 1,000, a field's own spectrum is far from the model's
+MODES = 10_000  # of GSTools' generator. With its usual 1,000, a field's own spectrum is not quite the model's
 
 
 def boreholes():
@@ -76,7 +76,7 @@ class FromGSTools:
             anis=[value for name, value in truth.items() if "ratio" in name] or 1.0,
             angles=[np.radians(value) for name, value in truth.items() if "angle" in name] or 0.0,
         )
-        generator = gstools.SRF(model, mode_no=MODES, seed=int(rng.integers(2**31)))
+        generator = gstools.SRF(model, mode_no=MODES if self.rotated else 1000, seed=int(rng.integers(2**31)))
         if self.points is None:
             return bs.Field(generator.structured([np.arange(size) for size in self.shape]))
         coords = rng.random((self.points, len(self.shape))) * self.shape

@@ -1,8 +1,7 @@
-import json
-
 import gstools
 import numpy as np
 import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayescale as bs
 from bayescale.report.figures import panels, sheet
@@ -48,18 +47,10 @@ def test_a_saved_rotated_fit_keeps_its_model_and_its_export(fit, tmp_path):
     assert again.variogram() == fit.variogram()
     assert np.degrees(again.to_gstools().angles) == pytest.approx(fit.variogram().angles)
     posterior = again.idata.posterior
-    logp = again.model.compile_logp(again.model.observed_RVs, jacobian=False)
+    model = remove_value_transforms(again.model)
+    logp = model.compile_logp(model.observed_RVs)
     for draw in (0, 100):
-        free = {rv.name: posterior[rv.name].to_numpy()[0, draw] for rv in again.model.free_RVs}
-        point = {}
-        for rv in again.model.free_RVs:
-            transform = again.model.rvs_to_transforms[rv]
-            value = free[rv.name]
-            forward = value if transform is None else transform.forward(value, *rv.owner.inputs)
-            parents = {one: free[one.name] for one in again.model.free_RVs}
-            point[again.model.rvs_to_values[rv].name] = (
-                value if transform is None else forward.eval(parents, on_unused_input="ignore")
-            )
+        point = {variable.name: posterior[variable.name].to_numpy()[0, draw] for variable in model.free_RVs}
         terms = again.idata.log_likelihood["field"].to_numpy()[0, draw]
         assert logp(point) == pytest.approx(terms.sum(), abs=1e-3)
 
@@ -76,7 +67,7 @@ def test_the_map_shows_the_fitted_ellipse(fit):
 def test_a_grid_at_45_degrees_is_warned_of_and_then_recovered(cli, tmp_path):
     np.save(tmp_path / "k.npy", from_gstools(0.2, 45, (64, 64)).values)
     options = ("--variogram", "tpv-exponential", "--family", "gaussian", "--draws", "150", "--seed", "1", "--json")
-    aligned, rotated = (json.loads(cli("fit", tmp_path / "k.npy", *options, *more).out) for more in ((), ["--rotated"]))
+    aligned, rotated = (cli("fit", tmp_path / "k.npy", *options, *more) for more in ((), ["--rotated"]))
     assert WARNING in " ".join(aligned["warnings"])
     assert "diagonal" not in " ".join(rotated["warnings"])
     assert rotated["posterior"]["angle_1"]["median"] == pytest.approx(45, abs=4)

@@ -79,12 +79,16 @@ def test_the_gradient_of_the_compiled_loop_matches_differences(family, direction
     labels = observed_labels(layout, 16)
     pattern = RNG.normal(0, 0.5, 128) if direction_weight < 1 else None
     plan = plan_for(layout, as_curve(TILTED).frame)
+    if family == "nln":
+        plan = plan.with_errors(plan.error_variances, np.eye(3))
     likelihood = field_likelihood(plan, layout.observed, labels, family, Weights(0.8, direction_weight, pattern))
     target = target_for(spec.space, FieldModel(spec.parameterization, likelihood))
     u = spec.starts(scales, {"angle_1": 20, "angle_2": 5, "ratio_1": 0.6})[0]
     value, gradient = target(u)
     differences = [(target.value(u + step) - target.value(u - step)) / 2e-6 for step in 1e-6 * np.eye(len(u))]
     assert value == pytest.approx(target.value(u))
+    curve = spec.curve(spec.space.theta(u))
+    assert likelihood.traceable()(curve, 1.6) == pytest.approx(likelihood(curve, 1.6), abs=1e-3)
     assert gradient == pytest.approx(differences, rel=1e-4, abs=1e-3)
 
 

@@ -20,6 +20,7 @@ def _quiet():
 def _known_model(data, tpv, family="gaussian", alpha=None, tool=None):
     priors = {name: getattr(tpv, name) for name in ("A", "H", "lambda_l", "lambda_u", "nugget")}
     priors |= {f"ratio_{axis + 1}": ratio for axis, ratio in enumerate(tpv.anisotropy)}
+    priors |= {f"angle_{number + 1}": angle for number, angle in enumerate(tpv.angles)}
     priors |= {} if alpha is None else {"alpha": alpha}
     request = Request(priors=priors, anisotropy=bool(tpv.anisotropy), tool=tool or "none")
     scales = Scales(1.0, 100.0, 1.0, 1.0, 4.0, 1000.0)

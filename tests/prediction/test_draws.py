@@ -63,6 +63,24 @@ def test_gaussian_draws_match_a_dense_solve(drawn, monkeypatch, solver, dim, sup
     assert_conditional(draws, data.values, covariance(coords, coords), covariance(coords, at), of_targets)
 
 
+@pytest.mark.parametrize("angles", [(35,), (35, 15, -20)])
+def test_draws_with_a_rotation_and_known_errors_match_a_dense_solve(drawn, angles):
+    dim = 2 if len(angles) == 1 else 3
+    tpv = replace(TPV, anisotropy=(0.5, 0.2)[: dim - 1], angles=angles)
+    rng = np.random.default_rng(dim)
+    coords, at = np.split(rng.random((170, dim)) * 20, [150])
+    at = np.vstack([at, coords[:5]])
+    data = replace(bs.simulate(tpv, coords=coords, random_seed=1), error=rng.uniform(0.2, 2, len(coords)))
+    isotropic = tpv.to_gstools(dim).isometrize
+
+    def covariance(first, second):
+        return tpv.covariance(cdist(isotropic(first.T).T, isotropic(second.T).T))
+
+    draws = drawn(data, tpv, at, DRAWS).draws.to_numpy()
+    of_data = covariance(coords, coords) + np.diag(data.error**2)
+    assert_conditional(draws, data.values, of_data, covariance(coords, at), covariance(at, at))
+
+
 def test_the_rock_behind_a_tool_matches_a_dense_convolution(drawn):
     tpv = bs.TPV(1.0, -0.1, 0.5, 30.0, nugget=0.05)
     held = (np.arange(80) >= 40) & (np.arange(80) < 46)
