@@ -31,6 +31,7 @@ nav:
   - Fitting a record: index.md
   - Inputs: inputs.md
   - Priors: priors.md
+  - Boreholes and maps: maps.md
   - Prediction: prediction.md
   - Scaling and extremes: scaling.md
   - Comparing records: records.md

@@ -144,11 +144,10 @@ class LagData:
             draw = shuffled if weight == 1 else sampler.given(self._levels(x))
             found = simulated(draw, spreads, layout, count, [seed, 11])
             x = x * np.clip((seen / found.mean()) ** _UNDOING, 0.6, 1.4)
+        weight *= np.exp(-4 * abs(np.log(x.std() / seen)))  # the more a spread had to be corrected, the less it says
         # The leak differs from field to field. That adds to the variance of ln spread, which is 1 / 2n without it.
         of_leak = _UNDOING**2 * np.log(found).var(ddof=1) * (1 + 1 / count)
-        weight = 1 / (1 / weight + 2 * len(x) * of_leak)
-        # The more a spread had to be corrected, the less it says.
-        self.scales = self.scales._replace(x=x, weight=weight * np.exp(-4 * abs(np.log(x.std() / seen))))
+        self.scales = self.scales._replace(x=x, weight=1 / (1 / weight + 2 * len(x) * of_leak))
 
     def _levels(self, x: np.ndarray) -> list[np.ndarray]:
         level = np.full(len(self.scales.counted), np.nan)

@@ -16,7 +16,6 @@ import bayescale as bs
 from bayescale.calibration.studies import run_study
 
 SHORT_CHAINS = {"draws": 150, "tune": 120, "chains": 2, "progressbar": False}
-MODES = 10_000  # of GSTools' generator. With its usual 1,000, a field's own spectrum is not quite the model's
 
 
 def boreholes():
@@ -49,6 +48,14 @@ OF_THE_MODEL = {
 }
 
 
+def exact_grid(model, shape, rng):
+    cells = np.indices(shape).reshape(len(shape), -1)
+    lags = np.indices(2 * np.array(shape) - 1).reshape(len(shape), -1) - np.array(shape)[:, None] + 1
+    table = model.cov_spatial(lags).reshape(2 * np.array(shape) - 1)
+    covariance = table[tuple(along[:, None] - along + size - 1 for along, size in zip(cells, shape, strict=True))]
+    return (np.linalg.cholesky(covariance) @ rng.standard_normal(len(covariance))).reshape(shape)
+
+
 @dataclass(frozen=True)
 class FromGSTools:
     """An exponential field, fitted with the default priors and all three variograms."""
@@ -56,6 +63,7 @@ class FromGSTools:
     shape: tuple
     points: int | None
     rotated: bool
+    modes: int | None  #: of GSTools' generator; None for an exact draw from its covariance
 
     def _truth(self, rng):
         if not self.rotated:
@@ -76,7 +84,9 @@ class FromGSTools:
             anis=[value for name, value in truth.items() if "ratio" in name] or 1.0,
             angles=[np.radians(value) for name, value in truth.items() if "angle" in name] or 0.0,
         )
-        generator = gstools.SRF(model, mode_no=MODES if self.rotated else 1000, seed=int(rng.integers(2**31)))
+        if self.modes is None:
+            return bs.Field(exact_grid(model, self.shape, rng))
+        generator = gstools.SRF(model, mode_no=self.modes, seed=int(rng.integers(2**31)))
         if self.points is None:
             return bs.Field(generator.structured([np.arange(size) for size in self.shape]))
         coords = rng.random((self.points, len(self.shape))) * self.shape
@@ -98,11 +108,12 @@ class FromGSTools:
 
 
 OF_GSTOOLS = {
-    "rotated-grid": FromGSTools((64, 64), None, True),
-    "rotated-plane": FromGSTools((60, 60), 400, True),
-    "rotated-volume": FromGSTools((40, 40, 15), 600, True),
-    "isotropic-grid": FromGSTools((64, 64), None, False),
-    "isotropic-plane": FromGSTools((60, 60), 400, False),
+    "rotated-grid": FromGSTools((64, 64), None, True, None),
+    "rotated-grid-of-modes": FromGSTools((64, 64), None, True, 10_000),
+    "rotated-plane": FromGSTools((60, 60), 400, True, 10_000),
+    "rotated-volume": FromGSTools((40, 40, 15), 600, True, 10_000),
+    "isotropic-grid": FromGSTools((64, 64), None, False, 1000),
+    "isotropic-plane": FromGSTools((60, 60), 400, False, 1000),
 }
 
 

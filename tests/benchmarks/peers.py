@@ -42,7 +42,9 @@ def _exponential_logp(theta, likelihood):
 def our_logp(data, theta, gradient=True):
     layout = layout_of(data)
     likelihood = field_likelihood(plan_for(layout, ISOTROPIC), layout.observed, np.zeros(data.n, int), "gaussian")
-    arrays = jax.device_put((theta, likelihood))
+    if layout.is_points and not gradient:  # by the compiled loop, as in a fit
+        return lambda: _exponential_logp(theta, likelihood)
+    arrays = jax.device_put((theta, likelihood.traceable()))
     function = compiled(jax.value_and_grad(_exponential_logp) if gradient else _exponential_logp)
     return lambda: finished(function(*arrays))
 

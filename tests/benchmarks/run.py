@@ -10,6 +10,7 @@ import subprocess
 import sys
 
 import conditioning
+import sizes
 import waits
 from measure import header
 
@@ -17,6 +18,9 @@ PEERS = ["line", "posterior", "scattered", "stable", "structure", "binned", "gri
 TABLES = {
     "wait": waits.wait,
     "files": waits.files,
+    "points": sizes.points,
+    "release": sizes.against_the_release,
+    "compilation": sizes.pymc_compilation,
     "growth": waits.growth,
     "draws": conditioning.speed,
     "million": conditioning.memory,

@@ -15,11 +15,9 @@ DATA = Path(os.environ.get("BAYESCALE_TEST_DATA", Path(__file__).parents[3] / "s
 TEXAS = ["fit", str(DATA / "logs/42303347740000.las"), "--value", "NPHI", "--seed", "1"]
 FILES = {
     "Herten transmissivity, a grid": "grids/herten_transmissivity.gz --spacing 0.05 --transform log",
-    "Walker Lake, a grid": "grids/a_wlrefcleaned.sgems",
     "Dammam transmissivity, 2-D points": "points/Dammam_T_values.csv --transform log",
     "Volve core plugs, irregular depths": "points/15_9-19A-CORE.csv --value CKHG --transform log",
     "Borden conductivity, 3-D points": "points/Borden_K_values.csv --transform log",
-    "oil sands bitumen, 3-D points": "points/oilsands.dat --value Bitumen",
 }
 STAGES = ("import", "ML", "simulation", "compilation", "sampling")
 

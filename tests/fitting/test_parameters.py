@@ -75,7 +75,8 @@ def test_a_fit_saved_before_a_parameter_existed_holds_it_where_it_has_no_effect(
 
 
 def test_every_parameter_that_a_model_may_lack_says_where_it_has_no_effect():
-    always = [name for name, row in PARAMETERS.items() if row.prior and not row.role and row.absent is None]
+    held = {name: row for name, row in PARAMETERS.items() if row.prior and not (row.role or row.rare)}
+    always = [name for name, row in held.items() if row.absent is None]
     assert always == ["H"]
 
 

@@ -98,8 +98,9 @@ def test_gradients_match_differences(values):
     variogram = replace(ROUGH, H=0.4, lambda_l=0.5, anisotropy=(0.6,))
     layout, curve = layout_of(bs.simulate(variogram, **values, random_seed=1)), as_curve(variogram)
     fast = field_likelihood(plan_for(layout, curve.frame), layout.observed, observed_labels(layout, 16), "stable")
+    fast = fast.traceable()
     curve = curve._replace(A=np.array(1.0), p=np.array(2.0), c=np.array(np.pi / 4))
-    gradient = jax.jit(jax.grad(lambda c, f: f(c, 1.6)))(curve, fast.traceable())
+    gradient = jax.jit(jax.grad(lambda c, f: f(c, 1.6)))(curve, fast)
     for name, step in (("H", 1e-6), ("log_lower", 1e-5), ("nugget", 1e-7), ("ratios", np.array([0, 1e-6, 0]))):
         ahead, behind = (fast(curve._replace(**{name: getattr(curve, name) + sign * step}), 1.6) for sign in (1, -1))
         assert np.sum(getattr(gradient, name) * step) == pytest.approx((ahead - behind) / 2, rel=2e-3)

@@ -1,0 +1,133 @@
+"""Whole default fits at full size, each a process with an empty cache, beside GPBoost and the first release."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from measure import header, row, whole_process
+from waits import DATA
+
+RELEASE = "1e873c3"
+REAL = {
+    "oil sands, 5,808 points": ("points/oilsands.dat", "--value", "Bitumen"),
+    "Walker Lake, 78,000 cells": ("grids/a_wlrefcleaned.sgems",),
+}
+COLUMNS = "work", "s", "MB", "beside", "its s", "ratio", "target", "greatest R-hat", "least ESS"
+
+
+@contextmanager
+def released_code():
+    """A folder to run the first release in."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "bayescale"], cwd=Path(__file__).parents[2])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder
+
+
+def _fit(*arguments, code=None):
+    command = [sys.executable, "-P", "-m", "bayescale", "fit", *map(str, arguments), "--seed", "1", "--json"]
+    with tempfile.TemporaryDirectory() as cache:
+        caches = {"BAYESCALE_CACHE": cache, "NUMBA_CACHE_DIR": cache}
+        return whole_process(command, **caches, **({"PYTHONPATH": code} if code else {}))
+
+
+def _row(work, ours, beside, seconds, target):
+    posterior = json.loads(ours.result)["posterior"].values()
+    row(
+        work,
+        f"{ours.seconds:.0f}",
+        f"{ours.megabytes:.0f}",
+        beside,
+        f"{seconds:.1f}",
+        f"{ours.seconds / seconds:.2f}",
+        target,
+        f"{max(one['r_hat'] or 1 for one in posterior):.3f}",
+        f"{min(one['ess_bulk'] or np.inf for one in posterior):.0f}",
+    )
+
+
+def _written_points(folder, count):
+    import bayescale as bs
+
+    coords = np.random.default_rng(count).random((count, 2)) * 100
+    with warnings.catch_warnings(action="ignore"):
+        data = bs.simulate(bs.TPV(1.0, 0.3, 0.05, 20.0, "exponential", 0.1), coords=coords, random_seed=1)
+    path = Path(folder, f"{count}.csv")
+    np.savetxt(path, np.c_[coords, data.values], delimiter=",", header="x,y,k", comments="")
+    return path
+
+
+def points():
+    header(*COLUMNS)
+    fits = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (2000, 20_000):
+            path = _written_points(folder, count)
+            fits[count] = _fit(path)
+            peer = whole_process([sys.executable, __file__, "gpboost", str(path)])
+            _row(f"{count:,} points", fits[count], "GPBoost's ML fit", peer.seconds, 0.5)
+        stack = whole_process([sys.executable, "-c", "import pymc, arviz, jax, numpyro"])
+        _row("the same", fits[20_000], "the stack's import", stack.seconds, 20)
+        _row("100,000 points", _fit(_written_points(folder, 100_000)), "20,000 points", fits[20_000].seconds, 6)
+
+
+def against_the_release():
+    import bayescale as bs
+
+    header(*COLUMNS)
+    with released_code() as code:
+        log = Path(code, "log.npy")
+        np.save(log, bs.simulate(bs.TPV(1.0, 0.3, 1.0, 100.0), 10**6, random_seed=1).values)
+        files = {label: (DATA / path, *options) for label, (path, *options) in REAL.items()}
+        files["a log of a million values"] = (log,)
+        for (label, arguments), target in zip(files.items(), (0.25, 0.5, 0.33), strict=True):
+            _row(label, _fit(*arguments), "the release", _fit(*arguments, code=code).seconds, target)
+
+
+def pymc_compilation():
+    header("work", "s", "the release's s", "ratio", "target")
+    seconds = []
+    with released_code() as code:
+        for place in ({}, {"PYTHONPATH": code}):
+            with tempfile.TemporaryDirectory() as cache:
+                run = whole_process(
+                    [sys.executable, __file__, "pymc"], PYTENSOR_FLAGS=f"base_compiledir={cache}", **place
+                )
+            seconds.append(float(run.result))
+    row("compiling for the first `pm.sample`", *(f"{part:.0f}" for part in seconds), f"{np.divide(*seconds):.2f}", 0.33)
+
+
+def _gpboost(path):
+    import gpboost
+
+    table = np.loadtxt(path, delimiter=",", skiprows=1)
+    model = gpboost.GPModel(
+        gp_coords=table[:, :2], cov_function="matern_estimate_shape", gp_approx="vecchia", num_neighbors=32
+    )
+    model.fit(y=table[:, 2], X=np.ones((len(table), 1)))
+
+
+def _pymc():
+    """Print the seconds of `pm.sample` that are not sampling."""
+    import pymc as pm
+
+    import bayescale as bs
+
+    log = bs.simulate(bs.TPV(1.0, 0.3, 1.0, 100.0), 1000, random_seed=1)
+    with pm.Model():
+        cutoffs = pm.LogNormal("lambda_l", 0, 0.5), pm.LogNormal("lambda_u", 4.6, 0.5)
+        variogram = bs.TPV(pm.LogNormal("A", 0, 1), pm.Uniform("H", 0, 1), *cutoffs, nugget=1e-3)
+        bs.SubGaussianField("values", variogram, like=log, observed=log.values)
+        started = time.perf_counter()
+        drawn = pm.sample(50, tune=50, chains=2, progressbar=False, random_seed=1)
+    print(time.perf_counter() - started - drawn.posterior.attrs["sampling_time"])
+
+
+if __name__ == "__main__":
+    {"gpboost": _gpboost, "pymc": _pymc}[sys.argv[1]](*sys.argv[2:])
