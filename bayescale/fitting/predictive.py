@@ -66,7 +66,9 @@ def _simulation_plan(layout: Layout) -> tuple[int, int]:
         return (10, 20) if len(layout.observed) < 10_000 else (4, 40)  # many points leave the draws much alike
     if layout.is_log and len(layout.observed) < 30_000:  # α and λw vary much from draw to draw, and logs are cheap
         return 50, 8
-    return (25, 8) if len(layout.observed) < 100_000 else (10, 10)
+    if len(layout.observed) < 100_000:
+        return 25, 8
+    return (10, 10) if len(layout.observed) < 500_000 else (4, 25)
 
 
 def _replicated(

@@ -30,6 +30,8 @@ MEMORY = "memory"
 _CLEAR_EVIDENCE = 3.0
 _LEAST_CELLS = 3  # in the longest record, and four times as many in all, for a memory to show
 _LEAST_CELL_VALUES = 2  # a mean square of one value says next to nothing
+_MANY_CELLS = 2000  # beyond so many, a memory takes most of a fit's time to try, and a constant W is plain to see
+_LENGTH_FACTOR = 8
 
 #: From a family to the priors of a model that has it, with a memory.
 PriorsOf = Callable[[str], dict[str, Prior]]
@@ -113,14 +115,26 @@ class _Contest:
     def memory(self, family: str, law: MemoryLaw) -> float:
         return float(rank_family(family, self._priors(family), law, self.scales.x, self.scales.dof)[0]["log_evidence"])
 
+    def _gain_of_groups(self, family: str, group: np.ndarray) -> float:
+        """Over a constant W, of one for each group of cells.
+
+        Given its group's mean square, a cell's is the same in every family. So only the groups' law differs.
+        """
+        if group.max() == 0:
+            return 0.0
+        dof = np.bincount(group, self.scales.dof)
+        x = np.log(np.bincount(group, self.scales.dof * np.exp(self.scales.x)) / dof)
+        return self._of_segments(family, x, dof) - self._of_segments("gaussian", x, dof)
+
     def single(self, family: str) -> float:
-        """Given its record's mean square, a cell's is the same in every family. So only the records' law differs."""
         _, record = np.unique(self.cells.record[self.scales.counted], return_inverse=True)
-        if record.max() == 0:
-            return self.constant
-        dof = np.bincount(record, self.scales.dof)
-        x = np.log(np.bincount(record, self.scales.dof * np.exp(self.scales.x)) / dof)
-        return self.constant + self._of_segments(family, x, dof) - self._of_segments("gaussian", x, dof)
+        return self.constant + self._gain_of_groups(family, record)
+
+    def is_constant(self, family: str) -> bool:
+        """Whether a constant W beats one that changes, at every length from a cell up."""
+        cells = np.arange(len(self.scales.x))
+        lengths = _LENGTH_FACTOR ** np.arange(int(np.log(len(cells)) / np.log(_LENGTH_FACTOR)))
+        return all(self._gain_of_groups(family, cells // length) < 0 for length in lengths)
 
 
 def _requested(layout: Layout, segment: Segment, resolution: int) -> WModel:
@@ -146,6 +160,9 @@ def choose_w_model(layout: Layout, request: Request, resolution: int, priors_of:
         return WModel(searched)
 
     contest = _Contest(common, priors_of, priors_of(families[0])["kappa"])
+    may_skip = len(contest.scales.x) > _MANY_CELLS and not wanted and "gaussian" in request.families(layout)
+    if may_skip and contest.is_constant(families[0]):
+        return WModel(searched)
     laws = _laws(contest.cells, families)
     by_family = {
         SINGLE: [contest.single(family) for family in families],
