@@ -27,6 +27,7 @@ _SETTLED_GROWTH = 1.3  # the draws have stopped spreading once no standard devia
 # Standard deviations of the emulator's error, in nats, over its posterior: good enough to stop, and to use.
 _GOOD = 0.35
 _USABLE = 0.8
+_USABLE_IF_COSTLY = 3.0  # where NUTS on the likelihood itself would take a hundred times as long for each draw
 _STALLED = 0.7  # of the last round's error: what is left is not quadratic, and more rounds will not remove it
 _WORK_OF_A_MOVE = 4e6  # a solver with this `work` takes about as long as one transition on an emulator
 _MOST_MOVES = 8  # after so many, a proposal is as good as independent
@@ -52,6 +53,7 @@ class Training:
     def __init__(self, exact: Target, mode: Mode, blank: Emulator, seed: int) -> None:
         self._exact = exact
         self._mode = mode
+        self._usable = _USABLE_IF_COSTLY if exact.is_costly else _USABLE
         self._blank = blank
         self._rng = np.random.default_rng([seed, 12])
         self._factor = np.linalg.cholesky(mode.covariance)
@@ -125,9 +127,9 @@ class Training:
                 spread, error = self._round(chains, lambda _: advance(0))
                 advance(1)
                 settled = (spread <= _SETTLED_GROWTH * earlier_spread + 1e-9).all()  # a fixed parameter has none
-                stalled = _STALLED * earlier_error < error < _USABLE
+                stalled = _STALLED * earlier_error < error < self._usable
                 if settled and (error < _GOOD or stalled):
                     break
                 earlier_spread = spread
                 earlier_error = error
-        return bool(error < _USABLE)
+        return bool(error < self._usable)

@@ -24,6 +24,7 @@ _FIRST_DRAWS = 1400  # over all chains; for most fits that gives an effective sa
 _LEAST_FIRST_DRAWS = 250  # of each chain, for R-hat to settle
 _EMULATOR_TRIES = 3  # each learns from the draws of the last; after that, the likelihood itself is cheaper
 _LEAST_ACCEPTED = 0.5  # an emulator that has more of a chain's moves refused is not worth its cost
+_LEAST_ACCEPTED_IF_COSTLY = 0.15
 _EXTENSIONS = 7  # each adds half, so the last run is up to 17 times the first
 _RETUNING_STEPS = 100  # only the step size is left to learn
 _BRIEF_RETUNING = 30  # where the old step is nearly right
@@ -127,7 +128,7 @@ def _started(
                 break
             draws = _first_run(chains, sampling, target_accept)
             accepted = np.diff(draws.lp) != 0
-            if accepted.mean(1).min() > _LEAST_ACCEPTED:
+            if accepted.mean(1).min() > (_LEAST_ACCEPTED_IF_COSTLY if target.is_costly else _LEAST_ACCEPTED):
                 return chains, draws, target_accept
     chains = Chains(target, mode, sampling.chains, seed)
     return chains, _first_run(chains, sampling, sampling.target_accept), sampling.target_accept
@@ -168,13 +169,13 @@ def sample(
     for extension in range(_EXTENSIONS):
         if not posterior.warnings:
             break
+        if trainer is not None and chains.emulated:
+            trainer.improve(chains, draws)
         stuck = extension == _PATIENCE and posterior.table.r_hat.max() > _STUCK_R_HAT
         if stuck or draws.diverging.mean() > MOST_DIVERGENT:
             target_accept = stricter(target_accept)
             draws = _restarted(chains, draws, target_accept)
         else:
-            if trainer is not None and chains.emulated:
-                trainer.improve(chains, draws)
             if extension == 0:
                 _retune(chains, draws, target_accept)
             draws = _extended(chains, draws)
