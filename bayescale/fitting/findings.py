@@ -96,9 +96,9 @@ def parameter_warnings(study: Study, priors: dict[str, Prior], table: pd.DataFra
                 yield message
     if study.segment and not study.parts.memory and "alpha" in table.index and not priors["alpha"].fixed:
         yield (
-            "alpha is less well calibrated on a grid: rough tiles leak into calm ones, which draws it toward 2, "
-            "most of all for smooth fields. Take its interval as too narrow."
-            if study.layout.is_grid
+            "alpha is less well calibrated on a grid under the field likelihood: rough tiles leak into calm ones, "
+            "which draws it toward 2, most of all for smooth fields. Take its interval as too narrow."
+            if study.layout.is_grid and study.likelihood == "field"
             else f"alpha describes one W for every {study.segment_of_samples} values. If W also changes within such a "
             "segment, as is likely in real data, alpha may be drawn toward 2 and its interval is too narrow."
         )

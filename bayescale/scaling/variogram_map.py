@@ -36,14 +36,23 @@ def _of_lattice(layout: Layout, plane: tuple[int, int], reach: np.ndarray) -> tu
     return [along * layout.steps[axis] for along, axis in zip(shifts, plane, strict=True)], totals
 
 
+def _edges(layout: Layout, axis: int, reach: float, cells: int) -> np.ndarray:
+    """Each cell is a whole number of the usual gaps wide, so that evenly spaced boreholes leave none empty."""
+    gaps = np.concatenate([np.diff(np.unique(np.asarray(record.coords)[:, axis])) for record in layout.records])
+    gap = np.median(gaps) if len(gaps) else reach
+    width = np.ceil(reach / cells / gap) * gap
+    count = max(round(reach / width), 1)
+    return np.asarray((np.arange(-count, count + 2) - 0.5) * width)
+
+
 def _of_points(layout: Layout, plane: tuple[int, int], reach: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     rng = np.random.default_rng(0)
     most = max(_MOST_POINTS // int(np.sqrt(len(layout.records))), 2)
     pairs = sum(min(len(record.values), most) ** 2 / 2 for record in layout.records)
     cells = int(np.clip(np.sqrt(pairs / _PAIRS_PER_CELL) / 2, _LEAST_CELLS, _CELLS))
-    edges = [(np.arange(-cells, cells + 2) - 0.5) * reach[axis] / cells for axis in plane]
+    edges = [_edges(layout, axis, reach[axis], cells) for axis in plane]
     across = [axis for axis in range(layout.dim) if axis not in plane]
-    totals = np.zeros((2, 2 * cells + 1, 2 * cells + 1))
+    totals = np.zeros((2, *(len(along) - 1 for along in edges)))
     for record in layout.records:
         chosen = rng.permutation(len(record.values))[:most]
         one, other = chosen[np.array(np.triu_indices(len(chosen), 1))]
