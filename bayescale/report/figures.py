@@ -53,8 +53,8 @@ _KINDS: dict[str, dict[str, Plot]] = {
     "Fit": {
         "variogram": variogram_plots.variogram,
         "octaves": variogram_plots.octaves,
-        "map": anisotropy_plots.semivariance_map,
         "record": _of("data", fit_plots.record),
+        "map": anisotropy_plots.semivariance_map,
         "subordinator": fit_plots.subordinator,
         "predictive": fit_plots.predictive,
         "candidates": fit_plots.fit_candidates,

@@ -44,8 +44,11 @@ def test_withheld_values_are_judged_with_their_errors(fit):
 
 
 def test_errors_are_not_scaled_by_w():
-    fit = bs.fit(measured(family="nln", alpha=1.4, segment=32)[1], family="nln", segment=32, **QUICK)
-    assert fit.summary()["median"]["alpha"] == pytest.approx(1.4, abs=0.25)
+    """Sixteen segments show α only roughly, so the reference is the same rock measured without error."""
+    rock, data = measured(family="nln", alpha=1.4, segment=32)
+    exact, fit = (bs.fit(one, family="nln", segment=32, **QUICK) for one in (bs.Field(rock, coords=data.coords), data))
+    assert fit.summary()["median"]["alpha"] == pytest.approx(exact.summary()["median"]["alpha"], abs=0.1)
+    assert fit.summary()["median"]["gamma_ref"] == pytest.approx(exact.summary()["median"]["gamma_ref"], rel=0.3)
     assert np.ptp(np.log(fit.idata.constant_data["error_variance"] / fit.data.error**2).to_numpy()) > 2
     assert np.isfinite(fit.idata.log_likelihood["field"]).all()
 
