@@ -20,7 +20,7 @@ _MANY_POINTS = 1500
 _MANY_CELLS = 200_000
 _PROBE_POINTS = 1000
 _PROBE_CELLS = 2**18
-# The work of a whole fit, as measured, in units of the probe's work on all the data.
+# Roughly the work of a whole fit, in units of the probe's work on all the data.
 _EVALUATIONS = 5000
 _TRANSFORMS = 6000
 _FIXED_SECONDS = 20  # compiling, and the chains' own steps

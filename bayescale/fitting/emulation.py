@@ -27,7 +27,7 @@ _SETTLED_GROWTH = 1.3  # the draws have stopped spreading once no standard devia
 # Standard deviations of the emulator's error, in nats, over its posterior: good enough to stop, and to use.
 _GOOD = 0.35
 _USABLE = 0.8
-_USABLE_IF_COSTLY = 3.0  # where NUTS on the likelihood itself would take a hundred times as long for each draw
+_USABLE_IF_COSTLY = 3.0  # where NUTS on the likelihood itself would take far longer than many refused moves
 _STALLED = 0.7  # of the last round's error: what is left is not quadratic, and more rounds will not remove it
 _WORK_OF_A_MOVE = 4e6  # a solver with this `work` takes about as long as one transition on an emulator
 _MOST_MOVES = 8  # after so many, a proposal is as good as independent

@@ -51,7 +51,7 @@ from bayescale.theory.curve import Curve
 _COSTLY = 150_000
 _UNEVEN = 1.2  # the segments' mean variance over their median, below which none dwarfs the rest
 _SLOPE_SIMULATIONS = 40
-_ERROR_ROUNDS = 3  # of W and the variogram in turn; a fourth changes neither
+_ERROR_ROUNDS = 3  # of estimating W and the variogram in turn
 _LEADING_FAMILY = "nln"  # it lies between the others, and no outlier upsets it
 
 
