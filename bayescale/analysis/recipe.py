@@ -25,8 +25,9 @@ from bayescale.data.field import Field, varying_layout
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError, choice, positive
 from bayescale.fitting.fit import fit
+from bayescale.fitting.parameterization import Parameterization
 from bayescale.fitting.parameters import CUTOFFS
-from bayescale.fitting.spec import Parameterization, transforms_of
+from bayescale.fitting.spec import transforms_of
 from bayescale.io.sample_variogram import sample_variogram
 from bayescale.likelihood.misfit import CorrelatedErrors, simulated_errors
 from bayescale.runtime import Seed, resolve_seed, working

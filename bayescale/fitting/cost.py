@@ -15,7 +15,7 @@ from bayescale.likelihood.field import NEIGHBOURS, affordable_neighbours
 from bayescale.runtime import cores, duration_text, is_watched
 from bayescale.theory.variograms import Power, as_curve
 
-#: Fewer values than these take under a minute.
+#: Below these sizes, a fit's time depends more on its chains than on its data.
 _MANY_POINTS = 1500
 _MANY_CELLS = 200_000
 _PROBE_POINTS = 1000

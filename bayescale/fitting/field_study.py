@@ -126,8 +126,7 @@ def _pilot(layout: Layout, request: Request, scales: Scales) -> Pilot:
     for attempt in range(2):
         likelihood = field_likelihood(plan_for(layout, metric), values, np.zeros(len(values), int), "gaussian")
         if spec.is_rotated and attempt == 0:
-            anisotropy, start = orientation(spec, FieldModel(spec.parameterization, likelihood), scales)
-            spec = facing(spec, anisotropy)
+            spec, _, start = orientation(spec, FieldModel(spec.parameterization, likelihood), scales)
             starts = [start]
         candidate = _fitted(spec, likelihood, starts)
         spec = candidate.spec

@@ -87,13 +87,12 @@ def _variogram_fit(
     held = spec.holding(**of_segments)
     stand_in = neutral_law(-np.log(of_segments["kappa"])) if memory else None
     model = LagModel(held.parameterization, summary.likelihood(None, stand_in))
-    anisotropy: dict[str, float] = {}
-    starts = []
     if held.is_rotated:
-        anisotropy, start = orientation(held, model, scales)
-        held = facing(held, anisotropy)
-        starts = [start]
-    held, target, mode = held.fitted(model, starts + held.starts(scales, anisotropy)[len(starts) :])
+        held, anisotropy, start = orientation(held, model, scales)
+        starts = [start, *held.starts(scales, anisotropy)[1:]]  # the search began from the first
+    else:
+        starts = held.starts(scales)
+    held, target, mode = held.fitted(model, starts)
     return Candidate(held, target, mode, partial(variogram_ml, summary, errors))
 
 

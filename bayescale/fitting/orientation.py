@@ -29,8 +29,8 @@ def facing(spec: ModelSpec, anisotropy: dict[str, float]) -> ModelSpec:
     return replace(spec, priors=spec.priors | moved)
 
 
-def orientation(spec: ModelSpec, model: Likelihood, scales: Scales) -> tuple[dict[str, float], np.ndarray]:
-    """The ratios and the angles at the mode of a rotated `spec`, and a start there for `facing` it.
+def orientation(spec: ModelSpec, model: Likelihood, scales: Scales) -> tuple[ModelSpec, dict[str, float], np.ndarray]:
+    """A rotated `spec`, `facing` its mode; the ratios and the angles there; and a start there.
 
     Where the first axis must be the longest, the search is free of that, and the axes are put in order after it.
     """
@@ -43,7 +43,9 @@ def orientation(spec: ModelSpec, model: Likelihood, scales: Scales) -> tuple[dic
     free, _, mode = free.fitted(model, [free.starts(scales, start)[0] for start in _STARTS])
     theta = free.space.theta(mode.u)
     if not spec.longest_first:
-        return anisotropy_of(theta), facing(spec, anisotropy_of(theta)).space.coordinates(theta)
+        anisotropy = anisotropy_of(theta)
+        spec = facing(spec, anisotropy)
+        return spec, anisotropy, spec.space.coordinates(theta)
     curve = free.rock(theta)
     dim = len(ratios) + 1
     in_order = dict(zip(ratios + angles, np.concatenate(longest_first(curve.frame, dim)).tolist(), strict=True))
@@ -51,4 +53,5 @@ def orientation(spec: ModelSpec, model: Likelihood, scales: Scales) -> tuple[dic
     lengths = {name: theta[name] * stretch for name in CUTOFFS if name in spec.present}
     spec = facing(spec, in_order)
     start = spec.space.coordinates(theta.replace(**in_order, **lengths))
-    return in_order, spec.levelled(start, scales.shortest * stretch, curve.continuous(np.log(scales.shortest)))
+    start = spec.levelled(start, scales.shortest * stretch, curve.continuous(np.log(scales.shortest)))
+    return spec, in_order, start

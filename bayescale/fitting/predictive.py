@@ -104,8 +104,10 @@ def predictive_checks(study: Study, draws: Theta) -> Checks:
     assert design is not None
     lags = len(design.lags)
     observed = _statistics(design, design.data)
-    noise = noise_law(study, draws.median())
-    diagonals = Diagonals(study.layout, study.best.spec.rock(draws.median())) if study.layout.dim > 1 else None
+    medians = draws.median()
+    rock = study.best.spec.rock(medians)
+    noise = noise_law(study, medians)
+    diagonals = Diagonals(study.layout, rock) if study.layout.dim > 1 else None
 
     def statistics(batch: Batch) -> np.ndarray:
         usual = _statistics(design, batch)
@@ -126,7 +128,7 @@ def predictive_checks(study: Study, draws: Theta) -> Checks:
     }
     coords = {"order": list(ORDERS), "lag": design.lags, "direction": ("lag", design.axis), "quantile": quantiles}
     if study.best.spec.is_rotated:
-        lengths = np.linalg.norm(study.best.spec.rock(draws.median()).frame.isotropic(design.nodes), axis=1)
+        lengths = np.linalg.norm(rock.frame.isotropic(design.nodes), axis=1)
         coords["equivalent_lag"] = "lag", design.weights @ lengths
     return Checks(p_values, xr.Dataset(variables, coords), noise, asymmetry)
 

@@ -24,7 +24,7 @@ class BlockGraph(NamedTuple):
     member: Array  #: which of the last slots hold a point that the block predicts
     segment: Array
     error_variances: Array | None  #: (blocks, slots)
-    error_lags: Array | None = None  #: as in `BlockPlan`
+    error_lags: Array | None  #: as in `BlockPlan`
 
     @property
     def work(self) -> int:
@@ -55,6 +55,7 @@ def block_graph(
     values: Array,
     labels: np.ndarray,
     error_variances: np.ndarray,
+    error_lags: np.ndarray | None,
 ) -> BlockGraph:
     points = np.where(slots < 0, slots[:, :1], slots)
     distinct, pair = distinct_separations(separations(places[points]))
@@ -67,4 +68,5 @@ def block_graph(
         member=slots[:, first_member:] >= 0,
         segment=labels[points[:, first_member:]],
         error_variances=error_variances[points] if error_variances.any() else None,
+        error_lags=error_lags,
     )

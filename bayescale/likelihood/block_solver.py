@@ -126,9 +126,8 @@ class BlockSolver:
     @cached_property
     def graph(self) -> BlockGraph:
         plan = self.plan
-        return block_graph(
-            plan.slots, plan.first_member, plan.places, plan.span, self._values, self._labels, plan.error_variances
-        )._replace(error_lags=plan.error_lags)
+        errors = plan.error_variances, plan.error_lags
+        return block_graph(plan.slots, plan.first_member, plan.places, plan.span, self._values, self._labels, *errors)
 
     def _run(self, table: Table, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """What `whiten_blocks` finds. The work is cut the same way for any number of threads."""

@@ -76,11 +76,11 @@ class Pyramid:
         points: np.ndarray,
         cell: float,
         record_gap: float,
-        error_variances: np.ndarray | None = None,
+        error_variances: np.ndarray,
         levels: np.ndarray | None = None,
     ) -> None:
         self.points = points
-        self.error_variances = np.zeros(len(points)) if error_variances is None else error_variances
+        self.error_variances = error_variances
         self.cell = cell
         self.record_gap = record_gap
         self.levels = levels_of(points, cell) if levels is None else levels

@@ -200,7 +200,7 @@ class Target:
         return _Point(u, value, gradient)
 
     def _descend(self, start: np.ndarray, prior_weight: float, hessian: np.ndarray | None) -> Mode:
-        """Its Hessian is the last that the search used."""
+        """BFGS with bounded steps, restarted now and then from the Hessian itself. The result has the last one."""
         u = np.where(self.space.free, start, 0.0)
         point = _Point(u, *self(u, prior_weight))
         if point.value == math.inf or not len(self.free):

@@ -44,11 +44,6 @@ def power_sums(magnitudes: np.ndarray, orders: Sequence[float]) -> np.ndarray:
     return np.stack([total(float(q)) for q in orders], -1)
 
 
-def shifted_difference(values: np.ndarray, axis: int, shift: int) -> np.ndarray:
-    before = (slice(None),) * axis
-    return values[(*before, slice(shift, None))] - values[(*before, slice(None, -shift))]
-
-
 def offset_difference(values: np.ndarray, offset: np.ndarray) -> np.ndarray:
     """Between the cells so many steps apart along each of the last axes."""
     ahead = [slice(step, None) if step >= 0 else slice(None, step) for step in offset]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayescale.data.field import Field, layout_of
 from bayescale.errors import InputError
-from bayescale.scaling.design import Design, lag_design, lattice_design, shifted_difference, spaced_shifts
+from bayescale.scaling.design import Design, lag_design, lattice_design, offset_difference, spaced_shifts
 from bayescale.scaling.structure import axis_number, positive_numbers, whole_steps
 
 
@@ -55,7 +55,7 @@ def transects(data: Field, lag: float, axis: int, count: int) -> list[tuple[np.n
     lines = np.moveaxis(record.values, axis, -1).reshape(-1, record.values.shape[axis])
     lines = lines[np.unique(((np.arange(count) + 0.5) / count * len(lines)).astype(int))]
     shift = round(lag / step)
-    increments = shifted_difference(lines, 1, shift) if shift else lines
+    increments = offset_difference(lines, np.array([shift])) if shift else lines
     positions = record.origin[axis] + (np.arange(increments.shape[1]) + shift / 2) * step
     return [(positions, line) for line in increments]
 
