@@ -13,6 +13,7 @@ from bayescale.data.field import Field, layout_of
 from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
 from bayescale.data.segments import Segment, checked_segment, observed_labels
+from bayescale.distributions.uncompiled import uncompiled
 from bayescale.errors import InputError, choice, whole
 from bayescale.generate.sampler import FieldSampler
 from bayescale.likelihood.field import NEIGHBOURS, UNWEIGHTED, Plan, Weights, field_likelihood, plan_for
@@ -60,14 +61,18 @@ class FieldDensity:
         rock = Curve(**named, p=self.modes.p, c=self.modes.c, ratios=frame[:_AXES], rotation=rotation)
         return Recorded(rock, log_tool) if self.has_tool else rock, log_memory
 
-    def _logp(self, values: Any, curve: SampleCurve, log_memory: Any, alpha: Any) -> Any:
+    def _density(self, is_rotated: bool, values: Any, scalars: Any, frame: Any, alpha: Any) -> Any:
+        curve, log_memory = self._unpacked(scalars, frame, is_rotated)
         labels = observed_labels(self.layout, self.segment)
         if self.family == "gaussian":  # W is 1 everywhere, so one segment serves
             labels = np.zeros_like(labels)
         likelihood = field_likelihood(self.plan, values[self.order], labels, self.family, self.weights, self.memory)
-        density = likelihood(curve, alpha, log_memory)
+        return likelihood(curve, alpha, log_memory)
+
+    def _logp(self, is_rotated: bool, values: Any, scalars: Any, frame: Any, alpha: Any) -> Any:
+        density = uncompiled(self._density, is_rotated, values, scalars, frame, alpha)
         least_alpha, greatest_alpha = FAMILIES[self.family].alpha_range or (2, 2)
-        rock = rock_of(curve)
+        rock = rock_of(self._unpacked(scalars, frame, is_rotated)[0])
         return check_parameters(
             pt.switch(pt.isnan(density), -np.inf, density),
             rock.A > 0,
@@ -106,7 +111,7 @@ class FieldDensity:
             # Known values let the solver shrink the data once. A constant mean cancels from every contrast.
             known = isinstance(value, pt.TensorConstant) and constant_mean
             values = np.asarray(value.data, float) if known else pt.specify_shape(value, len(self.order)) - mean
-            return self._logp(values, *self._unpacked(scalars, frame, is_rotated), alpha)
+            return self._logp(is_rotated, values, scalars, frame, alpha)
 
         def random(scalars: Any, frame: Any, alpha: Any, mean: Any, rng: Any = None, size: Any = None) -> np.ndarray:
             # PyMC gives the parameters a leading axis for each of those in `size`.

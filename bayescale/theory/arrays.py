@@ -2,7 +2,7 @@
 
 Each formula is written once, against the namespace that `namespace` picks from its arguments: JAX for
 fitting, NumPy where compiling would cost more than it saves, and PyTensor inside a PyMC model. A PyTensor
-graph of ordinary operations runs under every PyMC sampler; a wrapped JAX call can hang in a forked chain.
+graph runs under every PyMC sampler; a wrapped JAX call can hang in a forked chain.
 """
 
 import os
