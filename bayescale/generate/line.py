@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from bayescale.data.measurement import Measurement
+from bayescale.generate.long_ring import LONG_RING, LongRing
 from bayescale.theory.support import measured_semivariances
 from bayescale.theory.tool import Recorded, SampleCurve
 
@@ -56,14 +57,18 @@ class Line:
         if isinstance(curve, Recorded) and not causal_tool:
             regular = _without_response(regular, np.exp(curve.log_length) / step)
         self.filter = np.sqrt(spectrum) * causal_phase(regular, self.size)
+        self._long_ring = LongRing(self.filter, 2 * half) if sill == 0 and 2 * half >= LONG_RING else None
 
     def colour(self, innovations: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        transform = fft.rfft(innovations)
-        level = 0.0 if self.sill == 0 else self._first_value(transform, scale, rng)
-        transform *= self.filter
-        increments = fft.irfft(transform, self.size[0], overwrite_x=True)[:, : self.n]
-        increments[:, 0] = level
-        return np.cumsum(increments, 1)
+        if self._long_ring is not None:
+            increments = self._long_ring.filtered(innovations)
+            increments[:, 0] = 0.0
+        else:
+            transform = fft.rfft(innovations)
+            level = 0.0 if self.sill == 0 else self._first_value(transform, scale, rng)
+            increments = fft.irfft(transform * self.filter, self.size[0], overwrite_x=True)
+            increments[:, 0] = level
+        return np.cumsum(increments[:, : self.n], 1)
 
     def _first_value(self, transform: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The value at the origin, correlated with the increments so that the field is stationary."""

@@ -1,5 +1,6 @@
 """How long the segments are, and where along a log they start."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from bayescale.data.layout import Layout
 from bayescale.data.reshape import per_record, shifted
 from bayescale.data.segments import Segment, observed_labels
 from bayescale.likelihood.mean_squares import mean_squares
+from bayescale.runtime import thread_map
 
 USUAL_SEGMENT = 32
 
@@ -24,7 +26,10 @@ def _terms(half: np.ndarray, sums: np.ndarray, shape: np.ndarray, rate: np.ndarr
 
     That law has a closed form, and runs from constant to heavier-tailed than either family.
     """
-    return gammaln(shape + half) - gammaln(shape) - shape * np.log1p(sums / rate) - half * np.log(rate + sums)
+    usual = half.max()  # most segments are whole, and share one value of the gamma function
+    of_counts = gammaln(shape + usual) + np.zeros(len(half))
+    of_counts[..., half < usual] = gammaln(shape + half[half < usual])
+    return of_counts - gammaln(shape) - (shape + half) * np.log1p(sums / rate) - half * np.log(rate)
 
 
 def _best_law(layout: Layout, residuals: np.ndarray, segment: Segment) -> tuple[float, np.ndarray, np.ndarray]:
@@ -81,7 +86,8 @@ def choose_segments(layout: Layout, residuals: np.ndarray) -> Segmentation:
     if len(layout.records) > 1:
         options.append(None)
         usual = None
-    found = {n: placed(layout, residuals, n) for n in dict.fromkeys([usual, *options])}
+    tried = list(dict.fromkeys([usual, *options]))
+    found = dict(zip(tried, thread_map(partial(placed, layout, residuals), tried), strict=True))
     best = max(found.values(), key=lambda one: one.score)
     # The best of many lengths gains a nat or two by chance, which would pass for a variable W.
     return best if best.score - found[usual].score > 3 else found[usual]

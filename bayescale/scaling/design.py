@@ -14,6 +14,7 @@ from bayescale.errors import InputError
 _LEAST_PAIRS = 10  # a mean of fewer is too far from normal
 _MOST_PAIRS = 12_000  # in a bin; more add little, and slow every simulation
 _LAGS_BY_SECTORS = {2: 12, 3: 8, 4: 8, 9: 5}  # along each direction, so that all make a few dozen
+_STRETCH = 2**15  # pairs of a log that are taken at a time, so that their powers stay in the cache
 _NODES = 12  # lag vectors that stand for a bin of scattered pairs
 
 
@@ -52,6 +53,14 @@ def offset_difference(values: np.ndarray, offset: np.ndarray) -> np.ndarray:
     return np.asarray(values[tuple(leading + ahead)] - values[tuple(leading + behind)])
 
 
+def stretches(values: np.ndarray, shift: int) -> Iterator[tuple[slice, np.ndarray]]:
+    """The increments of a batch of logs, a stretch at a time, each with its place among them all."""
+    for start in range(0, max(values.shape[1] - shift, 1), _STRETCH):
+        ahead = values[:, start + shift : start + shift + _STRETCH]
+        place = slice(start, start + ahead.shape[1])
+        yield place, ahead - values[:, place]
+
+
 @dataclass(frozen=True)
 class Design:
     layout: Layout
@@ -63,10 +72,13 @@ class Design:
     selectors: list[list[Any]]  #: by lag and record: which differences exist, or the indices of the pairs
 
     def differences(self, batch: Sequence[np.ndarray], k: int) -> Iterator[np.ndarray]:
-        """The increments at lag `k`, shaped (simulations, pairs), record by record."""
+        """The increments at lag `k`, shaped (simulations, pairs), in parts."""
         for values, selector in zip(batch, self.selectors[k], strict=True):
             if self.layout.is_points:
                 yield values.take(selector[0], 1) - values.take(selector[1], 1)
+            elif self.layout.is_log:
+                for place, part in stretches(values, round(self.lags[k] / self.layout.steps[0])):
+                    yield part if selector is None else part.compress(selector[place], 1)
             else:
                 direction = directions(self.layout.dim)[self.axis[k]]
                 shift = round(self.lags[k] / np.linalg.norm(direction * self.layout.steps))

@@ -1,21 +1,31 @@
 """Change of support: the variogram of values as they were measured, from that of the rock at points."""
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from bayescale.data.measurement import Measurement
 from bayescale.theory.averaging import COARSE, window_map
 from bayescale.theory.tool import SampleCurve
 
 _CHUNK = 4096  # lags at a time, so that the quadrature's arrays stay in the cache
+_NEAR = 2**16  # lags. Beyond them, a spline through one chunk of lags gives γ to the rounding error
+
+
+def _at_samples(curve: SampleCurve, lags: np.ndarray) -> np.ndarray:
+    """γ at evenly spaced lags from 0."""
+    near = lags if len(lags) <= 2 * _NEAR else lags[:_NEAR]
+    # Every part ends on the longest lag, since a tool's quadrature depends on it, and must be the same for all.
+    parts = [curve(np.r_[part, lags[-1]])[:-1] for part in np.array_split(near, len(near) // _CHUNK + 1)]
+    if len(near) < len(lags):
+        knots = np.geomspace(near[-1], lags[-1], _CHUNK)
+        parts.append(CubicSpline(np.log(knots), curve(knots))(np.log(lags[len(near) :])))
+    return np.concatenate(parts)
 
 
 def measured_semivariances(curve: SampleCurve, measurement: Measurement, step: float, count: int) -> np.ndarray:
     """γ of a log's values, at lags of 0 to count - 1 steps."""
     samples = measurement.coarsen
-    lags = np.arange(count * samples) * (step / samples)
-    # Every part ends on the longest lag, since a tool's quadrature depends on it, and must be the same for all.
-    parts = np.array_split(lags, len(lags) // _CHUNK + 1)
-    of_samples = np.concatenate([curve(np.r_[part, lags[-1]])[:-1] for part in parts])
+    of_samples = _at_samples(curve, np.arange(count * samples) * (step / samples))
     centres = np.arange(count) * samples
     total = np.zeros(count)
     for offset in range(1 - samples, samples):

@@ -22,3 +22,10 @@ def test_the_variogram_of_means_is_the_double_sum_over_their_samples(samples):
     np.testing.assert_allclose(matrix @ curve.along(nodes), expected[[1, 7, 39]], rtol=1e-7)
     nodes, matrix = mixed_lag_map(0.5, np.array([1, samples]), np.array([1.0, 7 * step]))
     np.testing.assert_allclose(matrix @ curve.along(nodes), [variogram(1.0), expected[7]], rtol=1e-4)
+
+
+@pytest.mark.parametrize("variogram", [bs.TPV(1.0, 0.3, 1.0, 1e5), bs.Power(1.0, 0.9)])
+def test_the_far_lags_of_a_long_log_keep_their_precision(variogram):
+    found = measured_semivariances(as_curve(variogram), Measurement(), 1.0, 200_000)
+    lags = np.arange(1, 200_000, 101)
+    np.testing.assert_allclose(found[lags], variogram(lags), rtol=1e-11)
