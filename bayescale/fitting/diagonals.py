@@ -1,13 +1,15 @@
-"""Whether the data are rougher along one diagonal than the other, as they are if the anisotropy is turned."""
+"""Whether the anisotropy is turned from the model's axes. The data are then rougher along one diagonal."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import chi2
 
 from bayescale.data.frame import planes
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import observed_sites
+from bayescale.fitting.study import Study
 from bayescale.scaling.design import candidate_pairs
 from bayescale.theory.curve import Curve
 
@@ -20,6 +22,11 @@ _FARTHEST = 0.3  # of the data's extent; longer lags say little
 _LEVEL = 0.03  # so that about one sound fit in thirty is warned of
 _NOTABLE_RATIO = 1.35  # of the lengths along the two diagonals; many values show a less one, which does little harm
 _LEAST_SLOPE = 0.15  # of ln γ against ln lag. Where γ is flatter, a slight difference would pass for a great one
+_LEVEL_OF_TRIAL = 0.01  # its false alarms add to those of the diagonals
+_REMEDY = (
+    "Ratios along the axes then understate it, and H and the cutoffs may be off; fit with --rotated, or "
+    'anisotropy="rotated".'
+)
 
 
 class Asymmetry(NamedTuple):
@@ -103,11 +110,22 @@ class Diagonals:
         return Asymmetry(p_value, ratio, ratio ** (1 / slope), self._planes[worst])
 
 
-def rotation_warnings(found: Asymmetry | None, axes: Sequence[str], is_rotated: bool) -> list[str]:
-    if found is None or found.p_value >= _LEVEL or found.length_ratio < _NOTABLE_RATIO:
+def _trial_warnings(study: Study) -> list[str]:
+    """A likelihood-ratio test, which finds more among a few points than their pairs do."""
+    gain = study.gain_from_rotation()
+    if gain is None or (p_value := chi2.sf(2 * gain, len(planes(study.layout.dim)))) >= _LEVEL_OF_TRIAL:
         return []
+    return [
+        f"The anisotropy looks rotated: turning its axes raises the log likelihood by {gain:.1f} (p = {p_value:.2g}). "
+        + _REMEDY
+    ]
+
+
+def rotation_warnings(study: Study, found: Asymmetry | None, axes: Sequence[str]) -> list[str]:
+    if found is None or found.p_value >= _LEVEL or found.length_ratio < _NOTABLE_RATIO:
+        return _trial_warnings(study)
     rougher = f"γ is {found.ratio:.2f} times as great along one diagonal"
-    if is_rotated:
+    if study.best.spec.is_rotated:
         return [
             f"Even about the fitted axes, {rougher} as along the other (p = {found.p_value:.2g}). The direction of the "
             "anisotropy changes with the scale or the place, so read the angles as an average."
@@ -115,6 +133,5 @@ def rotation_warnings(found: Asymmetry | None, axes: Sequence[str], is_rotated: 
     first, second = (axes[axis] for axis in found.plane)
     return [
         f"The anisotropy looks rotated: {rougher} of {first} and {second} as along the other (p = "
-        f"{found.p_value:.2g}). Ratios along the axes then understate it, and H and the cutoffs may be off; fit with "
-        '--rotated, or anisotropy="rotated".'
+        f"{found.p_value:.2g}). {_REMEDY}"
     ]

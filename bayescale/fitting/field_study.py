@@ -49,6 +49,7 @@ from bayescale.theory.curve import Curve
 
 #: The solver's `work` above which an emulator repays its training.
 _COSTLY = 150_000
+_FEW_POINTS = 1000  # with more, the check of the diagonals finds a rotation, and at no cost
 _UNEVEN = 1.2  # the segments' mean variance over their median, below which none dwarfs the rest
 _SLOPE_SIMULATIONS = 40
 _ERROR_ROUNDS = 3  # of estimating W and the variogram in turn
@@ -291,6 +292,21 @@ class FieldStudy(Study):
         plain = self.request.with_default_priors()
         spec = plain.spec(self.layout, "power", self.best.spec.family, self.scales, False, self.parts)
         return self._from_the_start(spec, _likelihood_of(self.best))
+
+    def gain_from_rotation(self) -> float | None:
+        layout = self.layout
+        is_few = layout.is_points and layout.dim > 1 and len(layout.observed) <= _FEW_POINTS
+        if not is_few or self.request.rotated or not self.request.anisotropy:
+            return None
+        best = self._with_local_errors(self.best)
+        request = replace(self.request, anisotropy="rotated")
+        spec = request.spec(layout, best.spec.variogram, best.spec.family, self.scales, lags=False)
+        likelihood = _likelihood_of(best)
+        with progress("Trying a rotation", 1):
+            spec, _, start = orientation(spec, FieldModel(spec.parameterization, likelihood), self.scales)
+        turned = spec.space.theta(start)
+        gain = likelihood(spec.curve(turned), turned.alpha) - likelihood(best.curve, best.theta.alpha)
+        return float(gain) * self._weights_of(best).directions
 
     def w_level(self, theta: Theta, candidate: Candidate) -> float:
         likelihood = _likelihood_of(candidate)

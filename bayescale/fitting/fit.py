@@ -223,7 +223,7 @@ def _assembled(data: Field, study: Study, spec: ModelSpec, sampling: Sampling, p
         *findings.ignored_tool_warnings(study),
         *findings.error_warnings(study),
         *findings.rival_warnings(study),
-        *rotation_warnings(asymmetry, data.axes, spec.is_rotated),
+        *rotation_warnings(study, asymmetry, data.axes),
         *predictive_warnings(p_values),
     ]
     families = [] if study.families is None else study.families.sort_values("log_evidence")[::-1].to_dict("records")

@@ -100,6 +100,10 @@ class Study(ABC):
         """For an emulator, where the likelihood is costly enough to need one."""
         return None
 
+    def gain_from_rotation(self) -> float | None:
+        """In the best candidate's log likelihood, where turning its axes is worth a trial."""
+        return None
+
     def posterior(self, candidate: Candidate, sampling: Sampling, derive: Derive | None = None) -> Posterior:
         derive = derive or candidate.spec.quantities
         if self.parts.tool:  # the tool, its noise and the lower cutoff trade off along narrow arms

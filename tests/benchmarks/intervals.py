@@ -97,7 +97,7 @@ class FromGSTools:
         truth = self._truth(rng)
         anisotropy = "rotated" if self.rotated else True
         fit = bs.fit(self._field(truth, rng), family="gaussian", anisotropy=anisotropy, random_seed=rng, **SHORT_CHAINS)
-        record = {"warned": any("one diagonal" in text for text in fit.warnings)}
+        record = {"warned": any("one diagonal" in text or "looks rotated" in text for text in fit.warnings)}
         for name, true in truth.items():
             median, low, high = fit.summary().loc[name, ["median", "q05", "q95"]]
             if name == "angle_1":

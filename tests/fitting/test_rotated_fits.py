@@ -80,6 +80,13 @@ def test_an_anisotropy_along_the_axes_is_not_warned_of():
 
 
 @pytest.mark.extra
+def test_among_few_points_a_trial_fit_finds_the_rotation(real):
+    zinc = bs.read(real / "formats/meuse.txt", value="zinc", transform="log")
+    assert "turning its axes" in " ".join(bs.fit(zinc, "power", "nln", draws=150, chains=2, random_seed=1).warnings)
+    assert WARNING not in " ".join(bs.fit(from_gstools(0.3, 0, (50, 50), 150), **QUICK).warnings)
+
+
+@pytest.mark.extra
 def test_dipping_beds_are_recovered_with_the_longest_axis_first():
     data = from_gstools((2.5, 0.2), (-60, 12, -20), (40, 40, 12), 500)
     medians = bs.fit(data, anisotropy="rotated", **QUICK).summary()["median"]
