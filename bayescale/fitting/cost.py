@@ -25,6 +25,7 @@ _EVALUATIONS = 5000
 _TRANSFORMS = 6000
 _FIXED_SECONDS = 20  # compiling, and the chains' own steps
 _ROTATED_FACTOR = 1.5
+_VOLUME_FACTOR = 2.0  # its points have one more ratio, and a posterior that an emulator follows less well
 _MORE_NEIGHBOURS_FACTOR = 2.5  # if the data turn out to need them
 _RANGE = (0.7, 2.0)  # chains that must be lengthened take the upper end
 
@@ -56,11 +57,12 @@ def announce_cost(layout: Layout, request: Request, likelihood: str) -> None:
     """On standard error, whether or not that is a terminal."""
     count = len(layout.observed)
     in_blocks = likelihood == "field" and (layout.is_points or layout.has_errors)
-    if not is_watched() or count < (_MANY_POINTS if in_blocks else _MANY_CELLS):
+    factor = _ROTATED_FACTOR if request.rotated else 1
+    factor *= _VOLUME_FACTOR if in_blocks and layout.dim == 3 else 1
+    if not is_watched() or count * factor < (_MANY_POINTS if in_blocks else _MANY_CELLS):
         return
     least = count * (_seconds_a_point() if in_blocks else _seconds_a_cell()) / cores()
     most = least * (_MORE_NEIGHBOURS_FACTOR if in_blocks and affordable_neighbours(layout) else 1)
-    factor = _ROTATED_FACTOR if request.rotated else 1
     low, high = (
         duration_text((_FIXED_SECONDS + work) * factor * end) for work, end in zip((least, most), _RANGE, strict=True)
     )

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import tempfile
 import threading
 import time
 from typing import NamedTuple
@@ -14,6 +15,7 @@ class Cost(NamedTuple):
     seconds: float
     megabytes: float
     result: object
+    messages: str = ""
 
 
 def cost(function):
@@ -73,12 +75,15 @@ def header(*cells):
 
 
 def whole_process(command, **environment):
-    """Wall time, peak memory and standard output of a command."""
+    """Wall time, peak memory and output of a command."""
     started = time.perf_counter()
-    with subprocess.Popen(
-        command, env=os.environ | environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    ) as child:
+    with (
+        tempfile.TemporaryFile("w+") as errors,
+        subprocess.Popen(command, env=os.environ | environment, stdout=subprocess.PIPE, stderr=errors) as child,
+    ):
         out = child.stdout.read().decode()
         _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0, command
-    return Cost(time.perf_counter() - started, usage.ru_maxrss / 1e3, out)
+        errors.seek(0)
+        messages = errors.read()
+    assert status == 0, (command, messages)
+    return Cost(time.perf_counter() - started, usage.ru_maxrss / 1e3, out, messages)

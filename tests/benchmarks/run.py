@@ -18,9 +18,7 @@ PEERS = ["line", "posterior", "scattered", "stable", "structure", "binned", "gri
 TABLES = {
     "wait": waits.wait,
     "files": waits.files,
-    "points": sizes.points,
-    "release": sizes.against_the_release,
-    "compilation": sizes.pymc_compilation,
+    "sizes": sizes.full_size,
     "growth": waits.growth,
     "draws": conditioning.speed,
     "million": conditioning.memory,

@@ -1,6 +1,7 @@
 """Whole default fits at full size, each a process with an empty cache, beside GPBoost and the first release."""
 
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -10,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from measure import header, row, whole_process
+from measure import header, row, seconds_each, whole_process
 from waits import DATA
 
 RELEASE = "1e873c3"
@@ -18,7 +19,7 @@ REAL = {
     "oil sands, 5,808 points": ("points/oilsands.dat", "--value", "Bitumen"),
     "Walker Lake, 78,000 cells": ("grids/a_wlrefcleaned.sgems",),
 }
-COLUMNS = "work", "s", "MB", "beside", "its s", "ratio", "target", "greatest R-hat", "least ESS"
+COLUMNS = "work", "s", "MB", "beside", "its s", "ratio", "target", "greatest R-hat", "least ESS", "foretold"
 
 
 @contextmanager
@@ -39,6 +40,7 @@ def _fit(*arguments, code=None):
 
 def _row(work, ours, beside, seconds, target):
     posterior = json.loads(ours.result)["posterior"].values()
+    foretold = re.search("should take (.*) on", ours.messages)
     row(
         work,
         f"{ours.seconds:.0f}",
@@ -49,6 +51,7 @@ def _row(work, ours, beside, seconds, target):
         target,
         f"{max(one['r_hat'] or 1 for one in posterior):.3f}",
         f"{min(one['ess_bulk'] or np.inf for one in posterior):.0f}",
+        foretold[1] if foretold else "",
     )
 
 
@@ -63,8 +66,7 @@ def _written_points(folder, count):
     return path
 
 
-def points():
-    header(*COLUMNS)
+def _points():
     fits = {}
     with tempfile.TemporaryDirectory() as folder:
         for count in (2000, 20_000):
@@ -77,10 +79,9 @@ def points():
         _row("100,000 points", _fit(_written_points(folder, 100_000)), "20,000 points", fits[20_000].seconds, 6)
 
 
-def against_the_release():
+def _against_the_release():
     import bayescale as bs
 
-    header(*COLUMNS)
     with released_code() as code:
         log = Path(code, "log.npy")
         np.save(log, bs.simulate(bs.TPV(1.0, 0.3, 1.0, 100.0), 10**6, random_seed=1).values)
@@ -90,8 +91,7 @@ def against_the_release():
             _row(label, _fit(*arguments), "the release", _fit(*arguments, code=code).seconds, target)
 
 
-def pymc_compilation():
-    header("work", "s", "the release's s", "ratio", "target")
+def _pymc_compilation():
     seconds = []
     with released_code() as code:
         for place in ({}, {"PYTHONPATH": code}):
@@ -99,8 +99,17 @@ def pymc_compilation():
                 run = whole_process(
                     [sys.executable, __file__, "pymc"], PYTENSOR_FLAGS=f"base_compiledir={cache}", **place
                 )
-            seconds.append(float(run.result))
-    row("compiling for the first `pm.sample`", *(f"{part:.0f}" for part in seconds), f"{np.divide(*seconds):.2f}", 0.33)
+            seconds.append(json.loads(run.result))
+    targets = {"compiling for the first `pm.sample`": 0.33, "10,000 of its gradients": ""}
+    for (work, target), ours, released in zip(targets.items(), *seconds, strict=True):
+        row(work, f"{ours:.0f}", "", "the release", f"{released:.1f}", f"{ours / released:.2f}", target, "", "", "")
+
+
+def full_size():
+    header(*COLUMNS)
+    _points()
+    _against_the_release()
+    _pymc_compilation()
 
 
 def _gpboost(path):
@@ -114,19 +123,26 @@ def _gpboost(path):
 
 
 def _pymc():
-    """Print the seconds of `pm.sample` that are not sampling."""
+    """Print the seconds of `pm.sample` that are not sampling, and those of 10,000 gradients."""
     import pymc as pm
+    from threadpoolctl import threadpool_limits
 
     import bayescale as bs
 
+    threadpool_limits(1)
     log = bs.simulate(bs.TPV(1.0, 0.3, 1.0, 100.0), 1000, random_seed=1)
-    with pm.Model():
+    with pm.Model() as model:
         cutoffs = pm.LogNormal("lambda_l", 0, 0.5), pm.LogNormal("lambda_u", 4.6, 0.5)
         variogram = bs.TPV(pm.LogNormal("A", 0, 1), pm.Uniform("H", 0, 1), *cutoffs, nugget=1e-3)
         bs.SubGaussianField("values", variogram, like=log, observed=log.values)
         started = time.perf_counter()
         drawn = pm.sample(50, tune=50, chains=2, progressbar=False, random_seed=1)
-    print(time.perf_counter() - started - drawn.posterior.attrs["sampling_time"])
+    compiling = time.perf_counter() - started - drawn.posterior.attrs["sampling_time"]
+    gradient = model.logp_dlogp_function(ravel_inputs=True)
+    gradient.set_extra_values({})
+    point = np.hstack(list(model.initial_point().values()))
+    gradient(point)
+    print([compiling, 10_000 * seconds_each(lambda: gradient(point), budget=2)])
 
 
 if __name__ == "__main__":
