@@ -23,6 +23,7 @@ _OPEN_RATIO = 4  # a cutoff outside the lags whose interval is wider than this f
 _OPEN_NUGGET_RATIO = 20  # likewise for a nugget, whose prior is wider
 _NOTABLE_SLOPE_GAP = 0.05  # in H: about the width of its interval
 _DWARFED_WEIGHT = 0.3  # of the directions; the intervals are then nearly twice as wide
+_SPIKY_ALPHA = 1.5  # of a stable W; below it, simulated logs are covered less often than they should be
 _CLOSE_EVIDENCE = 1.5  # nats, or odds under 5 to 1
 _OPEN_TOOL_RATIO = 2.5  # its prior spans a factor of 10, and a tool that is seen plainly under 2
 _HIDING_ERRORS = 0.3  # of the innovations' variance; a segment then says half as much of its W
@@ -143,6 +144,12 @@ def jump_warnings(study: Study, weights: Weights) -> Iterator[str]:
         yield (
             "A few segments dwarf the rest. The field likelihood is sensitive to such jumps, even to one just outside "
             "the record, so the intervals for H and lambda_u may be too narrow; check with --likelihood lags."
+        )
+    is_spiky = no_variance and drawn_alpha(study.best.theta) < _SPIKY_ALPHA
+    if study.likelihood == "lags" and study.layout.is_log and study.segment and is_spiky:
+        yield (
+            f"With a stable W and alpha under {_SPIKY_ALPHA}, its spikes leak into calm rock. The interval of H is "
+            "then somewhat too narrow, as is that of any memory in W."
         )
 
 

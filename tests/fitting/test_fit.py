@@ -172,6 +172,14 @@ def test_one_w_for_each_of_many_realizations(family):
     )
 
 
+@pytest.mark.extra
+@pytest.mark.parametrize(("alpha", "is_warned"), [(1.1, True), (1.8, False)])
+def test_a_spiky_stable_w_is_warned_of(alpha, is_warned):
+    data = bs.simulate(bs.Power(1.0, 0.25), 4096, family="stable", alpha=alpha, segment=32, random_seed=1)
+    result = bs.fit(data, "power", "stable", segment=32, draws=20, **QUIET)
+    assert any("spikes leak" in text for text in result.warnings) == is_warned
+
+
 def test_a_smoothed_log_is_caught_and_a_wrong_family_fails_its_check(log):
     smoothed = bs.Field(
         np.convolve(bs.simulate(bs.Power(1.0, 0.2), 3000, random_seed=1).values, [0.25, 0.5, 0.25], "valid")
