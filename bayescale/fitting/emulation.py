@@ -29,6 +29,8 @@ _GOOD = 0.35
 _USABLE = 0.8
 _USABLE_IF_COSTLY = 3.0  # where NUTS on the likelihood itself would take far longer than many refused moves
 _STALLED = 0.7  # of the last round's error: what is left is not quadratic, and more rounds will not remove it
+_ASTRAY = 50.0  # nats below the mode, which no draw from the posterior reaches
+_NEAREST_SHARE = 0.01  # of the way to a false mode
 _WORK_OF_A_MOVE = 4e6  # a solver with this `work` takes about as long as one transition on an emulator
 _MOST_MOVES = 8  # after so many, a proposal is as good as independent
 _GREATEST_POTENTIAL = 1e100  # stands for an infinite one, and can still be squared
@@ -91,6 +93,19 @@ class Training:
         jumps = self._rng.standard_normal((_POINTS, coordinates)) * self._exact.space.free @ self._factor.T
         return self._mode.u + jumps * np.linspace(0, 1, _POINTS)[:, None]
 
+    def _is_astray(self) -> bool:
+        """Whether the last two rounds were spent far below the posterior, in a false mode of the emulator."""
+        rounds = np.reshape(self._potentials[-2 * _POINTS :], (2, -1))
+        return bool(np.median(rounds, 1).min() > self._mode.value + _ASTRAY)
+
+    def _recall(self, chains: Chains) -> None:
+        """Points so deep have no weight. So the emulator learns the way there instead, and the chains start again."""
+        shares = np.geomspace(_NEAREST_SHARE, 1, _POINTS)[:, None]
+        way = self._mode.u + shares * (self._rng.choice(chains.positions, _POINTS) - self._mode.u)
+        self._learn(np.vstack([way, self._first_points(None)]))
+        chains.guide = self._fitted()
+        chains.start(self._mode)
+
     def _round(self, chains: Chains, advance: Advance) -> tuple[np.ndarray, float]:
         """Explore the emulator, and improve it where the draws went. Return their spread, and its error there."""
         chains.tune(_TUNING_STEPS, _TARGET_ACCEPT, advance, metric=False)
@@ -123,7 +138,9 @@ class Training:
         earlier_spread = np.zeros(len(self._mode.u))
         earlier_error = math.inf
         with progress("Learning the likelihood", _ROUNDS) as advance:
-            for _ in range(_ROUNDS):
+            for number in range(_ROUNDS):
+                if number > 1 and self._is_astray():
+                    self._recall(chains)
                 spread, error = self._round(chains, lambda _: advance(0))
                 advance(1)
                 settled = (spread <= _SETTLED_GROWTH * earlier_spread + 1e-9).all()  # a fixed parameter has none

@@ -52,11 +52,15 @@ class Chains:
         self.target = target
         self.guide = target
         self.guided_moves = 2  #: transitions on an emulator for each evaluation of the real density
+        self.rngs = [np.random.default_rng([seed, 2, chain]) for chain in range(chains)]
+        self.start(mode)
+
+    def start(self, mode: Mode) -> None:
+        """From near the mode, with nothing learnt."""
         self.covariance = mode.covariance
         self.shear = no_shear(len(mode.u))
         self.step_size = _FIRST_STEP_SIZE
-        self.rngs = [np.random.default_rng([seed, 2, chain]) for chain in range(chains)]
-        self.positions = [_starting_point(target, mode, rng) for rng in self.rngs]
+        self.positions = [_starting_point(self.target, mode, rng) for rng in self.rngs]
 
     @property
     def emulated(self) -> bool:

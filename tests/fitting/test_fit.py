@@ -132,6 +132,30 @@ def test_scattered_anisotropic_points(threaded):
 
 
 @pytest.mark.extra
+def test_chains_that_stray_into_a_false_mode_of_the_emulator_are_recalled(monkeypatch):
+    coords = np.random.default_rng(0).random((400, 2)) * 40
+    data = bs.simulate(bs.Power(1.0, 0.3, nugget=0.2), coords=coords, random_seed=1)
+    study = prepare(data, Request("power", "gaussian"), 1)
+    best = study.best
+    chains = Chains(best.target, best.mode, 2, 1)
+    far = best.mode.u - 2 * best.target.space.direction("gamma_ref")
+    assert best.target.value(far) > best.mode.value + 100
+    chains.positions = [far, far]
+    explore = chains.explore
+
+    def held_there(*arguments):
+        is_held = chains.positions[0] is far
+        draws = explore(*arguments)
+        if is_held:
+            chains.positions = [far, far]
+        return draws._replace(u=far + (draws.u - draws.u.mean((0, 1))) / 100) if is_held else draws
+
+    monkeypatch.setattr(chains, "explore", held_there)
+    assert study.training(best).guide(chains)
+    assert max(map(best.target.value, chains.positions)) < best.mode.value + 15
+
+
+@pytest.mark.extra
 def test_an_emulator_gives_the_posterior_that_the_likelihood_does(threaded):
     data = bs.simulate(bs.Power(1.0, 0.25), 6000, family="nln", alpha=1.5, segment=32, random_seed=1)
     study, sampling = prepare(data, Request("power", "nln", "field"), 1), Sampling(500, chains=2)
