@@ -145,7 +145,7 @@ class Training:
                 advance(1)
                 settled = (spread <= _SETTLED_GROWTH * earlier_spread + 1e-9).all()  # a fixed parameter has none
                 stalled = _STALLED * earlier_error < error < self._usable
-                if settled and (error < _GOOD or stalled):
+                if settled and (error < _GOOD or stalled) and not self._is_astray():
                     break
                 earlier_spread = spread
                 earlier_error = error
