@@ -95,8 +95,8 @@ class Training:
 
     def _is_astray(self) -> bool:
         """Whether the last two rounds were spent far below the posterior, in a false mode of the emulator."""
-        rounds = np.reshape(self._potentials[-2 * _POINTS :], (2, -1))
-        return bool(np.median(rounds, 1).min() > self._mode.value + _ASTRAY)
+        rounds = np.array_split(self._potentials[-2 * _POINTS :], 2)
+        return all(np.median(potentials) > self._mode.value + _ASTRAY for potentials in rounds)
 
     def _recall(self, chains: Chains) -> None:
         """Points so deep have no weight. So the emulator learns the way there instead, and the chains start again."""

@@ -66,7 +66,8 @@ class Line:
         else:
             transform = fft.rfft(innovations)
             level = 0.0 if self.sill == 0 else self._first_value(transform, scale, rng)
-            increments = fft.irfft(transform * self.filter, self.size[0], overwrite_x=True)
+            transform *= self.filter
+            increments = fft.irfft(transform, self.size[0], overwrite_x=True)
             increments[:, 0] = level
         return np.cumsum(increments[:, : self.n], 1)
 
