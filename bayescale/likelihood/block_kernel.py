@@ -1,12 +1,17 @@
 """The compiled loop over the blocks of scattered points: their innovations, and the slopes of a sum over them.
 
 One block at a time is built, factored and used, so the work stays in the cache and nothing large is allocated.
+A block's `size` sites are taken as contrasts with one more, its anchor, which comes after them.
 """
+
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescale.theory.jit import inner, jitted
-from bayescale.theory.lapack import divide_rows, factorize, sum_outer_products
+from bayescale.theory.jit import inlined, inner, jitted
+from bayescale.theory.lanes import LANES, add_to_rows, load, locate, store, take_rows
+from bayescale.theory.panels import PANEL, aligned_zeros, factorize, less_products, solve_upper
 
 #: γ is a cubic in the squared distance on each of 2^4 pieces to a doubling, which leaves a relative error near 1e-7.
 PIECE_BITS = 4
@@ -15,162 +20,207 @@ DOUBLINGS = 48
 #: The columns of the data that follow the three coordinates.
 VALUE = 3
 ERROR_VARIANCE = 4
-_SPARE_BITS = 52 - PIECE_BITS  # of a double. The leading ones number its piece, with no logarithm
+_TO_ANCHOR = 5  # the row of a block's `local` that follows those: γ between each site and the anchor
 _LEAST_SQUARE = 2.0**-DOUBLINGS
-_BITS_OF_LEAST = int(np.float64(_LEAST_SQUARE).view(np.int64))
 _PER_WIDTH = np.r_[0, np.repeat(2.0 ** (PIECE_BITS - np.arange(-DOUBLINGS, 0)), 2**PIECE_BITS)]  # of each piece
-_ANY_VARIANCE = 1e200  # on the diagonal of the data's row, so that it can always be factored
+_ANY_VARIANCE = 1e200  # on the diagonal of the rows that fill up a panel, so that they can always be factored
+_LATER = np.triu(np.ones((LANES, LANES)), 1)  # row i keeps the lanes after lane i, so that each pair counts once
+_STRAIN_ENTRIES = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # xx, xy, xz, yy, yz and zz, as a matrix
+
+
+class _Room(NamedTuple):
+    """What one block after another is worked in. Past a block's own sites, it has those of earlier ones."""
+
+    sites: np.ndarray
+    local: np.ndarray  #: the data, with a column for each site
+    factor: np.ndarray
+    sides: np.ndarray  #: a row for each site; a column for each member, and then a second one for each
+    swapped: np.ndarray  #: its transpose, with the two halves exchanged
+    of_pairs: np.ndarray  #: one panel of the slopes in γ of each pair
+    zeros: np.ndarray
+
+
+@inlined
+def _rounded_up(count: int, step: int) -> int:
+    return (count + step - 1) // step * step
+
+
+@inlined
+def _separations(local: np.ndarray, site: int, column: int) -> tuple[Any, Any, Any]:
+    x = load(local, 0, column) - local[0, site]
+    y = load(local, 1, column) - local[1, site]
+    z = load(local, 2, column) - local[2, site]
+    return x, y, z
+
+
+@inlined
+def _semivariances(cubics: np.ndarray, local: np.ndarray, site: int, column: int) -> Any:
+    """Between one site and those of a tile. Piece 0 is for no distance at all."""
+    x, y, z = _separations(local, site, column)
+    piece, t = locate(x * x + y * y + z * z, _LEAST_SQUARE, PIECE_BITS)
+    constant, linear, square, cube = take_rows(cubics, piece)
+    return constant + t * (linear + t * (square + t * cube))
 
 
 @inner
-def _located(square: float) -> tuple[np.uint64, float]:
-    """The piece of a squared distance, and the place within it from 0 to 1. Piece 0 is for no distance at all."""
-    bits = np.float64(max(square, _LEAST_SQUARE)).view(np.int64) - _BITS_OF_LEAST
-    piece = (bits >> _SPARE_BITS) + 1 if square > 0 else 0
-    return np.uint64(piece), (bits & (2**_SPARE_BITS - 1)) * 2.0**-_SPARE_BITS
+def _fill_covariance(cubics: np.ndarray, local: np.ndarray, size: int, matrix: np.ndarray) -> None:
+    """The upper triangle of the contrasts' covariance, and in the next column their values."""
+    for column in range(0, size + 1, LANES):
+        store(local, _TO_ANCHOR, column, _semivariances(cubics, local, size, column) + local[ERROR_VARIANCE, size] / 2)
+    for i in range(_rounded_up(size, PANEL)):
+        to_anchor = local[_TO_ANCHOR, i]
+        for column in range(i - i % LANES, size + 1, LANES):
+            both = load(local, _TO_ANCHOR, column) + to_anchor
+            store(matrix, i, column, both - _semivariances(cubics, local, i, column))
+        matrix[i, size] = local[VALUE, i] - local[VALUE, size]
+        matrix[i, i] = 2 * to_anchor + local[ERROR_VARIANCE, i] if i < size else _ANY_VARIANCE
 
 
 @inner
-def _semivariance(cubics: np.ndarray, local: np.ndarray, i: int, j: int) -> float:
-    square = (local[i, 0] - local[j, 0]) ** 2 + (local[i, 1] - local[j, 1]) ** 2 + (local[i, 2] - local[j, 2]) ** 2
-    piece, t = _located(square)
-    return cubics[piece, 0] + t * (cubics[piece, 1] + t * (cubics[piece, 2] + t * cubics[piece, 3]))
+def _fill_sides(room: _Room, size: int, members: int, weights: np.ndarray) -> int:
+    """Two matrices R and S, side by side, such that the slopes in γ of the pairs are -(RSᵀ + SRᵀ). Return their width.
+
+    R has each member's row of the inverse factor. The member's terms change with the covariance as that row times a
+    sum of such rows, which is in S. The anchor's entries make each column a contrast.
+    """
+    factor = room.factor
+    sides = room.sides
+    half = _rounded_up(members, PANEL)
+    tiled = _rounded_up(size + 1, LANES)
+    for site in range(tiled):
+        for column in range(0, 2 * half, LANES):
+            store(sides, site, column, 0.0)
+    for member in range(members):
+        own = size - members + member
+        of_earlier = -2 * weights[room.sites[own], 0] * factor[own, size]
+        for site in range(own):
+            sides[site, half + member] = of_earlier * factor[site, size]
+        sides[own, half + member] = (of_earlier * factor[own, size] + weights[room.sites[own], 1]) / 2
+        sides[own, member] = 1.0
+    solve_upper(factor, sides, _rounded_up(size, PANEL), 2 * half)
+    for column in range(0, 2 * half, LANES):
+        total = load(sides, size, column)
+        for site in range(size):
+            total -= load(sides, site, column)
+        store(sides, size, column, total)
+    swapped = room.swapped
+    for member in range(half):
+        for site in range(tiled):
+            swapped[member, site] = sides[site, half + member]
+            swapped[half + member, site] = sides[site, member]
+    return 2 * half
 
 
 @inner
 def _add_slopes(
-    cubics: np.ndarray, local: np.ndarray, size: int, of_pairs: np.ndarray, of_cubics: np.ndarray, strain: np.ndarray
+    room: _Room, size: int, depth: int, rates: np.ndarray, of_cubics: np.ndarray, strain: np.ndarray
 ) -> None:
-    """From the slopes in γ of each pair, to those in the cubics, and in a strain of space (its lower triangle)."""
-    xx = xy = xz = yy = yz = zz = 0.0
-    for i in range(size + 1):
-        for j in range(i):
-            x = local[i, 0] - local[j, 0]
-            y = local[i, 1] - local[j, 1]
-            z = local[i, 2] - local[j, 2]
-            square = x * x + y * y + z * z
-            piece, t = _located(square)
-            slope = of_pairs[i, j]
-            of_cubics[piece, 0] += slope
-            of_cubics[piece, 1] += slope * t
-            of_cubics[piece, 2] += slope * t * t
-            of_cubics[piece, 3] += slope * t * t * t
-            if square > _LEAST_SQUARE:
-                rise = cubics[piece, 1] + t * (2 * cubics[piece, 2] + 3 * t * cubics[piece, 3])
-                pull = 2 * slope * rise * _PER_WIDTH[piece]
-                xx += pull * x * x
-                xy += pull * x * y
-                xz += pull * x * z
-                yy += pull * y * y
-                yz += pull * y * z
-                zz += pull * z * z
-    strain[0, 0] += xx
-    strain[1, 0] += xy
-    strain[1, 1] += yy
-    strain[2, 0] += xz
-    strain[2, 1] += yz
-    strain[2, 2] += zz
-
-
-@inner
-def _slopes_of_pairs(
-    factor: np.ndarray, size: int, members: int, of_members: np.ndarray, sides: np.ndarray, of_pairs: np.ndarray
-) -> None:
-    """The slope in γ of each pair, into the lower triangle of `of_pairs`. The anchor is the last site.
-
-    With r a member's row of the inverse factor, its terms change with the covariance as r ⊗ (a sum of such rows).
-    """
-    known = size - members
-    for k in range(size):
-        for member in range(members):
-            sides[member, k] = k == known + member
-        sides[members, k] = factor[size, k] if k < known else 0.0
-    divide_rows(sides, members + 1, factor, size)
-    earlier = sides[2 * members]  # the rows before a member's, each times its innovation
-    for k in range(size):
-        earlier[k] = sides[members, k]
-    for member in range(members):
-        innovation = factor[size, known + member]
-        of_earlier = -2 * of_members[member, 0] * innovation
-        of_own = (of_earlier * innovation + of_members[member, 1]) / 2
-        for k in range(size):
-            sides[members + member, k] = of_earlier * earlier[k] + of_own * sides[member, k]
-            earlier[k] += innovation * sides[member, k]
-    sum_outer_products(sides, members, of_pairs, size)
+    """From the slopes in γ of each pair, to those in the cubics, and in a strain of space (for each lane apart)."""
+    local = room.local
+    of_pairs = room.of_pairs
+    transposed = room.sides.T
+    xx = xy = xz = yy = yz = zz = load(room.zeros, 0, 0)
     for i in range(size):
-        of_pairs[size, i] = 2 * of_pairs[i, i]
-    for i in range(size):
-        for j in range(i):
-            slope = of_pairs[i, j] + of_pairs[j, i]
-            of_pairs[i, j] = -slope
-            of_pairs[size, i] += slope
-            of_pairs[size, j] += slope
-
-
-@inner
-def _factor_block(
-    sites: np.ndarray, size: int, data: np.ndarray, cubics: np.ndarray, local: np.ndarray, factor: np.ndarray
-) -> bool:
-    """Factor the covariance of `size` contrasts with the anchor. A last row holds them, and becomes the innovations."""
-    for i in range(size + 1):
-        for column in range(data.shape[1]):
-            local[i, column] = data[sites[i], column]
-    to_anchor = factor[size]
-    for i in range(size):
-        to_anchor[i] = _semivariance(cubics, local, i, size) + local[size, ERROR_VARIANCE] / 2
-    for i in range(size):
-        for j in range(i):
-            factor[i, j] = to_anchor[i] + to_anchor[j] - _semivariance(cubics, local, i, j)
-        factor[i, i] = 2 * to_anchor[i] + local[i, ERROR_VARIANCE]
-    for i in range(size):
-        factor[size, i] = local[i, VALUE] - local[size, VALUE]
-    factor[size, size] = _ANY_VARIANCE
-    return bool(factorize(factor, size + 1))
+        row = i % PANEL
+        start = i - i % LANES
+        if row == 0:
+            for column in range(start, size + 1, LANES):
+                tile = less_products(room.zeros, i, column, transposed, room.swapped, 0, depth)
+                store(of_pairs, 0, column, tile[0])
+                store(of_pairs, 1, column, tile[1])
+                store(of_pairs, 2, column, tile[2])
+                store(of_pairs, 3, column, tile[3])
+        for column in range(start, size + 1, LANES):
+            slope = load(of_pairs, row, column)
+            if column == start:
+                slope = slope * load(_LATER, i % LANES, 0)
+            x, y, z = _separations(local, i, column)
+            piece, t = locate(x * x + y * y + z * z, _LEAST_SQUARE, PIECE_BITS)
+            add_to_rows(of_cubics, piece, (slope, slope * t, slope * t * t, slope * t * t * t))
+            _, linear, square, cube = take_rows(rates, piece)
+            pull = slope * (linear + t * (square + t * cube))
+            xx += pull * x * x
+            xy += pull * x * y
+            xz += pull * x * z
+            yy += pull * y * y
+            yz += pull * y * z
+            zz += pull * z * z
+    store(strain, 0, 0, load(strain, 0, 0) + xx)
+    store(strain, 1, 0, load(strain, 1, 0) + xy)
+    store(strain, 2, 0, load(strain, 2, 0) + xz)
+    store(strain, 3, 0, load(strain, 3, 0) + yy)
+    store(strain, 4, 0, load(strain, 4, 0) + yz)
+    store(strain, 5, 0, load(strain, 5, 0) + zz)
 
 
 @jitted
-def whiten_blocks(
+def _each_block(
     points: np.ndarray,
     first_member: int,
     data: np.ndarray,
     cubics: np.ndarray,
     found: np.ndarray,
     weights: np.ndarray,
+    room: _Room,
+    rates: np.ndarray,
     of_cubics: np.ndarray,
     strain: np.ndarray,
 ) -> None:
-    """Write to `found` each member's innovation and the log of its standard deviation, or NaN if a block is singular.
-
-    A row of `points` has the anchor, the other neighbours, and from `first_member` the members; -1 is an empty slot.
-    `data` has three coordinates, in which no distance reaches 1, and then the columns VALUE and ERROR_VARIANCE.
-
-    Unless `weights` is empty, its columns multiply each member's squared innovation and its logarithm. The slopes of
-    that sum are added to `of_cubics` and `strain`.
-    """
-    slots = points.shape[1]
-    sites = np.empty(slots, np.int64)
-    local = np.empty((slots, data.shape[1]))
-    factor = np.empty((slots, slots))
-    of_members = np.empty((slots, 2))
-    sides = np.empty((2 * slots, slots))
-    of_pairs = np.empty((slots, slots))
-    for block in range(len(points)):
-        size = 0
-        members = 0
-        for slot in range(1, slots):
+    sites = room.sites
+    local = room.local
+    factor = room.factor
+    for block in range(points.shape[0]):
+        size = np.int64(0)
+        members = np.int64(0)
+        for slot in range(1, points.shape[1]):
             if points[block, slot] >= 0:
                 sites[size] = points[block, slot]
                 size += 1
                 members += slot >= first_member
         sites[size] = points[block, 0]
-        is_regular = _factor_block(sites, size, data, cubics, local, factor)
-        for member in range(members):
-            row = size - members + member
-            found[sites[row], 0] = factor[size, row] if is_regular else np.nan
-            found[sites[row], 1] = np.log(factor[row, row]) if is_regular else np.nan
-            if len(weights):
-                of_members[member, 0] = weights[sites[row], 0]
-                of_members[member, 1] = weights[sites[row], 1]
-        if len(weights) and members and is_regular:
-            _slopes_of_pairs(factor, size, members, of_members, sides, of_pairs)
-            _add_slopes(cubics, local, size, of_pairs, of_cubics, strain)
+        for i in range(size + 1):
+            for quantity in range(_TO_ANCHOR):
+                local[quantity, i] = data[sites[i], quantity]
+        _fill_covariance(cubics, local, size, factor)
+        factorize(factor, _rounded_up(size, PANEL), size + 1)
+        is_regular = factor[size - 1, size - 1] > 0
+        for i in range(size - members, size):
+            found[sites[i], 0] = factor[i, size] if is_regular else np.nan
+            found[sites[i], 1] = math.log(factor[i, i]) if is_regular else np.nan
+        if weights.shape[0] > 0:
+            _add_slopes(room, size, _fill_sides(room, size, members, weights), rates, of_cubics, strain)
+
+
+def _room(slots: int, members: int) -> _Room:
+    width = math.ceil(slots / LANES) * LANES
+    depth = 2 * math.ceil(members / PANEL) * PANEL
+    return _Room(
+        sites=np.zeros(slots, np.int64),
+        local=aligned_zeros(_TO_ANCHOR + 1, width),
+        factor=aligned_zeros(width, width),
+        sides=aligned_zeros(width, depth),
+        swapped=aligned_zeros(depth, width),
+        of_pairs=aligned_zeros(PANEL, width),
+        zeros=aligned_zeros(width, width),
+    )
+
+
+def whiten_blocks(
+    points: np.ndarray, first_member: int, data: np.ndarray, cubics: np.ndarray, found: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Write to `found` each member's innovation and the log of its standard deviation; NaN where a block is singular.
+
+    A row of `points` has the anchor, the other neighbours, and from `first_member` the members; -1 is an empty slot.
+    `data` has three coordinates, in which no distance reaches 1, and then the columns VALUE and ERROR_VARIANCE.
+
+    Unless `weights` is empty, its columns multiply each member's squared innovation and its logarithm. The slopes of
+    that sum are returned: in the cubics, and in a strain of space.
+    """
+    slots = points.shape[1]
+    # Twice the slope of each cubic in the squared distance, with its coefficients left where they were.
+    rates = 2 * cubics * np.arange(4) * _PER_WIDTH[:, None]
+    of_cubics = aligned_zeros(*cubics.shape)
+    strain = aligned_zeros(6, LANES)
+    room = _room(slots, slots - first_member)
+    _each_block(points, first_member, data, cubics, found, weights, room, rates, of_cubics, strain)
+    return of_cubics, strain.sum(1)[_STRAIN_ENTRIES]

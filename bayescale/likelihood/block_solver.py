@@ -13,18 +13,20 @@ from bayescale.data.neighbours import MEMBERS, blocks
 from bayescale.likelihood.block_graph import BlockGraph, block_graph, log_level_of
 from bayescale.likelihood.block_kernel import DOUBLINGS, ERROR_VARIANCE, PIECE_BITS, VALUE, whiten_blocks
 from bayescale.runtime import thread_map
-from bayescale.theory.arrays import NUMPY, Array, lagrange_weights, namespace, pad
-from bayescale.theory.kriging import CUBIC, distance_span
+from bayescale.theory.arrays import NUMPY, Array, differentiation_matrix, lagrange_weights, namespace, pad
+from bayescale.theory.kriging import distance_span
 from bayescale.theory.tool import SampleCurve, rock_of
 
 _DENSE = 128  # points up to which the exact density is no dearer than the blocks
-_SHARE_OF_WORK = 500_000  # pairs in one thread's task: some milliseconds, which repay its start
+_SHARE_OF_WORK = 1_000_000  # pairs in one thread's task: some milliseconds, which repay its start
 _PIECES = 2**PIECE_BITS
-#: The squared distances that the cubics pass through. Each doubling has its own, with one more beyond each end.
-_SQUARES = 2.0 ** np.arange(-DOUBLINGS, 0)[:, None] * (1 + np.arange(-1, _PIECES + 2) / _PIECES)
-# γ is evaluated at three lags to a doubling, and ln γ is carried to those squares by polynomials, to about 1e-9.
-_LOG_SQUARES = math.log(2) * np.arange(-3 * DOUBLINGS - 4, 5) / 3
-_NEAREST, _WEIGHTS = lagrange_weights(3 * np.log2(_SQUARES.ravel()) + 3 * DOUBLINGS + 4, len(_LOG_SQUARES), 8)
+#: The squared distances at which the pieces meet.
+_KNOTS = np.r_[(2.0 ** np.arange(-DOUBLINGS, 0)[:, None] * (1 + np.arange(_PIECES) / _PIECES)).ravel(), 1.0]
+# γ is evaluated at three squares to a doubling, and ln γ is carried to the knots by polynomials, to about 1e-9.
+_LOG_STEP = math.log(2) / 3
+_LOG_SQUARES = _LOG_STEP * np.arange(-3 * DOUBLINGS - 4, 5)
+_NEAREST, _WEIGHTS = lagrange_weights((np.log(_KNOTS) - _LOG_SQUARES[0]) / _LOG_STEP, len(_LOG_SQUARES), 8)
+_SLOPE_WEIGHTS = _WEIGHTS @ differentiation_matrix(8) / (_LOG_STEP * _KNOTS[:, None])
 
 
 class Table(NamedTuple):
@@ -35,6 +37,16 @@ class Table(NamedTuple):
     log_level: Array  #: of the variogram, which the cubics have been divided by
 
 
+def _hermite_cubics(gamma: Array, slopes: Array) -> Array:
+    """Their slopes agree at the knots. In a borehole, thousands of pairs cross a knot together as a ratio changes, so
+    the least kink would be a jump in the likelihood's gradient, and would spoil its Hessian.
+    """
+    rise = gamma[1:] - gamma[:-1]
+    first = slopes[:-1] * np.diff(_KNOTS)
+    last = slopes[1:] * np.diff(_KNOTS)
+    return namespace(gamma).stack([gamma[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise], -1)
+
+
 def table_of(curve: SampleCurve, extents: Array, error_lags: Array = None) -> Table:
     xp = namespace(curve, extents)
     log_level = log_level_of(curve, error_lags)
@@ -42,9 +54,9 @@ def table_of(curve: SampleCurve, extents: Array, error_lags: Array = None) -> Ta
     log_diameter = xp.log(((extents @ xp.abs(matrix)) ** 2).sum()) / 2
     # A power of two, so that the pieces stay where they are under a small change of the anisotropy.
     unit = xp.constant(xp.exp(math.log(2) * xp.floor(log_diameter / math.log(2) + 1.01)))
-    log_gamma = xp.log(curve(unit * np.exp(_LOG_SQUARES / 2)))
-    gamma = xp.exp((log_gamma[_NEAREST] * _WEIGHTS).sum(1)).reshape(_SQUARES.shape)
-    cubics = xp.stack([gamma[:, k : k + _PIECES] for k in range(4)], -1).reshape(-1, 4) @ CUBIC.T
+    log_gamma = xp.log(curve(unit * np.exp(_LOG_SQUARES / 2)))[_NEAREST]
+    gamma = xp.exp((log_gamma * _WEIGHTS).sum(1))
+    cubics = _hermite_cubics(gamma, gamma * (log_gamma * _SLOPE_WEIGHTS).sum(1))
     at_one_place = rock_of(curve).nugget * np.eye(4)[:1]
     return Table(xp.concatenate([at_one_place, cubics]) / xp.exp(log_level), matrix / unit, log_level)
 
@@ -137,15 +149,11 @@ class BlockSolver:
         data[:, VALUE] = self._values * np.exp(-table.log_level / 2)
         data[:, ERROR_VARIANCE] = plan.error_variances
         found = np.zeros((len(data), 2))
+        if not np.isfinite(table.matrix).all():  # the loop does not check its bounds
+            return found * np.nan, np.zeros_like(table.cubics), np.zeros((3, 3))
 
         def part(slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            of_cubics = np.zeros_like(table.cubics)
-            strain = np.zeros((3, 3))
-            if np.isfinite(table.matrix).all():  # the loop does not check its bounds
-                whiten_blocks(slots, plan.first_member, data, table.cubics, found, weights, of_cubics, strain)
-            else:
-                found[:] = np.nan
-            return of_cubics, strain
+            return whiten_blocks(slots, plan.first_member, data, table.cubics, found, weights)
 
         parts = thread_map(part, np.array_split(plan.slots, math.ceil(self._pairs / _SHARE_OF_WORK)))
         of_cubics, strain = (np.sum(slopes, 0) for slopes in zip(*parts, strict=True))
@@ -167,8 +175,7 @@ class BlockSolver:
         found, of_cubics, strain = self._run(table, weights)
         of_log_level = of_log_sd * self.plan.predicted.sum() / 2 - weights[:, 0] @ found[:, 0] ** 2
         dim = len(table.matrix)
-        symmetric = (strain + np.tril(strain, -1).T)[:dim, :dim]
-        return Table(of_cubics, np.linalg.solve(table.matrix.T, symmetric), of_log_level)
+        return Table(of_cubics, np.linalg.solve(table.matrix.T, strain[:dim, :dim]), of_log_level)
 
     def whiten(self, curve: SampleCurve, segments: int) -> tuple[Array, Array]:
         if namespace(curve, self._values) is NUMPY:

@@ -127,6 +127,12 @@ def lagrange_weights(position: np.ndarray, size: int, order: int = 6) -> tuple[n
     return first[:, None] + steps, np.stack(weights, 1)
 
 
+def differentiation_matrix(order: int) -> np.ndarray:
+    """From a polynomial's values at `order` even steps to its slopes there."""
+    powers = np.vander(np.arange(order) - (order - 1) / 2, increasing=True)
+    return np.asarray(powers[:, :-1] * np.arange(1, order) @ np.linalg.inv(powers)[1:])
+
+
 def padded_size(size: int, least: int = 4) -> int:
     """`size` rounded up by at most a quarter, so that similar data share one compiled program."""
     step = max(least, 1 << max(size.bit_length() - 3, 0))

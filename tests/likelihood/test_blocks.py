@@ -92,6 +92,24 @@ def test_the_gradient_of_the_compiled_loop_matches_differences(family, direction
     assert gradient == pytest.approx(differences, rel=1e-4, abs=1e-3)
 
 
+def test_the_gradient_has_no_jumps_where_boreholes_repeat_a_spacing():
+    """Its differences give the Hessian, and so the evidence, the ML limits and the weight of the directions."""
+    rng = np.random.default_rng(1)
+    coords = np.c_[np.repeat(rng.random((12, 2)) * 100, 40, 0), np.tile(np.arange(40.0), 12)]
+    rock = bs.TPV(1.0, 0.3, 20.0, 500.0, nugget=0.05, anisotropy=(1.0, 0.05))
+    layout = layout_of(bs.simulate(rock, coords=coords, random_seed=1))
+    scales = design_and_scales(layout)[1]
+    spec = Request().spec(layout, "tpv-gaussian", "gaussian", scales, lags=False)
+    plan = plan_for(layout, as_curve(rock).frame)
+    likelihood = field_likelihood(plan, layout.observed, np.zeros(len(coords), int), "gaussian")
+    target = target_for(spec.space, FieldModel(spec.parameterization, likelihood))
+    u = spec.starts(scales, {"ratio_2": 0.05, "lambda_l": 20.0})[0]
+    along = spec.space.direction("ratio_2")
+    slopes = [target(u + shift * along)[1] @ along for shift in 1e-4 * np.arange(200)]
+    curvatures = np.diff(slopes) / 1e-4
+    assert np.abs(np.diff(curvatures)).max() < 0.005 * np.abs(curvatures).mean()
+
+
 def test_a_singular_block_gives_no_number():
     coords = np.repeat(RNG.random((100, 2)), 2, 0)
     layout = layout_of(bs.Field(RNG.standard_normal(200), coords=coords))
