@@ -31,8 +31,6 @@ _USABLE_IF_COSTLY = 3.0  # where NUTS on the likelihood itself would take far lo
 _STALLED = 0.7  # of the last round's error: what is left is not quadratic, and more rounds will not remove it
 _ASTRAY = 50.0  # nats below the mode, which no draw from the posterior reaches
 _NEAREST_SHARE = 0.01  # of the way to a false mode
-_WORK_OF_A_MOVE = 4e6  # a solver with this `work` takes about as long as one transition on an emulator
-_MOST_MOVES = 8  # after so many, a proposal is as good as independent
 _GREATEST_POTENTIAL = 1e100  # stands for an infinite one, and can still be squared
 
 
@@ -115,7 +113,7 @@ class Training:
         points = self._rng.choice(u, _POINTS, replace=False)
         points[::2] += _STRETCH * (points[::2] - points.mean(0))
         exact = np.minimum(self._learn(points), _GREATEST_POTENTIAL)
-        errors = exact - [chains.guide(point)[0] for point in points]
+        errors = exact - chains.guide.values(points)
         chains.guide = self._fitted()
         return u.std(0), errors[1::2].std()
 
@@ -131,8 +129,6 @@ class Training:
 
     def guide(self, chains: Chains, draws: Draws | None = None) -> bool:
         """Give the chains an emulator and tune them on it; say whether it is usable. `draws` are from a poor one."""
-        work = self._exact.likelihood.likelihood.solver.work
-        chains.guided_moves = int(np.clip(math.sqrt(work / _WORK_OF_A_MOVE), chains.guided_moves, _MOST_MOVES))
         self._learn(self._first_points(draws))
         chains.guide = self._fitted()
         earlier_spread = np.zeros(len(self._mode.u))

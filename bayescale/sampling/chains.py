@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescale.runtime import thread_map
+from bayescale.sampling.jumps import Jumps, jump, learn_jumps
 from bayescale.sampling.nuts import CHUNK, Draws, Metric, StepSize, joined, transitions
 from bayescale.sampling.shear import best_shear, no_shear
 from bayescale.sampling.target import Mode, Target
@@ -45,13 +46,13 @@ def _starting_point(target: Target, mode: Mode, rng: np.random.Generator) -> np.
 class Chains:
     """Transitions follow `guide`. Where that is an emulator, a Metropolis step corrects each move after tuning.
 
-    The transitions are reversible for the emulator, so the corrected chain has exactly the target as its law.
+    A move is one transition between two runs of jumps. That is reversible for the emulator, so the corrected chain
+    has exactly the target as its law.
     """
 
     def __init__(self, target: Target, mode: Mode, chains: int, seed: int) -> None:
         self.target = target
         self.guide = target
-        self.guided_moves = 2  #: transitions on an emulator for each evaluation of the real density
         self.rngs = [np.random.default_rng([seed, 2, chain]) for chain in range(chains)]
         self.start(mode)
 
@@ -60,6 +61,7 @@ class Chains:
         self.covariance = mode.covariance
         self.shear = no_shear(len(mode.u))
         self.step_size = _FIRST_STEP_SIZE
+        self.jumps: Jumps | None = None
         self.positions = [_starting_point(self.target, mode, rng) for rng in self.rngs]
 
     @property
@@ -83,26 +85,28 @@ class Chains:
         return joined(chunks, np.concatenate)
 
     def _corrected_chain(self, count: int, advance: Advance, chain: int) -> Draws:
+        jumps = self.jumps
+        assert jumps is not None
         metric = self._metric
         rng = self.rngs[chain]
+        proposals = jumps.proposals(self.guide, rng)
         u = self.positions[chain]
+        here = jumps.place(u, -self.guide.values(u[None])[0])
         lp = -self.target.value(u)
-        excess = lp + self.guide(u)[0]  # of the real log density over the emulator's
         kept = []
         for _ in range(count):
-            moves = transitions(self.guide, u, metric, StepSize(self.step_size), self.guided_moves, rng)
-            proposal = Draws(*(statistic[-1] for statistic in moves))
-            proposed_lp = -self.target.value(proposal.u)
-            proposed_excess = proposed_lp - proposal.lp
-            if rng.standard_exponential() > excess - proposed_excess:
-                u = proposal.u
+            start = jump(here, proposals, rng)
+            moved = transitions(self.guide, start.u, metric, StepSize(self.step_size), 1, rng)
+            transition = Draws(*(statistic[0] for statistic in moved))
+            end = jump(jumps.place(transition.u, transition.lp), proposals, rng)
+            proposed_lp = -self.target.value(end.u)
+            if rng.standard_exponential() > (lp - here.lp) - (proposed_lp - end.lp):
+                here = end
                 lp = proposed_lp
-                excess = proposed_excess
-            kinetic_energy = proposal.energy + proposal.lp
-            totals = {"diverging": moves.diverging.any(), "n_steps": moves.n_steps.sum()}
-            kept.append(proposal._replace(u=u, lp=lp, energy=kinetic_energy - lp, **totals))
+            kinetic_energy = transition.energy + transition.lp
+            kept.append(transition._replace(u=here.u, lp=lp, energy=kinetic_energy - lp))
             advance(1)
-        self.positions[chain] = u
+        self.positions[chain] = here.u
         return joined(kept, np.stack)
 
     def _each(self, run_chain: Callable[[int], Draws]) -> Draws:
@@ -131,8 +135,13 @@ class Chains:
             old = _DIAGONAL_SHARE * np.diag(sample.diagonal() + _LEAST_VARIANCE)
         self.covariance[free] = (len(u) * sample + _OLD_COVARIANCE_WEIGHT * old) / (len(u) + _OLD_COVARIANCE_WEIGHT)
 
-    def tune(self, count: int, target_accept: float, advance: Advance, metric: bool = True) -> None:
-        """Adapt the step size over `count` transitions, and if `metric` the coordinates too."""
+    def learn_jumps(self, draws: Draws) -> None:
+        """Across the emulator, if there is one. These draws show where to begin."""
+        if self.emulated:
+            self.jumps = learn_jumps(self.guide, self._metric, draws, self.rngs[0])
+
+    def tune(self, count: int, target_accept: float, advance: Advance, metric: bool = True) -> Draws:
+        """Adapt the step size over `count` transitions, and if `metric` the coordinates too. Return the last draws."""
         for window in _FULL_TUNING if metric else _STEP_TUNING:
             length = max(round(window.share * count), 2)
             draws = self.explore(length, advance, window.gain, target_accept)
@@ -140,3 +149,4 @@ class Chains:
             self.step_size = float(np.exp(np.log(settled).mean()))
             if window.learns_metric:
                 self.learn_metric(draws)
+        return draws

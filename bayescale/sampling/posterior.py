@@ -111,7 +111,8 @@ def stricter(target_accept: float) -> float:
 def _first_run(chains: Chains, sampling: Sampling, target_accept: float) -> Draws:
     count = sampling.draws or max(_FIRST_DRAWS // sampling.chains, _LEAST_FIRST_DRAWS)
     with progress("Sampling", sampling.chains * (sampling.tune + count)) as advance:
-        chains.tune(sampling.tune, target_accept, advance, metric=not chains.emulated)
+        tuning = chains.tune(sampling.tune, target_accept, advance, metric=not chains.emulated)
+        chains.learn_jumps(tuning)
         return chains.run(count, advance)
 
 
@@ -171,6 +172,7 @@ def sample(
             break
         if trainer is not None and chains.emulated:
             trainer.improve(chains, draws)
+            chains.learn_jumps(draws)
         stuck = extension == _PATIENCE and posterior.table.r_hat.max() > _STUCK_R_HAT
         if stuck or draws.diverging.mean() > MOST_DIVERGENT:
             target_accept = stricter(target_accept)

@@ -20,6 +20,9 @@ Likelihood: TypeAlias = Any
 #: Half of a normal variable's 90% interval, in standard deviations.
 Z90 = 1.645
 
+#: Points that `Target.values` evaluates in one call: enough to hide the cost of the call, within the cache.
+BATCH = 128
+
 _GRADIENT_STEP = 1e-5  # near the cube root of the rounding error, which suits central differences
 _HESSIAN_STEP = 2e-4  # wider, since a gradient may itself come from differences
 _WHITENED_STEP = 1e-4  # in standard deviations
@@ -52,6 +55,10 @@ potential_and_gradient = jax.jit(jax.value_and_grad(potential))
 def _value_and_gradient(u: Array, space: Space, likelihood: Likelihood, prior_weight: Array) -> tuple[Array, Array]:
     value, gradient = potential_and_gradient(u, space, likelihood, prior_weight)
     return value, gradient
+
+
+def _potentials(points: Array, space: Space, likelihood: Likelihood) -> Array:
+    return jax.vmap(lambda u: potential(u, space, likelihood, 1.0))(points)
 
 
 class Mode(NamedTuple):
@@ -143,6 +150,12 @@ class Target:
         """The potential alone, which costs half as much."""
         found = float(self._potential(u))
         return found if math.isfinite(found) else math.inf
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """`value` at each row. It is for a cheap likelihood, since a whole batch is in memory at once."""
+        whole = np.resize(points, (math.ceil(len(points) / BATCH), BATCH, points.shape[1]))
+        found = np.concatenate([compiled(_potentials)(batch, *self.on_device) for batch in whole])[: len(points)]
+        return np.where(np.isfinite(found), found, math.inf)
 
     def _hessian(self, u: np.ndarray, prior_weight: float, gradient: np.ndarray | None = None) -> np.ndarray:
         """By differences of the gradient: forward ones if it is given, else central."""

@@ -79,6 +79,7 @@ def test_the_metropolis_step_corrects_a_wrong_guide():
     target = Target(space, Counts(1.0))
     chains = Chains(target, target.mode([np.zeros(1)]), 2, 1)
     chains.guide = Target(space, Counts(0.0))
+    chains.learn_jumps(chains.explore(50, lambda _: None))
     rate = space.theta(chains.run(1500, lambda _: None).u).rate[:, ::5].ravel()
     assert stats.kstest(rate, stats.gamma(3, scale=0.5).cdf).pvalue > 0.001
     assert stats.kstest(rate, stats.gamma(2, scale=0.5).cdf).pvalue < 1e-10

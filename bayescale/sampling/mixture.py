@@ -1,0 +1,61 @@
+"""A mixture of Student's t laws, fitted to weighted points. A few components can follow a curved posterior."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayescale.theory.arrays import NUMPY
+
+_DOF = 7  # of each component. Its tails then cover a posterior's, and waste few proposals
+_MOST_COMPONENTS = 12
+_POINTS_PER_DIMENSION = 5  # that each component should have to start from
+#: Of its earlier shape, in points. A component that holds few of them then cannot collapse.
+_OLD_SHAPE_WEIGHT = 4.0
+_LEAST_SHARE = 0.01  # so that a remote arm keeps its component
+
+
+class Mixture(NamedTuple):
+    shares: np.ndarray
+    centres: np.ndarray
+    factors: np.ndarray  #: Cholesky's, of each component's shape
+
+    def _by_component(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Shaped (component, point): the log of its part of the density, and the squared distance from it."""
+        dim = points.shape[1]
+        whitened = (points - self.centres[:, None]) @ np.linalg.inv(self.factors).mT
+        squares = np.einsum("kpd,kpd->kp", whitened, whitened)
+        constant = gammaln((_DOF + dim) / 2) - gammaln(_DOF / 2) - dim / 2 * math.log(_DOF * math.pi)
+        heights = constant + np.log(self.shares) - np.log(self.factors.diagonal(0, 1, 2)).sum(1)
+        return heights[:, None] - (_DOF + dim) / 2 * np.log1p(squares / _DOF), squares
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        return np.asarray(NUMPY.logsumexp(self._by_component(points)[0], 0))
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        which = rng.choice(len(self.shares), count, p=self.shares)
+        normal = rng.standard_normal((count, self.centres.shape[1]))
+        student = normal / np.sqrt(rng.chisquare(_DOF, (count, 1)) / _DOF)
+        return np.asarray(self.centres[which] + np.einsum("pij,pj->pi", self.factors[which], student))
+
+    def improved(self, points: np.ndarray, weights: np.ndarray) -> "Mixture":
+        """One step of expectation-maximization. The `weights` add up to the effective number of points."""
+        parts, squares = self._by_component(points)
+        held = weights * np.exp(parts - NUMPY.logsumexp(parts, 0))
+        pull = held * (_DOF + points.shape[1]) / (_DOF + squares)  # a remote point counts less, as in any t fit
+        centres = (pull @ points + self.centres) / (pull.sum(1, keepdims=True) + 1)
+        offsets = points - centres[:, None]
+        scatter = (offsets * pull[..., None]).mT @ offsets + _OLD_SHAPE_WEIGHT * self.factors @ self.factors.mT
+        counts = held.sum(1)
+        factors = np.linalg.cholesky(scatter / (counts + _OLD_SHAPE_WEIGHT)[:, None, None])
+        shares = counts / counts.sum() + _LEAST_SHARE
+        return Mixture(shares / shares.sum(), centres, factors)
+
+
+def first_mixture(points: np.ndarray, rng: np.random.Generator) -> Mixture:
+    """A start for `improved`, from points of about unit covariance: round components, at some of them."""
+    count, dim = points.shape
+    components = int(np.clip(count // (_POINTS_PER_DIMENSION * dim), 1, _MOST_COMPONENTS))
+    centres = rng.choice(points, components, replace=False)
+    return Mixture(np.full(components, 1 / components), centres, np.tile(np.eye(dim), (components, 1, 1)))
