@@ -17,8 +17,8 @@ from bayescale.generate.sampler import Batch, FieldSampler, simulated
 from bayescale.runtime import progress, thread_map
 from bayescale.sampling.theta import Theta
 from bayescale.scaling.design import Design
+from bayescale.scaling.long_logs import USUAL_ORDERS as ORDERS
 
-ORDERS = (0.5, 1.0, 2.0)
 _PROBABILITIES = (0.25, 0.5, 0.75, 0.9, 0.99)
 _LEVEL = 0.01  # with five checks, about one sound fit in twenty is warned of
 _QUANTILE_SAMPLE = 20_000  # increments; more would only slow the sort

@@ -15,7 +15,8 @@ from bayescale.generate.line import Line
 from bayescale.generate.sampler import Batch, Draw, simulated
 from bayescale.likelihood.lags import LagSummary, rough_covariance, simulated_covariance
 from bayescale.likelihood.mean_squares import LocalScales
-from bayescale.scaling.design import Design, spaced_shifts, stretches
+from bayescale.scaling.design import Design, spaced_shifts
+from bayescale.scaling.long_logs import weighted_square_sums
 from bayescale.theory.support import mixed_lag_map
 from bayescale.theory.tool import SampleCurve
 
@@ -103,8 +104,7 @@ class WeightedLags:
         sums = np.zeros((len(batch[0]), len(self._shifts)))
         for lag, (shift, weights) in enumerate(zip(self._shifts, self._weights, strict=True)):
             for values, of_record in zip(batch, weights, strict=True):
-                for place, increments in stretches(values, shift):
-                    sums[:, lag] += np.square(increments, out=increments) @ of_record[place]
+                sums[:, lag] += weighted_square_sums(values, shift, of_record)
         with np.errstate(divide="ignore"):
             return np.log(sums / 2)
 

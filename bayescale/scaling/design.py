@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from bayescale.data.frame import directions
 from bayescale.data.layout import Layout
 from bayescale.errors import InputError
+from bayescale.scaling.long_logs import LONG_LOG, USUAL_ORDERS, usual_power_sums
 
 _LEAST_PAIRS = 10  # a mean of fewer is too far from normal
 _MOST_PAIRS = 12_000  # in a bin; more add little, and slow every simulation
@@ -53,7 +54,7 @@ def offset_difference(values: np.ndarray, offset: np.ndarray) -> np.ndarray:
     return np.asarray(values[tuple(leading + ahead)] - values[tuple(leading + behind)])
 
 
-def stretches(values: np.ndarray, shift: int) -> Iterator[tuple[slice, np.ndarray]]:
+def _stretches(values: np.ndarray, shift: int) -> Iterator[tuple[slice, np.ndarray]]:
     """The increments of a batch of logs, a stretch at a time, each with its place among them all."""
     for start in range(0, max(values.shape[1] - shift, 1), _STRETCH):
         ahead = values[:, start + shift : start + shift + _STRETCH]
@@ -77,7 +78,7 @@ class Design:
             if self.layout.is_points:
                 yield values.take(selector[0], 1) - values.take(selector[1], 1)
             elif self.layout.is_log:
-                for place, part in stretches(values, round(self.lags[k] / self.layout.steps[0])):
+                for place, part in _stretches(values, round(self.lags[k] / self.layout.steps[0])):
                     yield part if selector is None else part.compress(selector[place], 1)
             else:
                 direction = directions(self.layout.dim)[self.axis[k]]
@@ -88,8 +89,18 @@ class Design:
     def increments(self, batch: Sequence[np.ndarray], k: int) -> np.ndarray:
         return np.concatenate(list(self.differences(batch, k)), 1)
 
+    @property
+    def _is_one_long_log(self) -> bool:
+        """With no gaps."""
+        if not self.layout.is_log or len(self.layout.records) > 1 or len(self.layout.records[0].values) < LONG_LOG:
+            return False
+        return all(selector is None for (selector,) in self.selectors)
+
     def moments(self, batch: Sequence[np.ndarray], orders: Sequence[float]) -> np.ndarray:
         """Structure functions, shaped (simulations, orders, lags)."""
+        if self._is_one_long_log and tuple(orders) == USUAL_ORDERS:
+            shifts = (self.lags / self.layout.steps[0]).round().astype(int)
+            return usual_power_sums(batch[0], shifts) / self.pairs
         sums = [
             sum(power_sums(np.abs(part, out=part), orders) for part in self.differences(batch, k))
             for k in range(len(self.lags))

@@ -1,4 +1,4 @@
-"""Long logs are worked on in pieces that fit the cache. The answers are those of the plain formulas."""
+"""Long logs are worked on in pieces that fit the cache, or compiled. The answers are those of the plain formulas."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ import bayescale as bs
 from bayescale.data.field import layout_of
 from bayescale.generate.long_ring import LongRing
 from bayescale.scaling.design import lattice_design
+from bayescale.scaling.long_logs import LONG_LOG, USUAL_ORDERS, weighted_square_sums
 
 
 @pytest.mark.parametrize("size", [1024, 2 * 3**6, 6000])
@@ -26,3 +27,16 @@ def test_a_long_log_with_gaps_has_its_variogram_and_its_moments():
     (found,) = design.moments(design.data, [2])[0]
     np.testing.assert_allclose(found, [np.nanmean((values[shift:] - values[:-shift]) ** 2) for shift in shifts])
     np.testing.assert_allclose(found[:2] / 2, variogram(shifts[:2]), rtol=0.03)
+
+
+def test_the_compiled_sums_are_the_plain_ones():
+    rng = np.random.default_rng(0)
+    logs = rng.standard_normal((2, LONG_LOG + 3)).cumsum(1)
+    shifts = np.array([1, 50_000])
+    design = lattice_design(layout_of(bs.Field(logs[0])), [shifts])
+    found = design.moments([logs], USUAL_ORDERS)
+    for k, shift in enumerate(shifts):
+        sizes = np.abs(logs[:, shift:] - logs[:, :-shift])
+        np.testing.assert_allclose(found[..., k].T, [(sizes**q).mean(1) for q in USUAL_ORDERS])
+        weights = rng.random(sizes.shape[1])
+        np.testing.assert_allclose(weighted_square_sums(logs, shift, weights), (weights * sizes**2).sum(1))
