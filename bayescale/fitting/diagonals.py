@@ -113,7 +113,10 @@ class Diagonals:
 def _trial_warnings(study: Study) -> list[str]:
     """A likelihood-ratio test, which finds more among a few points than their pairs do."""
     gain = study.gain_from_rotation()
-    if gain is None or (p_value := chi2.sf(2 * gain, len(planes(study.layout.dim)))) >= _LEVEL_OF_TRIAL:
+    if gain is None or np.isnan(gain):
+        return []
+    p_value = chi2.sf(2 * gain, len(planes(study.layout.dim)))
+    if p_value >= _LEVEL_OF_TRIAL:
         return []
     return [
         f"The anisotropy looks rotated: turning its axes raises the log likelihood by {gain:.1f} (p = {p_value:.2g}). "
