@@ -56,6 +56,16 @@ def exact_grid(model, shape, rng):
     return (np.linalg.cholesky(covariance) @ rng.standard_normal(len(covariance))).reshape(shape)
 
 
+def grid_of_modes(srf, shape):
+    """GSTools' own field, with its modes summed by a product of matrices. That makes very many affordable."""
+    modes = srf.generator
+    waves = srf.model.isometrize(np.eye(2)).T @ modes._cov_sample
+    along_x, along_y = (np.exp(1j * np.outer(np.arange(size), wave)) for size, wave in zip(shape, waves, strict=True))
+    values = ((along_x * (modes._z_1 - 1j * modes._z_2)) @ along_y.T).real / np.sqrt(modes.mode_no)
+    np.testing.assert_allclose(values[:3, :3], srf.structured([np.arange(3)] * 2), atol=1e-8)
+    return values
+
+
 @dataclass(frozen=True)
 class FromGSTools:
     """An exponential field, fitted with the default priors and all three variograms."""
@@ -87,8 +97,10 @@ class FromGSTools:
         if self.modes is None:
             return bs.Field(exact_grid(model, self.shape, rng))
         generator = gstools.SRF(model, mode_no=self.modes, seed=int(rng.integers(2**31)))
+        while not np.isfinite(generator.generator._cov_sample).all():  # about one mode in 50 million is not
+            generator.generator.reset_seed(int(rng.integers(2**31)))
         if self.points is None:
-            return bs.Field(generator.structured([np.arange(size) for size in self.shape]))
+            return bs.Field(grid_of_modes(generator, self.shape))
         coords = rng.random((self.points, len(self.shape))) * self.shape
         return bs.Field(generator(coords.T), coords=coords)
 
@@ -110,6 +122,7 @@ class FromGSTools:
 OF_GSTOOLS = {
     "rotated-grid": FromGSTools((64, 64), None, True, None),
     "rotated-grid-of-modes": FromGSTools((64, 64), None, True, 10_000),
+    "rotated-grid-of-many-modes": FromGSTools((64, 64), None, True, 300_000),
     "rotated-plane": FromGSTools((60, 60), 400, True, 10_000),
     "rotated-volume": FromGSTools((40, 40, 15), 600, True, 10_000),
     "isotropic-grid": FromGSTools((64, 64), None, False, 1000),
@@ -121,7 +134,8 @@ def figures(row, count, seed, folder):
     if row in OF_THE_MODEL:
         return bs.calibrate(**OF_THE_MODEL[row], replications=count, draws=150, checkpoint=folder, random_seed=seed)
     records = run_study(OF_GSTOOLS[row], count, seed, None, folder)
-    assert not [record for record in records if "failure" in record], records
+    failures = [record["failure"] for record in records if "failure" in record]
+    assert not failures, failures
     summaries = {key: np.median if "error" in key else np.mean for key in records[0]}
     return {key: round(float(summary([record[key] for record in records])), 3) for key, summary in summaries.items()}
 
