@@ -1,6 +1,7 @@
 """Train an emulator of a costly likelihood on draws from the emulator's own posterior."""
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -60,14 +61,29 @@ class Training:
         self._rows: list[np.ndarray] = []
         self._potentials: list[float] = []
 
+    def _with(self, emulator: Emulator) -> Target:
+        return Target(self._exact.space, self._exact.likelihood._replace(likelihood=emulator))
+
+    def _known_parts(self, u: np.ndarray) -> tuple[Array, Array]:
+        return compiled(_known_parts)(u, self._factor.T, self._exact.space, self._with(self._blank).likelihood)
+
+    def _compile(self, chains: Chains) -> None:
+        """The three programs side by side, since XLA gives each only one core."""
+        blank = self._with(self._blank)
+        first_calls: list[Callable[[], object]] = [
+            lambda: chains.compile_transitions(blank),
+            lambda: self._known_parts(self._mode.u),
+            lambda: blank.values(self._mode.u[None]),
+        ]
+        thread_map(lambda call: call(), first_calls)
+
     def _learn(self, points: np.ndarray) -> np.ndarray:
         """Keep each point's features and excess, with their derivatives. Return the potentials."""
         free = self._exact.free
         directions = self._factor.T
-        blank = self._exact.likelihood._replace(likelihood=self._blank)
         evaluations = thread_map(self._exact, points)
         for u, (value, gradient) in zip(points, evaluations, strict=True):
-            here, slopes = compiled(_known_parts)(u, directions, self._exact.space, blank)
+            here, slopes = self._known_parts(u)
             rows = np.vstack([here, np.asarray(slopes)[free]])
             rows[:, -1] -= np.r_[value - self._mode.value, directions[free] @ gradient]
             if np.isfinite(rows).all():
@@ -81,7 +97,7 @@ class Training:
         weights = 1 / (1 + (depth / usual_depth) ** 2)  # points far down need only stay there
         rows = np.array(self._rows)
         emulator = self._blank.fitted(features=rows[..., :-1], excess=rows[..., -1], weights=weights)
-        return Target(self._exact.space, self._exact.likelihood._replace(likelihood=emulator))
+        return self._with(emulator)
 
     def _first_points(self, draws: Draws | None) -> np.ndarray:
         """From the chains on a poor emulator, or else from the mode out to the Laplace approximation's draws."""
@@ -129,6 +145,7 @@ class Training:
 
     def guide(self, chains: Chains, draws: Draws | None = None) -> bool:
         """Give the chains an emulator and tune them on it; say whether it is usable. `draws` are from a poor one."""
+        self._compile(chains)
         self._learn(self._first_points(draws))
         chains.guide = self._fitted()
         earlier_spread = np.zeros(len(self._mode.u))

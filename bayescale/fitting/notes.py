@@ -80,6 +80,6 @@ def method_notes(study: Study, weights: Weights, posterior: Posterior, length_un
         widening = weights.directions**-0.5
         yield f"The segments differ so much that the variogram's intervals are widened {widening:.1f} times."
     if posterior.emulated:
-        yield "NUTS moved on an emulator of the likelihood, and the exact one accepted or refused each move."
+        yield "The chains moved on an emulator of the likelihood, and the exact one accepted or refused each move."
     if study.design is None:
         yield "There are too few pairs of values for predictive checks."

@@ -72,6 +72,10 @@ class Chains:
     def _metric(self) -> Metric:
         return Metric(self.shear, np.linalg.cholesky(self.covariance))
 
+    def compile_transitions(self, guide: Target) -> None:
+        """For guides like this one. The chains do not move."""
+        transitions(guide, self.positions[0], self._metric, StepSize(self.step_size), 0, np.random.default_rng(0))
+
     def _plain_chain(self, count: int, step: StepSize, advance: Advance, chain: int) -> Draws:
         metric = self._metric
         chunks = []

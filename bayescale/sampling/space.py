@@ -220,7 +220,8 @@ def _transformed_density(prior: Prior, transform: Transform) -> LogDensity:
 def _ordering(priors: Mapping[str, Prior], ordered: tuple[str, str] | None) -> Ordering:
     names = np.array(list(priors))
     if ordered is None or any(priors[name].fixed for name in ordered):
-        return Ordering(np.zeros(len(names)), np.zeros(len(names), bool), 0.0, 1.0, np.zeros(_SURVIVAL_NODES))
+        first, spacing = np.array([0.0, 1.0])  # Python's own floats are another type, which would be compiled apart
+        return Ordering(np.zeros(len(names)), np.zeros(len(names), bool), first, spacing, np.zeros(_SURVIVAL_NODES))
     lower, upper = ordered
     first, last = np.log(priors[upper].quantile([_SURVIVAL_TAIL, 1 - _SURVIVAL_TAIL]))
     nodes, spacing = np.linspace(first, last, _SURVIVAL_NODES, retstep=True)
