@@ -14,6 +14,9 @@ from bayescale.theory.kriging import contrast_covariance, distance_span, pairwis
 
 DENSE = 2500  # points whose Cholesky factor still takes under a second
 NEIGHBOURS = 48  # more than the likelihood usually has
+_MANY_NEIGHBOURS = 128  # for a smooth field under a nugget, where the nearest points do not screen the rest
+_TOLERATED_ERROR = 0.005  # it moves a fit of 5,000 points by about a tenth of a standard deviation
+_MOST_REFINED = 100_000  # points; for more, so many neighbours would take minutes and gigabytes
 
 
 def _cholesky(matrix: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
@@ -107,3 +110,11 @@ class Points:
             values[:, later] = innovations[:, later] * self.sd
             values[:, self.order] = spsolve_triangular(self.recursion, values[:, self.order].T, unit_diagonal=True).T
         return values + level[:, None]
+
+
+def accurate_points(curve: Curve, sill: float, coords: np.ndarray) -> Points:
+    """With more neighbours where the usual number leaves an error that a fit would find."""
+    points = Points(curve, sill, coords)
+    if points.recursion is None or len(coords) > _MOST_REFINED or points.error <= _TOLERATED_ERROR:
+        return points
+    return Points(curve, sill, coords, neighbours=_MANY_NEIGHBOURS)

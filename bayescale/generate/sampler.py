@@ -13,12 +13,14 @@ from bayescale.generate.grid import Grid
 from bayescale.generate.line import Line
 from bayescale.generate.memory import MemoryRing
 from bayescale.generate.noise import NoiseLaw, tool_noise
-from bayescale.generate.points import DENSE, NEIGHBOURS, Points
+from bayescale.generate.points import NEIGHBOURS, Points, accurate_points
 from bayescale.runtime import progress, thread_map
 from bayescale.theory.arrays import FAR
 from bayescale.theory.memory import Memory
 from bayescale.theory.subordinators import FAMILIES
 from bayescale.theory.tool import Recorded, SampleCurve, rock_of
+
+_DENSE_IN_A_FIT = 1200  # points; a fit builds many generators, and each must be quick
 
 #: For each record, an array with one simulation along its first axis.
 Batch = list[np.ndarray]
@@ -72,7 +74,10 @@ class FieldSampler:
 
         def build(record: Record) -> tuple[Generator, np.ndarray]:
             if record.coords is not None:
-                points = Points(rock, sill, record.coords, DENSE if stationary else 1200, neighbours)
+                if stationary:
+                    points = accurate_points(rock, sill, record.coords)
+                else:
+                    points = Points(rock, sill, record.coords, _DENSE_IN_A_FIT, neighbours)
                 return points, segment_labels(record, segment)
             generator: Generator
             if layout.is_log:

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import bayescale as bs
-from bayescale.generate.points import Points
+from bayescale.generate.points import Points, accurate_points
 from bayescale.theory.variograms import as_curve
 
 POINTS = np.random.default_rng(0).random((60, 2)) * 20
@@ -90,3 +90,20 @@ def test_a_seed_fixes_the_result():
 def test_bad_requests_are_refused(options):
     with pytest.raises(bs.InputError):
         bs.simulate(VARIOGRAMS[0], **options)
+
+
+def test_many_points_of_a_smooth_field_under_a_nugget_have_their_variogram():
+    """The usual neighbours make it too rough at short lags, which a fit takes for a lower lambda_l."""
+    rng = np.random.default_rng(0)
+    coords = rng.random((3200, 2)) * 80
+    variogram = bs.TPV(1.0, 0.7, 2.0, 40.0, nugget=1.0)
+    distances = np.linalg.norm(coords[:, None] - coords[::8], axis=-1)
+    near, chosen = np.nonzero((distances > 0) & (distances < 1.5))
+
+    def worst_error(generator):
+        responses = generator.colour(np.eye(len(coords)), np.ones(len(coords)), rng)
+        implied = ((responses[:, near] - responses[:, 8 * chosen]) ** 2).sum(0) / 2
+        return np.abs(implied / variogram(distances[near, chosen]) - 1).max()
+
+    assert worst_error(Points(as_curve(variogram), 0.0, coords)) > 0.02
+    assert worst_error(accurate_points(as_curve(variogram), 0.0, coords)) < 0.01
