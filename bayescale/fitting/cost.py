@@ -21,7 +21,7 @@ _MANY_CELLS = 200_000
 _PROBE_POINTS = 1000
 _PROBE_CELLS = 2**18
 # Roughly the work of a whole fit, in units of the probe's work on all the data.
-_EVALUATIONS = 4000
+_EVALUATIONS = 1800
 _TRANSFORMS = 4000
 _FIXED_SECONDS = 20  # compiling, and the chains' own steps
 _ROTATED_FACTOR = 1.5

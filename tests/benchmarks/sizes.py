@@ -55,14 +55,20 @@ def _row(work, ours, beside, seconds, target):
     )
 
 
-def _written_points(folder, count):
+def _write_points(path, count):
     import bayescale as bs
 
+    count = int(count)
     coords = np.random.default_rng(count).random((count, 2)) * 100
     with warnings.catch_warnings(action="ignore"):
         data = bs.simulate(bs.TPV(1.0, 0.3, 0.05, 20.0, "exponential", 0.1), coords=coords, random_seed=1)
-    path = Path(folder, f"{count}.csv")
     np.savetxt(path, np.c_[coords, data.values], delimiter=",", header="x,y,k", comments="")
+
+
+def _written_points(folder, count):
+    """By a process of its own, since Linux counts a parent's peak memory in that of its children."""
+    path = Path(folder, f"{count}.csv")
+    whole_process([sys.executable, __file__, "points", str(path), str(count)])
     return path
 
 
@@ -146,4 +152,4 @@ def _pymc():
 
 
 if __name__ == "__main__":
-    {"gpboost": _gpboost, "pymc": _pymc}[sys.argv[1]](*sys.argv[2:])
+    {"gpboost": _gpboost, "points": _write_points, "pymc": _pymc}[sys.argv[1]](*sys.argv[2:])
