@@ -14,7 +14,7 @@ from bayescale.theory.kriging import contrast_covariance, distance_span, pairwis
 
 DENSE = 2500  # points whose Cholesky factor still takes under a second
 NEIGHBOURS = 48  # more than the likelihood usually has
-_MANY_NEIGHBOURS = 128  # for a smooth field under a nugget, where the nearest points do not screen the rest
+_MANY_NEIGHBOURS = 128  # under a nugget, the nearest points do not screen the rest
 _TOLERATED_ERROR = 0.005  # it moves a fit of 5,000 points by about a tenth of a standard deviation
 _MOST_REFINED = 100_000  # points; for more, so many neighbours would take minutes and gigabytes
 

@@ -20,7 +20,7 @@ _ROUNDS = 5
 _POINTS_A_ROUND = 2048
 _STEPS_A_ROUND = 3
 _USUAL_DEPENDENCE = 3  # transitions of NUTS that say as much as one independent draw
-_TRIES = 12  # in a run of jumps. So few runs end where they began, and all cost less than one transition
+_TRIES = 12  # in a run of jumps: enough that most runs move, and still cheaper than one transition
 
 
 class Place(NamedTuple):
