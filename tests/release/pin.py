@@ -11,7 +11,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import surface
+import xarray as xr
 
 import bayescale as bs
 
@@ -25,6 +27,10 @@ def small_fits():
     grid = bs.simulate(layered, (32, 24), random_seed=1)
     points = bs.simulate(layered, coords=rng.random((60, 2)) * 20, random_seed=1)
     short = {"draws": 20, "chains": 2, "random_seed": 1}
+    blurred = bs.simulate(truth, 800, spacing=0.15, tool=0.6, family="nln", alpha=1.3, lambda_w=20.0, random_seed=1)
+    raster = xr.DataArray(grid.values, {"y": 500 - 2.0 * np.arange(32), "x": 100 + 2.0 * np.arange(24)}, name="k")
+    stations = pd.DataFrame({"lon": 10 + points.coords[:, 0] / 20, "lat": 60 + points.coords[:, 1] / 20})
+    heads = pd.Series(longer.values[:300], pd.date_range("2011-03-01", periods=300), name="head")
     return {
         "log-lags": bs.fit(log, **short),
         "log-field": bs.fit(log, "tpv-gaussian", "nln", "field", **short),
@@ -32,6 +38,10 @@ def small_fits():
         "log-coarsened-field": bs.fit(log, "power", "gaussian", "field", coarsen=4, **short),
         "grid": bs.fit(grid, "tpv-exponential", "gaussian", priors={"sill": (1, 30), "lambda_l": 0.3}, **short),
         "points": bs.fit(points, "tpv-exponential", "gaussian", priors={"A": "lognormal(1, 1)"}, **short),
+        "log-tool": bs.fit(blurred, "tpv-gaussian", "nln", tool="fitted", **short),
+        "raster-rotated": bs.fit(bs.read(raster), "power", "gaussian", anisotropy="rotated", **short),
+        "degrees-errors": bs.fit(bs.read(stations.assign(k=points.values), error=0.2), "power", "gaussian", **short),
+        "dates": bs.fit(bs.read(heads), "power", "gaussian", **short),
     }
 
 

@@ -42,6 +42,31 @@ RUNS = {
     ),
     "report": (f"report {{0}}/log.csv {POWER} --fit-only --draws 20 --seed 1 --out {{0}}/report", []),
     "demo": ("demo --draws 20 --out {0}/demo", []),
+    "predict-log": (
+        f"predict {{0}}/gappy.csv {POWER} --draws 20 --above 0 --format nc,csv,las --seed 1 --out {{0}}/filled",
+        ["Fit.predict"],
+    ),
+    "predict-map": (
+        f"predict {{0}}/map.csv {POWER} --grid 5,4 --draws 3 --format nc,csv,gslib,grdecl --seed 1 --out {{0}}/drawn",
+        ["Fit.predict"],
+    ),
+    "validate": (
+        f"validate {{0}}/log.csv {POWER} --folds 2 --draws 20 --seed 1 --out {{0}}/scores",
+        ["Fit.cross_validate"],
+    ),
+    "pool": (
+        f"pool {{0}}/log.csv {{0}}/copy.csv {POWER} --covariate 1,2 --draws 20 --workers 1 --seed 1 --out {{0}}/pool",
+        ["pool"],
+    ),
+    "windows": (
+        f"windows {{0}}/log.csv {POWER} --tops A=0,B=512 --draws 20 --workers 1 --seed 1 --out {{0}}/windows",
+        ["fit_windows"],
+    ),
+    "flow": (
+        "flow --size 32 --kernel-width 0.06 --porosity 0.5 --periodic --voxel-size 3 --length-unit um --blocks 16 "
+        "--infer --realizations 2 --workers 1 --seed 1 --out {0}/flow",
+        ["solve_flow", "solve_flow.blocks", "solve_flow.check"],
+    ),
 }
 #: Calibration studies of two replications, each of which leaves a folder that it can resume from.
 STUDIES = {
@@ -58,12 +83,22 @@ def _arguments(function):
     rows = []
     for parameter in inspect.signature(function).parameters.values():
         default = None if parameter.default is parameter.empty else repr(parameter.default)
-        rows.append([parameter.name, parameter.kind.name, default])
+        if not parameter.name.startswith("_"):
+            rows.append([parameter.name, parameter.kind.name, default])
     return rows
 
 
 def _is_method(member):
     return inspect.isfunction(member) or inspect.ismethod(member)
+
+
+def _methods(kind, name):
+    found = {}
+    for method, function in inspect.getmembers(kind, _is_method):
+        ours = (getattr(function, "__module__", None) or "").startswith("bayescale")
+        if ours and (method == "__call__" or not method.startswith("_")):
+            found[f"{name}.{method}"] = _arguments(function)
+    return found
 
 
 def signatures():
@@ -72,11 +107,8 @@ def signatures():
     for name in set(bs.__all__) - {"InputError"}:
         public = getattr(bs, name)
         found[name] = _arguments(public)
-        members = inspect.getmembers(public, _is_method) if inspect.isclass(public) else []
-        for method, function in members:
-            ours = (getattr(function, "__module__", None) or "").startswith("bayescale")
-            if ours and (method == "__call__" or not method.startswith("_")):
-                found[f"{name}.{method}"] = _arguments(function)
+        if inspect.isclass(public):
+            found |= _methods(public, name)
     return dict(sorted(found.items()))
 
 
@@ -125,31 +157,49 @@ def attribute_paths(value, path):
     return paths
 
 
-def outcome(name, folder):
-    """The JSON keys, result attributes and files of one of `RUNS`."""
+def _write_inputs(folder):
     log = bs.simulate(bs.TPV(1.0, 0.3, 1.0, 100.0), 1024, family="nln", alpha=1.5, segment=32, random_seed=1)
+    table = pd.DataFrame({"depth": np.arange(log.n), "value": log.values})
     for file in ("log.csv", "copy.csv"):
-        pd.DataFrame({"depth": np.arange(log.n), "value": log.values}).to_csv(folder / file, index=False)
+        table.to_csv(folder / file, index=False)
+    table.drop(range(500, 510)).to_csv(folder / "gappy.csv", index=False)
+    places = np.random.default_rng(1).random((40, 2)) * 20
+    points = bs.simulate(bs.Power(1.0, 0.3), coords=places, random_seed=1)
+    pd.DataFrame(places, columns=["x", "y"]).assign(value=points.values).to_csv(folder / "map.csv", index=False)
+
+
+def outcome(name, folder):
+    """The JSON keys and the files of one of `RUNS`, and the attributes and methods of its results."""
+    _write_inputs(folder)
     line, functions = RUNS[name]
     attributes = set()
+    methods = {}
 
-    def watched(function):
+    def watch(owner, path):
+        """`path` ends in the name of the owner's function. The methods of its result that `RUNS` lists are watched."""
+        function = getattr(owner, path.rpartition(".")[2])
+
         def call(*arguments, **named):
             result = function(*arguments, **named)
-            attributes.update(attribute_paths(result, function.__name__))
+            attributes.update(attribute_paths(result, path))
+            methods.update(_methods(type(result), path))
+            for method in (one for one in functions if one.startswith(f"{path}.")):
+                watch(type(result), method)
             return result
 
-        return call
+        stack.enter_context(mock.patch.object(owner, path.rpartition(".")[2], call))
 
     with contextlib.ExitStack() as stack:
-        for function in functions:
-            stack.enter_context(mock.patch.object(bs, function, watched(getattr(bs, function))))
+        for path in functions:
+            if "." not in path or path.startswith("Fit."):
+                watch(bs.Fit if "." in path else bs, path)
         printed = stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
         assert run([*(word.format(folder) for word in line.split()), "--json"]) == 0
     keys = key_paths(json.loads(printed.getvalue()))
     return {
         "keys": sorted(key.replace(str(folder), "FOLDER") for key in keys),
         "attributes": sorted(attributes),
+        "methods": dict(sorted(methods.items())),
         "files": sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.*")),
     }
 

@@ -10,8 +10,19 @@ import surface
 
 import bayescale as bs
 
-RELEASE = Path(__file__).parents[1] / "fixtures/release-0.1.0"
-PINNED = json.loads((RELEASE / "surface.json").read_text())
+RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("release-*"))
+PINNED = [json.loads((release / "surface.json").read_text()) for release in RELEASES]
+FIRST = RELEASES[0]
+# A later release's copy of a fit that the first has too is opened among the slower tests.
+FITS = [
+    pytest.param(
+        path,
+        id=f"{release.name}/{path.stem}",
+        marks=[pytest.mark.extra] * (release != FIRST and (FIRST / path.name).exists()),
+    )
+    for release in RELEASES
+    for path in sorted(release.glob("*.nc"))
+]
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -49,34 +60,42 @@ def test_the_check_of_signatures_tells_a_break_from_an_addition():
         assert breaks([data, lags], current)
 
 
+def assert_calls_bind(released, current):
+    found = {name: breaks(arguments, current[name]) for name, arguments in released.items()}
+    assert {name: faults for name, faults in found.items() if faults} == {}
+
+
 @pytest.mark.stack
 def test_released_calls_still_bind():
-    current = surface.signatures()
-    found = {name: breaks(released, current[name]) for name, released in PINNED["signatures"].items()}
-    assert {name: faults for name, faults in found.items() if faults} == {}
+    for pinned in PINNED:
+        assert_calls_bind(pinned["signatures"], surface.signatures())
     assert issubclass(bs.InputError, ValueError)
 
 
 def test_released_commands_keep_their_options():
-    assert_kept(PINNED["options"], surface.options())
+    for pinned in PINNED:
+        assert_kept(pinned["options"], surface.options())
 
 
 @pytest.mark.extra
-@pytest.mark.parametrize("name", PINNED["runs"])
+@pytest.mark.parametrize("name", PINNED[-1]["runs"])
 def test_a_command_keeps_its_keys_attributes_and_files(name, tmp_path):
     current = surface.outcome(name, tmp_path)
-    for kind, released in PINNED["runs"][name].items():
-        assert set(released) - set(current[kind]) == set(), kind
+    for released in (pinned["runs"].get(name, {}) for pinned in PINNED):
+        for kind in released:
+            assert set(released[kind]) - set(current[kind]) == set(), kind
+        assert_calls_bind(released.get("methods", {}), current["methods"])
 
 
 @pytest.mark.stack
-@pytest.mark.parametrize("path", sorted(RELEASE.glob("*.nc")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", FITS)
 def test_a_released_fit_opens_whole(path, tmp_path):
     released = json.loads(path.with_suffix(".json").read_text())
-    del released["plotted"]  # the release drew a rescaled sample variogram, which was a fault
+    if path.parent == FIRST:  # it drew a rescaled sample variogram, which was a fault
+        del released["plotted"]
     bs.load(path).save(tmp_path / "again.nc")
     current = surface.contents(bs.load(tmp_path / "again.nc"))
-    if released["settings"]["family"] == "stable":  # the release exported G alone, whose kriging errors are wrong
+    if path.parent == FIRST and released["settings"]["family"] == "stable":  # it exported G alone, another fault
         for contents in (released, current):
             contents["gstools"] = [gamma / contents["gstools"][0] for gamma in contents["gstools"]]
     assert_kept(released, current)
@@ -84,17 +103,18 @@ def test_a_released_fit_opens_whole(path, tmp_path):
 
 
 @pytest.mark.parametrize("name", [*surface.STUDIES, "like", "sweep"])
-def test_a_released_study_resumes_without_new_work(name, tmp_path):
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_a_released_study_resumes_without_new_work(release, name, tmp_path):
     class NoWork:
         def submit(self, *arguments):
             pytest.fail("a saved replication was run again")
 
-    folder = shutil.copytree(RELEASE / "studies" / name, tmp_path / name)
+    folder = shutil.copytree(release / "studies" / name, tmp_path / name)
     resume = {"executor": NoWork(), "checkpoint": folder}
     if name == "sweep":
         result = bs.sweep_pores(32, [0.04], [0.5], realizations=1, **resume)
     elif name == "like":
-        result = bs.calibrate(bs.load(RELEASE / "log-coarsened-field.nc"), **surface.SHORT_STUDY | resume)
+        result = bs.calibrate(bs.load(release / "log-coarsened-field.nc"), **surface.SHORT_STUDY | resume)
     else:
         result = bs.calibrate(**surface.SHORT_STUDY | surface.STUDIES[name] | resume)
     assert len(result.table) > 0
