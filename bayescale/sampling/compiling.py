@@ -1,5 +1,6 @@
 """How XLA compiles our programs: they are small, run many times, and are kept between runs."""
 
+import hashlib
 import os
 import platform
 import threading
@@ -12,8 +13,10 @@ from typing import Any
 
 import jax
 import jaxlib
+import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from bayescale._version import __version__
 from bayescale.folders import program_folder
 from bayescale.sampling import program_cache
 
@@ -56,12 +59,20 @@ def _machine() -> str:
     return str((processor, device.device_kind, software, os.environ.get("XLA_FLAGS"), _options()))
 
 
+def _key(lowered: Any) -> str:
+    """JAX 0.12 leaves large constants out of a program's text, but saves them with its code."""
+    constants = lowered._lowering.const_args
+    digests = [hashlib.sha256(np.asarray(constant).tobytes()).hexdigest() for constant in constants]
+    return program_cache.key_of(__version__, _machine(), lowered.in_tree, lowered.as_text(), *digests)
+
+
 def _executable(lowered: Any) -> Callable[..., Any]:
     """JAX's own cache is one for the whole process, so it is left to the user; if it is set up, it serves us too."""
     folder = program_folder()
-    if folder is None or jax.config.values["jax_compilation_cache_dir"] or jax.config.values["jax_default_device"]:
+    is_left_to_jax = jax.config.values["jax_compilation_cache_dir"] or jax.config.values["jax_default_device"]
+    if folder is None or is_left_to_jax or not program_cache.is_safe(folder):
         return lowered.compile(_options())
-    key = program_cache.key_of(_machine(), lowered.in_tree, lowered.as_text())
+    key = _key(lowered)
     if (content := program_cache.fetch(folder, key)) is not None:
         with suppress(Exception):  # an entry that does not load is replaced
             devices = jax.local_devices()[:1]

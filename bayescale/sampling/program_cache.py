@@ -3,6 +3,8 @@
 import hashlib
 import os
 import secrets
+import stat
+import warnings
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -13,11 +15,36 @@ _SUFFIX = ".program"
 _ENTRIES = (f"*{_SUFFIX}", "jit_*-cache")  # the second kind is what JAX wrote here for release 0.1.0
 
 
+def _is_private(status: os.stat_result) -> bool:
+    """Whether only this user can have written it. Windows keeps that in access lists, which are not read."""
+    if not hasattr(os, "geteuid"):
+        return True
+    return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def is_safe(folder: Path) -> bool:
+    """Loading an entry runs the code in it, so a folder that others can write is not used."""
+    try:
+        is_private = _is_private(folder.stat())
+    except OSError:  # `store` will make it private
+        return True
+    if not is_private:
+        warnings.warn(
+            f"Other users can write in {folder}, so compiled programs are not kept there, and fits start more slowly. "
+            "Make it yours alone (chmod 700), or name another folder in BAYESCALE_CACHE.",
+            stacklevel=1,
+        )
+    return is_private
+
+
 def fetch(folder: Path, key: str) -> bytes | None:
-    """None if there is no such entry, or if zlib's checksum shows that it is damaged."""
+    """None if there is no such entry of this user's, or if zlib's checksum shows that it is damaged."""
     path = folder / f"{key}{_SUFFIX}"
     try:
-        content = zlib.decompress(path.read_bytes())
+        with path.open("rb") as stream:
+            if not _is_private(os.fstat(stream.fileno())):
+                return None
+            content = zlib.decompress(stream.read())
     except (OSError, zlib.error):
         return None
     with suppress(OSError):
@@ -30,6 +57,7 @@ def store(folder: Path, key: str, content: bytes) -> None:
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
         try:
+            temporary.touch(mode=0o600)
             temporary.write_bytes(zlib.compress(content, 1))
             temporary.replace(folder / f"{key}{_SUFFIX}")
         finally:

@@ -30,9 +30,31 @@ def test_an_entry_is_reused_and_a_truncated_one_is_repaired(folder):
     assert run(np.arange(4.0)) == 6 and entry.stat().st_size > first.st_size / 2
 
 
+@pytest.mark.stack
 def test_programs_that_differ_in_one_constant_have_their_own_entries(folder):
     weights = np.arange(5000.0)
     assert run(np.where(weights == 2500, 0, weights)) == run(weights) - 2500
+
+
+def test_another_release_has_its_own_entries(folder, monkeypatch):
+    run(np.ones(3))
+    monkeypatch.setattr(compiling, "__version__", "99")
+    run(np.ones(3))
+    assert len(list(folder.iterdir())) == 2
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+def test_nothing_is_loaded_that_others_could_have_written(folder, monkeypatch):
+    run(np.ones(3))
+    (entry,) = folder.iterdir()
+    loaded = []
+    monkeypatch.setattr(compiling, "deserialize_and_load", lambda *arguments, **named: loaded.append(1))
+    folder.chmod(0o777)
+    with pytest.warns(UserWarning, match="Other users can write"):
+        assert run(np.ones(3)) == 3
+    folder.chmod(0o700)
+    entry.chmod(0o666)
+    assert run(np.ones(3)) == 3 and not loaded
 
 
 def test_the_least_recently_used_entries_go_and_other_files_stay(folder, monkeypatch):
