@@ -30,6 +30,7 @@ plugins:
 nav:
   - Fitting a record: index.md
   - Inputs: inputs.md
+  - Axes, degrees and wells: axes.md
   - Priors: priors.md
   - Boreholes and maps: maps.md
   - Prediction: prediction.md

@@ -106,6 +106,11 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def with_role(name: str, role: str) -> str:
+    """Of an axis. The local axes of a turned grid only stand in for east and north."""
+    return name if role in ("", name.casefold()) or name.startswith("local_") else f"{name} ({role})"
+
+
 def describe_data(facts: dict[str, Any]) -> str:
     """Sentences from `Field.describe`."""
     unit, length = (f" {facts[key]}" if facts[key] else "" for key in ("unit", "length_unit"))
@@ -113,9 +118,11 @@ def describe_data(facts: dict[str, Any]) -> str:
     gaps = f", with {facts['missing']:,} missing" if facts["missing"] else ""
     records = f" in {facts['records']} records" if facts["records"] > 1 else ""
     site = f" ({facts['site']})" if facts["site"] else ""
+    pairs = zip(facts["axes"], facts["roles"], strict=True)
+    axes = [with_role(name, role) for name, role in pairs] if facts["dim"] > 1 else facts["axes"]
     return "\n".join([
         f"{facts['name']}{site}: {facts['n']:,} values{records}, {facts['dim']}-D, {where}{gaps}.",
-        f"Extent {' × '.join(map(cell_text, facts['extent']))}{length} along {', '.join(facts['axes'])}. Mean "
+        f"Extent {' × '.join(map(cell_text, facts['extent']))}{length} along {', '.join(axes)}. Mean "
         f"{facts['mean']:.4g}{unit}, standard deviation {facts['sd']:.4g}, from {facts['min']:.4g} to "
         f"{facts['max']:.4g}.",
         *facts["notes"],

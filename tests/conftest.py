@@ -113,6 +113,24 @@ def fitted(log, shared):
     return shared("fitted", lambda: bs.fit(log, random_seed=0, progressbar=False))
 
 
+@pytest.fixture(scope="session")
+def borrowed():
+    """A fit of any data with the posterior of a saved one, for tests of where values go and not of what they are."""
+    saved = bs.load(ROOT / "tests/fixtures/release-0.2.0/points.nc")
+
+    def fit(data, **options):
+        return bs.Fit(saved._first_groups, data, saved._record | {"warnings": []})
+
+    return fit
+
+
+@pytest.fixture
+def quick(borrowed, monkeypatch, tmp_path):
+    """Commands borrow their posterior, and run in a folder of their own."""
+    monkeypatch.setattr(bs, "fit", borrowed)
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture
 def cli(capsys):
     """Run the command line. Gives the parsed JSON, the text, or with `fails` the one line of the error."""

@@ -21,6 +21,7 @@ from bayescale.analysis.records import (
     length_factors,
     record_warnings,
 )
+from bayescale.data.names import words
 from bayescale.errors import InputError
 from bayescale.fitting.batch import without_failures
 from bayescale.fitting.findings import one_sided_limits
@@ -129,6 +130,15 @@ def _general_warnings(fits: dict[str, Fit], has_covariate: bool) -> list[str]:
     warnings = record_warnings(fits)
     if len(fits) < _FEW + has_covariate:
         warnings.append(f"With {len(fits)} records, the upper end of each spread owes much to its prior.")
+    by_property: dict[str, list[str]] = {}
+    for label, fit in fits.items():
+        by_property.setdefault(" ".join(words(fit.data.name)), []).append(label)
+    if len(by_property) > 1:
+        listed = "; ".join(f"{fits[labels[0]].data.name} in {', '.join(labels)}" for labels in by_property.values())
+        warnings.append(
+            f"The records' properties have different names ({listed}). Their common distribution means something only "
+            "if these are one property with one transform; otherwise pool each by itself."
+        )
     values = [fit.data.values.tobytes() for fit in fits.values()]
     if len(set(values)) < len(values):
         warnings.append("Some records hold the same data, but are pooled as if they were independent.")

@@ -10,18 +10,13 @@ import pandas as pd
 
 from bayescale.analysis.record_likelihood import RecordLikelihood, record_likelihood
 from bayescale.data.field import Field, as_field, layout_of
+from bayescale.data.units import factor as conversion_factor
 from bayescale.errors import InputError
 from bayescale.fitting.parameters import PARAMETERS
 from bayescale.fitting.results import Fit
 from bayescale.sampling.priors import Prior
 from bayescale.sampling.theta import POSITIVE, SIGNED
 
-_METRES = {
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
-    **dict.fromkeys(("ft", "f", "feet", "foot"), 0.3048),
-    **dict.fromkeys(("in", "inch", "inches"), 0.0254),
-    **{"km": 1e3, "cm": 1e-2, "mm": 1e-3},
-}
 #: Where a prior's arguments are lengths, by its kind: the power of the unit in each.
 _POWERS = {"lognormal": (1, 0), "loguniform": (1, 1), "uniform": (1, 1), "normal": (1, 1), "gamma": (0, -1)}
 
@@ -56,13 +51,9 @@ def by_name(records: Any) -> dict[str, Any]:
 
 def length_factors(units: Mapping[str, str]) -> dict[str, float] | None:
     """From each record's unit of length to the first's, or None if they cannot be converted."""
-    known = {name: unit.strip().casefold() for name, unit in units.items()}
-    if len(set(known.values())) == 1:
-        return dict.fromkeys(units, 1.0)
-    if not set(known.values()) <= set(_METRES):
-        return None
-    first = _METRES[next(iter(known.values()))]
-    return {name: _METRES[unit] / first for name, unit in known.items()}
+    first = next(iter(units.values()))
+    factors = {name: conversion for name, unit in units.items() if (conversion := conversion_factor(unit, first))}
+    return factors if len(factors) == len(units) else None
 
 
 def draws_of(fit: Fit, name: str, factor: float = 1.0) -> Draws | None:

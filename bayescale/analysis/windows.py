@@ -21,6 +21,7 @@ from bayescale.fitting.prepare import prepare
 from bayescale.fitting.request import Request
 from bayescale.fitting.results import Fit
 from bayescale.fitting.study import Study
+from bayescale.fitting.w_models import NO_ROOM_FOR_MEMORY
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.priors import lognormal
 
@@ -121,16 +122,41 @@ def _shared_model(whole: Study) -> dict[str, Any]:
         model["family"] = "nln" if spec.family == "gaussian" else spec.family
     if request.tool == "auto" and not whole.parts.doubtful_tool:
         model["tool"] = "fitted" if whole.parts.tool else "none"
-    if "lambda_w" in spec.present:  # a window alone cannot see how far W wanders, and would take that for a change
-        memory = float(whole.complete(whole.best).theta.lambda_w)
-        model["priors"] = {"lambda_w": lognormal(memory, _MEMORY_SIGMA)} | request.priors
     return model
+
+
+def _fitted_windows(
+    parts: dict[str, Field], whole: Study, options: dict[str, Any]
+) -> tuple[dict[str, Fit | str], list[str]]:
+    """With the names of those that are too short to have the whole log's memory in W.
+
+    A window alone cannot see how far W wanders, and would take that for a change, so it has a prior for the memory.
+    """
+    if "lambda_w" not in whole.best.spec.present:
+        return fit_many(parts, **options), []
+    memory = float(whole.complete(whole.best).theta.lambda_w)
+    priors = {"lambda_w": lognormal(memory, _MEMORY_SIGMA)} | whole.request.priors
+    with_prior: dict[str, Any] = options | {"priors": priors}
+    outcomes = fit_many(parts, **with_prior)
+    short = {name: parts[name] for name, outcome in outcomes.items() if outcome == NO_ROOM_FOR_MEMORY}
+    if not short or "lambda_w" in whole.request.priors:
+        return outcomes, []
+    return outcomes | fit_many(short, **options), list(short)
 
 
 def _amplitude(window: Fit, lag: float) -> Draws:
     curves = (window._spec.curve(theta) for theta in window._draws.thinned(_AMPLITUDE_DRAWS))
     values = np.sqrt([float(curve(np.array([lag]))[0]) for curve in curves])
     return Draws(values, lognormal(float(np.median(values)), _FLAT), True)
+
+
+def _comparable(draws: dict[str, dict[str, Draws]], without_memory: list[str]) -> dict[str, dict[str, Draws]]:
+    """Without a memory, α and the amplitude have narrower intervals than the rest, and would show a change."""
+    found = {}
+    for name, by_window in draws.items():
+        kept = {label: own for label, own in by_window.items() if name == "H" or label not in without_memory}
+        found[name] = kept if len(kept) > 1 else by_window
+    return found
 
 
 def _changes(draws: dict[str, dict[str, Draws]]) -> pd.DataFrame:
@@ -192,12 +218,13 @@ def fit_windows(
     with working(progressbar):
         whole = _whole_log(data, options, seed)
         parts = {name: zone.data for name, zone in zones.items() if zone.data is not None}
-        outcomes = fit_many(parts, executor=executor, random_seed=seed, **options | _shared_model(whole))
+        shared = options | _shared_model(whole) | {"executor": executor, "random_seed": seed}
+        outcomes, without_memory = _fitted_windows(parts, whole, shared)
     fits, failures = without_failures(outcomes)
     if len(fits) < 2:
         raise InputError(f"Fewer than two windows could be fitted. {failures[0]}")
 
-    spacing = data.spacing or float(whole.layout.extents[0]) / data.n
+    spacing = data.describe()["spacing"] or float(whole.layout.extents[0]) / data.n
     lag = max(_AMPLITUDE_STEPS * spacing, (whole.request.lags or (0, 0))[0])
     draws = {}
     for name in ("H", "alpha"):
@@ -212,7 +239,7 @@ def fit_windows(
 
     rng = np.random.default_rng(seed)
     steps = [differences(name, found, pairwise(found), rng) for name, found in draws.items()]
-    changes = _changes(draws)
+    changes = _changes(_comparable(draws, without_memory))
     first = next(iter(fits.values()))
     unit = f" {data.length_unit}".rstrip()
     notes = [
@@ -222,6 +249,12 @@ def fit_windows(
         "calm window need not be a change.",
         "A test that finds no change does not show that there is none; the intervals say how large one could be.",
     ]
+    if without_memory:
+        notes.append(
+            f"W has a memory, except in {', '.join(without_memory)}, which is too short to show one. There the "
+            "intervals of α and the amplitude do not allow for its wandering. They are left out of their tests if at "
+            "least two windows remain."
+        )
     short = [f"{name} is left out: it has under {LEAST_VALUES} values." for name in zones if name not in parts]
     return Windows(
         data=data,

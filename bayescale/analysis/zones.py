@@ -70,9 +70,15 @@ def zones_of(data: Field, window: float | None, tops: Any) -> dict[str, Zone]:
         inside = (depths >= top - rounding) & ((depths < base - rounding) | (base == last))
         part = None
         if inside.sum() >= LEAST_VALUES:
-            placed: dict[str, Any] = {"spacing": None, "origin": None, "descending": (), "groups": None}
+            placed: dict[str, Any] = {"spacing": None, "origin": None, "descending": (), "groups": None, "holes": None}
             placed["error"] = np.sqrt(layout.error_variances[inside]) if layout.has_errors else None
-            part = replace(data, values=layout.observed[inside], coords=depths[inside], warnings=(), **placed)
+            part = replace(
+                data,
+                values=layout.observed[inside],
+                coords=data._reference.to_positions(depths[inside, None]),
+                warnings=(),
+                **placed,
+            )
         zones[name or f"{top:.6g}–{base:.6g}"] = Zone(float(top), float(base), part, int(inside.sum()))
     if sum(zone.data is not None for zone in zones.values()) < 2:
         raise InputError(

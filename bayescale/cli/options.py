@@ -5,12 +5,14 @@ import inspect
 import math
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from bayescale.errors import InputError
+from bayescale.folders import user_path
 
 File = Annotated[Path, typer.Argument(help="A log, table or grid: LAS, GEF, CSV, xlsx, GeoTIFF, netCDF and more.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
@@ -87,6 +89,8 @@ def reading(
     decimal: Annotated[str | None, typer.Option(help="The decimal mark, where it is ambiguous.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook, or the data set of a LAS file.")] = None,
     date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="Where dates are ambiguous.")] = None,
+    crs: Annotated[str | None, typer.Option(metavar="EPSG:N", help="The map's system, if the file has none.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Of text that is not UTF-8, UTF-16 or cp1252.")] = None,
 ) -> dict[str, Any]:
     """Reading"""
     codes = None if null is None else [code.strip() for text in null for code in text.split(",")]
@@ -100,6 +104,8 @@ def reading(
         "decimal": decimal,
         "sheet": sheet,
         "date_order": date_order,
+        "crs": crs,
+        "encoding": encoding,
     }
     return plain | parsed | {"interval": _interval(interval)}
 
@@ -125,6 +131,18 @@ def modelling(
     return names | parsed | {"anisotropy": "rotated" if rotated else not isotropic, "tool": tool_length(tool)}
 
 
+#: The reading options that also hold for a second table, such as that of --at.
+OF_ANY_TABLE = ("decimal", "date_order", "encoding")
+#: And those that hold for it only beside a saved fit, which has no other use for them.
+OF_ONE_TABLE = ("sheet", "coords")
+
+
+def table_options(source: dict[str, Any], *more: str) -> Any:
+    from bayescale.io.source import checked_options
+
+    return checked_options(null_words=source["null"] or (), **{name: source[name] for name in (*OF_ANY_TABLE, *more)})
+
+
 def refuse_options_of_a_fit(
     file: Path, source: dict[str, Any], model: dict[str, Any], draws: int | None = None
 ) -> None:
@@ -146,6 +164,10 @@ def sharing(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Cal
         @functools.wraps(command)
         def wrapper(**given: Any) -> None:
             made = {name: groups[name](**{p.name: given.pop(p.name) for p in shared[name]}) for name in groups}
+            if "output" in made:
+                arguments = (one for value in given.values() for one in (value if isinstance(value, list) else [value]))
+                inputs = tuple(user_path(one) for one in arguments if isinstance(one, Path))
+                made["output"] = replace(made["output"], command=command.__name__, inputs=inputs)
             command(**given, **made)
 
         every = [p.replace(kind=p.KEYWORD_ONLY) for part in (own, *shared.values()) for p in part]

@@ -138,7 +138,7 @@ def flow(
     from bayescale.pores.flow.blocks import block_sizes
     from bayescale.pores.flow.solve import axis_names, checked_settings
     from bayescale.pores.flow.units import voxel_scale
-    from bayescale.pores.mask import flow_mask
+    from bayescale.pores.mask import flow_mask, opened, voxel_side
     from bayescale.runtime import resolve_seed
 
     widths = numbers("--kernel-width", kernel_width)
@@ -148,7 +148,6 @@ def flow(
     # With --infer, the generator is fitted before `solve_flow` would check these.
     axis_names(axis)
     checked_settings(periodic, wall, tolerance, max_iterations)
-    voxel_scale(voxel_size, length_unit, [])
     whole("--realizations", realizations)
     whole("--workers", 1 if workers is None else workers)
     output.check("flow", "flow.nc", "flow.vtk", *["blocks"] * bool(blocks), *["inverse", "check"] * infer)
@@ -158,9 +157,14 @@ def flow(
         sizes: Any = numbers("--size", size, int)
         voxels = sizes[0] ** 3 if len(sizes) == 1 else math.prod(sizes)
         within_limit("voxels to solve", voxels, "The volume", "ask for a smaller one")
-        volume = _generated(sizes, widths, levels, porosity, seed)
+        voxel_scale(voxel_size, length_unit, [])
+        source = opened(_generated(sizes, widths, levels, porosity, seed), None, assumed)
+        volume = source.labels
     else:
-        volume = flow_mask(file, pore_value, numbers("--shape", shape, int), assumed)
+        source = opened(file, numbers("--shape", shape, int), assumed)
+        voxel_scale(*voxel_side(source, voxel_size, length_unit, []), [])
+        volume = flow_mask(source, pore_value, None, assumed)
+        source = source._replace(labels=volume, is_file=False)
     sides = blocks and block_sizes(None if blocks == "auto" else numbers("--blocks", blocks, int), volume.shape)
     scale: Options = {"voxel_size": voxel_size, "length_unit": length_unit}
     solver: Options = {"wall": wall, "tolerance": tolerance, "max_iterations": max_iterations}
@@ -168,7 +172,7 @@ def flow(
     # What can refuse the volume or the cluster comes before the long solves.
     with connected(scheduler, workers) as executor:
         inverse = bs.fit_pores(bs.measure_pores(volume), random_seed=seed) if infer else None
-        result = bs.solve_flow(volume, axis, periodic=periodic, **scale, **solver)
+        result = bs.solve_flow(source, axis, periodic=periodic, **scale, **solver)
         result.warnings[:0] = assumed
         _save_flow(output, result)
         parts: Options = {}

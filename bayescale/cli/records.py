@@ -18,6 +18,7 @@ from bayescale.cli.options import (
     reading,
     refuse_options_of_a_fit,
     sharing,
+    table_options,
 )
 from bayescale.cli.output import Output, writing
 from bayescale.errors import InputError
@@ -88,24 +89,27 @@ def pool(
         with connected(scheduler, workers) as executor:
             records |= bs.fit_many(fields, executor=executor, finished=save, **model, draws=draws, random_seed=seed)
     output.deliver("pool", bs.pool(records, covariate=values, draws=draws, random_seed=seed))
+    if failures := [f"{name}: {reason}" for name, reason in records.items() if isinstance(reason, str)]:
+        raise InputError(f"{len(failures)} of {len(records)} records are left out of the pool. {failures[0]}")
 
 
-def _tops(text: str | None) -> Any:
+def _tops(text: str | None, source: Options, data: Any) -> tuple[Any, list[str]]:
+    """As `fit_windows` takes them, with any warnings."""
     from bayescale.io.tops import read_tops
 
-    if text is None:
-        return None
+    if text is None or data.dim > 1:  # which `fit_windows` refuses
+        return None, []
     entries = [entry.rpartition("=") for entry in text.split(",")]
     try:
         depths = [float(depth) for _, _, depth in entries]
     except ValueError as error:
         if len(text) < 255 and Path(text).expanduser().is_file():  # a longer name is an error to the system
-            return read_tops(Path(text).expanduser())
+            return read_tops(Path(text).expanduser(), table_options(source), data)
         raise InputError(f"--tops is {text!r}; give a file, or depths such as 1200,1450 or Chalk=1200.") from error
     names = [name.strip() or f"from {depth:g}" for (name, _, _), depth in zip(entries, depths, strict=True)]
     if len(set(names)) < len(names):
         raise InputError("--tops has a name or a depth twice; give each once.")
-    return dict(zip(names, depths, strict=True)) if "=" in text else depths
+    return dict(zip(names, depths, strict=True)) if "=" in text else depths, []
 
 
 @sharing(source=reading, model=modelling, output=writing)
@@ -126,7 +130,8 @@ def windows(
 
     output.check("windows")
     data = bs.read(file, **source)
-    zones = _tops(tops)
+    zones, warnings = _tops(tops, source, data)
     with connected(scheduler, workers) as executor:
         result = bs.fit_windows(data, window, tops=zones, executor=executor, **model, draws=draws, random_seed=seed)
+    result.warnings += warnings
     output.deliver("windows", result)

@@ -25,8 +25,8 @@ def simulate(
     lambda_l: Annotated[float | None, typer.Option(help="One step by default.")] = None,
     lambda_u: Annotated[float | None, typer.Option(help="100 steps by default.")] = None,
     nugget: float = 0.0,
-    anisotropy: Annotated[str | None, typer.Option(help="A length ratio for each axis after the first.")] = None,
-    angles: Annotated[str | None, typer.Option(help="That turn the axes, in degrees: one, or three in 3-D.")] = None,
+    anisotropy: Annotated[str | None, typer.Option(help="The lengths along y and z, over that along x.")] = None,
+    angles: Annotated[str | None, typer.Option(help="Degrees from x toward y; in 3-D, two more.")] = None,
     family: Annotated[str, typer.Option(help="gaussian, nln or stable.")] = "gaussian",
     alpha: float | None = None,
     segment: Annotated[str | None, typer.Option(help="Values that share one W; by default a realization.")] = None,
@@ -49,9 +49,8 @@ def simulate(
     from bayescale.runtime import resolve_seed
     from bayescale.theory.modes import VARIOGRAMS
 
-    place = output.folder or Path()
     seed = resolve_seed(seed)
-    path = place if place.suffix.lower() == ".csv" else place / "simulated.csv"
+    path = output.one_file(["csv"]) or (output.folder or Path()) / "simulated.csv"
     check_writable([path], output.force)
     where: Options = {"shape": numbers("--shape", shape, int), "spacing": numbers("--spacing", spacing)}
     step = where["spacing"][0]

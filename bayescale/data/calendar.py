@@ -24,6 +24,18 @@ class Calendar(NamedTuple):
         months = 12 * (dates.year - self.start.year) + dates.month - self.start.month
         return np.asarray(months, float) / _MONTHS[self.unit]
 
+    def dates(self, positions: np.ndarray) -> pd.DatetimeIndex:
+        """To the millisecond, which hides the rounding of the positions. NaT where a position is missing."""
+        if self.unit in _SECONDS:
+            seconds = positions * _SECONDS[self.unit]
+        else:
+            months = positions * _MONTHS[self.unit]
+            known = months[np.isfinite(months)]
+            whole = np.arange(np.floor(known.min(initial=0)), np.ceil(known.max(initial=0)) + 1).astype(int)
+            step = pd.offsets.MonthEnd if self.start.is_month_end else lambda count: pd.DateOffset(months=count)
+            seconds = np.interp(months, whole, [(self.start + step(k) - self.start).total_seconds() for k in whole])
+        return pd.DatetimeIndex(self.start.to_datetime64() + np.round(1e3 * seconds).astype("timedelta64[ms]"))
+
     def position_of(self, date: Any) -> float:
         """Of one date that the user gives."""
         try:
@@ -33,6 +45,11 @@ class Calendar(NamedTuple):
 
     def note(self, name: str) -> str:
         return f"{name} is counted in {self.unit} from {str(self.start).removesuffix(' 00:00:00')}."
+
+
+def iso_dates(dates: pd.DatetimeIndex) -> np.ndarray:
+    """As text, with the time of day only if some have one. Empty where a date is missing."""
+    return np.asarray(pd.Series(dates.astype(str)).str.replace(" ", "T").where(dates.notna(), "").to_numpy(str))
 
 
 def without_zone(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescale.data.arranging import on_lattice, trimmed
+from bayescale.data.axes import Axis, DefaultNames, axis_named, default_names
 from bayescale.data.calendar import holds_times, time_positions
-from bayescale.data.lattice import find_lattice
 from bayescale.data.layout import Layout, Record
 from bayescale.data.limits import within_limit
+from bayescale.data.log_file import LogFile
+from bayescale.data.projection import WGS84, parsed_crs
+from bayescale.data.reference import Reference, are_unlike, distortion_warnings, settled, units_of_length
+from bayescale.data.units import DEGREE, is_degree
 from bayescale.errors import InputError, positive
 from bayescale.spelling import spelled
+
+_DECIMALS = 10  # of a degree: a hundredth of a millimetre, which hides the rounding of a projection
 
 
 def _numbers(name: str, given: Any) -> np.ndarray:
@@ -71,9 +78,11 @@ class Field:
     unit
         Of the values. Units are never converted.
     length_unit
-        Of the spacing and the coordinates.
+        Of the spacing and the coordinates, and so of lags and cutoffs. With longitude and latitude it is set to
+        "m", while `coords`, `origin` and `spacing` stay in degrees.
     axes
-        A name for each axis.
+        A name for each axis, which also gives its role: "x" or "easting", "y" or "northing", "lon" and "lat",
+        "elevation", "depth", "MD".
     notes
         What the reader decided.
     warnings
@@ -88,6 +97,14 @@ class Field:
     error
         The known standard error of each value, shaped as `values`; or one number for all. `fit` and its
         predictions allow for it.
+    crs
+        The map's reference system, as pyproj takes it, such as "EPSG:32631". Exported grids carry it.
+    holes
+        With `coords`, the borehole that each value is from. Cross-validation then withholds whole holes.
+    _reference
+        Private: the axes' roles and units, as `read` found them. Leave it out.
+    _log_file
+        Private: the rest of a LAS file, which a filled log keeps. Leave it out.
 
     Examples
     --------
@@ -113,21 +130,29 @@ class Field:
     descending: tuple[int, ...] = ()
     site: str = ""
     error: Any = None
+    crs: Any = ""
+    holes: Any = None
+    _reference: Any = None
+    _log_file: LogFile | None = None
+
+    def _store(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def _warn(self, *messages: str) -> None:
+        self._store("warnings", tuple(dict.fromkeys((*self.warnings, *messages))))
 
     def __post_init__(self) -> None:
-        def store(name: str, value: Any) -> None:
-            object.__setattr__(self, name, value)
-
+        store = self._store
         if hasattr(self.values, "shape"):
             within_limit("values", np.prod(self.values.shape, dtype=float), "The field", "analyse a part")
         if self.coords is None and _has_uneven_index(self.values):
-            message = "The index of the series has gaps, which are closed here; bayescale.read keeps them."
-            store("warnings", (*self.warnings, message))
+            self._warn("The index of the series has gaps, which are closed here; bayescale.read keeps them.")
         if holds_times(self.coords) and np.ndim(self.coords) == 1:
-            positions, unit, _ = time_positions(self.coords)
+            positions, unit, calendar = time_positions(self.coords)
             store("coords", positions)
             store("length_unit", unit)
             store("axes", self.axes or ("time",))
+            store("_reference", Reference((axis_named(self.axes[0], unit, calendar),)))
         store("values", _numbers("values", self.values))
         if np.isinf(self.values).any():
             raise InputError("Some values are infinite; set them to NaN to leave them out.")
@@ -152,13 +177,80 @@ class Field:
             store("origin", tuple(np.ravel(_numbers("origin's entries", self.origin)).tolist()))
         store("descending", tuple(self.descending))
         self._check_placement()
-        steps = self._layout.steps
+        self._check_holes()
+        if len(self.axes) != self.dim:
+            store("axes", default_names(self.dim))
+        elif not isinstance(self.axes, DefaultNames):
+            store("axes", tuple(self.axes))
+        self._locate()
+        self._warn(*self._reference.warnings)
+        steps = self._steps if self.coords is None else self._steps_of_coords()
         store("spacing", steps[0] if len(set(steps)) == 1 else steps or None)
-        default = ("depth",) if self.dim == 1 else ("x", "y", "z")[: self.dim]
-        store("axes", tuple(self.axes) if len(self.axes) == self.dim else default)
         if dropped := self._layout.dropped:
-            message = f"{dropped} repeated position(s): the first value at each is used."
-            store("warnings", tuple(dict.fromkeys((*self.warnings, message))))
+            self._warn(f"{dropped} repeated position(s): the first value at each is used.")
+
+    def _locate(self) -> None:
+        """Decide once whether the positions are degrees, so that every part of the field has one projection."""
+        self._store("crs", parsed_crs(str(self.crs)).to_string() if self.crs else "")
+        if self._reference is None or len(self._reference.axes) != self.dim:
+            unit = "" if isinstance(self.axes, DefaultNames) and is_degree(self.length_unit) else self.length_unit
+            self._store("_reference", Reference(tuple(axis_named(name, unit) for name in self.axes)))
+        self._store("_reference", self._reference.renamed(self.axes))
+        if self._reference.is_settled:
+            return
+        warnings: list[str] = []
+        is_placed = self.coords is not None or self.origin is not None
+        self._store("_reference", settled(self._reference, self._along if is_placed else None, self.crs, warnings))
+        projection = self._reference.projection
+        units = units_of_length(self._reference)
+        if are_unlike(units):
+            warnings.append(f"The coordinates have different units ({', '.join(units)}); none is converted.")
+        if projection is not None or not self.length_unit:
+            self._store("length_unit", "" if are_unlike(units) else next(filter(None, units), ""))
+        if projection is not None:
+            self._store("crs", self.crs or WGS84)
+            is_map = None not in (projection.east, projection.north)
+            if is_map and self._arranged(self.values).is_points:
+                azimuthal = projection._replace(is_linear=False)
+                self._store("_reference", self._reference._replace(projection=azimuthal))
+        if is_placed:
+            warnings += distortion_warnings(self._reference, self._along, self.crs)
+        self._store("_reference", self._reference._replace(warnings=tuple(warnings)))
+
+    def _along(self, axis: int) -> np.ndarray:
+        """The positions of the values, or of a grid's nodes."""
+        if self.coords is not None:
+            return np.asarray(self.coords[np.isfinite(self.values), axis])
+        first = self.origin[axis] if self.origin else 0.0
+        nodes = self.values.shape[axis - self.dim]
+        return first + self._steps[axis] * np.arange(nodes)
+
+    @property
+    def _steps(self) -> tuple[float, ...]:
+        """The spacing, for each axis."""
+        given = np.atleast_1d(1.0 if self.spacing is None else self.spacing).tolist()
+        if len(given) not in (1, self.dim):
+            raise InputError(f"spacing has {len(given)} entries; give one, or one for each of {self.dim} axes.")
+        return tuple(positive("spacing", step) for step in given * (self.dim // len(given)))
+
+    def _steps_of_coords(self) -> tuple[float, ...]:
+        steps = self._layout.steps
+        if self._reference.projection is None or not steps:
+            return steps
+        return tuple(float(f"{step:.9g}") for step in steps / self._reference.scales)  # 9: within the lattice's digits
+
+    @property
+    def _axes(self) -> list[Axis]:
+        """Each with the unit of its positions, for which `length_unit` speaks unless they are degrees."""
+        axes = self._reference.axes
+        return [axis if axis.unit == DEGREE else axis._replace(unit=self.length_unit or axis.unit) for axis in axes]
+
+    def _check_holes(self) -> None:
+        if self.holes is None:
+            return
+        self._store("holes", np.asarray(self.holes))
+        if self.coords is None or self.holes.shape != self.values.shape or pd.isna(self.holes).any():
+            raise InputError("holes does not match values; give coords, and a label for each value, none missing.")
 
     def _check_placement(self) -> None:
         if self.coords is not None and (self.origin is not None or self.descending):
@@ -206,15 +298,12 @@ class Field:
             points = []
             for label, rows in members:
                 seen = np.isfinite(values[rows])
-                points.append(Record(label, values[rows][seen], self.coords[rows][seen]))
-            return _on_lattice(points) or Layout(tuple(points))
-        given = np.atleast_1d(1.0 if self.spacing is None else self.spacing).tolist()
-        if len(given) not in (1, self.dim):
-            raise InputError(f"spacing has {len(given)} entries; give one, or one for each of {self.dim} axes.")
-        steps = tuple(positive("spacing", step) for step in given * (self.dim // len(given)))
-        origin = self.origin or (0.0,) * self.dim
+                points.append(Record(label, values[rows][seen], self._reference.to_lengths(self.coords[rows][seen])))
+            return on_lattice(points) or Layout(tuple(points))
+        steps = tuple((self._steps * self._reference.scales).tolist())
+        origin = tuple(self._reference.to_lengths(np.array([self.origin or (0.0,) * self.dim]))[0].tolist())
         ascending = [(label, np.flip(values[rows], self.descending)) for label, rows in members]
-        return Layout(tuple(_trimmed(label, part, steps, origin) for label, part in ascending), steps)
+        return Layout(tuple(trimmed(label, part, steps, origin) for label, part in ascending), steps)
 
     def describe(self) -> dict[str, Any]:
         """Counts, moments and geometry, as plain values.
@@ -245,7 +334,9 @@ class Field:
             "max": float(values.max()),
             "dim": self.dim,
             "axes": list(self.axes),
-            "spacing": list(self.spacing) if isinstance(self.spacing, tuple) else self.spacing,
+            "roles": [axis.role for axis in self._axes],
+            "crs": self.crs,
+            "spacing": layout.steps[0] if len(set(layout.steps)) == 1 else list(layout.steps) or None,
             "extent": layout.extents.tolist(),
             "length_unit": self.length_unit,
             "notes": list(self.notes),
@@ -253,38 +344,10 @@ class Field:
         }
 
     def __repr__(self) -> str:
-        where = "scattered" if self.spacing is None else f"step {self.spacing} {self.length_unit}".strip()
+        unit = self.length_unit if self._reference.projection is None else "degrees"
+        where = "scattered" if self.spacing is None else f"step {self.spacing} {unit}".strip()
         count = len(self._layout.records)
         return spelled(f"<Field {self.name}: {self.n:,} values, {self.dim}-D, {where}, {count} record(s)>")
-
-
-def _trimmed(label: str, values: np.ndarray, steps: tuple[float, ...], corner: tuple[float, ...]) -> Record:
-    seen = np.isfinite(values)
-    axes = range(values.ndim)
-    spans = [np.flatnonzero(seen.any(tuple(a for a in axes if a != axis)))[[0, -1]] for axis in axes]
-    origin = tuple(float(start + span[0] * step) for start, span, step in zip(corner, spans, steps, strict=True))
-    return Record(label, values[tuple(slice(first, last + 1) for first, last in spans)], None, origin)
-
-
-def _on_lattice(points: list[Record]) -> Layout | None:
-    records = []
-    steps = []
-    dropped = 0
-    for label, values, coords, *_ in points:
-        assert coords is not None
-        lattice = find_lattice(coords)
-        if lattice is None:
-            return None
-        grid = np.full(lattice.cells.max(0) + 1, np.nan)
-        cells, first = np.unique(np.ravel_multi_index(tuple(lattice.cells.T), grid.shape), return_index=True)
-        grid.flat[cells] = values[first]
-        dropped += len(values) - len(cells)
-        records.append(Record(label, grid, None, tuple(coords.min(0).tolist())))
-        steps.append(lattice.steps)
-    common = pd.DataFrame(steps).median().to_numpy()
-    if np.isnan(common).any() or (np.abs(np.array(steps) / common - 1) > 0.005).any():
-        return None
-    return Layout(tuple(records), tuple(common.tolist()), dropped)
 
 
 def layout_of(data: Field) -> Layout:
@@ -312,6 +375,8 @@ def as_field(layout: Layout, like: Field | None = None) -> Field:
     shared_corner = corners.pop() if len(corners) == 1 and not layout.is_points else ()
     parts["origin"] = shared_corner if any(shared_corner) else None
     parts["descending"] = ()
+    parts["holes"] = None
+    parts["_log_file"] = None
     if not layout.is_points and len(records) == 1:
         parts["values"] = records[0].values
     elif layout.is_grid:
@@ -330,4 +395,12 @@ def as_field(layout: Layout, like: Field | None = None) -> Field:
     if layout.has_errors:
         errors = tuple(record._replace(values=np.asarray(record.error), error=None) for record in records)
         parts["error"] = as_field(layout._replace(records=errors)).values
-    return replace(like, **parts) if like is not None else Field(**parts)
+    if like is None:
+        return Field(**parts)
+    reference = like._reference
+    if layout.is_points:
+        parts["coords"] = reference.to_positions(parts["coords"])
+    elif reference.projection is not None:
+        parts["spacing"] = layout.steps / reference.scales
+        parts["origin"] = reference.to_positions(np.array([shared_corner or (0.0,) * layout.dim]))[0].round(_DECIMALS)
+    return replace(like, **parts)

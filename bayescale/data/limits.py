@@ -7,6 +7,7 @@ LIMITS = {
     "values": 50_000_000,
     "drawn values": 500_000_000,  # draws times positions: 2 GB in single precision
     "positions": 5_000_000,  # of a prediction, whose neighbours take about 300 bytes each
+    "files": 100_000,  # of single draws, in one folder
     "pairs": 50_000_000_000,
     "voxels": 2**29,
     "voxels to solve": 2**27,  # for a flow: 512³, whose distances to the solid would take about 7 GB

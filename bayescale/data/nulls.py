@@ -18,6 +18,9 @@ _REACH_OF_ANY = 10.0
 _LEAST_DISTINCT = 8  # with fewer other values the data are classes, and their range says nothing
 _LEAST_SIGNED = 20  # values, before it means anything that none of them is negative
 _MOST_CODES = 3  # at each end of the range
+_WIDEST_BLEND = 8  # samples from a gap: half of the longest filter that logs are usually smoothed with
+_BLEND_MARGIN = 0.5  # of the other values' range: a real value beside a gap seldom lies further beyond them
+_LEAST_BLENDED_CODE = 99  # a smaller one, such as 0, lies where real values may fall off toward a gap
 
 
 def usual_nulls(values: np.ndarray, small: bool = True) -> list[float]:
@@ -77,8 +80,41 @@ def _repeated_far(values: np.ndarray) -> list[float]:
     return []
 
 
-def undeclared_nulls(values: np.ndarray) -> list[float]:
-    """The usual codes, and any value that repeats far from all the rest, however often."""
+def blended_with(code: float, values: np.ndarray) -> np.ndarray:
+    """Where a log or a grid was resampled or smoothed with its null code still in it.
+
+    Such values adjoin a gap, and lie between the code and all the values that are clear of the gaps.
+    """
+    from scipy import ndimage
+
+    absent = np.isnan(values) | (values == code)
+    none = np.zeros(values.shape, bool)
+    if not absent.any() or not np.isfinite(code):
+        return none
+    near = ndimage.maximum_filter(absent, 2 * _WIDEST_BLEND + 1)
+    clear = values[~near]
+    if len(clear) < max(_LEAST_SIGNED, int(np.count_nonzero(near & ~absent))):
+        return none
+    margin = _BLEND_MARGIN * np.ptp(clear)
+    between = ((values > code) & (values < clear.min() - margin)) | ((values < code) & (values > clear.max() + margin))
+    if abs(code) < _LEAST_BLENDED_CODE or not between.any():
+        return none
+    around = np.ones((3,) * values.ndim, bool)
+    return ndimage.binary_propagation(absent, around, absent | between) & between
+
+
+def _likely_codes(values: np.ndarray) -> set[float]:
+    ends = (float(np.nanmin(values)), float(np.nanmax(values)))
+    return {end for end in ends if _looks_like_code(end) or end in _USUAL}
+
+
+def undeclared_nulls(values: np.ndarray, in_order: bool = False) -> list[float]:
+    """The usual codes, and any value that repeats far from all the rest, however often.
+
+    Where the values are `in_order`, as on a log or a grid, those that are blended with a code do not hide it.
+    """
+    for code in _likely_codes(values) if in_order else ():
+        values = np.where(blended_with(code, values), np.nan, values)
     values = values[np.isfinite(values)]
     usual = usual_nulls(values)
     others = _repeated_far(values[~np.isin(values, usual)])

@@ -10,12 +10,12 @@ from bayescale.data.layout import Layout, Record
 from bayescale.data.reshape import cell_positions
 
 
-def _position(record: Record, layout: Layout, index: int) -> str:
+def _position(data: Field, record: Record, index: int) -> str:
     if record.coords is not None:
         point = record.coords[index]
     else:
-        point = cell_positions(layout, record, np.array(np.unravel_index(index, record.values.shape)))
-    text = ", ".join(f"{x:.7g}" for x in point)
+        point = cell_positions(layout_of(data), record, np.array(np.unravel_index(index, record.values.shape)))
+    text = ", ".join(f"{x:.7g}" for x in data._reference.to_positions(point[None])[0])
     return text if len(point) == 1 else f"({text})"
 
 
@@ -33,7 +33,7 @@ def _outliers(data: Field, layout: Layout) -> list[str]:
         wild = np.flatnonzero((flat < low - reach) | (flat > high + reach))
         count += len(wild)
         for index in wild[np.argsort(-np.abs(flat[wild] - low))][:4]:
-            places.append(f"{flat[index]:.4g} at {_position(record, layout, index)} {record.label}".strip())
+            places.append(f"{flat[index]:.4g} at {_position(data, record, index)} {record.label}".strip())
     if not count:
         return []
     return [
@@ -46,7 +46,7 @@ def _filled(data: Field, layout: Layout) -> list[str]:
     found: dict[str, list[str]] = {kind: [] for kind in KINDS}
     for kind, run in filled_runs(layout):
         record = layout.records[run.record]
-        ends = (_position(record, layout, index) for index in (run.first, run.last))
+        ends = (_position(data, record, index) for index in (run.first, run.last))
         found[kind].append(f"{' to '.join(ends)} {record.label}".strip())
     return [
         f"{data.name} is {kind} over {len(places)} run(s) ({_some(places, len(places))}). If these were "

@@ -13,6 +13,7 @@ from bayescale.data.segments import observed_labels
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import choice
 from bayescale.fitting.candidates import Candidate
+from bayescale.fitting.directions import parameter_notes
 from bayescale.fitting.field_study import FieldStudy, saved_weights
 from bayescale.fitting.prepare import prepare
 from bayescale.fitting.request import Request
@@ -272,7 +273,7 @@ def compare(
                 posteriors.append((candidate.spec, posterior.theta))
                 advance(1)
         table = pd.DataFrame(rows)
-        notes = _notes(study)
+        notes = [*_notes(study), *parameter_notes(data, study.best.spec.present)]
         if rank_by == "crps":
             from bayescale.prediction.of_fits import skills
 

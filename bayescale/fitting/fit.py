@@ -203,7 +203,7 @@ def _assembled(data: Field, study: Study, spec: ModelSpec, sampling: Sampling, p
     groups = posterior.groups | {"constant_data": state, "observed_data": _observed_data(study, state)}
     p_values: dict[str, float] = {}
     asymmetry = None
-    notes = list(method_notes(study, weights, posterior, data.length_unit))
+    notes = list(method_notes(study, weights, posterior, data))
     if study.design is not None:
         p_values, groups["structure_functions"], noise, asymmetry = predictive_checks(study, posterior.theta)
         if noise is not None:

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
+from bayescale.data.field import Field
 from bayescale.fitting.candidates import best_of
+from bayescale.fitting.directions import bearing_notes, parameter_notes
 from bayescale.fitting.study import Study
 from bayescale.likelihood.field import Weights
 from bayescale.likelihood.tool_search import Verdict
@@ -49,9 +51,9 @@ def _w_notes(study: Study, weights: Weights, unit: str) -> Iterator[str]:
     yield f"One W is shared by {shared}{dependent}."
 
 
-def method_notes(study: Study, weights: Weights, posterior: Posterior, length_unit: str) -> Iterator[str]:
+def method_notes(study: Study, weights: Weights, posterior: Posterior, data: Field) -> Iterator[str]:
     spec = study.best.spec
-    unit = f" {length_unit}".rstrip()
+    unit = f" {data.length_unit}".rstrip()
     yield from study.notes
     yield from _tool_notes(study, posterior, unit)
     if study.likelihood == "lags":
@@ -69,10 +71,9 @@ def method_notes(study: Study, weights: Weights, posterior: Posterior, length_un
         yield f"gamma_ref is {'the recorded ' * spec.has_tool}γ{less} at lag {spec.reference_lag:.4g}{unit}."
     if spec.is_rotated:
         first = "first principal axis, which is the longest" if spec.longest_first else "first principal axis"
-        yield (
-            f"Lengths are along the {first}. The angles are GSTools': angle_1 turns that axis from the first "
-            "coordinate toward the second, and means the same 180° on."
-        )
+        yield f"Lengths are along the {first}."
+    yield from parameter_notes(data, spec.present)
+    yield from bearing_notes(data, spec.rock(posterior.theta.median()).frame)
     if study.layout.has_errors:
         yield "The known errors are allowed for, and the nugget is what they do not explain."
     yield from _w_notes(study, weights, unit)

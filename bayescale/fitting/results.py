@@ -235,7 +235,7 @@ class Fit(Result):
         Returns
         -------
         gstools.CovModel
-            In the data's dimension, with the fitted anisotropy.
+            With the fitted anisotropy, for positions in the order of `data.axes` and in `data.length_unit`.
 
         Examples
         --------
@@ -266,8 +266,9 @@ class Fit(Result):
         Parameters
         ----------
         at
-            Positions shaped (m, dim); or a `Field`, whose positions or whole grid are used and whose values are
-            not; or None for the gaps between the data.
+            Positions shaped (m, dim), in the order and the units of `data.axes`, so degrees for a map in degrees; or
+            dates; or a DataFrame, whose columns are matched by name and role; or a `Field`, whose positions or whole
+            grid are used and whose values are not; or None for the gaps between the data.
         draws
             How many.
         support

@@ -25,6 +25,7 @@ from bayescale.theory.memory import ALPHA_SAMPLES, sample_step
 SINGLE = "one W for each record"
 SEGMENTS = "independent segments"
 MEMORY = "memory"
+NO_ROOM_FOR_MEMORY = "The log is too short to show a memory in W; leave out the prior for lambda_w."
 
 #: In nats. A memory must beat a constant W by this much, and segments a memory if searched for or blurred.
 _CLEAR_EVIDENCE = 3.0
@@ -156,7 +157,7 @@ def choose_w_model(layout: Layout, request: Request, resolution: int, priors_of:
     families = [family for family in request.families(layout) if family != "gaussian"]
     if not families or not _has_room_for_memory(common):
         if wanted:
-            raise InputError("The log is too short to show a memory in W; leave out the prior for lambda_w.")
+            raise InputError(NO_ROOM_FOR_MEMORY)
         return WModel(searched)
 
     contest = _Contest(common, priors_of, priors_of(families[0])["kappa"])

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayescale.data.axes import Axis
 from bayescale.data.calendar import Calendar
 from bayescale.data.field import Field, as_field, layout_of
 from bayescale.data.layout import Record
-from bayescale.data.nulls import doubtful_nulls, undeclared_nulls
+from bayescale.data.names import is_coordinate
+from bayescale.data.nulls import blended_with, doubtful_nulls, undeclared_nulls
+from bayescale.data.reference import Reference
 from bayescale.errors import InputError
-from bayescale.io.names import is_coordinate
 
 _DECIMALS = 9  # so that the third step of 0.1 is within an interval that ends at 0.3
 _ROUGH_RELATIVE_ERROR = 0.5  # beyond it, an error is far from normal in the value or in its logarithm
@@ -52,14 +54,34 @@ def error_size(error: Any) -> ErrorSize | None:
     return ErrorSize(size / 100, True) if text.endswith("%") else ErrorSize(size, False)
 
 
-def without_nulls(data: Field, codes: list[float], guess: bool, warnings: list[str]) -> Field:
-    for code in undeclared_nulls(data.values) if guess else ():
+def _blends(data: Field, codes: list[float], warnings: list[str]) -> np.ndarray:
+    values = np.where(np.isin(data.values, codes), np.nan, data.values)
+    blended = np.zeros(values.shape, bool)
+    for code in set(codes):
+        blended |= blended_with(code, values)
+    if blended.any():
+        some = ", ".join(f"{value:g}" for value in values[blended][:3])
+        warnings.append(
+            f"{blended.sum():,} value(s) of {data.name} beside gaps ({some}) lie between a null code and all the rest, "
+            "as if blended with it by resampling, and are treated as missing. --null nan keeps them."
+        )
+    return blended
+
+
+def without_nulls(
+    data: Field, codes: list[float], declared: tuple[float, ...], guess: bool, warnings: list[str]
+) -> Field:
+    """`codes` are the user's, and `declared` the file's, which are NaN by now."""
+    in_order = not layout_of(data).is_points
+    for code in undeclared_nulls(data.values, in_order) if guess else ():
         codes = [*codes, code]
         warnings.append(
             f"{np.count_nonzero(data.values == code):,} value(s) of {data.name} are {code:g}, far outside the "
             "rest, and are treated as missing. Give --null to name the null codes yourself."
         )
     null = np.isin(data.values, codes)
+    if in_order:
+        null |= _blends(data, [*codes, *declared] if guess else codes, warnings)
     if null.any():
         data = replace(data, values=np.where(null, np.nan, data.values), warnings=())
     for code in doubtful_nulls(layout_of(data).observed) if guess else ():
@@ -92,10 +114,11 @@ def _end_of_interval(end: Any, calendar: Calendar | None) -> float:
     return calendar.position_of(end)
 
 
-def within_interval(data: Field, interval: tuple[Any, Any], calendar: Calendar | None, notes: list[str]) -> Field:
+def within_interval(data: Field, interval: tuple[Any, Any], notes: list[str]) -> Field:
     """Along the axis that is named as a depth, or else the first."""
     if len(interval) != 2:
         raise InputError(f"interval is {interval!r}; give the least and the greatest depth.")
+    calendar = data._axes[0].calendar
     low, high = sorted(_end_of_interval(end, calendar) for end in interval)
     axis = next((k for k, name in enumerate(data.axes) if is_coordinate(name, "depth") and calendar is None), 0)
     if data.dim > 1:
@@ -142,4 +165,8 @@ def summed(data: Field, warnings: list[str]) -> Field:
             pieces.append(Record(label, np.cumsum(centred[start:stop])))
     if len(pieces) > len(layout.records):
         warnings.append(f"A sum cannot cross a gap, so the data become {len(pieces)} separate records.")
-    return replace(as_field(layout._replace(records=tuple(pieces)), data), name=f"cumulative {data.name}")
+    # Each piece is counted from its own start, so its positions are no longer dates or places.
+    (axis,) = data._axes
+    counted = Reference((Axis(axis.name, axis.role),), is_settled=True)
+    whole = replace(data, _reference=counted, crs="", warnings=())
+    return replace(as_field(layout._replace(records=tuple(pieces)), whole), name=f"cumulative {data.name}")

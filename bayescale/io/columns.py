@@ -1,15 +1,20 @@
 """Choose the value, coordinate and group columns of a table."""
 
+from typing import Any
+
 import numpy as np
 
+from bayescale.data.names import split_unit
+from bayescale.data.projection import parsed_crs
+from bayescale.data.reference import Reference, says_degrees
 from bayescale.errors import InputError
 from bayescale.io import dates
-from bayescale.io.arrays import common_unit, reshaped
+from bayescale.io.arrays import reshaped
 from bayescale.io.matrix import as_matrix, without_counting_header
 from bayescale.io.positions import Coordinate, PositionFinder, announce
-from bayescale.io.records import Records, found_records, labelled_by
+from bayescale.io.records import Records, found_records, hole_labels, labelled_by
 from bayescale.io.source import ONE_RECORD, Reading, ReadOptions
-from bayescale.io.table import Table, split_unit
+from bayescale.io.table import Table
 
 
 def _could_be_value(table: Table, taken: set[int]) -> list[int]:
@@ -47,6 +52,16 @@ def _placed_rows(table: Table, values: np.ndarray, positions: np.ndarray | None,
     if lost := int((np.isfinite(values) & ~kept).sum()):
         table.warnings.append(f"{lost} value(s) have no position or no group, and are left out.")
     return kept
+
+
+def _meaning_of(coordinates: list[Coordinate], finder: PositionFinder) -> dict[str, Any]:
+    """As arguments of `Field`."""
+    axes = tuple(one.axis for one in coordinates)
+    crs = finder.table.crs
+    if crs and says_degrees(axes) and not parsed_crs(crs).is_geographic:  # the system of other columns
+        crs = ""
+    reference = Reference(axes, finder.fixed_beside(coordinates))
+    return {"axes": tuple(axis.name for axis in axes), "crs": crs, "_reference": reference}
 
 
 def select(table: Table, options: ReadOptions) -> Reading:
@@ -92,7 +107,7 @@ def select(table: Table, options: ReadOptions) -> Reading:
 
     values = table.numbers(column, options.null_words)
     name = split_unit(table.names[column])[0] if table.named else "value"
-    reading = Reading({"name": name or "value", "unit": table.units[column]}, table.notes, table.warnings)
+    reading = Reading({"name": name or "value", "unit": table.units[column]}, table.notes, table.warnings, table.nulls)
     columns = {"values": values}
     if of_errors is not None:
         columns["error"] = table.numbers(of_errors, options.null_words)
@@ -108,7 +123,9 @@ def select(table: Table, options: ReadOptions) -> Reading:
         if records is not None:
             raise InputError("A grid given by --shape is one record; give --group none, or give --coords.")
         reading.parts |= {part: reshaped(cells, shape, table.gslib, table.source) for part, cells in columns.items()}
-        reading.parts |= table.geometry if options.spacing is None and options.shape is None else {}
+        geometry = table.geometry if options.shape is None else {}
+        overruled = () if options.spacing is None else ("origin", "spacing")
+        reading.parts |= {part: given for part, given in geometry.items() if part not in overruled}
         return reading
     if table.gslib and not axes and options.coords is None:
         raise InputError(
@@ -122,10 +139,12 @@ def select(table: Table, options: ReadOptions) -> Reading:
         reading.parts["groups"] = records.labels[kept]
     if positions is not None:
         reading.parts["coords"] = positions[kept]
-        reading.parts["axes"] = tuple(axis.name for axis in axes)
-        reading.parts["length_unit"] = common_unit([axis.unit for axis in axes], reading.warnings)
-        reading.calendar = axes[0].calendar
+        reading.parts |= _meaning_of(axes, finder)
         announce(table, axes)
+        if len(axes) > 1 and (holes := hole_labels(table, finder.hole_column)) is not None:
+            reading.parts["holes"] = holes[kept]
+        if table.log_file is not None and records is None and _columns_of(axes) == {0}:
+            reading.parts["_log_file"] = table.log_file._replace(column=column)
     elif options.spacing is None and len(table.names) > 1:
         reading.warnings.append(
             "No coordinate column was found, so the rows are taken as evenly spaced; name one with --coords, or "

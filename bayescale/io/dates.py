@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayescale.data.calendar import holds_times
+from bayescale.data.names import suggests
 from bayescale.errors import InputError
-from bayescale.io.names import suggests
 from bayescale.io.table import Table, is_missing
 
 ORDERS = ("dmy", "mdy", "ymd")

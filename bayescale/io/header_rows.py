@@ -3,12 +3,22 @@
 import re
 from collections import Counter
 
+from bayescale.data.names import split_unit
 from bayescale.errors import InputError
 from bayescale.io.dates import looks_like_date
 from bayescale.io.rows import count_numbers, split_cells
-from bayescale.io.table import looks_numeric, means_missing, split_unit
+from bayescale.io.table import looks_numeric, means_missing
 
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|.*[/%°²³].*|-*|m|ft|feet|cm|mm|km|f|met(er|re)s?|md|pu|frac|dec|g?api", re.I)
+
+
+def _units_under(names: list[str], row: list[str]) -> list[str]:
+    """Where the row has a dash or nothing, a unit in the name counts."""
+    units = []
+    for name, cell in zip(names, row + [""] * len(names), strict=False):
+        unit = cell.strip("()[] ")
+        units.append(unit if unit.strip("-") else split_unit(name)[1] or unit)
+    return units
 
 
 def header_of(above: list[list[str]], width: int) -> tuple[list[str], list[str]] | None:
@@ -20,7 +30,7 @@ def header_of(above: list[list[str]], width: int) -> tuple[list[str], list[str]]
         known = [bool(_UNIT_CELL.fullmatch(cell)) for cell in filled[-1] if cell]
         if sum(map(bool, filled[-2])) >= len(known) and last_is_units + sum(known) > len(known) / 2:
             names = [""] * (width - len(filled[-2])) + filled[-2]
-            return names[:width], [cell.strip("()[] ") for cell in filled[-1] + [""] * width][:width]
+            return names[:width], _units_under(names[:width], filled[-1])
     if not rows:
         return None
     names = ([""] * (width - len(rows[-1])) + rows[-1])[:width]
@@ -34,7 +44,7 @@ def header_holding(value: str | int | None, above: list[list[str]]) -> tuple[lis
         return None
     names, *below = above[holders[-1] :]
     if below and sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in below[0]) >= len(names) / 2:
-        return names, [cell.strip("()[] ") for cell in below[0]]
+        return names, _units_under(names, below[0])
     return names, [split_unit(name)[1] for name in names]
 
 
@@ -64,6 +74,25 @@ def first_data_row(rows: list[list[str]], source: str) -> int:
         if gap or (counts[index] and not clash and len(row) >= width / 2):
             return index
     return next(index for index, count in enumerate(counts) if count)
+
+
+def first_labelled_row(rows: list[list[str]], start: int) -> int:
+    """Rows with a name and no number may lie between a header and `start`, the first row of numbers."""
+    width = len(rows[start])
+    columns = (
+        [row[k] for row in rows[start:] if len(row) == width and not means_missing(row[k])] for k in range(width)
+    )
+    numeric = [k for k, cells in enumerate(columns) if count_numbers(cells) > len(cells) / 2]
+    for above in reversed(range(start)):
+        if len(rows[above]) != width:
+            break
+        unread = [cell for k in numeric if not (means_missing(cell := rows[above][k]) or looks_numeric(cell))]
+        # A row with a mistyped number still shares a cell, such as the well's name, with the rows of data.
+        shares_a_cell = any(cell and cell == below for cell, below in zip(rows[above], rows[start], strict=True))
+        is_data = not unread or (shares_a_cell and all(re.search(r"\d", cell) for cell in unread))
+        if not is_data or (any(rows[above]) and _are_units(rows[above])):
+            return above + 1
+    return start
 
 
 def spaced_names(line: str, width: int) -> list[str]:

@@ -2,31 +2,34 @@
 
 import re
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescale.data.axes import DOWN, EAST, HOLE, NORTH, TIME, UP, UPRIGHT, VERTICAL, Axis, axis_named, role_of
 from bayescale.data.calendar import Calendar, holds_times, time_positions
 from bayescale.data.limits import within_limit
+from bayescale.data.names import degree_role, is_coordinate, suggests
+from bayescale.data.units import DEGREE, side_of
 from bayescale.errors import InputError
-from bayescale.io.arrays import OWN_COORDINATES, Axis, is_counter, placed
+from bayescale.io.arrays import OWN_COORDINATES, Nodes, is_counter, placed
 from bayescale.io.dates import durations
-from bayescale.io.names import is_coordinate, suggests
 from bayescale.io.source import ONE_RECORD, Reading, ReadOptions, pick_array
 from bayescale.io.table import Table
 from bayescale.io.text import CUT_OUT
 
 #: What netCDF leaves in cells that were never written, where a variable names no fill value of its own.
 _DEFAULT_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint32": 4294967295}
-_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
-_STANDARD_NAMES = {
-    "x": ("projection_x_coordinate", "longitude"),
-    "y": ("projection_y_coordinate", "latitude"),
-    "z": ("altitude", "height"),
-    "depth": ("depth",),
+_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+_ROLES = {  # by CF's standard name
+    **dict.fromkeys(("projection_x_coordinate", "longitude", "grid_longitude"), EAST),
+    **dict.fromkeys(("projection_y_coordinate", "latitude", "grid_latitude"), NORTH),
+    **{"altitude": UP, "height": UP, "depth": DOWN},
 }
-_SINCE = re.compile(r"(\w+) since .+")
+_USUAL_NAMES = {EAST: "x", NORTH: "y", UP: "z", VERTICAL: "z", DOWN: "depth", HOLE: "depth"}
+_SINCE = re.compile(r"(\w+) since (.+)")
 
 
 def _unpacked(array: Any) -> Any:
@@ -36,7 +39,9 @@ def _unpacked(array: Any) -> Any:
     if not set(_PACKING) & set(array.attrs):
         return array
     decoded = xr.decode_cf(xr.Dataset({"packed": array.variable}), decode_times=False, decode_timedelta=False)
-    return xr.DataArray(decoded["packed"].variable, array.coords, name=array.name)
+    unpacked = xr.DataArray(decoded["packed"].variable, array.coords, name=array.name)
+    unpacked.encoding = decoded["packed"].encoding  # which says how the valid range is to be read
+    return unpacked
 
 
 def _valid_values(array: Any, notes: list[str]) -> np.ndarray:
@@ -55,6 +60,8 @@ def _valid_values(array: Any, notes: list[str]) -> np.ndarray:
     least, greatest = limits if len(limits) == 2 else (array.attrs.get(f"valid_{end}") for end in ("min", "max"))
     for limit, beyond in ((least, np.less), (greatest, np.greater)):
         kind = np.asarray(limit).dtype.kind
+        if kind == "i" and str(array.encoding.get("_Unsigned")).lower() == "true":  # netCDF 3 has only signed types
+            limit = int(np.asarray(limit)) % 256**stored.itemsize
         if kind in "iu":
             invalid |= beyond(packed, limit)
         elif kind == "f":  # against the convention, many files give the range of a packed variable unpacked
@@ -72,7 +79,7 @@ def _decoded(coordinate: Any) -> tuple[np.ndarray, str]:
     import xarray as xr
 
     values = coordinate.to_numpy()
-    unit = str(coordinate.attrs.get("units", ""))
+    unit = _unit(coordinate)
     if values.dtype == object and values.size and hasattr(values.flat[0], "calendar"):
         seconds = np.array([(date - values.flat[0]).total_seconds() for date in values.flat])
         return durations(seconds).to_numpy().reshape(values.shape), ""
@@ -89,14 +96,39 @@ def _decoded(coordinate: Any) -> tuple[np.ndarray, str]:
         return values, since[1]
 
 
-def _role(name: str, variable: Any) -> str | None:
-    """The coordinate that a variable is, by its attributes or else its name."""
-    axis = str(variable.attrs.get("axis", "")).casefold()
-    standard = str(variable.attrs.get("standard_name", ""))
-    for role, names in _STANDARD_NAMES.items():
-        if standard in names or axis == role:
-            return role
-    return next((role for role in _STANDARD_NAMES if is_coordinate(name, role)), None)
+def _role(name: str, variable: Any) -> str:
+    """The direction in space that a variable is a position along, by its attributes or else its name; or nothing."""
+    positive = {"up": UP, "down": DOWN}.get(str(variable.attrs.get("positive", "")).casefold(), "")
+    stated = positive or _ROLES.get(str(variable.attrs.get("standard_name", "")))
+    stated = stated or side_of(str(variable.attrs.get("units", "")))
+    named = role_of(name) if _is_named(name) else ""
+    by_axis = {"x": EAST, "y": NORTH, "z": named if named in UPRIGHT else VERTICAL}
+    return stated or by_axis.get(str(variable.attrs.get("axis", "")).casefold(), named)
+
+
+def _is_named(name: str) -> bool:
+    """As a table's coordinate would be."""
+    return bool(degree_role(name)) or any(is_coordinate(name, kind) for kind in ("x", "y", "z", "depth"))
+
+
+def _unit(variable: Any) -> str:
+    is_angle = str(variable.attrs.get("standard_name", "")).endswith(("longitude", "latitude"))
+    return str(variable.attrs.get("units", DEGREE if is_angle else ""))
+
+
+def _crs(source: Any, array: Any, warnings: list[str]) -> str:
+    """From CF's grid mapping, which is also where GDAL and rioxarray keep it."""
+    mapping = str(array.attrs.get("grid_mapping") or array.encoding.get("grid_mapping") or "spatial_ref")
+    variable = {**array.coords, **getattr(source, "data_vars", {})}.get(mapping.partition(":")[0].strip())
+    if variable is None or not {"grid_mapping_name", "crs_wkt", "spatial_ref"} & set(variable.attrs):
+        return ""
+    import pyproj
+
+    try:
+        return str(pyproj.CRS.from_cf(variable.attrs).to_string())
+    except (pyproj.exceptions.CRSError, KeyError):
+        warnings.append(f"The grid mapping {mapping} cannot be read; give the reference system with --crs.")
+        return ""
 
 
 def _is_record(name: str, variable: Any) -> bool:
@@ -113,27 +145,30 @@ def _is_placed(array: Any, dim: str) -> bool:
         return False
     values = array[dim].to_numpy()
     counts = values.dtype.kind in "iu" and is_counter(values)
-    return not counts or _role(dim, array[dim]) is not None or _is_time(array[dim])
+    return not counts or bool(_role(dim, array[dim])) or _is_time(array[dim])
 
 
 def _as_table(array: Any, values: np.ndarray, others: dict[str, Any], options: ReadOptions, label: str) -> Table:
     """A row for each value, beside every variable that may place or label it."""
     columns = []
-    names = []
+    names: list[str] = []
     units = []
+    roles = {}
     for name, variable in others.items():
         cells, unit = _decoded(variable)
         spread = variable.variable.to_base_variable().copy(data=cells).set_dims(dict(array.sizes))
         columns.append(spread.transpose(*array.dims).to_numpy().ravel())
         role = _role(name, variable)
         # The table's columns are chosen by name, so one that is known only by its attributes takes its role's.
-        by_name = role is None or is_coordinate(name, role) or options.coords is not None or role in others
-        names.append(name if by_name else str(role))
+        usual = _USUAL_NAMES.get(role, name)
+        keeps_name = _is_named(name) or options.coords is not None or usual in others
+        roles[len(names)] = role
+        names.append(name if keeps_name else usual)
         units.append(unit)
     frame = pd.DataFrame(dict(enumerate([*columns, values.ravel()])))
     names.append(str(array.name or "value"))
     units.append(str(array.attrs.get("units", "")))
-    return Table(label, frame, names, units, value=len(names) - 1)
+    return Table(label, frame, names, units, value=len(names) - 1, roles=roles)
 
 
 def _auxiliaries(source: Any, array: Any, options: ReadOptions) -> dict[str, Any]:
@@ -166,15 +201,30 @@ def _record_dimension(array: Any, group: str | None, label: str) -> str | None:
     return None
 
 
-def _axis(array: Any, dim: str) -> tuple[Axis, Calendar | None]:
+def _nodes(array: Any, dim: str) -> Nodes:
     if dim not in array.coords:
-        return Axis(str(dim)), None
+        return Nodes(axis_named(str(dim)))
     values, unit = _decoded(array[dim])
     times = values if holds_times(values) else array.indexes.get(dim)
     if holds_times(times):
         positions, unit, calendar = time_positions(times)
-        return Axis(str(dim), positions, unit), calendar
-    return Axis(str(dim), values.astype(float) if values.dtype.kind in "fiu" else None, unit), None
+        return Nodes(axis_named(str(dim), unit, calendar)._replace(role=TIME), positions)
+    axis = axis_named(str(dim), unit)
+    axis = axis._replace(role=_role(str(dim), array[dim]) or axis.role)
+    if (since := _SINCE.fullmatch(str(array[dim].attrs.get("units", "")))) and unit in ("months", "years"):
+        with suppress(ValueError):
+            axis = axis_named(str(dim), unit, Calendar(pd.Timestamp(since[2]).tz_localize(None), unit))
+    return Nodes(axis, values.astype(float) if values.dtype.kind in "fiu" else None)
+
+
+def _single_positions(array: Any) -> list[Nodes]:
+    """Such as the latitude of a section, or the depth of one layer."""
+    found = []
+    for name, variable in array.coords.items():
+        role = _role(str(name), variable)
+        if role and variable.size == 1 and variable.dtype.kind in "fiu" and np.isfinite(variable).all():
+            found.append(Nodes(Axis(str(name), role, _unit(variable)), variable.to_numpy().astype(float).ravel()))
+    return found
 
 
 def _variable(dataset: Any, value: str | int | None, label: str) -> Any:
@@ -193,11 +243,16 @@ def from_xarray(source: Any, options: ReadOptions, label: str) -> Table | Readin
     """A grid where every axis is evenly spaced, and otherwise a position for each value."""
     array = _variable(source, options.value, label) if hasattr(source, "data_vars") else source
     within_limit("values", array.size, label, CUT_OUT)
+    suspect: list[str] = []
+    crs = _crs(source, array, suspect)
+    single = _single_positions(array)
     array = _unpacked(array).squeeze(drop=True)
     notes: list[str] = []
     if others := _auxiliaries(source, array, options):
         table = _as_table(array, _valid_values(array, notes), others, options, label)
         table.notes += notes
+        table.warnings += suspect
+        table.crs = crs
         return table
 
     group = _record_dimension(array, options.group, label)
@@ -207,12 +262,13 @@ def from_xarray(source: Any, options: ReadOptions, label: str) -> Table | Readin
     dims = [dim for dim in array.dims if dim != group]
     if options.spacing is not None and all(dim in array.coords and array[dim].dtype.kind in "fiu" for dim in dims):
         raise InputError(OWN_COORDINATES)
-    found = [_axis(array, dim) for dim in dims]
+    nodes = [_nodes(array, dim) for dim in dims]
     labels = None if group is None else _decoded(array[group])[0]
-    reading = placed(_valid_values(array, notes), [axis for axis, _ in found], options, labels)
+    values = _valid_values(array, notes)
+    reading = placed(values.reshape(values.shape + (1,) * len(single)), nodes + single, options, labels, crs)
     reading.parts |= {"name": str(array.name or "value"), "unit": str(array.attrs.get("units", ""))}
     reading.notes += notes
+    reading.warnings += suspect
     if "coords" in reading.parts or "spacing" in reading.parts:
-        reading.calendar = found[0][1]
-        reading.notes += [calendar.note(axis.name) for axis, calendar in found if calendar]
+        reading.notes += [calendar.note(one.axis.name) for one in nodes if (calendar := one.axis.calendar)]
     return reading

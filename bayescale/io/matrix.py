@@ -6,7 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayescale.io.arrays import Axis, is_counter, placed, reshaped
+from bayescale.data.axes import DefaultNames, axis_named
+from bayescale.io.arrays import Nodes, is_counter, placed, reshaped
 from bayescale.io.source import Reading, ReadOptions
 from bayescale.io.table import Table, looks_numeric
 
@@ -75,8 +76,9 @@ def _fits(options: ReadOptions, size: int) -> bool:
     return options.shape is not None and math.prod(options.shape) == size
 
 
-def _axis(name: str, labels: np.ndarray | None) -> Axis:
-    return Axis(name, labels if labels is not None and _in_order(labels) and not is_counter(labels) else None)
+def _nodes(name: str, labels: np.ndarray | None) -> Nodes:
+    are_positions = labels is not None and _in_order(labels) and not is_counter(labels)
+    return Nodes(axis_named(name), labels if are_positions else None)
 
 
 def as_matrix(table: Table, options: ReadOptions) -> Reading | None:
@@ -129,7 +131,8 @@ def as_matrix(table: Table, options: ReadOptions) -> Reading | None:
     if options.shape and tuple(options.shape) != values.shape:
         reading = Reading({"values": reshaped(values, options.shape, False, table.source)})
     else:
-        reading = placed(values, (_axis("x", row_labels), _axis("y", column_labels)), options)
+        reading = placed(values, (_nodes("x", row_labels), _nodes("y", column_labels)), options)
+        reading.parts["axes"] = DefaultNames(reading.parts["axes"])
 
     reading.notes[:0] = [
         *table.notes,

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayescale.data.calendar import holds_times
+from bayescale.data.names import split_unit
 from bayescale.io.source import ReadOptions
-from bayescale.io.table import Table, split_unit
+from bayescale.io.table import Table
 
 
 def from_pandas(source: pd.Series | pd.DataFrame, options: ReadOptions) -> Table:

@@ -5,6 +5,7 @@ import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,9 @@ from bayescale.data.field import Field, layout_of
 from bayescale.data.reshape import cell_positions
 from bayescale.errors import InputError
 from bayescale.folders import try_writing
+
+#: Where `replacing` lists each file that it finishes, while a `Manifest` records.
+WRITTEN: ContextVar[list[Path] | None] = ContextVar("written", default=None)
 
 
 def check_writable(paths: Iterable[Path], force: bool) -> None:
@@ -41,6 +45,8 @@ def replacing(path: Path) -> Iterator[Path]:
             with temporary.open("r+b") as stream:
                 os.fsync(stream.fileno())
             temporary.replace(path)
+            if (written := WRITTEN.get()) is not None:
+                written.append(path)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:

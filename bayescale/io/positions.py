@@ -1,32 +1,29 @@
 """Find the columns of a table that say where each value lies."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from bayescale.data.calendar import Calendar, holds_times, time_positions
-from bayescale.data.nulls import usual_nulls
+from bayescale.data.axes import DOWN, EAST, HOLE, NORTH, UPRIGHT, Fixed, index_of, sign_note
+from bayescale.data.lattice import JITTER
+from bayescale.data.names import ROLES, bare, degree_role, is_coordinate, kind_of_depth, suggests, words
+from bayescale.data.reference import says_degrees
+from bayescale.data.units import METRES_IN_A_DEGREE
 from bayescale.errors import InputError
 from bayescale.io import dates
 from bayescale.io.arrays import OWN_COORDINATES
-from bayescale.io.names import ROLES, bare, is_coordinate, length_in, suggests, words
+from bayescale.io.coordinates import Columns, Coordinate
 from bayescale.io.source import ReadOptions
-from bayescale.io.table import Table, split_unit
+from bayescale.io.table import Table
 
 _STACKED = 0.2  # share of the rows that lie under another, from which the data are taken for boreholes
 _THIN = 0.05  # points whose heights span less than this share of their width may lie on a surface
 _TURNS = 0.2  # share of the steps that go against the rest, from which a column is no axis of a log
+_SMOOTH = 0.1  # of its whole spread: the usual step on the map from one row of a well to the next
+_PLAIN_DEGREES = ("lon", "longitude", "lat", "latitude")  # names that are positions even without the other of the pair
 _UNEQUAL_SUPPORT = 2.0  # ratio of the lengths of long and short samples, beyond which their variances differ
-
-
-class Coordinate(NamedTuple):
-    name: str
-    unit: str
-    values: np.ndarray
-    columns: tuple[int, ...]  #: those that it is made from
-    calendar: Calendar | None = None
 
 
 def _backward_share(values: np.ndarray) -> float:
@@ -39,13 +36,11 @@ def _varies(values: np.ndarray) -> bool:
     return pd.Series(values).nunique() > 1
 
 
-class PositionFinder:
-    """`taken` are the columns that have another use."""
-
+class PositionFinder(Columns):
     def __init__(self, table: Table, taken: set[int], options: ReadOptions) -> None:
-        self.table = table
-        self.options = options
-        self.free = [i for i in range(len(table.names)) if i not in taken]
+        super().__init__(table, taken, options)
+        #: The column that names the boreholes, if any does.
+        self.hole_column = next((i for i in self.free if table.named and suggests(table.names[i], "record")), None)
         #: Columns that look like positions but are not used. They are the last candidates for the value.
         self.passed_over: set[int] = set()
 
@@ -60,14 +55,14 @@ class PositionFinder:
             )
         if columns and self.options.spacing is not None:
             raise InputError(OWN_COORDINATES)
-        combined = [self._midpoints(columns), self._from_fields(columns)]
-        if len(columns) == 2 and dates.is_clock(self.table, columns[1]) and self._is_date(columns[0]):
-            combined.append(self._coordinate(columns[0]))
+        combined = [self.midpoints(columns), self.from_fields(columns)]
+        if len(columns) == 2 and dates.is_clock(self.table, columns[1]) and self.is_date(columns[0]):
+            combined.append(self.coordinate(columns[0]))
         found = []
         for column in columns:
             whole = next((one for one in combined if one and column in one.columns), None)
             if whole is None or column == whole.columns[0]:
-                found.append(whole or self._coordinate(column))
+                found.append(whole or self.coordinate(column))
         return found
 
     def found(self) -> list[Coordinate]:
@@ -75,25 +70,30 @@ class PositionFinder:
         if self.options.spacing is not None:
             return self._overruled()
         if self.table.index is not None:
-            between = self._midpoints(self.free)
-            return [between if between and self.table.index in between.columns else self._coordinate(self.table.index)]
+            between = self.midpoints(self.free)
+            return [between if between and self.table.index in between.columns else self.coordinate(self.table.index)]
         if not self.table.named:
             return self._without_header()
         vertical = self._vertical()
         if (across := self._horizontal(vertical)) is not None:
             return across
-        lines = [vertical, *(self._usual(role) for role in ("x", "y"))]
+        lone = [self.in_degrees(role) for role in (EAST, NORTH)]
+        lines = [vertical, self.usual("x"), self.usual("y")]
+        lines += [one for one in lone if one and bare(one.name) in _PLAIN_DEGREES]
         line = next((one for one in lines if one and _varies(one.values)), None)
         if line is not None:
-            return [self._unless_dated(line)]
-        last = self._time() or self._usual("along") or self._ordered("along") or self._row_labels()
+            line = self._unless_dated(line)
+            self._check_one_site(line)
+            return [line]
+        last = self.time() or self.usual("along") or self._ordered("along") or self._row_labels()
         return [] if last is None else [last]
 
     def _overruled(self) -> list[Coordinate]:
-        usual = self.table.named and any(self._usual_column(role) is not None for role in ROLES)
+        usual = self.table.named and any(self.usual_column(role) is not None for role in ROLES)
+        usual = usual or {EAST, NORTH} <= {degree_role(self.table.names[i]) for i in self.free}
         if usual or self.table.index is not None or (not self.table.named and self._first_of_two()):
             raise InputError(OWN_COORDINATES)
-        ignored = [i for i in self.free if self._is_date(i) or any(self._suggests(i, role) for role in ROLES)]
+        ignored = [i for i in self.free if self.is_date(i) or any(self.is_like(i, role) for role in ROLES)]
         if ignored:
             self.passed_over |= set(ignored)
             self.table.warnings.append(
@@ -107,155 +107,125 @@ class PositionFinder:
         steps = rows.values / np.abs(np.diff(rows.values)).min()
         return [rows._replace(values=steps * spacing[0])]
 
-    def _suggests(self, column: int, role: str) -> bool:
-        return suggests(self.table.names[column], role) and self.table.is_numeric(column)
-
-    def _usual_column(self, role: str) -> int | None:
-        names = self.table.names
-        for place in (0, -1):
-            for word in ROLES[role]:
-                # "md" and single letters at the end of a name are more often units than coordinates.
-                usable = place == 0 or len(word) > 2 or role in ("x", "y")
-                found = [i for i in self.free if usable and words(names[i])[place:][:1] == [word]]
-                if found := [i for i in found if self.table.is_numeric(i)]:
-                    return min(found, key=lambda i: len(words(names[i])))
-        return None
-
-    def _usual(self, role: str) -> Coordinate | None:
-        column = self._usual_column(role)
-        return None if column is None else self._coordinate(column)
-
-    def _loose_column(self, role: str, among: Sequence[int] | None = None) -> int | None:
-        return next((i for i in (self.free if among is None else among) if self._suggests(i, role)), None)
-
-    def _loose(self, role: str) -> Coordinate | None:
-        column = self._loose_column(role)
-        return None if column is None else self._coordinate(column)
-
     def _ordered(self, role: str) -> Coordinate | None:
-        found = self._loose(role)
+        found = self.loose(role)
         return found if found and _backward_share(found.values) < _TURNS else None
-
-    def _numbers(self, column: int) -> np.ndarray:
-        values = self.table.positions(column, self.options.null_words)
-        return np.where(np.isin(values, usual_nulls(values, small=False)), np.nan, values)
-
-    def _name(self, column: int) -> str:
-        return split_unit(self.table.names[column])[0] if self.table.named else "position"
-
-    def _coordinate(self, column: int) -> Coordinate:
-        table = self.table
-        name = self._name(column)
-        cells = table.frame.iloc[:, column]
-        if holds_times(cells):
-            return self._timed(name, cells, (column,))
-        if dates.is_clock(table, column):
-            return self._timed(name, dates.column_clock(table, column, dated=False), (column,))
-        if dates.is_dated(table, column):
-            days = dates.column_dates(table, column, self.options.date_order)
-        else:
-            values = self._numbers(column)
-            days = dates.compact_dates(values, name)
-        if days is None:
-            return Coordinate(name, table.units[column] or length_in(table.names[column]), values, (column,))
-        if column + 1 in self.free and dates.is_clock(table, column + 1):
-            times = days.normalize() + dates.column_clock(table, column + 1, dated=True)
-            return self._timed(name or "time", times, (column, column + 1))
-        return self._timed(name or "time", days, (column,))
-
-    def _timed(self, name: str, times: pd.Index | pd.Series, columns: tuple[int, ...]) -> Coordinate:
-        values, unit, calendar = time_positions(times)
-        return Coordinate(name, unit, values, columns, calendar)
-
-    def _is_date(self, column: int) -> bool:
-        if dates.is_dated(self.table, column):
-            return True
-        name = self.table.names[column]
-        cells = self.table.frame.iloc[:, column]
-        may_be = cells.dtype.kind in "fiu" and (suggests(name, "date") if self.table.named else column == 0)
-        return may_be and dates.compact_dates(cells.to_numpy(float, na_value=np.nan), name) is not None
-
-    def _time_column(self) -> int | None:
-        """Of several, such as the dates of sampling and of analysis, the first that changes."""
-        for test in (self._is_date, lambda i: dates.is_clock(self.table, i)):
-            for column in filter(test, self.free):
-                timed = column + 1 in self.free and dates.is_clock(self.table, column + 1)
-                if timed or self.table.frame.iloc[:, column].nunique() > 1:
-                    return column
-        return None
-
-    def _time(self) -> Coordinate | None:
-        column = self._time_column()
-        return self._from_fields(self.free) if column is None else self._coordinate(column)
-
-    def _from_fields(self, among: Sequence[int]) -> Coordinate | None:
-        """Dates whose year, month and day have a column each."""
-        roles = ("year", "month", "day", "day of year", "hour", "minute")
-        columns = {role: i for role in roles if (i := self._loose_column(role, among)) is not None}
-        if "year" not in columns or not {"month", "day of year"} & set(columns):
-            return None
-        field = {role: pd.Series(self._numbers(column)) for role, column in columns.items()}
-        one = pd.Series(1, field["year"].index)
-        seconds = 3600 * field.get("hour", 0 * one) + 60 * field.get("minute", 0)
-        if "month" in field:
-            days = dates.assembled(field["year"], field["month"], field.get("day", one))
-        else:
-            days = dates.assembled(field["year"], one, one)
-            seconds += 86_400 * (field["day of year"] - 1)
-        return self._timed("date", days + dates.durations(seconds.to_numpy(float)), tuple(columns.values()))
 
     def _unless_dated(self, line: Coordinate) -> Coordinate:
         """A depth that wanders from one date to the next is a water level, not a position."""
-        column = self._time_column() if _backward_share(line.values) > _TURNS else None
+        column = self.time_column() if _backward_share(line.values) > _TURNS else None
         if column is None or self.table.frame.iloc[:, column].nunique() < len(line.values) / 2:
             return line
-        time = self._coordinate(column)
+        time = self.coordinate(column)
         self.table.warnings.append(
             f"{line.name} goes up and down, so the rows are placed by {time.name}; choose with --coords."
         )
         return time
 
-    def _midpoints(self, among: Sequence[int]) -> Coordinate | None:
-        top, bottom = (self._loose_column(role, among) for role in ("from", "to"))
-        if top is None or bottom is None:
-            return None
-        start, end = (self._coordinate(column) for column in (top, bottom))
-        if start.calendar or end.calendar:
-            return start
-        return Coordinate("depth", start.unit, (start.values + end.values) / 2, (top, bottom))
+    def _check_one_site(self, line: Coordinate) -> None:
+        """A survey of many wells has a depth for each, and passes for a log if its map's columns are not known."""
+        if line.axis.role not in UPRIGHT:
+            return
+        wells = 1 if self.hole_column is None else len(set(self.table.labels(self.hole_column)))
+        are_final_depths = suggests(line.name, "hole's depth") and _backward_share(line.values) > _TURNS
+        if wells > max(len(line.values) / 2, 1) or are_final_depths:
+            self.table.warnings.append(
+                f"The rows seem to be of different wells, but no position on the map is found, so they are taken as "
+                f"one log along {line.name}; name the positions with --coords."
+            )
 
     def _vertical(self) -> Coordinate | None:
         """Of a log. A plain depth comes before the ends of a sample, and they before any other name."""
-        depth = self._usual("depth")
+        depth = self.usual("depth")
         if depth is not None and bare(depth.name) in ROLES["depth"]:
             return depth
-        return self._midpoints(self.free) or depth or self._loose("depth") or self._usual("z")
+        return self.midpoints(self.free) or depth or self.loose("depth") or self.usual("z")
+
+    def _plan(self) -> tuple[Coordinate | None, Coordinate | None]:
+        """The axes to the east and to the north. Lengths come before degrees, and a pair before one alone."""
+        x, y = self.usual("x"), self.usual("y")
+        if x and y:
+            return x, y
+        loose = self.loose("x"), self.loose("y")
+        if all(loose):
+            return loose
+        if not {EAST, NORTH} <= {degree_role(self.table.names[i]) for i in self.free}:
+            return x, y
+        degrees = self.in_degrees(EAST), self.in_degrees(NORTH)
+        return degrees if all(degrees) else (x, y)
+
+    def _true_depths(self) -> list[Coordinate]:
+        """Those below the sea come first, since wells start at different heights."""
+        kinds = {i: kind_of_depth(self.table.names[i]) for i in self.free if self.table.is_numeric(i)}
+        return [self.coordinate(i) for wanted in ("TVDSS", "TVD") for i, kind in kinds.items() if kind == wanted]
+
+    def _loose_height(self, x: Coordinate) -> Coordinate | None:
+        """Such as RL, or the mid_z that goes with mid_x."""
+        twin = ["z" if word == "x" else word for word in words(x.name)]
+        column = next((i for i in self.free if "z" in twin and words(self.table.names[i]) == twin), None)
+        return self.coordinate(column) if column is not None and self.table.is_numeric(column) else self.loose("z")
+
+    def _goes_down_the_holes(self, third: Coordinate) -> bool:
+        """Whether it changes within most boreholes, however far they deviate."""
+        if self.hole_column is None:
+            return False
+        levels = pd.Series(third.values).groupby(self.table.labels(self.hole_column)).nunique()
+        return bool((levels > 1).mean() > 0.5)
+
+    def _is_one_well(self, x: Coordinate, y: Coordinate, depth: Coordinate) -> bool:
+        """Whether x and y are only its path. A survey of many wells may be sorted by their depths too."""
+        if _backward_share(depth.values) > 0:
+            return False
+        path = pd.DataFrame({"x": x.values, "y": y.values}).dropna()
+        steps = np.diff(depth.values[np.isfinite(depth.values)])
+        is_even = np.allclose(steps, np.median(steps), rtol=JITTER, atol=0)
+        return bool(is_even or (path.diff().abs().median() <= _SMOOTH * (path.max() - path.min())).all())
 
     def _horizontal(self, vertical: Coordinate | None) -> list[Coordinate] | None:
         """The axes of a map, a section or a volume, if there are such."""
-        x, y = (self._usual(role) for role in ("x", "y"))
-        if x is None or y is None:
-            loose = [self._loose(role) for role in ("x", "y")]
-            x, y = loose if all(loose) else (x, y)
+        x, y = self._plan()
         if x is None:
             return None
-        height = self._usual("z")
+        height = self.usual("z")
         is_height = vertical is not None and height is not None and vertical.columns == height.columns
-        if y is not None and vertical is not None and not is_height and _backward_share(vertical.values) == 0:
-            self.passed_over |= {*x.columns, *y.columns}  # one well's own path
+        if y is not None and vertical is not None and not is_height and self._is_one_well(x, y, vertical):
+            self.passed_over |= {*x.columns, *y.columns}
             return [vertical]
         # A collar's elevation is the same all down a hole, where the depth is not.
-        thirds = [one for one in (height, vertical, self._loose("z")) if one and _varies(one.values)]
+        other_height = self._loose_height(x)
+        uprights = (height, *self._true_depths(), vertical, other_height)
+        thirds = [one for one in uprights if one and _varies(one.values)]
         plan = [one for one in (x, y) if one and _varies(one.values)]
         self.passed_over |= {one.columns[0] for one in (x, y, height) if one and not _varies(one.values)}
         if len(plan) < 2 or not thirds:
-            return plan + thirds[:1] if plan and (y or thirds) else None
-        third = next((one for one in thirds if _is_stacked(plan[0], plan[1], one)), None)
-        return [*plan, third] if third else plan + self._unstacked(plan, thirds[0])
+            found = plan + thirds[:1] if plan and (y or thirds) else None
+        else:
+            heights_first = sorted(thirds, key=lambda one: one is not height and one is not other_height)
+            x, y = plan
+            stacked = (one for one in heights_first if self._goes_down_the_holes(one) or _is_stacked(x, y, one))
+            third = next(stacked, None)
+            found = [*plan, third] if third else plan + self._unstacked(plan, thirds[0])
+        self.passed_over |= {column for one in thirds for column in one.columns if found}
+        return found
+
+    def fixed_beside(self, axes: list[Coordinate]) -> tuple[Fixed, ...]:
+        """Where on the map a line or a section lies, and at what level a map does."""
+        own = [one.axis for one in axes]
+        used = {column for one in axes for column in one.columns}
+        found = []
+        with suppress(InputError):  # a column that is not needed may hold anything
+            level = self.usual("z") or self.usual("depth")
+            is_level = level and index_of(own, *UPRIGHT) is None and not _varies(level.values)
+            for one in (*self._plan(), level if is_level else None) if self.table.named else ():
+                if one and not used & set(one.columns) and index_of(own, one.axis.role) is None:
+                    least, greatest = pd.Series(one.values).agg(["min", "max"])
+                    found.append(Fixed(one.axis, float(least + greatest) / 2, float(greatest - least)))
+        return tuple(one for one in found if np.isfinite(one.position))
 
     def _unstacked(self, plan: list[Coordinate], third: Coordinate) -> list[Coordinate]:
         """With one value at each place on the map, a depth or a height may be an axis or only a property."""
         width = max(np.nanmax(one.values) - np.nanmin(one.values) for one in plan)
+        width *= METRES_IN_A_DEGREE if says_degrees([one.axis for one in plan]) else 1
         thick = np.nanmax(third.values) - np.nanmin(third.values) > _THIN * width
         is_z = is_coordinate(third.name, "z") and bare(third.name).count("z") == 1
         plain = is_z or bare(third.name) in ROLES["depth"] or (thick and bare(third.name) in ROLES["z"])
@@ -264,7 +234,7 @@ class PositionFinder:
             self.passed_over |= set(third.columns)
             self.table.warnings.append(
                 f"{third.name} has one value at each place, so it is taken for a property and the data for a map; "
-                f"to make it a third axis, give --coords {on_map},{self._name(third.columns[0])}."
+                f"to make it a third axis, give --coords {on_map},{self.name_of(third.columns[0])}."
             )
             return []
         is_value = self.options.value is None and not self._other_numbers([*plan, third])
@@ -285,8 +255,8 @@ class PositionFinder:
         return self.table.is_numeric(0) and _backward_share(self.table.numbers(0)) == 0
 
     def _without_header(self) -> list[Coordinate]:
-        column = 0 if self._first_of_two() else self._time_column()
-        return [] if column is None else [self._coordinate(column)]
+        column = 0 if self._first_of_two() else self.time_column()
+        return [] if column is None else [self.coordinate(column)]
 
     def _row_labels(self) -> Coordinate | None:
         """A pandas index that is in order but skips: the rows that it lacks are gaps."""
@@ -302,9 +272,22 @@ def _is_stacked(x: Coordinate, y: Coordinate, third: Coordinate) -> bool:
     if points.duplicated(["x", "y"]).mean() >= _STACKED:
         return True
     steps = points.diff().abs().dropna()
+    steps[["x", "y"]] *= METRES_IN_A_DEGREE if says_degrees([x.axis, y.axis]) else 1
     down_the_hole = np.hypot(steps["x"], steps["y"]) < 2 * steps["third"]
     in_order = _backward_share(points["third"].to_numpy()) < _TURNS
     return bool(in_order and down_the_hole.mean() > 0.5)
+
+
+def _along_leaning_holes(axes: list[Coordinate]) -> Coordinate | None:
+    """The vertical axis, if it is no true depth. The ends of a sample are measured along its hole."""
+    plan = [one for one in axes if one.axis.role in (EAST, NORTH)]
+    third = next((one for one in axes if one.axis.role in (HOLE, DOWN)), None)
+    if third is None or len(plan) != 2:
+        return None
+    x, y = plan
+    are_upright = pd.DataFrame({"x": x.values, "y": y.values}).duplicated().mean() >= _STACKED
+    is_measured = third.axis.role == HOLE or (third.is_midpoint and _is_stacked(x, y, third))
+    return third if is_measured and not are_upright else None
 
 
 def announce(table: Table, axes: list[Coordinate]) -> None:
@@ -312,9 +295,13 @@ def announce(table: Table, axes: list[Coordinate]) -> None:
     columns = [column for axis in axes for column in axis.columns]
     table.notes.append(f"Coordinates: {table.listing(columns) or 'the index'}.")
     for axis in axes:
+        if axis.is_negative_depth and len(axes) > 1:
+            table.notes.append(f"{axis.name} is negative, so it is taken to rise upward.")
+        if axis.is_negated:
+            table.notes.append(sign_note(axis.axis))
         if axis.calendar is not None:
             table.notes.append(axis.calendar.note(axis.name))
-        elif len(axis.columns) == 2:
+        elif axis.is_midpoint:
             table.notes.append("Each value lies at the midpoint of its interval.")
             lengths = np.abs(table.numbers(axis.columns[1]) - table.numbers(axis.columns[0]))
             short, long = pd.Series(lengths).quantile([0.1, 0.9])
@@ -323,5 +310,8 @@ def announce(table: Table, axes: list[Coordinate]) -> None:
                     f"The intervals differ in length ({short:g} to {long:g}), and longer samples vary less; "
                     "composite them to one length for a fair variogram."
                 )
-    if any(words(axis.name)[:1] in (["lon"], ["long"], ["longitude"]) for axis in axes):
-        table.warnings.append("Longitude and latitude are taken as lengths; project them for true distances.")
+    if (along := _along_leaning_holes(axes)) is not None:
+        table.warnings.append(
+            f"{along.name} is measured along the holes, which are not upright, so it overstates the vertical "
+            "distances; add a column of TVD or elevation."
+        )

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from bayescale.data.field import Field
+from bayescale.data.projection import parsed_crs, unwrapped
 from bayescale.data.screen import repeated_positions, suspect_values
 from bayescale.errors import InputError, choice, whole
 from bayescale.io.arrays import reshaped
 from bayescale.io.cleaning import error_size, logarithm, null_codes, summed, within_interval, without_nulls
 from bayescale.io.columns import select
-from bayescale.io.dates import ORDERS
 from bayescale.io.formats import open_file
 from bayescale.io.formats.las import from_lasio
 from bayescale.io.labelled import from_xarray
 from bayescale.io.objects import from_pandas
-from bayescale.io.source import ONE_RECORD, Reading, ReadOptions
+from bayescale.io.source import ONE_RECORD, Reading, ReadOptions, checked_options
 from bayescale.io.table import Table
 
 _UNNAMED = ("", "well", "unknown", "none", "nan")  # what templates leave in a header
@@ -40,6 +40,8 @@ def read(
     sheet: str | None = None,
     date_order: str | None = None,
     error: str | float | None = None,
+    crs: Any = None,
+    encoding: str | None = None,
 ) -> Field:
     """Read a log, a grid or scattered points.
 
@@ -74,6 +76,11 @@ def read(
     error
         The name of the column or variable that has each value's standard error. Or one for all: a number in the
         values' unit, or a share of each value, such as "5%". `transform="log"` divides each by its value.
+    crs
+        The map's reference system, such as "EPSG:32631", if the source names none or a wrong one. With "EPSG:4326",
+        x and y are longitude and latitude.
+    encoding
+        Of a text file that is not in UTF-8, UTF-16 or Windows' Western cp1252; "cp1250", for example.
 
     Returns
     -------
@@ -88,26 +95,23 @@ def read(
     >>> bs.read(table, value="phi")  # or bs.read("well.las", value="NPHI")
     <Field Phi: 3 values, 1-D, step 0.5 m, 1 record(s)>
     """
-    if decimal is not None:
-        choice("decimal mark", decimal, (".", ","))
     if transform is not None:
         choice("transform", transform, ("log", "cumsum"))
-    if date_order is not None:
-        choice("order of dates", date_order, ORDERS)
     shape = None if shape is None else [whole("Each size in shape", n) for n in np.atleast_1d(shape).tolist()]
     codes, words = null_codes(null)
     size = error_size(error)
-    options = ReadOptions(
-        value,
-        coords,
-        group,
-        spacing,
-        shape,
-        decimal,
-        sheet,
-        date_order,
-        words,
-        None if size or error is None else str(error),
+    options = checked_options(
+        value=value,
+        coords=coords,
+        group=group,
+        spacing=spacing,
+        shape=shape,
+        decimal=decimal,
+        sheet=sheet,
+        date_order=date_order,
+        null_words=words,
+        error=None if size or error is None else str(error),
+        encoding=encoding,
     )
     opened = _open(source, options)
     reading = select(opened, options) if isinstance(opened, Table) else _checked_array(opened, options)
@@ -121,9 +125,12 @@ def read(
         parts["spacing"] = spacing
         if spacing is None:
             notes.append("No spacing is given, so lengths are in steps.")
-    data = without_nulls(Field(**parts), codes, null is None, warnings)
+    if crs is not None:
+        parts["crs"] = crs
+    data = without_nulls(Field(**parts), codes, reading.nulls, null is None, warnings)
+    notes += _map_notes(data)
     if interval is not None:
-        data = within_interval(data, interval, reading.calendar, notes)
+        data = within_interval(data, interval, notes)
     if error is not None:
         data = replace(data, error=size.of(data.values) if size else errors)
     if transform == "log":
@@ -132,6 +139,18 @@ def read(
     if transform == "cumsum":
         data = summed(data, warnings)
     return replace(data, notes=tuple(notes), warnings=tuple(dict.fromkeys(warnings)), site=_site(source, opened))
+
+
+def _map_notes(data: Field) -> list[str]:
+    projection = data._reference.projection
+    if projection is None:
+        return [f"The reference system is {parsed_crs(data.crs).name}."] if data.crs else []
+    kind = "equirectangular" if projection.is_linear else "azimuthal equidistant"
+    return [
+        f"Positions are in degrees ({parsed_crs(data.crs).name}), and lengths are in metres, by the {kind} projection "
+        f"about longitude {unwrapped(projection.longitude, projection.west + 180):.6g}, latitude "
+        f"{projection.latitude:.6g}."
+    ]
 
 
 def _other_variable(source: Any, options: ReadOptions, values: Any) -> Any:
@@ -171,4 +190,5 @@ def _checked_array(reading: Reading, options: ReadOptions) -> Reading:
         if "spacing" in parts or "coords" in parts:
             raise InputError("The data have their own size and positions; leave out --shape.")
         parts["values"] = reshaped(np.asanyarray(parts["values"]), options.shape, False, "The array")
+        parts.pop("_reference", None)
     return reading

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescale.io.names import bare, suggests
+from bayescale.data.names import bare, suggests
 from bayescale.io.table import Table
 
 _LEAST_ROWS = 4  # of a record, on average; a label that changes more often names samples
@@ -54,6 +54,15 @@ def labelled_by(table: Table, column: int, positions: np.ndarray | None) -> Reco
             labels = merged
     table.notes.append(f"Records: one for each {table.names[column]}.")
     return Records(labels.to_numpy(str), column)
+
+
+def hole_labels(table: Table, column: int | None) -> np.ndarray | None:
+    """Of a map or a volume, if a column names the boreholes and most have several values."""
+    labels = None if column is None else _labels(table, column)
+    if column is None or labels is None or not 2 <= labels.nunique() <= len(labels) / 2:
+        return None
+    table.notes.append(f"Boreholes: {labels[labels != ''].nunique():,}, by {table.names[column]}.")
+    return labels.to_numpy(str)
 
 
 def _usual_step(steps: np.ndarray) -> tuple[float, bool]:

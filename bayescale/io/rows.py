@@ -27,8 +27,13 @@ def count_numbers(cells: list[str]) -> int:
     return sum(map(looks_numeric, cells))
 
 
-def parse_rows(body: str, delimiter: str, width: int, source: str, strict: bool) -> pd.DataFrame:
-    """Rows of `width` cells. A longer row is an error, and so is a shorter one if `strict`."""
+def parse_rows(
+    body: str, delimiter: str, width: int, source: str, strict: bool, verbatim: bool = False
+) -> pd.DataFrame:
+    """Rows of `width` cells. A longer row is an error, and so is a shorter one if `strict`.
+
+    If `verbatim`, every cell stays text.
+    """
     within_limit("values", body.count("\n"), source, CUT_OUT)
     body = body.strip("\n")
     lines = body.split("\n") if width > 1 or delimiter == " " else []
@@ -56,6 +61,7 @@ def parse_rows(body: str, delimiter: str, width: int, source: str, strict: bool)
             index_col=False,
             skipinitialspace=True,
             low_memory=False,
+            **({"dtype": str, "keep_default_na": False, "na_values": [""]} if verbatim else {}),
         )
     if '"' in body:
         _refuse_swallowed_rows(frame, delimiter, source)

@@ -9,7 +9,7 @@ import numpy as np
 from bayescale.errors import InputError
 from bayescale.io.cleaning import null_codes
 from bayescale.io.formats import open_file
-from bayescale.io.source import ReadOptions
+from bayescale.io.source import checked_options
 from bayescale.io.table import Table
 
 _LAG = re.compile(r"(lags?|dist(ance)?|separation|h|s)(?![a-z])", re.IGNORECASE)
@@ -44,12 +44,13 @@ def read_sample_variogram(
     null: list[str] | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
     **others: Any,
 ) -> SampleVariogram:
     """The options are those of `read`: `coords` names the lag, and `value` the semivariance."""
     if unused := [name for name, given in others.items() if given is not None]:
         raise InputError(f"--{unused[0]} does not apply to a table of semivariances; leave it out.")
-    table = open_file(path, ReadOptions(decimal=decimal, sheet=sheet))
+    table = open_file(path, checked_options(decimal=decimal, sheet=sheet, encoding=encoding))
     if not isinstance(table, Table):
         return sample_variogram(table.parts["values"])
     options = ((coords, "--coords"), (value, "--value"))

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from bayescale.data.calendar import Calendar
-from bayescale.errors import InputError
+from bayescale.errors import InputError, choice
+from bayescale.io.dates import ORDERS
 from bayescale.io.table import Table
 from bayescale.io.text import decode, parsing, unpacked, unpacking
 
 ONE_RECORD = "none"  #: as the group
 SIGNATURE_BYTES = 128  # as long as MATLAB's header, the longest mark that a binary format starts with
 _HEAD_BYTES = 1 << 20  # enough for thousands of column names, or a few rows of the widest matrix
+_NOT_ASCII = bytes(range(128, 256))
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class File:
     """A file whose content is loaded once, and only as far as the formats ask for it."""
 
     path: Path
+    encoding: str | None = None
 
     @property
     def name(self) -> str:
@@ -56,12 +58,13 @@ class File:
     @cached_property
     def head(self) -> str:
         """The start of `text`, by which a format is recognised and an excessive size refused."""
-        return decode(self.start, self.name, whole=not self.is_long)
+        whole_characters = self.start.rstrip(_NOT_ASCII) if self.is_long else self.start
+        return decode(whole_characters, self.name, self.encoding)
 
     @cached_property
     def text(self) -> str:
         """Unpacked and decoded, with plain line ends."""
-        return decode(unpacked(self.path), self.name)
+        return decode(unpacked(self.path), self.name, self.encoding)
 
 
 class ReadOptions(NamedTuple):
@@ -77,6 +80,21 @@ class ReadOptions(NamedTuple):
     date_order: str | None = None
     null_words: Sequence[str] = ()
     error: str | None = None  #: the name of the standard errors
+    encoding: str | None = None
+    verbatim: bool = False  #: whether a text table keeps its cells as they are written, such as a name "007"
+
+
+def checked_options(**given: Any) -> ReadOptions:
+    options = ReadOptions(**given)
+    if options.decimal is not None:
+        choice("decimal mark", options.decimal, (".", ","))
+    if options.date_order is not None:
+        choice("order of dates", options.date_order, ORDERS)
+    try:
+        "".encode(options.encoding or "utf-8")
+    except (LookupError, UnicodeError) as error:
+        raise InputError(f"Unknown encoding {options.encoding!r}; give one such as utf-8, cp1252 or cp1250.") from error
+    return options
 
 
 @dataclass
@@ -86,7 +104,7 @@ class Reading:
     parts: dict[str, Any]  #: keyword arguments of `Field`
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    calendar: Calendar | None = None  #: of the first coordinate, if that was dates
+    nulls: tuple[float, ...] = ()  #: the codes that the source declares, which are NaN by now
 
 
 class Format(Protocol):
@@ -105,6 +123,16 @@ class Voxels(NamedTuple):
     size: int  #: in bytes, unpacked
     signature: bytes
     load: Callable[[], bytes]
+    beside: Callable[[str], "Voxels"]  #: another file of the same folder or archive, by its name
+
+
+class Volume(NamedTuple):
+    labels: np.ndarray
+    axes: str = ""  #: which way the array's x, y and z run in the file, where it has directions of its own
+    voxel_sizes: tuple[float, ...] = ()  #: along each axis, if the file gives them
+    unit: str = ""
+    sets_scale: bool = False  #: whether those sizes are used unless the user gives one
+    is_file: bool = False
 
 
 class VolumeFormat(Protocol):
@@ -112,7 +140,7 @@ class VolumeFormat(Protocol):
 
     def recognises_volume(self, source: Voxels) -> bool: ...
 
-    def read_volume(self, source: Voxels, shape: Sequence[int] | None, warnings: list[str]) -> np.ndarray:
+    def read_volume(self, source: Voxels, shape: Sequence[int] | None, warnings: list[str]) -> Volume:
         """`shape` is the user's, for a format that has none. What had to be assumed is added to `warnings`."""
 
 

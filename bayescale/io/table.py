@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescale.data.log_file import LogFile
+from bayescale.data.names import split_unit
 from bayescale.errors import InputError
 
 MISSING = frozenset(
@@ -17,8 +19,6 @@ MISSING = frozenset(
 #: What C and Fortran print for a number that is none, or that overflows its field.
 _NOT_A_NUMBER = re.compile(r"[-+]?1[.,]#(?:ind|q?nan|snan|inf|j|io)\d*(?:e[-+]?\d+)?|[-+]?nan(?:q|\(\w*\))|\*+|nat")
 _NUMBER = re.compile(r"[<>≤≥]?=?\s*[-+−]?(\d[\d.,'’\xa0\u202f ]*|[.,]\d+)([eEdD][-+−]?\d+)?\s*%?")
-_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]$")
-_UNIT_AFTER_COMMA = re.compile(r"([^,]+),\s*([^\s,]{1,10})$")
 _SAMPLE = 500  # cells from which a column's kind is judged
 
 
@@ -34,12 +34,6 @@ def is_missing(cells: pd.Series) -> pd.Series:
 
 def looks_numeric(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.strip()) is not None
-
-
-def split_unit(name: str) -> tuple[str, str]:
-    """ "Depth (m)" and "Depth, m" are the name "Depth" and the unit "m"."""
-    found = _UNIT.match(name) or _UNIT_AFTER_COMMA.match(name)
-    return (found[1], found[2].strip()) if found else (name, "")
 
 
 def _plain(name: str) -> str:
@@ -62,8 +56,11 @@ class Table:
     records: np.ndarray | None = None  #: a label for each row, where the format tells records apart
     row_labels: np.ndarray | None = None  #: a pandas index of whole numbers
     shape: tuple[int, ...] | None = None
-    geometry: dict[str, Any] = field(default_factory=dict)  #: the spacing and the origin that go with `shape`
+    geometry: dict[str, Any] = field(default_factory=dict)  #: the arguments of `Field` that go with `shape`
     gslib: bool = False
+    roles: dict[int, str] = field(default_factory=dict)  #: of the columns whose role as an axis the format gives
+    crs: str = ""
+    log_file: LogFile | None = None
     site: str = ""  #: the well, where the format names it
     skipped: list[str] = field(default_factory=list)  #: the lines above the header
     empty_columns: tuple[int, ...] = ()  #: of a sheet: the column before which each was taken out

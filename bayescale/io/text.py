@@ -1,8 +1,8 @@
 """From a path to bytes and text, whatever the packing and the encoding."""
 
-import codecs
 import gzip
 import logging
+import math
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -10,11 +10,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+from charset_normalizer import from_bytes
+
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
 from bayescale.folders import user_path
 
 CUT_OUT = "cut out the part that you need"
+#: Left free to choose among all, charset-normalizer garbles cp1252.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_32", "cp1252"]
 _GZIP = b"\x1f\x8b"
 _BLOCK = 1 << 24  # bytes that are held at once while a file is only measured
 
@@ -107,27 +111,21 @@ def unpacked(path: Path) -> bytes:
         return stream.read(size)
 
 
-def _encodings(head: bytes) -> list[str]:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return ["utf-32"]
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ["utf-16"]
-    if head.count(0) > len(head) / 4:
-        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    return ["utf-8-sig", "cp1252", "latin-1"]
-
-
-def decode(raw: bytes, name: str, whole: bool = True) -> str:
-    """If `raw` is not the `whole` file, it may end within a character."""
-    for encoding in _encodings(raw[:4096]):
+def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
+    """With plain line ends."""
+    if encoding is None:
+        # A table of numbers looks like noise beside prose, so no reading is refused for its looks.
+        found = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best()
+        text = None if found is None else str(found)
+    else:
         try:
-            text = codecs.getincrementaldecoder(encoding)().decode(raw, whole)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-            return text.rstrip("\x1a").replace("\ufeff", "")
-    raise InputError(
-        f"{name} is not plain text, nor in a binary format that is known here; export it as LAS, CSV, xlsx, TIFF, "
-        "netCDF, MATLAB or .npy, or copy it again if it should be one of these."
-    )
+            text = raw.decode(encoding)
+        except UnicodeError as error:
+            raise InputError(f"{name} is not in {encoding}; give another --encoding, or leave it out.") from error
+    if text is None or "\0" in text:
+        raise InputError(
+            f"{name} is not plain text, nor in a binary format that is known here. If it is text, name its "
+            "--encoding; if not, export it as LAS, CSV, xlsx, TIFF, netCDF, MATLAB or .npy, or copy it again."
+        )
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a").replace("\ufeff", "")

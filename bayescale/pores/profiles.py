@@ -11,7 +11,7 @@ from scipy.interpolate import make_smoothing_spline
 from bayescale.data.field import Field, layout_of
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError, positive
-from bayescale.pores.mask import AXES, pore_mask
+from bayescale.pores.mask import AXES, axis_notes, opened, pore_mask, voxel_side
 from bayescale.scaling import exponents
 from bayescale.scaling.design import lag_range, lattice_design
 from bayescale.scaling.regression import LEAST_R2, best_range, r_squared, slope
@@ -117,6 +117,7 @@ class PoreSpace(Result):
     H: dict[str, float]
     warnings: list[str]
     _lags: tuple[float, float] | None
+    _notes: list[str]
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the types that JSON has.
@@ -127,7 +128,7 @@ class PoreSpace(Result):
             What `bayescale pores --json` prints.
         """
         found = {"shape": self.volume.shape, "porosity": self.porosity, "ssa": self.ssa, "ssa_faces": 1.5 * self.ssa}
-        return plain(found | {"H": self.H, "axes": self.table, "warnings": self.warnings})
+        return plain(found | {"H": self.H, "axes": self.table, "notes": self._notes, "warnings": self.warnings})
 
     def _sections(self) -> list[Section]:
         unit = self.profiles["ssa"]["x"].unit
@@ -136,7 +137,10 @@ class PoreSpace(Result):
             f"{self.ssa:.4g} {unit} ({1.5 * self.ssa:.4g} by counting voxel faces).\n"
             f"H, as the mean over the axes: {self.H['porosity']:.2f} for porosity and {self.H['ssa']:.2f} for SSA."
         )
-        return [("Pore space", text), ("Scaling of the profiles (lags in voxels)", self.table)]
+        return [
+            ("Pore space", "\n".join([text, *self._notes])),
+            ("Scaling of the profiles (lags in voxels)", self.table),
+        ]
 
 
 def measure_pores(
@@ -153,7 +157,7 @@ def measure_pores(
     Parameters
     ----------
     source
-        An array, or the path of a TIFF stack, a .npy file or raw bytes, zipped or not.
+        An array, or the path of a TIFF stack, a MetaImage or .npy file, text or raw bytes, zipped or not.
     pore_value
         The label of the pores. By default True in a boolean array, and otherwise the rarer of two labels.
     voxel_size
@@ -177,7 +181,10 @@ def measure_pores(
     >>> round(bs.measure_pores(volume).porosity, 3)
     0.3
     """
-    mask, warnings = pore_mask(source, pore_value, shape)
+    warnings: list[str] = []
+    volume = opened(source, shape, warnings)
+    mask = pore_mask(volume, pore_value, warnings)
+    voxel_size, length_unit = voxel_side(volume, voxel_size, length_unit, warnings)
     limits = lag_range(lags)
     step, unit = (1.0, "voxel") if voxel_size is None else (positive("voxel_size", voxel_size), length_unit)
     raw = slice_profiles(mask)
@@ -194,5 +201,14 @@ def measure_pores(
         warnings.append(f"There is no clear power law for {where}; H there is only a mean slope.")
     porosity, ssa = (float(profiles[name]["x"].values.mean()) for name in profiles)
     return PoreSpace(
-        mask, step, porosity, ssa, profiles, table, table.groupby("quantity").H.mean().to_dict(), warnings, limits
+        mask,
+        step,
+        porosity,
+        ssa,
+        profiles,
+        table,
+        table.groupby("quantity").H.mean().to_dict(),
+        warnings,
+        limits,
+        axis_notes(volume),
     )

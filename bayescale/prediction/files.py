@@ -1,6 +1,5 @@
-"""A prediction as netCDF, CSV, LAS, GSLIB or GRDECL."""
+"""A prediction as netCDF, CSV, LAS, GeoTIFF, an ESRI grid, GSLIB or GRDECL."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,17 +7,38 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescale.data.axes import TIME, Axis, slots
+from bayescale.data.field import Field
 from bayescale.errors import InputError
-from bayescale.io.export import GridGeometry, write_grdecl, write_gslib, write_las, write_netcdf
+from bayescale.io.export import write_netcdf
 from bayescale.io.output import write_csv
+from bayescale.io.writers.cf import with_conventions
+from bayescale.io.writers.grdecl import keyword_for, write_grdecl
+from bayescale.io.writers.grid import Grid
+from bayescale.io.writers.gslib import write_gslib
+from bayescale.io.writers.raster import has_layers, image_of, layers_of, write_esri, write_geotiff
+from bayescale.prediction.filled_log import write_filled_log
+from bayescale.prediction.labels import named_axes, with_dates
 
 if TYPE_CHECKING:
     from bayescale.prediction.results import Prediction
 
 QUANTILES = (0.05, 0.5, 0.95)
-FORMATS = ("nc", "csv", "las", "gslib", "grdecl")
-_DEPTH_DECIMALS = 6  # to which a position must match a sample's
-_KEYWORD_LENGTH = 8  # Eclipse's limit
+FORMATS = ("nc", "csv", "las", "tif", "asc", "gslib", "grdecl")
+#: Those that hold one draw at a time.
+OF_ONE_DRAW = ("tif", "asc", "grdecl")
+OTHER_SUFFIXES = {"tiff": "tif"}
+_NAMES = {"las": "LAS", "tif": "GeoTIFF", "asc": "An ESRI file", "gslib": "GSLIB", "grdecl": "GRDECL"}
+
+
+def format_of(path: Path) -> str:
+    suffix = path.suffix.lower().removeprefix(".")
+    return OTHER_SUFFIXES.get(suffix, suffix)
+
+
+def files_of(path: Path, data: Field) -> list[Path]:
+    """With the file that goes beside it."""
+    return [path, path.with_suffix(".prj")] if format_of(path) == "asc" and data.crs else [path]
 
 
 def _statistics(summaries: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -39,105 +59,94 @@ def as_table(summaries: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame({name: column.to_numpy().ravel() for name, column in columns.items()})
 
 
-def check_format(form: str, dim: int, is_grid: bool, records: int) -> None:
-    """Whether a prediction of this kind can be written so."""
+def _check_grid(form: str, data: Field, shape: list[int]) -> None:
+    if form in ("tif", "asc") and data.dim == 1:
+        raise InputError(f"{_NAMES[form]} holds a map or a section, and the prediction is 1-D; write las, nc or csv.")
+    if form == "asc" and len(shape) == 3 and min(shape) > 1:
+        raise InputError(
+            "An ESRI file holds one layer; give --grid one node along an axis, or write tif, nc or grdecl."
+        )
+    is_map = dict(zip(slots(data._axes), shape, strict=True)).get(2, 1) == 1
+    if form == "asc" and data._reference.turn is not None and is_map:
+        raise InputError("An ESRI file cannot hold a grid that is turned on the map; write tif, nc or grdecl.")
+    if form == "grdecl" and any(axis.role == TIME for axis in data._axes):
+        raise InputError("GRDECL has no axis of time; write nc, csv or gslib.")
+
+
+def check_format(form: str, data: Field, sizes: dict[str, int], records: int) -> None:
+    """Whether a prediction whose dimensions have these sizes can be written so."""
     if form not in FORMATS:
         raise InputError(f"A prediction cannot be written as {form!r}; use one of: {', '.join(FORMATS)}.")
-    if form == "las" and dim != 1:
-        raise InputError(f"LAS holds a log, and the prediction is {dim}-D; write nc, csv, gslib or grdecl.")
-    if form in ("gslib", "grdecl") and not is_grid:
-        raise InputError(f"{form.upper()} holds a grid; predict on one with --grid, or write nc or csv.")
-    if form not in ("nc", "csv") and records > 1:
-        raise InputError(f"{form.upper()} holds one record; choose it with --record (record=), or write nc or csv.")
+    if form in ("nc", "csv"):
+        return
+    if form == "las" and data.dim != 1:
+        raise InputError(f"LAS holds a log, and the prediction is {data.dim}-D; write nc, csv or a format for grids.")
+    if form != "las" and "point" in sizes:
+        raise InputError(f"{_NAMES[form]} holds a grid; predict on one with --grid, or write nc or csv.")
+    if records > 1:
+        raise InputError(f"{_NAMES[form]} holds one record; choose it with --record (record=), or write nc or csv.")
+    if form != "las":
+        _check_grid(form, data, [sizes[axis.name] for axis in named_axes(data)])
 
 
-def checked_keyword(keyword: str) -> str:
-    if not re.fullmatch(rf"[A-Z][A-Z0-9_]{{1,{_KEYWORD_LENGTH - 1}}}", keyword):
-        raise InputError(f"The keyword is {keyword!r}; give 2 to {_KEYWORD_LENGTH} capitals or digits, such as PERMX.")
-    return keyword
+def _grid(prediction: "Prediction", axes: list[Axis]) -> Grid:
+    nodes = [prediction.draws[axis.name].to_numpy() for axis in axes]
+    return Grid(axes, nodes, prediction._steps, prediction._data._reference, prediction._data.crs)
 
 
-def _mnemonic(name: str) -> str:
-    letters = re.sub(r"[^A-Z0-9]+", "_", name.upper()).strip("_")
-    return letters if letters[:1].isalpha() else f"V{letters}"
-
-
-def _write_log(path: Path, prediction: "Prediction", summaries: xr.Dataset, chosen: xr.DataArray, what: str) -> None:
-    """Where gaps were asked for, the recorded values stand between them."""
-    (depth,) = prediction._axes
-    table = as_table(summaries)
-    table["mean"] = chosen.to_numpy().ravel()
-    table["filled"] = 1.0
-    labels = table.pop("record") if "record" in table else None
-    statistics = [name for name in table.columns if name not in (depth, "mean", "filled")]
-    label = prediction._record if labels is None else labels[0]
-    observed = prediction._observed
-    observed = observed if label is None else observed[observed.record == label]
-    is_recorded = prediction.draws.support == "recorded"
-    if is_recorded:
-        table.loc[table[depth].round(_DEPTH_DECIMALS).isin(observed[depth].round(_DEPTH_DECIMALS)), "filled"] = 0.0
-    if is_recorded and prediction._fills_gaps:
-        known = observed[[depth, "mean"]].assign(filled=0.0)
-        for name in statistics:
-            if name.startswith("above_"):
-                known[name] = (known["mean"] > float(name.removeprefix("above_"))).astype(float)
-            else:
-                known[name] = 0.0 if name == "sd" else known["mean"]
-        table = pd.concat([table, known])
-    table = table.sort_values(depth, kind="stable")
-    name = _mnemonic(prediction.draws.long_name)
-    unit = prediction.draws.attrs.get("units", "")
-    curves = [("DEPT", prediction._data.length_unit, depth, table[depth].to_numpy())]
-    curves.append((name, unit, f"{prediction.draws.long_name}, with {what} where filled", table["mean"].to_numpy()))
-    for column in statistics:
-        of_column = "" if column.startswith("above_") else unit
-        suffix = column.upper().replace(".", "P")
-        curves.append((f"{name}_{suffix}", of_column, f"{column} of the draws", table[column].to_numpy()))
-    curves.append(("FILLED", "", "1 where predicted, 0 where recorded", table["filled"].to_numpy()))
-    write_las(
-        path,
-        curves,
-        label or prediction._data.site,
-        [*prediction.notes, *prediction.warnings],
-    )
-
-
-def _ascending(array: xr.DataArray, axes: list[str]) -> np.ndarray:
-    """With no record's dimension, and no copy."""
+def _plain(array: xr.DataArray, axes: list[Axis]) -> np.ndarray:
+    """In the order of the data's axes, with no record's dimension, and no copy."""
     array = array.isel(record=0) if "record" in array.dims else array
-    return array.isel({name: slice(None, None, -1) for name in axes if array[name][0] > array[name][-1]}).to_numpy()
+    return array.transpose(..., *(axis.name for axis in axes)).to_numpy()
 
 
-def _geometry(mean: xr.DataArray, axes: list[str]) -> GridGeometry:
-    along = [mean[name].to_numpy() for name in axes]
-    steps = [float(np.ptp(nodes)) / (len(nodes) - 1) if len(nodes) > 1 else 1.0 for nodes in along]
-    return GridGeometry(tuple(map(len, along)), tuple(float(nodes.min()) for nodes in along), tuple(steps))
+def _write_grid(
+    path: Path, prediction: "Prediction", summaries: xr.Dataset, draw: int | None, keyword: str | None, what: str
+) -> list[str]:
+    form = format_of(path)
+    draws = prediction.draws
+    axes = named_axes(prediction._data)
+    grid = _grid(prediction, axes)
+    unit = draws.attrs.get("units", "")
+    title = f"{draws.long_name} ({unit})" if unit else draws.long_name
+    arrays = _statistics(summaries) if draw is None else {f"draw_{draw}": prediction._draw(draw)}
+    columns = {name: _plain(array, axes) for name, array in arrays.items()}
+    first = next(iter(columns.values()))
+    if form == "gslib":
+        each_draw = {f"draw_{number}": values for number, values in enumerate(_plain(draws, axes))}
+        return write_gslib(path, title, grid, columns | each_draw)
+    if form == "grdecl":
+        keyword, warnings = keyword_for(draws.long_name, unit, keyword)
+        return warnings + write_grdecl(path, f"{title}: {what}", grid, keyword, first)
+    if form == "asc":
+        return write_esri(path, grid, first)
+    if has_layers(grid):
+        return write_geotiff(path, f"{title}: {what}", grid, layers_of(grid, first))
+    return write_geotiff(path, title, grid, {name: image_of(grid, values) for name, values in columns.items()})
 
 
 def write_prediction(
     path: Path, prediction: "Prediction", summaries: xr.Dataset, draw: int | None = None, keyword: str | None = None
-) -> None:
+) -> list[str]:
+    """Gives what the user should know of the file."""
     draws = prediction.draws
-    axes = prediction._axes
-    form = path.suffix.lower().removeprefix(".")
-    records = len(np.unique(draws.record)) if "record" in draws.coords else 1
-    check_format(form, len(axes), "point" not in draws.dims, records)
-    if draw is not None and form not in ("las", "grdecl"):
-        raise InputError("Only LAS and GRDECL files hold a single draw; leave draw out.")
-    chosen = summaries["mean"] if draw is None else prediction._draw(draw)
+    data = prediction._data
+    form = format_of(path)
+    records = len(set(draws.record.to_numpy().tolist()) - {""}) if "record" in draws.coords else 1
+    check_format(form, data, {str(name): size for name, size in draws.sizes.items()}, records)
+    if draw is not None and form not in ("las", *OF_ONE_DRAW):
+        raise InputError("Only LAS, GeoTIFF, ESRI and GRDECL files hold a single draw; leave draw out.")
     what = f"the mean of {len(draws)} draws" if draw is None else f"draw {draw}"
-    title = f"{draws.long_name} ({draws.units})" if "units" in draws.attrs else draws.long_name
     if form == "nc":
-        write_netcdf(path, summaries.assign(draws=draws))
+        axes = named_axes(data)
+        grid = None if "point" in draws.dims else _grid(prediction, axes)
+        write_netcdf(path, with_conventions(summaries.assign(draws=draws), axes, data.crs, grid))
     elif form == "csv":
-        write_csv(path, as_table(summaries))
+        write_csv(path, with_dates(as_table(summaries), data))
     elif form == "las":
-        _write_log(path, prediction, summaries, chosen, what)
-    elif form == "gslib":
-        columns = {name: _ascending(array, axes) for name, array in _statistics(summaries).items()}
-        columns |= {f"draw_{number}": values for number, values in enumerate(_ascending(draws, axes))}
-        write_gslib(path, title, _geometry(chosen, axes), columns)
+        statistics = _statistics(summaries) | ({} if draw is None else {"mean": prediction._draw(draw)})
+        table = pd.DataFrame({name: values.to_numpy().ravel() for name, values in statistics.items()})
+        write_filled_log(path, prediction, table, what)
     else:
-        default = _mnemonic(draws.long_name).ljust(2, "_")[:_KEYWORD_LENGTH]
-        keyword = checked_keyword(default if keyword is None else keyword)
-        write_grdecl(path, f"{title}: {what}", _geometry(chosen, axes), keyword, _ascending(chosen, axes))
+        return _write_grid(path, prediction, summaries, draw, keyword, what)
+    return []

@@ -28,7 +28,9 @@ def _model(fit: Fit) -> Model:
 
 
 def _doubts(fit: Fit) -> list[str]:
-    return [text for text in fit.warnings if any(word in text for word in _OF_THE_CHAINS)]
+    """Without their remedies, which are options of a fit and not of a prediction."""
+    found = (text.rpartition("; ")[0] or text for text in fit.warnings if any(word in text for word in _OF_THE_CHAINS))
+    return [f"{text}; sample the posterior again with `bayescale fit`, whose own warning says how." for text in found]
 
 
 def _refitted(fit: Fit, seed: int, doubts: list[str], data: Field) -> Model:

@@ -134,7 +134,7 @@ def checked_targets(data: Field, at: Any, draws: int, support: str, record: Any)
     """Every check of a request that needs no fit."""
     choice("support", support, ("recorded", "rock"))
     targets = targets_of(data, samples_of(data), at, record)
-    count = float(whole("draws", draws)) * len(targets.sites.records)
+    count = float(whole("draws", draws)) * math.prod(targets.sizes.values())
     within_limit("drawn values", count, "The prediction", "ask for fewer draws or positions")
     return targets
 
@@ -154,7 +154,7 @@ def predict(
     with progress("Drawing", 1) as advance:
         predictor = Predictor(model, layout, targets.sites, seed)
         predictor.fill(values, rock, advance)
-        warnings = [*_distance_warnings(predictor, data), *_coverage_warnings(predictor)]
+        warnings = [*targets.warnings, *_distance_warnings(predictor, data), *_coverage_warnings(predictor)]
     notes = _notes(predictor, rock)
     undone = back_transform and _is_logarithm(data)
     if undone:
@@ -162,6 +162,11 @@ def predict(
         notes.append(f"The fit is of {data.name}. The logarithm is undone draw by draw.")
     else:
         notes += _sign_notes(values, layout.observed)
+    if targets.placed is not None:
+        placed = values
+        values = np.full((count, len(targets.placed)), np.nan, placed.dtype)
+        values[:, targets.placed] = placed
+    notes += [axis.calendar.note(axis.name) for axis in data._axes if axis.calendar]
     name, unit = (label.removeprefix("ln ") if undone else label for label in (data.name, data.unit))
     attributes = {"long_name": name, "support": support} | ({"units": unit} if unit else {})
     labelled = xr.DataArray(
@@ -170,6 +175,5 @@ def predict(
         ("draw", *targets.sizes),
         attrs=attributes,
     )
-    return Prediction(
-        labelled, data, notes, warnings, seed, undone, at is None, None if record is None else str(record)
-    )
+    label = None if record is None else str(record)
+    return Prediction(labelled, data, notes, warnings, seed, undone, at is None, label, targets.steps)

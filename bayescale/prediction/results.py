@@ -4,20 +4,21 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayescale.data.field import Field
-from bayescale.data.reshape import observed_sites
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError, whole
 from bayescale.folders import user_path
 from bayescale.io.output import check_writable
-from bayescale.prediction.files import QUANTILES, as_table, write_prediction
+from bayescale.prediction.files import QUANTILES, as_table, files_of, write_prediction
+from bayescale.prediction.labels import axis_names, with_dates
 from bayescale.prediction.model import samples_of
-from bayescale.prediction.targets import Frame, axis_names
+from bayescale.prediction.written import written_sites
 
 _CHUNK_VALUES = 4_000_000  # that a statistic works on at once
 _ROWS_SHOWN = 20
@@ -66,6 +67,7 @@ class Prediction(Result):
         exponentiated: bool,
         fills_gaps: bool,
         record: str | None,
+        steps: tuple[float, ...],
     ) -> None:
         self.draws = draws
         self.notes = notes
@@ -75,6 +77,7 @@ class Prediction(Result):
         self._exponentiated = exponentiated
         self._fills_gaps = fills_gaps
         self._record = record
+        self._steps = steps
         self._axes = axis_names(data)
         self._shown: xr.Dataset | None = None  #: other summaries than the usual, for the text
 
@@ -84,6 +87,7 @@ class Prediction(Result):
         width = max(_CHUNK_VALUES // len(flat), 1)
         parts = [statistic(flat[:, start : start + width].astype(float)) for start in range(0, flat.shape[1], width)]
         found = np.concatenate(parts, -1)
+        found[..., np.isnan(flat[0])] = np.nan  # a row with no position
         template = self.draws.isel(draw=0, drop=True)
         dims = (*(name for name, labels in leading.items() if labels.ndim), *template.dims)
         coords: dict[Any, Any] = {**template.coords, **leading}
@@ -154,9 +158,7 @@ class Prediction(Result):
     def _observed(self) -> pd.DataFrame:
         """The data, on the scale of the draws: a `record`, the coordinates and the `mean`."""
         layout = samples_of(self._data)
-        records, positions = observed_sites(layout)
-        for number in range(len(layout.records)):
-            positions[records == number] = Frame(self._data, layout, number).as_written(positions[records == number])
+        records, positions = written_sites(self._data, layout)
         table = pd.DataFrame(positions, columns=self._axes)
         table["record"] = np.array([record.label for record in layout.records])[records]
         table["mean"] = np.exp(layout.observed) if self._exponentiated else layout.observed
@@ -177,7 +179,7 @@ class Prediction(Result):
         Parameters
         ----------
         path
-            Ending in .nc, .csv, .las (a log), or .gslib or .grdecl (a grid).
+            Ending in .nc, .csv, .las (a log), or .tif, .asc, .gslib or .grdecl (a grid).
         force
             Whether to replace an existing file.
         quantiles
@@ -185,12 +187,13 @@ class Prediction(Result):
         thresholds
             Those whose exceedance probabilities are written.
         draw
-            The number of the draw that a GRDECL file holds, or that fills a log. By default, the mean.
+            The number of the draw that a GeoTIFF, ESRI or GRDECL file holds, or that fills a log. By default, the mean.
         keyword
             Of the property in a GRDECL file, such as "PERMX". By default, from its name.
         """
-        check_writable([user_path(path)], force)
-        write_prediction(user_path(path), self, self._summaries(quantiles, thresholds), draw, keyword)
+        check_writable(files_of(user_path(path), self._data), force)
+        for text in write_prediction(user_path(path), self, self._summaries(quantiles, thresholds), draw, keyword):
+            warn(text, stacklevel=2)
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the types that JSON has.
@@ -210,7 +213,7 @@ class Prediction(Result):
             "draws": len(self.draws),
             "shape": self.mean.shape,
             "seed": self._seed,
-            "table": as_table(summaries) if self.mean.size <= _ROWS_IN_JSON else None,
+            "table": with_dates(as_table(summaries), self._data, "iso_") if self.mean.size <= _ROWS_IN_JSON else None,
             "notes": self.notes,
             "warnings": self.warnings,
         })  # fmt: skip
@@ -225,4 +228,5 @@ class Prediction(Result):
             title = "Over the positions"
             spread = table.select_dtypes("number").quantile([0, 0.5, 1])
             table = spread.set_axis(pd.Index(["least", "median", "greatest"], name="of"))
+        table = with_dates(table, self._data)
         return [("Prediction", "\n".join([*lines, *self.notes])), (title, table)]

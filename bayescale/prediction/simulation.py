@@ -47,5 +47,5 @@ def simulate_like(model: Model, data: Field, segment: Segment, reverse: bool, re
     field = replace(as_field(layout._replace(records=records), data), notes=(note,))
     if layout.is_log and len({record.origin[0] for record in records}) > 1:  # each keeps its own depths
         depths = [cell_positions(layout, record, np.arange(len(record.values))[:, None]) for record in records]
-        field = replace(field, coords=np.concatenate(depths), origin=None)
+        field = replace(field, coords=data._reference.to_positions(np.concatenate(depths)), origin=None)
     return with_measured_error(field, max(errors))

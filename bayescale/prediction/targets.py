@@ -6,17 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayescale.data.axes import DefaultNames, map_pair
+from bayescale.data.calendar import holds_times, without_zone
 from bayescale.data.field import Field, as_field, layout_of
-from bayescale.data.lattice import JITTER
 from bayescale.data.layout import Layout
 from bayescale.data.limits import within_limit
+from bayescale.data.matching import counterparts, in_axes_of
 from bayescale.data.reshape import cell_positions
+from bayescale.data.units import factor, is_length
 from bayescale.errors import InputError
+from bayescale.io.objects import from_pandas
+from bayescale.io.places import Places, places_in
+from bayescale.io.source import ReadOptions
+from bayescale.prediction.labels import axis_names, carried, coordinates
 from bayescale.prediction.predictor import Sites
+from bayescale.prediction.written import DECIMALS, Written
 
-_OWN_NAMES = ("draw", "point", "record", "quantile", "threshold", "draws", "mean", "sd", "quantiles", "exceedance")
-_ROUNDING = 1e-4  # of a step: a position this near a sample's is the sample's
-_DECIMALS = 9  # so that the third step of 0.1 is 0.3
+_STRAIGHT = 0.01  # of a step: how far the line of a grid may stray in the axes of the data
 _FARTHEST = 1e6  # in extents of the data
 
 
@@ -24,54 +30,9 @@ class Targets(NamedTuple):
     sites: Sites
     sizes: dict[str, int]  #: of the result's dimensions
     coords: dict[str, Any]  #: for xarray
-
-
-def axis_names(data: Field) -> list[str]:
-    """As names of coordinates, which must differ, and in netCDF have no slash."""
-    names = [name.replace("/", "_").strip() for name in data.axes]
-    is_usable = len(set(names)) == len(names) and all(name and name not in _OWN_NAMES for name in names)
-    return names if is_usable else list("xyz"[: data.dim])
-
-
-class Frame:
-    """A file's depths may be rounded, or drift from the even steps that the fit takes them to have."""
-
-    def __init__(self, data: Field, layout: Layout, record: int) -> None:
-        self._steps = layout.steps
-        self._origin = layout.records[record].origin
-        self._written: list[np.ndarray] = []
-        self._even: list[np.ndarray] = []
-        if data.coords is None or layout.is_points:
-            return
-        rows = np.isfinite(data.values)
-        if data.groups is not None:
-            rows &= data.groups.astype(str) == layout.records[record].label
-        for axis, step in enumerate(layout.steps):
-            written = np.unique(data.coords[rows, axis])
-            cells = np.r_[0, np.cumsum(np.maximum(np.round(np.diff(written) / step), 1))]
-            if cells[-1] + 1 != layout.records[record].values.shape[axis]:  # rounded too coarsely to count steps
-                cells = np.arange(len(written))
-            self._written.append(written)
-            self._even.append(self._origin[axis] + cells * step)
-
-    def on_lattice(self, positions: np.ndarray) -> np.ndarray:
-        moved = positions.copy()
-        for axis, step in enumerate(self._steps):
-            tolerance = _ROUNDING
-            if self._written:
-                drift = self._even[axis] - self._written[axis]
-                moved[:, axis] += np.interp(positions[:, axis], self._written[axis], drift)
-                tolerance += min(2 * np.abs(np.diff(drift)).max(initial=0) / step, JITTER)
-            cells = (moved[:, axis] - self._origin[axis]) / step
-            near = np.abs(cells - cells.round()) < tolerance
-            moved[near, axis] = self._origin[axis] + cells[near].round() * step
-        return moved
-
-    def as_written(self, positions: np.ndarray) -> np.ndarray:
-        moved = positions.copy()
-        for axis, (written, even) in enumerate(zip(self._written, self._even, strict=True)):
-            moved[:, axis] += np.interp(positions[:, axis], even, written - even)
-        return moved.round(_DECIMALS)
+    steps: tuple[float, ...] = ()  #: of a grid, along each axis of the data
+    placed: np.ndarray | None = None  #: which points have a position, and so a site, if not all do
+    warnings: tuple[str, ...] = ()
 
 
 def record_number(layout: Layout, label: Any) -> int:
@@ -87,41 +48,64 @@ def record_number(layout: Layout, label: Any) -> int:
     return labels.index(str(label))
 
 
-def _labelled(data: Field, dimension: str, values: np.ndarray) -> tuple[str, np.ndarray, dict[str, str]]:
-    return dimension, values, {"units": data.length_unit} if data.length_unit else {}
-
-
 def _sites(data: Field, layout: Layout, records: np.ndarray, positions: np.ndarray) -> Sites:
     if not np.isfinite(positions).all():
         raise InputError("Some positions are missing or infinite; remove them.")
-    first = layout.records[0]
-    somewhere = np.array(first.origin[: layout.dim]) if first.coords is None else first.coords[0]
-    if np.abs(positions - somewhere).max() > _FARTHEST * layout.extents.max():
-        raise InputError(f"Some positions are over {_FARTHEST:,.0f} times the data's extent away; check their unit.")
+    projection = data._reference.projection
+    if projection and projection.north is not None and np.abs(positions[:, projection.north]).max() > 90:
+        raise InputError(f"A latitude is past the pole; give {', '.join(data.axes)} in that order, in degrees.")
     moved = np.empty_like(positions)
     for number in np.unique(records).tolist():
-        moved[records == number] = Frame(data, layout, number).on_lattice(positions[records == number])
+        moved[records == number] = Written(data, layout, number).in_layout(positions[records == number])
+    first = layout.records[0]
+    somewhere = np.array(first.origin[: layout.dim]) if first.coords is None else first.coords[0]
+    if np.abs(moved - somewhere).max() > _FARTHEST * layout.extents.max():
+        raise InputError(f"Some positions are over {_FARTHEST:,.0f} times the data's extent away; check their unit.")
     return Sites(records, moved)
 
 
-def _points(data: Field, layout: Layout, records: np.ndarray, positions: np.ndarray) -> Targets:
+def _points(
+    data: Field, layout: Layout, records: np.ndarray, positions: np.ndarray, placed: np.ndarray | None = None
+) -> Targets:
     within_limit("positions", len(positions), "The prediction", "ask for fewer at a time")
-    coords: dict[str, Any] = {
-        name: _labelled(data, "point", positions[:, k]) for k, name in enumerate(axis_names(data))
-    }
+    rows = slice(None) if placed is None else placed
+    coords = coordinates(data, list(positions.T), "point")
     if len(layout.records) > 1:
-        coords["record"] = "point", np.array([record.label for record in layout.records])[records]
-    return Targets(_sites(data, layout, records, positions), {"point": len(positions)}, coords)
+        labels = np.array([record.label for record in layout.records])[records]
+        coords["record"] = "point", labels if placed is None else np.where(placed, labels, "")
+    sites = _sites(data, layout, records[rows], positions[rows])
+    return Targets(sites, {"point": len(positions)}, coords, placed=placed)
+
+
+def _of_table(data: Field, layout: Layout, places: Places, record: Any) -> Targets:
+    """With several records, a column of their labels says which each row is in."""
+    placed = ~np.isnan(places.positions).any(1)
+    own = {one.label for one in layout.records}
+    columns = (column.to_numpy(str) for _, column in places.labels.items())
+    naming = next((column for column in columns if len(own) > 1 and set(column[placed]) <= own), None)
+    records = np.zeros(len(placed), int)
+    if naming is None or record is not None:
+        records[:] = record_number(layout, record)
+    else:
+        records[placed] = _records_of(layout, naming[placed], None)
+    warnings = list(places.warnings)
+    if naming is not None and record is not None and set(naming[placed]) != {str(record)}:
+        warnings.append(f"Every position is predicted in {record}, though the table names other records too.")
+    targets = _points(data, layout, records, places.positions, None if placed.all() else placed)
+    coords = carried(places.labels, list(targets.coords)) | targets.coords
+    return targets._replace(coords=coords, warnings=tuple(warnings))
+
+
+def _is_in(data: Field, label: str) -> Any:
+    return True if data.groups is None else data.groups.astype(str) == label
 
 
 def _gaps_of(data: Field, layout: Layout, number: int) -> np.ndarray:
     record = layout.records[number]
     if not layout.is_points:
         cells = np.argwhere(np.isnan(record.values))
-        return Frame(data, layout, number).as_written(cell_positions(layout, record, cells))
-    rows = np.isnan(data.values) & np.isfinite(data.coords).all(1)
-    if data.groups is not None:
-        rows &= data.groups.astype(str) == record.label
+        return Written(data, layout, number).as_written(cell_positions(layout, record, cells))
+    rows = np.isnan(data.values) & np.isfinite(data.coords).all(1) & _is_in(data, record.label)
     return np.asarray(data.coords[rows])
 
 
@@ -139,11 +123,23 @@ def _wrong_dimension(data: Field, given: str) -> InputError:
     )
 
 
+def _dates(at: Any) -> pd.DatetimeIndex | None:
+    """None unless it is dates, as objects or in ISO's spelling."""
+    try:
+        given = at if holds_times(at) else np.ravel(at)
+        if given.dtype.kind in "fiub":
+            return None
+        return without_zone(pd.DatetimeIndex(pd.to_datetime(given, format="ISO8601")))
+    except (TypeError, ValueError):
+        return None
+
+
 def _positions(data: Field, at: Any) -> np.ndarray:
-    if isinstance(at, pd.DataFrame) and set(data.axes) <= set(at.columns):
-        at = at[list(data.axes)]
     if math.prod(getattr(at, "shape", (0,))[:1]):
         within_limit("positions", math.prod(at.shape[:1]), "The prediction", "ask for fewer at a time")
+    calendar = data._axes[0].calendar
+    if calendar is not None and data.dim == 1 and (dates := _dates(at)) is not None:
+        return calendar.positions(dates)[:, None]
     try:
         if np.asarray(at).dtype.kind in "mMc":
             raise TypeError("they are dates or complex")
@@ -166,6 +162,54 @@ def _records_of(layout: Layout, labels: np.ndarray, record: Any) -> np.ndarray:
     return np.array([record_number(layout, label) for label in distinct])[codes]
 
 
+def _order_of(data: Field, at: Field) -> list[int]:
+    """For each axis of the data, its number among those of the other Field. Axes that say nothing go in order."""
+    if isinstance(at.axes, DefaultNames):
+        return list(range(data.dim))
+    found = counterparts(data._axes, at._axes)
+    left = (k for k in range(at.dim) if k not in found)
+    return [next(left) if k is None else k for k in found]
+
+
+def _in_own_axes(data: Field, at: Field, positions: np.ndarray, warnings: list[str]) -> np.ndarray:
+    """From the positions of the other Field, shaped (n, dim)."""
+    order = _order_of(data, at)
+    is_labelled_alike = at.length_unit in ("", data.length_unit) and not at.crs and not at._axes[0].epoch
+    if is_labelled_alike and (isinstance(at.axes, DefaultNames) or at.axes == data.axes):
+        return positions
+    given = [at._axes[k] for k in order]
+    positions = positions[:, order]
+    turn = at._reference.turn
+    if turn is not None and turn != data._reference.turn and (pair := map_pair(given)):
+        positions[:, pair] = np.column_stack(turn.to_map(*positions[:, pair].T))
+        given = [axis._replace(name=axis.role) if k in pair else axis for k, axis in enumerate(given)]
+    return in_axes_of(data, given, positions, at.crs, "The Field", warnings)
+
+
+def _nodes(data: Field, at: Field, warnings: list[str]) -> tuple[list[np.ndarray], tuple[float, ...]]:
+    """Of a grid, along each axis of the data, with their steps."""
+    order = _order_of(data, at)
+    own = [at._along(axis)[:: -1 if axis in at.descending else 1] for axis in range(at.dim)]
+    start = np.array([along[0] for along in own])
+    nodes = []
+    steps = []
+    for number, axis in enumerate(order):
+        line = np.tile(start, (len(own[axis]) + 1, 1))
+        line[:, axis] = np.r_[own[axis], own[axis][0] + at._steps[axis]]
+        moved = _in_own_axes(data, at, line, warnings)
+        step = abs(moved[-1, number] - moved[0, number])
+        sideways = np.ptp(np.delete(moved, number, 1), axis=0).max(initial=0)
+        unevenness = np.abs(np.abs(np.diff(moved[:-1, number])) - step).max(initial=0)
+        if max(sideways, unevenness) > _STRAIGHT * step:
+            raise InputError(
+                "The Field's grid is in another reference system than the data, or is turned otherwise, so it is no "
+                "grid in theirs; give its nodes as a table, or resample it."
+            )
+        nodes.append(moved[:-1, number].round(DECIMALS))
+        steps.append(at._steps[axis] if np.array_equal(moved[:, number], line[:, axis]) else float(step))
+    return nodes, tuple(steps)
+
+
 def _of_coords(data: Field, layout: Layout, at: Field, record: Any) -> Targets:
     """A log's file often runs on far beyond the curve's values, so each record stops where they do."""
     if at.groups is None:
@@ -177,35 +221,34 @@ def _of_coords(data: Field, layout: Layout, at: Field, record: Any) -> Targets:
         held = at.coords[np.isfinite(at.values) & (records == number)]
         within = (at.coords >= held.min(0, initial=np.inf)) & (at.coords <= held.max(0, initial=-np.inf))
         inside |= within.all(1) & (records == number)
-    return _points(data, layout, records[inside], at.coords[inside])
+    warnings: list[str] = []
+    positions = _in_own_axes(data, at, at.coords[inside], warnings)
+    return _points(data, layout, records[inside], positions)._replace(warnings=tuple(warnings))
 
 
 def _of_lattice(data: Field, layout: Layout, at: Field, record: Any) -> Targets:
     within_limit("positions", at.values.size, "The prediction", "ask for a part, or a coarser grid")
-    steps = np.broadcast_to(at.spacing, at.dim)
-    origin = at.origin or (0.0,) * at.dim
+    warnings: list[str] = []
     if at.groups is not None and at.values.ndim == 1:  # logs, end to end
         cells = pd.Series(at.groups).groupby(at.groups).cumcount(ascending=not at.descending).to_numpy()
-        positions = (origin[0] + cells[:, None] * steps[0]).round(_DECIMALS)
-        return _points(data, layout, _records_of(layout, at.groups, record), positions)
-    axes = []
-    for axis, size in enumerate(at.values.shape[-at.dim :]):
-        axes.append(
-            (origin[axis] + np.arange(size) * steps[axis]).round(_DECIMALS)[:: -1 if axis in at.descending else 1]
-        )
+        positions = _in_own_axes(data, at, at._along(0)[cells, None], warnings).round(DECIMALS)
+        targets = _points(data, layout, _records_of(layout, at.groups, record), positions)
+        return targets._replace(warnings=tuple(warnings))
+    nodes, steps = _nodes(data, at, warnings)
     names = axis_names(data)
-    coords: dict[str, Any] = {name: _labelled(data, name, along) for name, along in zip(names, axes, strict=True)}
-    sizes = {name: len(along) for name, along in zip(names, axes, strict=True)}
+    coords = coordinates(data, nodes)
+    as_given = np.argsort(_order_of(data, at))  # the result is shaped as the Field is
+    sizes = {names[k]: len(nodes[k]) for k in as_given}
     if at.groups is None:
         numbers = np.array([record_number(layout, record)])
     else:
         numbers = _records_of(layout, at.groups, record)
         coords["record"] = at.groups.astype(str)
         sizes = {"record": len(numbers)} | sizes
-    nodes = np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, at.dim)
-    return Targets(
-        _sites(data, layout, np.repeat(numbers, len(nodes)), np.tile(nodes, (len(numbers), 1))), sizes, coords
-    )
+    mesh = np.meshgrid(*(nodes[k] for k in as_given), indexing="ij")
+    positions = np.stack([mesh[k] for k in _order_of(data, at)], -1).reshape(-1, at.dim)
+    sites = _sites(data, layout, np.repeat(numbers, len(positions)), np.tile(positions, (len(numbers), 1)))
+    return Targets(sites, sizes, coords, steps, warnings=tuple(dict.fromkeys(warnings)))
 
 
 def whole_of(data: Field, record: Any) -> Field:
@@ -219,9 +262,9 @@ def whole_of(data: Field, record: Any) -> Field:
         one = layout.records[number]
         if one.coords is None:
             cells = np.argwhere(np.ones(one.values.shape, bool))
-            found.append(Frame(data, layout, number).as_written(cell_positions(layout, one, cells)))
+            found.append(Written(data, layout, number).as_written(cell_positions(layout, one, cells)))
         else:
-            found.append(one.coords)
+            found.append(data.coords[np.isfinite(data.values) & _is_in(data, one.label)])
     labels = np.repeat([layout.records[number].label for number in numbers], [len(part) for part in found])
     return Field(np.zeros(len(labels)), coords=np.concatenate(found), groups=labels)
 
@@ -230,12 +273,19 @@ def targets_of(data: Field, layout: Layout, at: Any, record: Any) -> Targets:
     """`at` and `record` are those of `Fit.predict`."""
     if at is None:
         return _gaps(data, layout, record)
+    if isinstance(at, pd.DataFrame) and not all(isinstance(name, int) for name in at.columns):
+        within_limit("positions", len(at), "The prediction", "ask for fewer at a time")
+        table = from_pandas(at if any(at.index.names) else at.reset_index(drop=True), ReadOptions())
+        at = places_in(table, ReadOptions(), data)
+    if isinstance(at, Places):
+        return _of_table(data, layout, at, record)
     if not isinstance(at, Field):
         positions = _positions(data, at)
         return _points(data, layout, np.full(len(positions), record_number(layout, record)), positions)
     if at.dim != data.dim:
         raise _wrong_dimension(data, f"the Field is {at.dim}-D")
-    if at.length_unit and data.length_unit and at.length_unit.casefold() != data.length_unit.casefold():
+    are_lengths = is_length(at.length_unit) and is_length(data.length_unit) and not (at.crs or data.crs)
+    if are_lengths and factor(at.length_unit, data.length_unit) != 1:
         raise InputError(
             f"The fit's lengths are in {data.length_unit} and the Field's in {at.length_unit}; convert it."
         )

@@ -13,10 +13,11 @@ from bayescale.data.reshape import observed_sites, per_record
 from bayescale.display import Result, Section, plain
 from bayescale.errors import whole
 from bayescale.prediction import scores
+from bayescale.prediction.labels import axis_names
 from bayescale.prediction.model import Model, samples_of
 from bayescale.prediction.predictor import Predictor, Sites
-from bayescale.prediction.targets import axis_names
-from bayescale.prediction.withholding import Folds, folds_of
+from bayescale.prediction.withholding import Folds, folds_of, labelled_holes
+from bayescale.prediction.written import written_sites
 from bayescale.runtime import progress
 
 METHODS = {"": "this model", "kriging_": "stationary kriging"}
@@ -131,7 +132,7 @@ def cross_validate(
 ) -> Validation:
     """As `Fit.cross_validate`."""
     layout = samples_of(data)
-    folds = folds_of(layout, scheme, size, count, seed)
+    folds = folds_of(layout, scheme, size, count, seed, labelled_holes(data, layout))
 
     def model_for(left: Layout) -> Model:
         return model if refit is None else refit(as_field(left, data))
@@ -154,7 +155,7 @@ def cross_validate(
         f"CRPS and RMSE are of {data.name}{f', in {data.unit}' if data.unit else ''}; less is better.",
         *about_errors,
     ]
-    records, positions = (column[points.index] for column in observed_sites(layout))
+    records, positions = (column[points.index] for column in written_sites(data, layout))
     where = pd.DataFrame(positions, columns=axis_names(data))
     if len(layout.records) > 1:
         where.insert(0, "record", np.array([record.label for record in layout.records])[records])
@@ -169,7 +170,7 @@ def skill_table(models: list[Model], data: Field, draws: int, seed: int) -> tupl
     `crps_se` is the standard error of the difference from the best.
     """
     layout = samples_of(data)
-    folds = folds_of(layout, "auto", None, None, seed)
+    folds = folds_of(layout, "auto", None, None, seed, labelled_holes(data, layout))
     found = []
     with progress("Cross-validating each candidate", len(models)) as advance:
         for model in models:

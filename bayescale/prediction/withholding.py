@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from bayescale.data.field import Field
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import observed_sites
 from bayescale.data.segments import observed_labels
@@ -31,7 +33,25 @@ def _numbered(*columns: np.ndarray) -> np.ndarray:
     return np.asarray(np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1]).ravel()
 
 
-def _boreholes(layout: Layout) -> np.ndarray | None:
+def labelled_holes(data: Field, layout: Layout) -> np.ndarray | None:
+    """A number for the borehole of each value.
+
+    `layout` may lack some of the data's values, so each finds its hole by its position.
+    """
+    if data.holes is None:
+        return None
+    codes = np.where(data.holes.astype(str) == "", -1, pd.factorize(data.holes)[0])
+    every = data._arranged(np.where(np.isnan(data.values), np.nan, codes))
+    sites = [np.column_stack(observed_sites(one)) for one in (every, layout)]
+    place = _numbered(np.concatenate(sites))
+    hole_at = np.zeros(place.max() + 1)
+    hole_at[place[: len(sites[0])]] = every.observed
+    place = place[len(sites[0]) :]
+    holes = _numbered(sites[1][:, 0], np.where(hole_at[place] < 0, -1 - place, hole_at[place]))  # unlabelled: alone
+    return holes if holes.max() + 1 > len(layout.records) else None
+
+
+def _lines(layout: Layout) -> np.ndarray | None:
     """Values in a line along one axis. The last axis is tried first, since it is usually the vertical."""
     records, positions = observed_sites(layout)
     for axis in reversed(range(layout.dim)) if layout.dim > 1 else ():
@@ -60,13 +80,15 @@ def _gaps(layout: Layout, size: int) -> tuple[np.ndarray, np.ndarray]:
     return units, parts
 
 
-def _usual_scheme(layout: Layout) -> str:
+def _usual_scheme(layout: Layout, labelled: np.ndarray | None) -> str:
+    if labelled is not None:
+        return "boreholes"
     if layout.is_points:
-        return "points" if _boreholes(layout) is None else "boreholes"
+        return "points" if _lines(layout) is None else "boreholes"
     return "gaps" if layout.is_log else "blocks"
 
 
-def _units(layout: Layout, scheme: str, size: int | None) -> tuple[np.ndarray, str]:
+def _units(layout: Layout, scheme: str, size: int | None, labelled: np.ndarray | None) -> tuple[np.ndarray, str]:
     """Of any scheme but gaps, with their name."""
     if scheme == "blocks":
         size = whole("size", _USUAL_BLOCK["points" if layout.is_points else "lattice"] if size is None else size, 2)
@@ -75,25 +97,31 @@ def _units(layout: Layout, scheme: str, size: int | None) -> tuple[np.ndarray, s
         raise InputError(f"size is that of a gap or a block; leave it out for {scheme}.")
     if scheme == "points":  # repeated measurements go together, or each would give the other away
         return _numbered(*observed_sites(layout)), "single points"
-    holes = _boreholes(layout)
+    holes = _lines(layout) if labelled is None else labelled
     if holes is None:
         raise InputError(
-            "The data have no boreholes: lines of values along one axis, several to a record. Records are independent, "
-            "so read the wells as one with --group none and all their --coords, or withhold gaps, points or blocks."
+            "The data have no boreholes: labelled by a column such as BHID, or in lines along one axis, and several to "
+            "a record. Records are independent, so read the wells as one with --group none and all their --coords, or "
+            "withhold gaps, points or blocks."
         )
     return holes, "whole boreholes"
 
 
-def folds_of(layout: Layout, scheme: str, size: int | None, count: int | None, seed: int) -> Folds:
-    """`count` folds, or by default as many as give steady figures. No value is in two."""
-    scheme = _usual_scheme(layout) if choice("scheme", scheme, ("auto", *SCHEMES)) == "auto" else scheme
+def folds_of(
+    layout: Layout, scheme: str, size: int | None, count: int | None, seed: int, labelled: np.ndarray | None = None
+) -> Folds:
+    """`count` folds, or by default as many as give steady figures. No value is in two.
+
+    `labelled` is from `labelled_holes`.
+    """
+    scheme = _usual_scheme(layout, labelled) if choice("scheme", scheme, ("auto", *SCHEMES)) == "auto" else scheme
     rng = np.random.default_rng([seed, 0])
     if scheme == "gaps":
         size = whole("size", _USUAL_GAP if size is None else size)
         units, parts = _gaps(layout, size)
         name = f"gaps of {size} values"
     else:
-        units, name = _units(layout, scheme, size)
+        units, name = _units(layout, scheme, size, labelled)
         parts = rng.permutation(units.max() + 1) % _PARTS
     records = observed_sites(layout)[0]
     sizes = np.bincount(units)

@@ -3,10 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayescale.data.axes import xyz_order
 from bayescale.data.frame import planes
 from bayescale.errors import InputError, choice
 from bayescale.fitting.results import Fit
-from bayescale.report.style import COLOURS, finish, literal, symbol_with_unit, with_unit
+from bayescale.report.style import COLOURS, finish, literal, symbol_with_unit, upright, with_unit
 from bayescale.scaling.variogram_map import variogram_map
 from bayescale.theory.curve import Curve
 
@@ -18,7 +19,7 @@ _CIRCLE = np.c_[np.cos(_TURN), np.sin(_TURN)]
 
 
 def plane_names(dim: int) -> list[str]:
-    """Of the first, second and third coordinates, whatever the data call them."""
+    """Of the axes to the east, to the north and upright, whatever the data call them."""
     return ["xyz"[i] + "xyz"[j] for i, j in planes(dim)]
 
 
@@ -45,7 +46,9 @@ def semivariance_map(fit: Fit, ax: Axes, plane: str = "xy") -> Axes:
     dim = fit.data.dim
     if dim == 1:
         raise InputError("A variogram map needs two or three coordinates; plot the variogram instead.")
-    axes = planes(dim)[plane_names(dim).index(choice("plane", plane, plane_names(dim)))]
+    order = xyz_order(fit.data._axes)
+    first, second = planes(dim)[plane_names(dim).index(choice("plane", plane, plane_names(dim)))]
+    axes = order[first], order[second]
     curve = fit._spec.rock(fit._draws.median())
     reach = _reach(fit, curve)
     (across, up), semivariance = variogram_map(fit._layout, axes, reach)
@@ -63,5 +66,6 @@ def semivariance_map(fit: Fit, ax: Axes, plane: str = "xy") -> Axes:
     ax.plot(*(size * ellipse).T, color=COLOURS[1], linewidth=1.8, label="fitted ellipse")
     is_true = 1 / _MOST_TRUE_ASPECT < across[-1] / up[-1] < _MOST_TRUE_ASPECT
     ax.set_aspect("equal" if is_true else "auto")
+    upright(ax, fit.data._axes[axes[1]])
     x, y = (symbol_with_unit(f"lag along {literal(fit.data.axes[axis])}", fit.data.length_unit) for axis in axes)
     return finish(ax, x, y, "Variogram map" + ("" if is_true else " (not to scale)"))

@@ -6,17 +6,32 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bayescale.data.axes import xyz_order
 from bayescale.data.field import Field, layout_of
 from bayescale.errors import InputError, choice
 from bayescale.fitting.results import Fit
-from bayescale.report.style import BAND, finish, lag_label, line, literal, name_of, points, symbol_with_unit, with_unit
+from bayescale.report.style import (
+    BAND,
+    finish,
+    lag_label,
+    line,
+    literal,
+    name_of,
+    points,
+    position_label,
+    symbol_with_unit,
+    upright,
+    with_unit,
+)
 from bayescale.report.variogram_plots import ml_estimates, structure_of
 
 
 def record(data: Field, ax: Axes) -> Axes:
     layout = layout_of(data)
     value = with_unit(data.name, data.unit)
-    names = [with_unit(axis, data.length_unit) for axis in data.axes]
+    axes = data._axes
+    names = [position_label(axis) for axis in axes]
+    reference = data._reference
     first = layout.records[0]
     shown = 4 if data.dim == 1 else 1
     title = "The data" + (f" ({shown} of {len(layout.records)} records)" if len(layout.records) > shown else "")
@@ -24,23 +39,28 @@ def record(data: Field, ax: Axes) -> Axes:
         for k, one in enumerate(layout.records[:shown]):
             label = literal(one.label) if len(layout.records) > 1 else None
             if layout.is_points:
-                ax.plot(one.coords, one.values, **points(k) | {"markersize": 2}, label=label)
+                ax.plot(reference.to_positions(one.coords), one.values, **points(k) | {"markersize": 2}, label=label)
             else:
                 depth = one.origin[0] + np.arange(len(one.values)) * layout.steps[0]
-                ax.plot(depth, one.values, **line(k) | {"linewidth": 0.5}, label=label)
+                ax.plot(reference.to_positions(depth[:, None]), one.values, **line(k) | {"linewidth": 0.5}, label=label)
         ax.locator_params("x", nbins=6)
         return finish(ax, names[0], value, title)
+    *plan, last = xyz_order(axes)
     if layout.is_points:
-        coords = np.asarray(first.coords)
+        lengths = np.asarray(first.coords)
         # A borehole is one dot from above, so three dimensions are seen from the side.
-        across = [0, 1] if data.dim == 2 else [int(np.ptp(coords[:, :2], axis=0).argmax()), 2]
+        across = [max(plan, key=lambda axis: np.ptp(lengths[:, axis])), last]
+        coords = reference.continuous(reference.to_positions(lengths))
         image: Any = ax.scatter(*coords[:, across].T, c=first.values, s=10, cmap="cividis", rasterized=True)
     else:
-        across = [0, 1]
-        plane = first.values if data.dim == 2 else first.values[..., first.values.shape[2] // 2]
-        edges = [first.origin[k] + layout.steps[k] * (end - 0.5) for k in across for end in (0, plane.shape[k])]
+        across = [*plan, last][:2]
+        plane = first.values.transpose(*plan, last)
+        plane = plane if data.dim == 2 else plane[..., plane.shape[2] // 2]
+        cells = np.array([np.zeros(data.dim), first.values.shape]) - 0.5
+        edges = reference.to_positions(first.origin[: data.dim] + cells * layout.steps)[:, across].T.ravel()
         image = ax.imshow(plane.T, cmap="cividis", origin="lower", extent=tuple(edges), aspect="auto")
-        title += f", at the middle of {literal(data.axes[2])}" if data.dim == 3 else ""
+        title += f", at the middle of {literal(data.axes[last])}" if data.dim == 3 else ""
+    upright(ax, axes[across[1]])
     ax.figure.colorbar(image, ax=ax, label=value)
     ax.locator_params("x", nbins=4)
     return finish(ax, names[across[0]], names[across[1]], title)

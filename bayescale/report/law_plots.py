@@ -10,7 +10,17 @@ from scipy.integrate import cumulative_trapezoid
 
 from bayescale.analysis.skewed_stable import histogram, standard_log_density
 from bayescale.errors import InputError
-from bayescale.report.style import GUIDE, error_bars, finish, lag_label, line, points, symbol_with_unit, with_unit
+from bayescale.report.style import (
+    GUIDE,
+    error_bars,
+    finish,
+    lag_label,
+    line,
+    nearest_lag,
+    points,
+    symbol_with_unit,
+    with_unit,
+)
 from bayescale.scaling.series import transects
 from bayescale.theory.subordinators import FAMILIES, log_density
 
@@ -54,12 +64,8 @@ def _frequencies(ax: Axes, centres: np.ndarray, shares: np.ndarray, laws: dict[s
     ax.locator_params("x", nbins=5)
 
 
-def _nearest_lag(result: Any, lag: float | None) -> float:
-    return float(min(result._series, key=lambda known: abs(known - (lag or 0))))
-
-
 def increments(result: Any, ax: Axes, lag: float | None = None, log: bool = True) -> Axes:
-    lag = _nearest_lag(result, lag)
+    lag = nearest_lag(result._series, lag, result.data.length_unit)
     values = result._series[lag]
     reach = np.quantile(np.abs(values), 0.9995) or 1.0
     rows = result.increments[result.increments.lag == lag].itertuples()
@@ -72,7 +78,7 @@ def increments(result: Any, ax: Axes, lag: float | None = None, log: bool = True
 def series(result: Any, ax: Axes, lag: float | None = None) -> Axes:
     """On a grid, along three transects."""
     data = result.data
-    lag = _nearest_lag(result, lag)
+    lag = nearest_lag(result._series, lag, result.data.length_unit)
     for k, (positions, values) in enumerate(transects(data, lag, result._axis, _TRANSECTS)):
         ax.plot(positions, values, label=f"transect {k + 1}" if data.dim > 1 else None, **line(k) | {"linewidth": 0.5})
     ax.locator_params("x", nbins=5)

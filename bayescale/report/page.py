@@ -19,6 +19,7 @@ from bayescale.errors import InputError
 from bayescale.fitting.parameters import PARAMETERS, in_summary_order
 from bayescale.fitting.results import Fit
 from bayescale.folders import user_path
+from bayescale.io.manifest import Manifest
 from bayescale.io.output import check_writable, replacing, write_text
 from bayescale.report import quoting, sentences, typeset
 from bayescale.report.exponents import other_exponents
@@ -114,7 +115,7 @@ def write_report(
     notes
         Sentences to put before the findings.
     force
-        Whether to replace an existing report.
+        Whether to replace an existing report, with all its tables and figures.
 
     Returns
     -------
@@ -176,10 +177,14 @@ def write_report(
         methods=sentences.methods(fit),
         references=sentences.REFERENCES,
     )
-    for stem, (title, table) in stems.items():
-        save_table(stem, table, subject, title)
-    for path, content in documents.items():
-        with replacing(path) as temporary:
-            temporary.write_bytes(content)
-    write_text(page, html)
+    manifest = Manifest(page.parent, page.name)
+    with manifest.recording():
+        for stem, (title, table) in stems.items():
+            save_table(stem, table, subject, title)
+        for path, content in documents.items():
+            with replacing(path) as temporary:
+                temporary.write_bytes(content)
+        write_text(page, html)
+    if force:
+        manifest.remove_earlier()
     return page

@@ -6,10 +6,23 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bayescale.data.axes import xyz_order
+from bayescale.data.projection import unwrapped
 from bayescale.errors import InputError
 from bayescale.prediction.results import Prediction
 from bayescale.prediction.validation import METHODS, Validation
-from bayescale.report.style import BAND, COLOURS, GUIDE, finish, line, literal, points, with_unit
+from bayescale.report.style import (
+    BAND,
+    COLOURS,
+    GUIDE,
+    finish,
+    line,
+    literal,
+    points,
+    position_label,
+    upright,
+    with_unit,
+)
 
 _DRAWS_SHOWN = 3
 _DETAIL = 200  # samples or targets across the close view
@@ -21,6 +34,8 @@ _COLOUR_RANGE = (0.005, 0.995)  # quantiles, so that a few wild cells do not use
 def _first_record(prediction: Prediction, array: xr.DataArray) -> tuple[xr.DataArray, Any, str]:
     """Its part of the array, its data, and what a title must add."""
     observed = prediction._observed
+    if "point" in array.dims:
+        array = array.isel(point=np.isfinite(prediction.draws[0].to_numpy()))
     if "record" not in array.coords:
         only = prediction._record
         return array, observed if only is None else observed[observed.record == only], ""
@@ -83,7 +98,7 @@ def log(prediction: Prediction, ax: Axes, interval: tuple[float, float] | None =
         ax.plot(known, observed["mean"], label="data", **points(3) | {"markersize": 2})
     ax.locator_params("x", nbins=5)
     title = ("The rock behind the data" if prediction.draws.support == "rock" else "Conditional draws") + which
-    return finish(ax, with_unit(axis, prediction._data.length_unit), _value_label(prediction), title, columns=4)
+    return finish(ax, position_label(prediction._data._axes[0]), _value_label(prediction), title, columns=4)
 
 
 def detail(prediction: Prediction, ax: Axes) -> Axes:
@@ -97,8 +112,15 @@ def detail(prediction: Prediction, ax: Axes) -> Axes:
 
 
 def _map(prediction: Prediction, ax: Axes, array: xr.DataArray, title: str, colours: str) -> Axes:
-    axes = prediction._axes
+    data = prediction._data
+    by_name = dict(zip(prediction._axes, data._axes, strict=True))
+    axes = [prediction._axes[k] for k in xyz_order(data._axes)]
     array, observed, which = _first_record(prediction, array)
+    if (projection := data._reference.projection) and projection.east is not None:  # no jump at the date line
+        east = prediction._axes[projection.east]
+        centre = projection.longitude if "point" in array.dims else float(array[east].mean())
+        array = array.assign_coords({east: (array[east].dims, unwrapped(array[east].to_numpy(), centre))})
+        observed = observed.assign(**{east: unwrapped(observed[east].to_numpy(), centre)})
     across = axes[:2]
     if len(axes) == 3 and "point" in array.dims:  # a borehole is one dot from above
         across = [max(axes[:2], key=lambda name: np.ptp(array[name].to_numpy())), axes[2]]
@@ -118,7 +140,7 @@ def _map(prediction: Prediction, ax: Axes, array: xr.DataArray, title: str, colo
         size = float(np.clip(40_000 / array.size, 1, 16))
         image: Any = ax.scatter(first, second, c=array, s=size, marker="s", linewidths=0, **style)
     else:
-        image = ax.pcolormesh(first, second, array.T, shading="nearest", **style)
+        image = ax.pcolormesh(first, second, array.transpose(*across[::-1]), shading="nearest", **style)
     places = observed[across].drop_duplicates()
     if 0 < len(places) <= _MOST_DOTS:
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
@@ -126,7 +148,8 @@ def _map(prediction: Prediction, ax: Axes, array: xr.DataArray, title: str, colo
         ax.set(**{} if "point" in array.dims else limits)
     ax.figure.colorbar(image, ax=ax, label=_value_label(prediction), extend="both")
     ax.locator_params("x", nbins=4)
-    horizontal, vertical = (with_unit(name, prediction._data.length_unit) for name in across)
+    upright(ax, by_name[across[1]])
+    horizontal, vertical = (position_label(by_name[name]) for name in across)
     return finish(ax, horizontal, vertical, title + which)
 
 

@@ -6,8 +6,9 @@ import pandas as pd
 
 from bayescale.digits import significant, with_interval
 from bayescale.display import Section
+from bayescale.fitting.directions import axes_of
 from bayescale.fitting.findings import one_sided_limits
-from bayescale.fitting.parameters import PARAMETERS
+from bayescale.fitting.parameters import ANGLES, PARAMETERS
 from bayescale.fitting.results import Fit
 
 _SLOPES = ("H_within", "H_between")  # they stand among the other exponents
@@ -52,6 +53,8 @@ def to_quote(fit: Fit) -> pd.DataFrame:
     rows = []
     for name in filter(_is_quoted, summary.index):
         value, remark = _quotation(fit, name, summary.loc[name])
+        if axes := axes_of(name, fit.data._axes, fit._spec.is_rotated):
+            remark = f"{'Measured' if name in ANGLES else 'The length'} {axes}. {remark}".rstrip()
         rows.append([PARAMETERS[name].meaning, re.sub(r"^-", "−", value), remark])
     return pd.DataFrame(rows, columns=["quantity", "value (90% interval)", "remark"])
 

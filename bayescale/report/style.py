@@ -1,12 +1,17 @@
 """One look for every figure: series differ in marker and dash as well as in colour (Okabe and Ito)."""
 
+import math
 import re
+import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from matplotlib import rcParams, ticker, transforms
 from matplotlib.axes import Axes
 
+from bayescale.data.axes import DOWNWARD, Axis
+from bayescale.data.units import DEGREE
 from bayescale.fitting.parameters import PARAMETERS
 from bayescale.spelling import one_line
 
@@ -17,6 +22,7 @@ BAND: dict[str, Any] = {"color": COLOURS[0], "alpha": 0.2, "linewidth": 0}
 GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 1}
 _LEGEND_DROP = 3.4  # in font sizes below the axes: past the ticks' labels and the axis's own
 _MATH = {"λl": r"\lambda_l", "λu": r"\lambda_u", "λw": r"\lambda_w", "α": r"\alpha", "H": "H", "W": "W"}
+_SAME_LAG = 1e-3  # relative: as a table prints it
 
 
 def points(k: int) -> dict[str, Any]:
@@ -85,3 +91,27 @@ def finish(ax: Axes, x: str, y: str, title: str = "", log: str = "", columns: in
 def error_bars(ax: Axes, x: Any, middle: Any, low: Any, high: Any, k: int, label: str | None) -> None:
     spread = np.maximum([np.subtract(middle, low), np.subtract(high, middle)], 0)
     ax.errorbar(x, middle, spread, linewidth=1, label=label, **points(k))
+
+
+def nearest_lag(lags: Iterable[float], asked: float | None, unit: str) -> float:
+    """The shortest by default. One that is not the lag asked for, but for rounding, is announced."""
+    lags = sorted(lags)
+    nearest = float(min(lags, key=lambda lag: abs(lag - (asked or 0))))
+    if asked is not None and not math.isclose(nearest, asked, rel_tol=_SAME_LAG):
+        listed = ", ".join(f"{lag:.4g}" for lag in lags)
+        warnings.warn(
+            f"There is no lag {asked:g}, so the nearest is drawn, {f'{nearest:.4g} {unit}'.strip()}. Lags are lengths, "
+            f"not numbers of steps, and these were analysed: {listed}.",
+            stacklevel=2,
+        )
+    return nearest
+
+
+def position_label(axis: Axis) -> str:
+    return with_unit(axis.name, "degrees" if axis.unit == DEGREE else axis.unit)
+
+
+def upright(ax: Axes, vertical: Axis) -> None:
+    """Depth grows down the page."""
+    if vertical.role in DOWNWARD:
+        ax.yaxis.set_inverted(True)

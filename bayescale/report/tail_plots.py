@@ -7,7 +7,17 @@ from matplotlib.axes import Axes
 
 from bayescale.errors import InputError
 from bayescale.report.scaling_plots import exponents_by_span, moments_with_lines, regime_tables
-from bayescale.report.style import BAND, GUIDE, error_bars, finish, lag_label, points, symbol_with_unit, with_unit
+from bayescale.report.style import (
+    BAND,
+    GUIDE,
+    error_bars,
+    finish,
+    lag_label,
+    nearest_lag,
+    points,
+    symbol_with_unit,
+    with_unit,
+)
 from bayescale.scaling.direction import Z90
 from bayescale.scaling.series import transects
 
@@ -15,7 +25,7 @@ from bayescale.scaling.series import transects
 def _at_lag(result: Any, table: Any, lag: float | None) -> tuple[Any, str]:
     if result.tails.lag.isna().all():
         return table, ""
-    lag = result.tails.lag[(result.tails.lag - (lag or 0)).abs().idxmin()]
+    lag = nearest_lag(result.tails.lag, lag, result.data.length_unit)
     return table[table.lag == lag], with_unit(f" at lag {lag:.4g}", result.data.length_unit)
 
 

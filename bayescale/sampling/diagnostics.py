@@ -49,6 +49,6 @@ def convergence_warnings(table: pd.DataFrame, diverging: np.ndarray) -> list[str
     if diverging.mean() > MOST_DIVERGENT:
         found.append(
             f"{diverging.sum()} of {diverging.size} draws diverged, so part of the posterior may be missed; "
-            "raise --target-accept, or narrow the priors."
+            "narrow the priors, or raise --target-accept in `bayescale fit`."
         )
     return found

@@ -158,3 +158,16 @@ def test_the_command_takes_saved_fits_and_a_file_of_records(tips, cli, tmp_path)
     model = "--variogram", "power", "--family", "gaussian", "--workers", 1
     assert "The 2 records" in cli("pool", tmp_path / "wells.csv", *model, "--seed", 1)
     assert "a number for each" in cli("pool", tmp_path / "wells.csv", "--covariate", "1,2,3", fails=True)
+
+
+@pytest.mark.extra
+def test_unlike_properties_and_an_unreadable_file_are_not_passed_over(tips, cli, tmp_path):
+    first, second, third = (copy.copy(tips[f"tip {k}"]) for k in range(3))
+    assert "different names" not in " ".join(bs.pool([first, second], draws=50, **QUIET).warnings)
+    third.data = replace(third.data, name="ln value")
+    assert "value in 1, 2; ln value in 3" in " ".join(bs.pool([first, second, third], draws=50, **QUIET).warnings)
+    for name, fit in (("a", first), ("b", second)):
+        fit.save(tmp_path / f"{name}.nc")
+    (tmp_path / "c.nc").write_bytes((tmp_path / "a.nc").read_bytes()[:5000])
+    error = cli("pool", *sorted(tmp_path.glob("*.nc")), "--draws", 50, "--out", tmp_path / "out", fails=True)
+    assert "1 of 3 records" in error and (tmp_path / "out/pool.json").exists()

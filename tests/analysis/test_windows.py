@@ -4,7 +4,6 @@ import pytest
 
 import bayescale as bs
 from bayescale.analysis.zones import zones_of
-from bayescale.io.tops import read_tops
 
 OPTIONS = {"variogram": "power", "executor": 1, "random_seed": 1, "progressbar": False}
 RAMP = bs.Field(np.arange(2200.0), 0.5, origin=1000.0, descending=(0,))
@@ -39,18 +38,6 @@ def test_bad_input_is_named(data, options, message):
         bs.fit_windows(data, **options)
 
 
-def test_a_table_of_tops_is_read(tmp_path):
-    path = tmp_path / "tops.csv"
-    path.write_text("Well;Formation;Top (m);Base (m)\nA;Chalk;1400,5;1450\nA;Absent;;\nA;Marl;1450;1900\n")
-    assert read_tops(path) == {"Chalk": 1400.5, "Marl": 1450}
-    path.write_text("Formation,Top\nChalk,1400\nMarl,1450\nChalk,1390\n")
-    with pytest.raises(bs.InputError, match="a formation twice"):
-        read_tops(path)
-    path.write_text("Formation,Top\nChalk,ca. 1400\nMarl,1450\nShale,1500\nSalt,1600\nSand,1700\n")
-    with pytest.raises(bs.InputError, match="no depth"):
-        read_tops(path)
-
-
 @pytest.mark.extra
 def test_a_change_is_found_where_there_is_one_and_not_elsewhere(cli, tmp_path):
     same = bs.simulate(bs.Power(1.0, 0.3), 3072, random_seed=1)
@@ -66,3 +53,11 @@ def test_a_change_is_found_where_there_is_one_and_not_elsewhere(cli, tmp_path):
     assert found["changes"]["amplitude"]["changes"] and not found["changes"]["H"]["changes"]
     jump = found["differences"][-1]
     assert (jump["first"], jump["second"]) == ("Upper", "Lower") and jump["median"] == pytest.approx(4, rel=0.2)
+
+
+@pytest.mark.extra
+def test_a_zone_too_short_for_a_memory_is_fitted_without_one(real):
+    log = bs.read(real / "logs/15-9-19_SR_COMP.LAS", "NEU", interval=(3850, 4150))
+    found = bs.fit_windows(log, tops={"Tor": 3850, "Hod": 4047, "Tryggvason": 4110}, draws=100, **OPTIONS)
+    assert list(found.fits) == ["Tor", "Hod", "Tryggvason"] and "prior for lambda_w" not in " ".join(found.warnings)
+    assert "lambda_w" in found.fits["Tor"].priors and "except in Tryggvason" in found.notes[-1]

@@ -1,10 +1,15 @@
+import re
+
 import gstools
 import numpy as np
 import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayescale as bs
+from bayescale.fitting.directions import bearing_notes, parameter_notes
 from bayescale.report.figures import panels, sheet
+from bayescale.report.quoting import to_quote
+from bayescale.theory.variograms import as_curve
 
 QUICK = {"variogram": "tpv-exponential", "family": "gaussian", "draws": 150, "chains": 2, "random_seed": 1}
 WARNING = "looks rotated"
@@ -121,3 +126,19 @@ def test_an_isotropic_field_has_no_angle():
 def test_requests_that_cannot_be_met_are_refused(data, options, message):
     with pytest.raises(bs.InputError, match=message):
         bs.fit(data, **options)
+
+
+@pytest.mark.parametrize(("axes", "angle"), [(("x", "y"), 20), (("y", "x"), 70), (("northing", "easting"), -110)])
+def test_an_angle_names_its_axes_and_its_bearing_on_the_map(axes, angle):
+    data = bs.Field(np.eye(4), axes=axes)
+    frame = as_curve(bs.Power(1.0, 0.3, anisotropy=(0.2,), angles=(angle,))).frame
+    assert "runs 20° north of east on the map, which is an azimuth of 70°" in next(bearing_notes(data, frame))
+    assert re.search(f"angle_1 from {axes[0]} .* toward {axes[1]} ", " ".join(parameter_notes(data, ["angle_1"])))
+    assert re.match(
+        f"ratio_1 is the length along {axes[1]} .* along {axes[0]} ", next(parameter_notes(data, ["ratio_1"]))
+    )
+
+
+def test_the_report_names_the_axes_of_an_earlier_releases_angle(root):
+    remarks = to_quote(bs.load(root / "tests/fixtures/release-0.2.0/raster-rotated.nc")).remark
+    assert any("from y (north) toward x (east)" in remark for remark in remarks)

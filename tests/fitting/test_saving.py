@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 
@@ -9,7 +10,7 @@ import xarray as xr
 from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayescale as bs
-from bayescale.fitting.storage import _data_group, _field
+from bayescale.fitting.stored_data import data_group, field_of
 from bayescale.sampling.compat import arviz
 
 pytestmark = pytest.mark.stack
@@ -55,7 +56,7 @@ def test_format_two_opens_with_its_tool_its_memory_and_its_gaps(root, likelihood
     ],
 )
 def test_every_kind_of_field_is_kept(data):
-    again = _field(_data_group(data))
+    again = field_of(data_group(data))
     assert again.describe() == data.describe() and (again.groups == data.groups).all()
 
 
@@ -69,6 +70,46 @@ def test_newer_damaged_and_foreign_files_are_refused(fitted, tmp_path):
         path.write_bytes(content)
         with pytest.raises(bs.InputError):
             bs.load(path)
+
+
+@pytest.mark.parametrize("kind", ["fit", "prediction"])
+def test_a_file_with_a_zeroed_stretch_never_gives_other_values(root, tmp_path, kind):
+    fit = bs.load(root / "tests/fixtures/format-3-log.nc")
+    (fit if kind == "fit" else fit.predict(draws=200, random_seed=1)).save(path := tmp_path / "saved.nc")
+    content = path.read_bytes()
+    for start in [*range(8, len(content) - 256, 997), len(content) - 256]:
+        damaged = content[:start] + bytes(256) + content[start + 256 :]
+        if damaged != content:
+            path.write_bytes(damaged)
+            with pytest.raises(bs.InputError, match="checksum"):
+                bs.load(path) if kind == "fit" else bs.read(path, "draws")
+
+
+def test_a_fit_that_another_program_has_changed_is_refused(root, tmp_path):
+    path = shutil.copy(root / "tests/fixtures/format-3-log.nc", tmp_path)
+    with h5py.File(path, "r+") as file:
+        file["posterior/H"][0, 0] = 0.9
+    with pytest.raises(bs.InputError, match="checksum"):
+        bs.load(path)
+
+
+def test_other_programs_notice_damage_in_a_prediction(root, tmp_path):
+    bs.load(root / "tests/fixtures/format-3-log.nc").predict(random_seed=1).save(path := tmp_path / "saved.nc")
+    with h5py.File(path) as file:
+        start = file["draws"].id.get_chunk_info(0).byte_offset
+    content = path.read_bytes()
+    path.write_bytes(content[:start] + bytes(256) + content[start + 256 :])
+    with pytest.raises(OSError, match="read"):
+        xr.load_dataset(path, engine="h5netcdf")
+
+
+def test_format_three_opens_with_its_axes_and_its_las_file(root, tmp_path):
+    log = bs.load(root / "tests/fixtures/format-3-log.nc")
+    log.predict(draws=2, random_seed=1).save(tmp_path / "filled.las")
+    assert bs.read(tmp_path / "filled.las", "GR").n == 400 and log.data.describe()["roles"] == ["along a hole"]
+    wells = bs.load(root / "tests/fixtures/format-3-wells.nc").data
+    assert (wells.crs, wells.length_unit, len(set(wells.holes))) == ("EPSG:4326", "m", 10)
+    assert wells.describe()["extent"][1] == pytest.approx(np.ptp(wells.coords[:, 1]) * 111_400, rel=1e-3)
 
 
 def test_the_summary_has_arviz_own_diagnostics_and_follows_changes_to_idata(fitted, tmp_path):

@@ -59,6 +59,18 @@ def test_a_damaged_netcdf_root_gives_the_one_error_and_no_traceback(write):
     gc.collect()
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_damaged_netcdf_file_can_be_copied_again_while_its_error_is_held(write):
+    content = GRIDS["grid.nc"](np.random.default_rng(0).random((9, 12)))
+    cut = content.rindex(b"OHDR") + 8
+    with pytest.raises(bs.InputError, match="copy it again") as held:  # as a notebook holds its last error
+        bs.read(write("again.nc", content[:cut] + b"junk" + content[cut + 4 :]))
+    grid = np.random.default_rng(1).random((19, 12))
+    np.testing.assert_array_equal(bs.read(write("again.nc", GRIDS["grid.nc"](grid))).values, grid)
+    del held
+    gc.collect()
+
+
 @pytest.mark.parametrize("name", ["esri.asc", "surfer.grd", "grid.grdecl", "lzw.tif", "five.mat", "seven.mat"])
 def test_a_grid_that_is_cut_short_is_refused(write, name):
     content = GRIDS[name](np.random.default_rng(0).random((9, 12)))

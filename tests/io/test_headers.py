@@ -77,7 +77,7 @@ def test_compressed_stacks(tmp_path, compression):
     volume = np.random.default_rng(0).random((5, 16, 24)) < 0.3
     first, *rest = map(Image.fromarray, volume)
     first.save(tmp_path / "stack.tif", save_all=True, append_images=rest, compression=compression)
-    np.testing.assert_array_equal(read_volume(tmp_path / "stack.tif", None, []), volume)
+    np.testing.assert_array_equal(read_volume(tmp_path / "stack.tif", None, []).labels, volume)
 
 
 def test_grdecl(write):

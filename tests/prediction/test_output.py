@@ -71,8 +71,8 @@ def test_grid_files_put_each_value_in_its_cell(on_a_map, tmp_path):
         on_a_map.save(tmp_path / f"p.{suffix}", thresholds=[0.0])
     on_a_map.save(tmp_path / "p.grdecl", draw=2, keyword="PERMX")
     with xr.open_dataset(tmp_path / "p.nc") as saved:
-        xr.testing.assert_identical(saved.draws.rename(None), on_a_map.draws)
-        assert saved.exceedance.dims == ("threshold", "E", "N")
+        xr.testing.assert_identical(saved.draws.rename(None), on_a_map.draws.transpose("draw", "N", "E"))
+        assert saved.exceedance.dims == ("threshold", "N", "E")
     table = pd.read_csv(tmp_path / "p.csv").set_index(["E", "N"])
     assert list(table) == ["mean", "sd", "q05", "q50", "q95", "above_0"]
     assert table["mean"][4, 14] == pytest.approx(float(on_a_map.mean.sel(E=4, N=14)))

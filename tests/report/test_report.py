@@ -100,6 +100,16 @@ def test_every_panel_has_content_and_labels(results):
             assert ax.has_data() and ax.get_xlabel() and ax.get_title("left")
 
 
+@pytest.mark.filterwarnings("error:There is no lag")
+def test_a_lag_that_was_not_analysed_is_announced(results):
+    _, scaling, extremes = results
+    for result, kind in ((scaling, "increments"), (extremes, "qq")):
+        assert "lag 0.5" in bs.plot(result, kind, lag=0.5).get_title("left")
+        with pytest.warns(UserWarning, match="no lag 0.6, so the nearest is drawn, 0.5 m"):
+            bs.plot(result, kind, lag=0.6)
+    plt.close("all")
+
+
 def test_plots_take_and_return_axes(results):
     ax = plt.subplots()[1]
     assert bs.plot(results[0], "posterior", ax, parameter="lambda_u") is ax and ax.get_xlabel().endswith("(m)")

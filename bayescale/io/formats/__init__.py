@@ -10,12 +10,14 @@ from bayescale.io.formats import (
     grdecl,
     las,
     matlab,
+    metaimage,
     netcdf,
     npy,
     raw,
     surfer,
     tiff,
     unread,
+    voxel_text,
     xlsx,
 )
 from bayescale.io.source import File, Format, Reading, ReadOptions, VolumeFormat
@@ -38,10 +40,10 @@ FORMATS: tuple[Format, ...] = (
     grdecl,
     delimited,
 )
-VOLUME_FORMATS: tuple[VolumeFormat, ...] = (npy, tiff, raw)
+VOLUME_FORMATS: tuple[VolumeFormat, ...] = (npy, tiff, metaimage, voxel_text, raw)
 
 
 def open_file(source: str | Path, options: ReadOptions) -> Table | Reading:
-    file = File(existing_file(source))
+    file = File(existing_file(source), options.encoding)
     reader = next(reader for reader in FORMATS if reader.recognises(file))
     return reader.read(file, options)

@@ -9,14 +9,17 @@ import pandas as pd
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
 from bayescale.io.dates import looks_like_date
-from bayescale.io.header_rows import first_data_row, header_holding, header_of, spaced_names
+from bayescale.io.header_rows import first_data_row, first_labelled_row, header_holding, header_of, spaced_names
 from bayescale.io.matrix import MATRIX_WIDTH
 from bayescale.io.rows import count_numbers, parse_rows, split_cells
-from bayescale.io.source import File, ReadOptions
+from bayescale.io.source import File, Reading, ReadOptions
 from bayescale.io.table import Table, looks_numeric, means_missing
 from bayescale.io.text import CUT_OUT, blocks, parsing
+from bayescale.io.wrapped import wrapped_array
 
 _COMMENT = re.compile(r"^[ \t\"]*(?:#(?!N/?A|DIV/0|VALUE!|NUM!|REF!)|//|%(?![,;\t])|!).*\n?", re.MULTILINE)
+_QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t|]))"(?:[^"]|""){0,400}"(?=[,;\t|]|$)', re.MULTILINE)
+_HEAD = 1 << 16  # characters within which a header lies
 _SAMPLE = 400  # lines from which the delimiter, the header and the width are judged
 
 
@@ -45,12 +48,15 @@ def _table(source: str, frame: pd.DataFrame, header: tuple[list[str], list[str]]
     return Table(source, frame[keep].reset_index(drop=True), names, units, named=header is not None)
 
 
-def _without_footer(body: str) -> tuple[str, int]:
+def _without_footer(body: str, delimiter: str | None) -> tuple[str, int]:
+    """A line that has a name and then the `delimiter` is a row, even if it has no number."""
     body = body.rstrip("\n ")
     dropped = 0
     while dropped < 10:
         rest, _, last = body.rpartition("\n")
         totals = re.match(r"\W*(total|sum|mean|average|end|source|note|exported)s?\b", last, re.I)
+        if delimiter and delimiter != " " and not totals and re.search(rf"\w.*{re.escape(delimiter)}", last):
+            break
         if not rest or not (totals or (not re.search(r"\d", last) and not means_missing(last))):
             break
         body = rest.rstrip("\n ")
@@ -116,9 +122,19 @@ def _refuse_huge_matrix(file: File) -> None:
         within_limit("values", rows * width, file.name, f"{CUT_OUT}, or choose one column with --value")
 
 
-def read_delimited(text: str, source: str, decimal: str | None = None, value: str | int | None = None) -> Table:
-    given = text = re.sub(r"\A\"?sep=.\"?\n", "", text)
-    comments = [found[0].strip().lstrip('"#/%! \t') for found in _COMMENT.finditer(text[: 1 << 16])]
+def _on_one_line(quoted: re.Match[str]) -> str:
+    """A cell with a line break in it. One that seems to hold rows of numbers is left for the parser to refuse."""
+    _, *later = quoted[0].split("\n")
+    holds_rows = any(re.search(r"[,;\t|]\s*[-+]?\d|\d\s*[,;\t|]", line) for line in later)
+    return quoted[0] if holds_rows else quoted[0].replace("\n", " ")
+
+
+def read_delimited(text: str, source: str, options: ReadOptions) -> Table:
+    decimal = options.decimal
+    value = options.value
+    given = re.sub(r"\A\"?sep=.\"?\n", "", text)
+    text = _QUOTED_CELL.sub(_on_one_line, given[:_HEAD]) + given[_HEAD:]
+    comments = [found[0].strip().lstrip('"#/%! \t') for found in _COMMENT.finditer(text[:_HEAD])]
     text, about_comments = _without_comments(text, decimal, source)
     *lines, rest = text.split("\n", _SAMPLE)
     lines += [rest] if len(lines) < _SAMPLE else []
@@ -126,6 +142,8 @@ def read_delimited(text: str, source: str, decimal: str | None = None, value: st
         delimiter = _delimiter(lines, decimal)
         rows = [split_cells(line, delimiter) for line in lines]
     start = first_data_row(rows, source)
+    if options.verbatim:
+        start = first_labelled_row(rows, start)
     data = [row for row in rows[start:] if any(row)]
     above = rows[:start]
     width = Counter(map(len, data)).most_common(1)[0][0]
@@ -137,7 +155,7 @@ def read_delimited(text: str, source: str, decimal: str | None = None, value: st
                 f"In {source}, {lines[start]!r} could be two columns or one number; say which mark is decimal "
                 "with --decimal , or --decimal ."
             )
-        return read_delimited(given, source, ",", value)
+        return read_delimited(given, source, options._replace(decimal=","))
     if delimiter == " ":
         above = [spaced_names(line, width) for line in lines[:start]]
     elif len(title) > width:
@@ -148,8 +166,9 @@ def read_delimited(text: str, source: str, decimal: str | None = None, value: st
     if header is None and comments:
         split = [spaced_names(c, width) if delimiter == " " else split_cells(c, delimiter) for c in comments[-2:]]
         header = header_of([row for row in split if len(row) == width and not count_numbers(row)], width)
-    body, footer = _without_footer(text.split("\n", start)[-1])
-    table = _table(source, parse_rows(body, delimiter, width, source, strict=delimiter == " "), header)
+    body, footer = _without_footer(text.split("\n", start)[-1], delimiter if options.verbatim else None)
+    frame = parse_rows(body, delimiter, width, source, strict=delimiter == " ", verbatim=options.verbatim)
+    table = _table(source, frame, header)
     commas = any(re.fullmatch(r"[-+]?(0,\d+|\d+,(\d\d?|\d{4,}))", cell) for row in data for cell in row)
     table.decimal = decimal or ("," if commas or delimiter == ";" else None)
     table.warnings += about_comments
@@ -169,7 +188,7 @@ def recognises(file: File) -> bool:
     return True
 
 
-def read(file: File, options: ReadOptions) -> Table:
+def read(file: File, options: ReadOptions) -> Table | Reading:
     if options.value is None:
         _refuse_huge_matrix(file)
-    return read_delimited(file.text, file.name, options.decimal, options.value)
+    return wrapped_array(file, options) or read_delimited(file.text, file.name, options)

@@ -6,13 +6,15 @@ import numpy as np
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
-from bayescale.io.arrays import even_axis, map_reading
+from bayescale.io.arrays import even_nodes, map_reading
+from bayescale.io.map_grids import crs_beside
 from bayescale.io.rows import parse_grid
 from bayescale.io.source import File, Reading, ReadOptions
 from bayescale.io.text import CUT_OUT, parsing
 
 _KEYS = r"n(?:cols|rows)|[xy]ll(?:corner|cent(?:er|re))|cell_?size|d[xy]|[xy]dim|nodata(?:_value)?|byteorder"
 _ENTRY = re.compile(rf"\s*({_KEYS})[ \t=:]+(\S+)", re.IGNORECASE)
+_TRAILER = re.compile(r"^[ \t]*(?!nan|inf|null)[a-z#]{3}", re.MULTILINE | re.IGNORECASE)  # as ArcInfo and others add
 _SINGLE_PRECISION = 1e-6  # the header may print the code for missing with other digits than the cells do
 
 
@@ -52,8 +54,17 @@ def read(file: File, options: ReadOptions) -> Reading:
         south, dy = _lowest_centre(header, "y")
         code = header.get("nodatavalue", header.get("nodata", "nan"))
         null = np.nan if "#" in code else float(code)
-    values = parse_grid(file.text[end:], rows, columns, file.name)
+    body = file.text[end:]
+    trailer = _TRAILER.search(body)
+    has_trailer = trailer is not None and len(body[: trailer.start()].split()) == rows * columns
+    values = parse_grid(body[: trailer.start()] if trailer and has_trailer else body, rows, columns, file.name)
     values[np.isclose(values, null, rtol=_SINGLE_PRECISION, atol=0)] = np.nan
-    x = even_axis("x", west, dx, columns, file.name)
-    y = even_axis("y", south + dy * (rows - 1), -dy, rows, file.name)
-    return map_reading(values, y, x, options, "an ESRI ASCII grid")
+    x = even_nodes("x", west, dx, columns, file.name)
+    y = even_nodes("y", south + dy * (rows - 1), -dy, rows, file.name)
+    warnings: list[str] = []
+    reading = map_reading(values, y, x, options, "an ESRI ASCII grid", crs_beside(file.path, warnings))
+    if has_trailer:
+        reading.notes.append("The text after the last row is not used.")
+    reading.warnings += warnings
+    reading.nulls = (null,)
+    return reading

@@ -2,12 +2,17 @@
 
 import math
 import re
+from typing import Any
 
+from bayescale.data.axes import EAST, NORTH, UP, Axis, Fixed
+from bayescale.data.names import split_unit
+from bayescale.data.reference import Reference
 from bayescale.io.rows import count_numbers, parse_rows
 from bayescale.io.source import File, ReadOptions
-from bayescale.io.table import Table, looks_numeric, split_unit
+from bayescale.io.table import Table, looks_numeric
 
 _HEADER_LENGTH = 1 << 18  # characters, enough for thousands of column names
+_AXES = (Axis("x", EAST), Axis("y", NORTH), Axis("z", UP))
 _PLAIN_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _THREE_SIZES = re.compile(r"(?<![\d.])(\d+)\s*[x×\s]\s*(\d+)\s*[x×\s]\s*(\d+)(?![\d.])")
 
@@ -26,6 +31,23 @@ def column_names(text: str) -> list[str]:
     return [] if any(looks_numeric(name) or not name for name in names) else names
 
 
+def _geometry(shape: tuple[int, ...], words: list[str]) -> dict[str, Any]:
+    """After the size, GSLIB may give the first node and then the steps. Its z runs upward."""
+    used = [k for k, size in enumerate(shape) if size > 1]
+    axes = tuple(_AXES[k] for k in used)
+    geometry: dict[str, Any] = {}
+    fixed: tuple[Fixed, ...] = ()
+    if len(words) == 6 and all(re.fullmatch(_PLAIN_NUMBER, word) for word in words):
+        numbers = [float(word) for word in words]
+        origin, spacing = (tuple(numbers[start + k] for k in used) for start in (0, 3))
+        if min(spacing, default=0) > 0:
+            geometry = {"origin": origin, "spacing": spacing}
+            fixed = tuple(Fixed(_AXES[k], numbers[k], numbers[3 + k]) for k in range(3) if k not in used)
+    if len(used) > 1:
+        geometry |= {"axes": tuple(axis.name for axis in axes), "_reference": Reference(axes, fixed)}
+    return geometry
+
+
 def read_geoeas(text: str, source: str) -> Table:
     names = column_names(text)
     title, second, *_, body = text.split("\n", 2 + len(names))
@@ -37,12 +59,8 @@ def read_geoeas(text: str, source: str) -> Table:
             shape = tuple(map(int, sizes.groups()))
             if line.strip() == sizes[0] or math.prod(shape) == len(frame):
                 table.shape = shape
-    # After the size, GSLIB may give the first node and then the steps.
-    geometry = second.split()[4:10]
-    if table.shape and len(geometry) == 6 and all(re.fullmatch(_PLAIN_NUMBER, word) for word in geometry):
-        used = [k for k, size in enumerate(table.shape) if size > 1]
-        origin, spacing = (tuple(float(geometry[start + k]) for k in used) for start in (0, 3))
-        table.geometry = {"origin": origin, "spacing": spacing} if min(spacing, default=0) > 0 else {}
+    if table.shape:
+        table.geometry = _geometry(table.shape, second.split()[4:10])
     table.notes.append("Read as a Geo-EAS (GSLIB) file.")
     return table
 

@@ -2,12 +2,16 @@
 
 import io
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayescale.data.axes import HOLE, TIME, role_of
+from bayescale.data.log_file import Entry, LogFile
+from bayescale.data.names import kind_of_depth
 from bayescale.errors import InputError
 from bayescale.io.dates import is_clock, is_dated
 from bayescale.io.formats.las_sets import DataSet, data_sets
@@ -33,10 +37,32 @@ def recognises(file: File) -> bool:
     return re.search(r"^[ \t]*~ ?[VWC]", file.head, re.MULTILINE | re.IGNORECASE) is not None
 
 
+def _is_version_1(data_set: DataSet) -> bool:
+    return re.search(r"(?mi)^\s*VERS\s*\.\s*1", data_set.version) is not None
+
+
+def _entries(section: str, title: str, is_swapped: bool = False) -> list[Entry]:
+    """As they are written, where lasio's items would make 12 of 0012. LAS 1.2 has a well's values after the colon."""
+    from lasio.reader import read_header_line
+
+    entries = []
+    for line in filter(str.strip, section.split("\n")):
+        with suppress(AttributeError):  # raised for a line that is no entry
+            found = read_header_line(line.strip(), section_name=title)
+            swap = is_swapped and found["name"].upper() not in ("STRT", "STOP", "STEP", "NULL")
+            value, description = (found["descr"], found["value"]) if swap else (found["value"], found["descr"])
+            entries.append((found["name"], found["unit"], value, description))
+    return entries
+
+
+def _items(section: Any) -> list[Entry]:
+    return [(item.original_mnemonic, item.unit, str(item.value), item.descr) for item in section]
+
+
 def _header(data_set: DataSet, source: str) -> Any:
     import lasio
 
-    version = "1.2" if re.search(r"(?mi)^\s*VERS\s*\.\s*1", data_set.version) else "2.0"
+    version = "1.2" if _is_version_1(data_set) else "2.0"
     text = f"~V\nVERS. {version} :\nWRAP. NO :\n~W\n{data_set.well}\n~C\n{data_set.definition}\n"
     with silenced("lasio"), parsing(Path(source), "LAS"):
         return lasio.read(io.StringIO(text), ignore_data=True, ignore_header_errors=True)
@@ -76,6 +102,9 @@ def _run(las: Any, frame: pd.DataFrame, source: str, is_log: bool) -> _Run:
                 f"The depths of {source} do not run in one direction, so its rows and curves do not line up; "
                 "check the ~Curve section against the data, and pass the file's path, not a lasio object."
             )
+        if not kind_of_depth(names[0]) and role_of(names[0]) != TIME:
+            table.roles[0] = HOLE
+        table.log_file = LogFile(_items(las.well), _items(las.params), las.other, _items(las.curves), frame)
     stop = _well_number(las, "STOP") if is_log else np.nan
     table.site = _well_entry(las, "WELL")
     return _Run(table, depth, stop, table.site)
@@ -127,7 +156,14 @@ def _read_set(data_set: DataSet, source: str) -> _Run:
     if not las.curves:
         raise InputError(f"The ~Curve section of {source} names no curves; export the file again.")
     is_log = re.match(r"a(scii.*|\[.*|$)|log", data_set.name, re.IGNORECASE) is not None
-    return _run(las, _frame(data_set, len(las.curves), source, is_log), source, is_log)
+    run = _run(las, _frame(data_set, len(las.curves), source, is_log), source, is_log)
+    if run.table.log_file is not None:
+        run.table.log_file = run.table.log_file._replace(
+            well=_entries(data_set.well, "Well", _is_version_1(data_set)),
+            parameters=_entries(data_set.parameter, "Parameter"),
+            other=data_set.remarks.strip("\n"),
+        )
+    return run
 
 
 def _stem(name: str) -> str:
@@ -184,7 +220,12 @@ def _joined(runs: list[_Run], labels: list[str]) -> Table:
     table = Table(first.source, frame, list(units), list(units.values()), nulls=first.nulls, index=first.index)
     if all(run.table.site == first.site for run in runs):
         table.site = first.site
+    table.roles = first.roles
     if _continue_each_other(runs):
+        if first.log_file is not None and all(run.table.log_file for run in runs):
+            logs = [(run.table.names, run.table.log_file) for run in reversed(runs)]
+            curves = {name: curve for names, log in logs if log for name, curve in zip(names, log.curves, strict=True)}
+            table.log_file = first.log_file._replace(curves=[curves[name] for name in units], rows=frame)
         table.notes.append(f"The data sets {', '.join(labels)} follow each other, and are joined.")
     else:
         table.records = np.repeat(labels, [len(run.table.frame) for run in runs])

@@ -13,6 +13,8 @@ class DataSet(NamedTuple):
     well: str
     definition: str
     rows: str
+    parameter: str = ""
+    remarks: str = ""
 
     @property
     def mnemonics(self) -> list[str]:
@@ -33,20 +35,20 @@ def _role(name: str, association: str) -> tuple[str, str]:
         return found[2], found[1] + (found[3] or "")
     if association and not name.startswith("par"):
         return "data", name
-    parts = {"v": "version", "w": "well", "c": "definition", "a": "data"}
+    parts = {"v": "version", "w": "well", "c": "definition", "a": "data", "p": "parameter", "o": "remarks"}
     return parts.get(name[:1], "other"), _LOG + "".join(re.findall(r"\[\d+\]", name))
 
 
 def data_sets(text: str) -> list[DataSet]:
     """In the order of the file. Each takes the last version, well and fitting definition that came before it."""
     pieces = _TITLE.split(text)
-    latest = {"version": "", "well": ""}
+    latest = {"version": "", "well": "", "parameter": "", "remarks": ""}
     definitions: dict[str, str] = {}
     sets = []
     for title, body in zip(pieces[1::2], pieces[2::2], strict=True):
         name, association = ("".join(part.split()[:1]) for part in title.partition("|")[::2])
         part, kind = _role(name, association)
-        if part in latest:
+        if part in latest and kind.startswith(_LOG):
             latest[part] = _without_comments(body)
         elif part == "definition":
             definitions[kind] = _without_comments(body)
@@ -55,7 +57,7 @@ def data_sets(text: str) -> list[DataSet]:
             definition = next((definitions[one] for one in kinds if one in definitions), "")
             rows = _without_comments(body)
             if definition.strip() and rows.strip():
-                sets.append(DataSet(name, latest["version"], latest["well"], definition, rows))
+                sets.append(DataSet(name, definition=definition, rows=rows, **latest))
 
     names = [one.name for one in sets]
     for k, one in enumerate(sets):

@@ -9,9 +9,10 @@ import sys
 import numpy as np
 import pandas as pd
 
+from bayescale.data.axes import DefaultNames, axis_named
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
-from bayescale.io.arrays import Axis, placed
+from bayescale.io.arrays import Nodes, placed
 from bayescale.io.matrix import MATRIX_WIDTH
 from bayescale.io.source import File, Reading, ReadOptions, pick_array
 from bayescale.io.table import Table
@@ -74,18 +75,18 @@ def _version_7_3(file: File) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _axes(grid: np.ndarray, arrays: dict[str, np.ndarray]) -> list[Axis]:
+def _axes(grid: np.ndarray, arrays: dict[str, np.ndarray]) -> list[Nodes]:
     """From vectors or meshes named x, y and z. As in meshgrid, rows go with y unless only ndgrid's order fits."""
     named = {name.rpartition(".")[2].lower(): array for name, array in arrays.items() if array is not grid}
 
-    def along(axis: int, name: str) -> Axis:
+    def along(axis: int, name: str) -> Nodes:
         array = named.get(name, np.empty(0))
         if array.shape == grid.shape:
             lines = np.moveaxis(array, axis, 0).reshape(grid.shape[axis], -1)
             array = lines[:, 0] if (lines == lines[:, :1]).all() else np.empty(0)
-        return Axis(name, array.astype(float) if array.shape == (grid.shape[axis],) else None)
+        return Nodes(axis_named(name), array.astype(float) if array.shape == (grid.shape[axis],) else None)
 
-    def known(axes: list[Axis]) -> int:
+    def known(axes: list[Nodes]) -> int:
         return sum(axis.positions is not None for axis in axes)
 
     orders = [[along(k, name) for k, name in enumerate(order[: grid.ndim])] for order in ("yxz", "xyz")]
@@ -111,7 +112,10 @@ def read(file: File, options: ReadOptions) -> Table | Reading:
         return Table(file.name, pd.DataFrame(dict(enumerate(columns.values()))), list(columns), [""] * len(columns))
     if array.ndim > 3:
         raise InputError(f"{name} in {file.name} has {array.ndim} axes; save a part of it with at most three.")
-    reading = placed(array, _axes(array, arrays), options)
+    nodes = _axes(array, arrays)
+    reading = placed(array, nodes, options)
+    if all(one.positions is None for one in nodes):
+        reading.parts["axes"] = DefaultNames(reading.parts["axes"])
     reading.parts["name"] = name
     reading.notes.append(f"Read as MATLAB: {name}, {'×'.join(map(str, array.shape))}.")
     if array.ndim == 2 and array.shape[1] < MATRIX_WIDTH and len(array) > MATRIX_WIDTH * array.shape[1]:

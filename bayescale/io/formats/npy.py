@@ -11,7 +11,7 @@ import numpy as np
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
-from bayescale.io.source import File, Reading, ReadOptions, Voxels, pick_array
+from bayescale.io.source import File, Reading, ReadOptions, Volume, Voxels, pick_array
 from bayescale.io.text import CUT_OUT, members, parsing
 
 _SIGNATURE = b"\x93NUMPY"
@@ -49,7 +49,7 @@ def recognises_volume(source: Voxels) -> bool:
     return source.signature.startswith(_SIGNATURE)
 
 
-def read_volume(source: Voxels, shape: Sequence[int] | None, warnings: list[str]) -> np.ndarray:
+def read_volume(source: Voxels, shape: Sequence[int] | None, warnings: list[str]) -> Volume:
     if sizes := re.search(rb"'shape': \(([\d, ]+)\)", source.signature):
         within_limit("voxels", math.prod(map(int, re.findall(rb"\d+", sizes[1]))), source.name, CUT_OUT)
-    return _load(io.BytesIO(source.load()), source.name, "voxels")
+    return Volume(_load(io.BytesIO(source.load()), source.name, "voxels"))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError, whole
-from bayescale.io.source import Voxels
+from bayescale.io.source import Volume, Voxels
 
 
 def recognises_volume(source: Voxels) -> bool:
@@ -15,7 +15,7 @@ def recognises_volume(source: Voxels) -> bool:
     return True
 
 
-def read_volume(source: Voxels, shape: Sequence[int] | None, warnings: list[str]) -> np.ndarray:
+def read_volume(source: Voxels, shape: Sequence[int] | None, warnings: list[str]) -> Volume:
     name = source.name
     side = round(source.size ** (1 / 3))
     sizes = [side] * 3 if shape is None else [whole("Each size in shape", size) for size in shape]
@@ -27,4 +27,4 @@ def read_volume(source: Voxels, shape: Sequence[int] | None, warnings: list[str]
     within_limit("voxels", source.size / width, name, "crop it")
     if shape is None:
         warnings.append(f"{name} is assumed to be a cube of {side} one-byte voxels a side; if not, give --shape.")
-    return np.frombuffer(source.load(), f"<u{width}").reshape(sizes)
+    return Volume(np.frombuffer(source.load(), f"<u{width}").reshape(sizes))

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from bayescale.data.limits import within_limit
-from bayescale.io.arrays import even_axis, map_reading
+from bayescale.io.arrays import even_nodes, map_reading
+from bayescale.io.map_grids import crs_beside
 from bayescale.io.rows import parse_grid
 from bayescale.io.source import File, Reading, ReadOptions
 from bayescale.io.text import CUT_OUT, parsing
@@ -30,6 +31,9 @@ def read(file: File, options: ReadOptions) -> Reading:
     within_limit("values", rows * columns, file.name, CUT_OUT)
     values = parse_grid(file.text.split(maxsplit=_HEADER_WORDS)[-1], rows, columns, file.name)
     values[values >= _BLANK] = np.nan
-    x = even_axis("x", west, (east - west) / (columns - 1), columns, file.name)
-    y = even_axis("y", south, (north - south) / (rows - 1), rows, file.name)
-    return map_reading(values, y, x, options, "a Surfer grid")
+    x = even_nodes("x", west, (east - west) / (columns - 1), columns, file.name)
+    y = even_nodes("y", south, (north - south) / (rows - 1), rows, file.name)
+    warnings: list[str] = []
+    reading = map_reading(values, y, x, options, "a Surfer grid", crs_beside(file.path, warnings))
+    reading.warnings += warnings
+    return reading

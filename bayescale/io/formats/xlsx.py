@@ -109,10 +109,7 @@ def read(file: File, options: ReadOptions) -> Table:
     columns = sorted({k for row in cells.values() for k in row})
     within_limit("values", max(cells, default=0) * len(columns), f"The sheet {name}", CUT_OUT)
     text = _as_text(cells, columns)
-    if column_names(text):
-        table = read_geoeas(text, file.name)
-    else:
-        table = read_delimited(text, file.name, options.decimal, options.value)
+    table = read_geoeas(text, file.name) if column_names(text) else read_delimited(text, file.name, options)
     if len(table.names) == len(columns):
         table.empty_columns = tuple(np.repeat(np.arange(1, len(columns)), np.diff(columns) - 1).tolist())
     table.notes.append(f"Read the sheet {name}.")

@@ -60,6 +60,7 @@ class Flow(Result):
     _flows: dict[str, AxisFlow]
     _settings: Settings
     _scale: Scale
+    _notes: list[str]
 
     def _column(self, name: str) -> Any:
         values = self.table[name].to_numpy(float, copy=True)
@@ -258,7 +259,7 @@ class Flow(Result):
         names = "permeability", "unit", "darcy", "tensor", "porosity", "connected_porosity", "tortuosity"
         found = {name: getattr(self, name) for name in (*names, "resolution_error", "converged")}
         given = {"shape": self._pores.shape, **self._settings._asdict()}
-        return plain(found | given | {"axes": self.table, "warnings": self.warnings})
+        return plain(found | given | {"axes": self.table, "notes": self._notes, "warnings": self.warnings})
 
     def _boundaries(self) -> str:
         ends = "Periodic" if self._settings.periodic else "From an inlet to an outlet, with sealed sides"
@@ -271,7 +272,7 @@ class Flow(Result):
         if self._scale.is_physical:
             main.insert(1, "darcy", self.darcy)
         sections: list[Section] = [
-            ("Pore space", f"{text}\n{self._boundaries()}"),
+            ("Pore space", "\n".join([text, self._boundaries(), *self._notes])),
             (f"Permeability ({self.unit})", main),
         ]
         if self._settings.periodic:

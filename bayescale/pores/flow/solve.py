@@ -13,7 +13,7 @@ from bayescale.pores.flow.resolution import throat_width, wall_distances
 from bayescale.pores.flow.results import Flow
 from bayescale.pores.flow.staggered import WALLS
 from bayescale.pores.flow.units import Scale, voxel_scale
-from bayescale.pores.mask import AXES, axis_name, flow_mask
+from bayescale.pores.mask import AXES, axis_name, axis_notes, flow_mask, opened, voxel_side
 from bayescale.pores.profiles import PoreSpace
 from bayescale.runtime import working
 
@@ -128,7 +128,8 @@ def solve_flow(
         volume = volume.volume
         pore_value = None
     warnings: list[str] = []
-    scale = voxel_scale(voxel_size, length_unit, warnings)
+    volume = opened(volume, shape, warnings)
+    scale = voxel_scale(*voxel_side(volume, voxel_size, length_unit, warnings), warnings)
     pores = flow_mask(volume, pore_value, shape, warnings)
 
     try:
@@ -141,4 +142,4 @@ def solve_flow(
     warnings += [findings.no_path_warning(pores, name, periodic) for name in names if not flows[name].has_path]
     warnings += findings.seam_warnings(pores) if periodic else []
     warnings += findings.resolution_warnings(table)
-    return Flow(table, warnings, pores, flows, settings, scale)
+    return Flow(table, warnings, pores, flows, settings, scale, axis_notes(volume))

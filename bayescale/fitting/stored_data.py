@@ -1,0 +1,94 @@
+"""A field as groups of a saved fit. docs/format.md describes them."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescale.data.axes import DOWN, HOLE, DefaultNames, axis_named
+from bayescale.data.calendar import Calendar
+from bayescale.data.field import Field
+from bayescale.data.log_file import LogFile
+from bayescale.data.names import kind_of_depth
+from bayescale.data.reference import Reference
+
+_LABELS = ("name", "unit", "length_unit", "axes", "notes", "warnings", "spacing", "origin", "descending", "site", "crs")
+_LABELLED = {"record": "groups", "hole": "holes"}  # by the name of the variable, that of the field's attribute
+_PACKED = {"zlib": True, "complevel": 1, "shuffle": False}  # shuffling doubles the size of numbers with few digits
+
+
+def _coded(labels: np.ndarray, dimension: str) -> xr.Variable:
+    distinct, codes = np.unique(labels if labels.dtype.kind in "iuf" else labels.astype(str), return_inverse=True)
+    return xr.Variable(dimension, codes, {"labels": json.dumps(distinct.tolist())})
+
+
+def _decoded(variable: xr.DataArray) -> np.ndarray:
+    return np.asarray(np.array(json.loads(variable.attrs["labels"]))[variable.to_numpy()])
+
+
+def data_group(data: Field) -> xr.Dataset:
+    dims = [f"axis_{k}" for k in range(data.values.ndim)]
+    attributes = {"labels": json.dumps({name: getattr(data, name) for name in _LABELS})}
+    attributes["reference"] = json.dumps(data._reference)
+    attributes["default_names"] = json.dumps(isinstance(data.axes, DefaultNames))
+    group = xr.Dataset({"value": (dims, data.values)}, attrs=attributes)
+    if data.coords is not None:
+        group["position"] = (dims[0], "axis"), data.coords
+    if data.error is not None:
+        group["error"] = dims, data.error
+    for name, attribute in _LABELLED.items():
+        if (labels := getattr(data, attribute)) is not None:
+            group[name] = _coded(labels, dims[0])
+    return group
+
+
+def log_file_group(source: LogFile) -> xr.Dataset:
+    group = xr.Dataset(attrs={"header": json.dumps(source._replace(rows=None)._asdict())})
+    for number, (_, column) in enumerate(source.rows.items()):
+        if column.dtype.kind in "fiu":
+            group[f"curve_{number}"] = xr.Variable("row", column.to_numpy(float), encoding=_PACKED)
+        else:
+            group[f"curve_{number}"] = _coded(column.astype(object).fillna("").to_numpy(), "row")
+    return group
+
+
+def _log_file(group: xr.Dataset) -> LogFile:
+    curves = (group[f"curve_{number}"] for number in range(len(group.data_vars)))
+    columns = [_decoded(curve) if "labels" in curve.attrs else curve.to_numpy() for curve in curves]
+    return LogFile(**json.loads(group.attrs["header"]) | {"rows": pd.DataFrame(dict(enumerate(columns)))})
+
+
+def _earlier_reference(names: tuple[str, ...], notes: tuple[str, ...]) -> Reference:
+    """Formats 1 and 2 have only the axes' names and the reader's notes. They were fitted with degrees as lengths."""
+    told = "\n".join(notes)
+    axes = []
+    for name in names:
+        axis = axis_named(name)._replace(unit="")
+        if dated := re.search(rf"^{re.escape(name)} is counted in (\w+) from (.+)\.$", told, re.MULTILINE):
+            axis = axis_named(name, calendar=Calendar(pd.Timestamp(dated[2]), dated[1]))
+        elif "Read as GRDECL" in told and name == "z":
+            axis = axis._replace(role=DOWN)
+        elif re.search("Read as (LAS|GEF)", told) and axis.role == DOWN and not kind_of_depth(name):
+            axis = axis._replace(role=HOLE)
+        axes.append(axis)
+    return Reference(tuple(axes), is_settled=True)
+
+
+def field_of(group: xr.Dataset, log_file: xr.Dataset | None = None) -> Field:
+    labels = json.loads(group.attrs["labels"])
+    parts: dict[str, Any] = {name: tuple(one) if isinstance(one, list) else one for name, one in labels.items()}
+    if "reference" in group.attrs:
+        parts["_reference"] = Reference.from_json(json.loads(group.attrs["reference"]))
+    else:
+        parts["_reference"] = _earlier_reference(parts["axes"], parts["notes"])
+    if json.loads(group.attrs.get("default_names", "false")):
+        parts["axes"] = DefaultNames(parts["axes"])
+    if "position" in group:
+        parts["coords"] = group.position.to_numpy()
+    if "error" in group:
+        parts["error"] = group.error.to_numpy()
+    parts |= {attribute: _decoded(group[name]) for name, attribute in _LABELLED.items() if name in group}
+    return Field(group["value"].to_numpy(), **parts, _log_file=None if log_file is None else _log_file(log_file))

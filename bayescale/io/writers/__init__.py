@@ -1,0 +1,1 @@
+"""One module for each format that other programs load. Each file is written whole or not at all."""
