@@ -3,13 +3,16 @@
 import re
 from collections import Counter
 
-from bayescale.data.names import split_unit
+from bayescale.data.axes import role_of
+from bayescale.data.names import bare, split_unit, suggests, words
 from bayescale.errors import InputError
 from bayescale.io.dates import looks_like_date
 from bayescale.io.rows import count_numbers, split_cells
 from bayescale.io.table import looks_numeric, means_missing
 
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|.*[/%°²³].*|-*|m|ft|feet|cm|mm|km|f|met(er|re)s?|md|pu|frac|dec|g?api", re.I)
+#: What heads a column of labels, and is no label itself.
+_HEADING = re.compile(r"(formation|fm|horizon|layer|marker|member|point|site|surface|unit|well|zone)?s?(name|id)?")
 
 
 def _units_under(names: list[str], row: list[str]) -> list[str]:
@@ -63,8 +66,8 @@ def first_data_row(rows: list[list[str]], source: str) -> int:
     for index, row in enumerate(rows):
         if dated and len(row) == width and looks_like_date(row[0]):
             return index
-        words = [not looks_numeric(cell) and not means_missing(cell) for cell in row]
-        clash = sum(word and share > 0.5 for word, share in zip(words, shares, strict=False))
+        are_words = [not looks_numeric(cell) and not means_missing(cell) for cell in row]
+        clash = sum(word and share > 0.5 for word, share in zip(are_words, shares, strict=False))
         under_header = index and not counts[index - 1] and sum(map(bool, rows[index - 1])) >= width
         following = next((k for k in range(index + 1, len(rows)) if any(rows[k])), index)
         under_header = under_header and counts[following] and not _are_units(row)
@@ -74,6 +77,22 @@ def first_data_row(rows: list[list[str]], source: str) -> int:
         if gap or (counts[index] and not clash and len(row) >= width / 2):
             return index
     return next(index for index, count in enumerate(counts) if count)
+
+
+def _names_a_position(cell: str) -> bool:
+    is_a_limit = any(suggests(word, "from") or suggests(word, "to") for word in words(cell))
+    return is_a_limit or bool(role_of(cell))
+
+
+def _has_words_for_positions(row: list[str], header: list[str], numeric: list[int]) -> bool:
+    """Whether it is a row such as "Alluvium,surface" under "Formation,Top", and so no header itself."""
+    cells = [row[k] for k in numeric]
+    if len(header) != len(row) or _are_units(cells) or any(map(_names_a_position, cells)):
+        return False
+    labels = [cell for k, cell in enumerate(row) if k not in numeric and header[k] and not means_missing(cell)]
+    if not labels or any(_HEADING.fullmatch(bare(label)) for label in labels):
+        return False
+    return any(_names_a_position(header[k]) for k in numeric)
 
 
 def first_labelled_row(rows: list[list[str]], start: int) -> int:
@@ -89,7 +108,9 @@ def first_labelled_row(rows: list[list[str]], start: int) -> int:
         unread = [cell for k in numeric if not (means_missing(cell := rows[above][k]) or looks_numeric(cell))]
         # A row with a mistyped number still shares a cell, such as the well's name, with the rows of data.
         shares_a_cell = any(cell and cell == below for cell, below in zip(rows[above], rows[start], strict=True))
-        is_data = not unread or (shares_a_cell and all(re.search(r"\d", cell) for cell in unread))
+        is_mistyped = shares_a_cell and all(re.search(r"\d", cell) for cell in unread)
+        is_worded = above > 0 and _has_words_for_positions(rows[above], rows[above - 1], numeric)
+        is_data = not unread or is_mistyped or is_worded
         if not is_data or (any(rows[above]) and _are_units(rows[above])):
             return above + 1
     return start

@@ -53,6 +53,9 @@ def columns_of(table: Table, options: ReadOptions) -> Columns:
     A column such as "Depth unit" speaks for the depths that name none. In a table of tops, "Unit" may name rocks.
     """
     for column, name in enumerate(table.names):
+        if is_length(name) and not table.units[column]:  # a column headed only "ft"
+            table.units[column] = name
+    for column, name in enumerate(table.names):
         units = sorted(set(table.labels(column).tolist()) - {""}) if _UNIT_OF_DEPTHS.fullmatch(bare(name)) else []
         if not units or not all(map(is_length, units)):
             continue

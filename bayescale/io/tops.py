@@ -90,6 +90,10 @@ def _rows_of_the_well(table: Table, column: int | None, site: str, warnings: lis
     return np.ones(len(labels), bool)
 
 
+def _on_one_line(names: np.ndarray) -> list[str]:
+    return [" ".join(name.split()) for name in names.tolist()]
+
+
 def _distinct(names: list[str]) -> list[str]:
     """A formation may come again, as across a fault, or as "No formal name" does."""
     seen: Counter[str] = Counter()
@@ -140,13 +144,20 @@ def _tops_in(table: Table, options: ReadOptions, data: Field) -> Tops:
     well = next((k for k in columns.free if table.named and suggests(table.names[k], "record")), None)
     absent = np.full(len(table.frame), np.nan)
     tops, bases = (absent if k is None else _depths(columns, k, axis, warnings) for k in (top, base))
-    picked = _rows_of_the_well(table, well, data.site, warnings) & np.isfinite(bases if top is None else tops)
+    own = _rows_of_the_well(table, well, data.site, warnings)
+    picked = own & np.isfinite(bases if top is None else tops)
     if not picked.any():
         raise InputError(f"{table.source} has no depths; {_REMEDY}.")
     texts = [k for k in columns.free if k not in numeric and k != well and any(table.labels(k)[picked])]
     texts = [k for k in texts if _OF_FORMATIONS.fullmatch(bare(table.names[k]))] or texts
-    labels = max((table.labels(k)[picked] for k in texts), key=lambda cells: len(set(cells)), default=None)
-    names = [""] * picked.sum() if labels is None else [" ".join(name.split()) for name in labels.tolist()]
+    labels = max(map(table.labels, texts), key=lambda cells: len(set(cells[picked])), default=None)
+    names = [""] * picked.sum() if labels is None else _on_one_line(labels[picked])
+    unpicked = [] if labels is None else [name for name in _on_one_line(labels[own & ~picked]) if name]
+    if unpicked:
+        warnings.append(
+            f"{table.source} has no depth for {', '.join(unpicked)}. A formation without one is taken to be absent "
+            "from this well; if it is there, its rock counts with the zone above."
+        )
     if top is None:
         warnings.append(f"{table.source} has only bases, so each formation is taken to begin at the base above it.")
     log = observed_sites(layout_of(data))[1][:, 0]

@@ -107,12 +107,25 @@ def test_validation_knows_the_holes_of_a_saved_fit(borrowed, cli, tmp_path):
         ("Formation,Top (ft)\n,-\nChalk,4000\nShale,5000\n", {"Chalk": 1219.2, "Shale": 1524}),
         ("Formation,TopFt\nChalk,4000\nShale,5000\n", {"Chalk": 1219.2, "Shale": 1524}),
         ("Formation,Top,Unit\nChalk,4000,ft.\nShale,5000,ft\n", {"Chalk": 1219.2, "Shale": 1524}),
+        ("Tops of W1,\nFormation,Pick (ft)\nChalk,4000\nShale,5000\n", {"Chalk": 1219.2, "Shale": 1524}),
+        ("Formation,Top\nname,ft\nChalk,4000\nShale,5000\n", {"Chalk": 1219.2, "Shale": 1524}),
+        ("Datum,KB elevation\nFormation,Pick\nChalk,1200\nShale,1450\n", {"Chalk": 1200, "Shale": 1450}),
+        ("Well,Formation,Top\nW1,Chalk,\nW1,Marl,\nW1,Sand,1200\nW1,Shale,1450\n", {"Sand": 1200, "Shale": 1450}),
         ("Unit,Top_metres\nM,1200\nShale,1450\n", {"M": 1200, "Shale": 1450}),
     ],
 )
 def test_tops_are_put_on_the_logs_axis(write, text, tops):
     log = bs.Field(LOG.values, 2.0, origin=1000.0, length_unit="m", site="W1", axes=("MD",))
     assert read_tops(write("tops.csv", text), ReadOptions(), log).depths == pytest.approx(tops)
+
+
+@pytest.mark.parametrize("cell", ["", "n/a", "#REF!", "-999.25"])
+def test_a_formation_with_no_depth_is_named(write, cell):
+    text = f"Well,Formation,Top\nW1,Chalk,1200\nW1,Marl,{cell}\nW1,Sand,1400\nW2,Salt,\nW2,Sand,1500\n"
+    log = bs.Field(LOG.values, 2.0, origin=1000.0, length_unit="m", site="W1", axes=("MD",))
+    tops, (warning,) = read_tops(write("tops.csv", text), ReadOptions(), log)
+    assert tops == {"Chalk": 1200, "Sand": 1400}
+    assert "Marl" in warning and "Salt" not in warning
 
 
 def test_tops_on_a_log_of_elevations(write):
@@ -131,6 +144,9 @@ def test_tops_on_a_log_of_elevations(write):
         ("Formation,Top\nChalk,1200\nMarl,about 1300\nSand,1400\n", "'about 1300'"),
         ("Formation,Top,Well\nChalk,12OO,W1\nMarl,1300,W1\nSand,1400,W1\n", "'12OO'"),
         ("Formation,Top,Unit\nChalk,ca. 1200,m\nMarl,1300,m\nSand,1400,m\n", "'ca. 1200'"),
+        ("Formation,Top (ft)\nAlluvium,surface\nChalk,4000\nShale,5000\n", "'surface'"),
+        ("Top (ft),Formation\nsurface,Alluvium\n4000,Chalk\n5000,Shale\n", "'surface'"),
+        ("Formation,MD\nChalk,inf\nMarl,1300\nSand,1400\n", "'inf'"),
         ("Formation,Top,UOM\nChalk,1200,m\nSand,4300,ft\n", "several units"),
     ],
 )

@@ -79,6 +79,13 @@ def test_a_table_is_matched_to_a_rasters_axes(raster, table_at, text):
     assert list(table["mean"]) == [RASTER[0, 2], RASTER[3, 6]] and list(table.x) == [25, 65]
 
 
+def test_a_first_row_with_words_for_positions_is_not_the_header(raster, table_at):
+    text = "Well,x,y\nA,unknown,unknown\nB,25,45\nC,65,15\nD,5,5\n"
+    assert "'unknown' in data row 1" in table_at(raster, text, fails=True)
+    table, _ = table_at(raster, text, "--null", "unknown")
+    np.testing.assert_array_equal(table["mean"], [np.nan, RASTER[0, 2], RASTER[3, 6], RASTER[4, 0]])
+
+
 def test_a_grids_parts_are_x_then_y_and_the_array_keeps_its_order(raster, cli):
     found = cli("predict", raster, "--grid", "5:65:20,5:45:20", "--draws", 2, "--seed", 1, "--json")
     table = pd.DataFrame(found["table"])

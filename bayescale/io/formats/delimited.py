@@ -24,8 +24,12 @@ _SAMPLE = 400  # lines from which the delimiter, the header and the width are ju
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str:
-    """The first separator that splits most of the lines with digits into cells that include a number."""
+    """The first separator that splits most of the lines with digits into cells that include a number.
+
+    Where most rows have digits only in a label, such as W1, it is the first that splits them all.
+    """
     lines = [line for line in lines if re.search(r"\d", line)][-60:]
+    splitting_all = []
     for delimiter in ("\t", ";", "|", ",", " "):
         rows = [split_cells(line, delimiter) for line in lines]
         if delimiter == ",":
@@ -33,9 +37,12 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
             spaced = any(re.fullmatch(r"[-+.\d]+ +[-+.\d]+", cell) for cell in cells)
             if spaced or (decimal == "," and not any('"' in line for line in lines)):
                 continue
-        if sum(len(row) > 1 and count_numbers(row) > 0 for row in rows) > len(rows) / 2:
+        with_numbers = sum(len(row) > 1 and count_numbers(row) > 0 for row in rows)
+        if with_numbers > len(rows) / 2:
             return delimiter
-    return " "
+        if with_numbers and all(len(row) > 1 for row in rows):
+            splitting_all.append(delimiter)
+    return next(iter(splitting_all), " ")
 
 
 def _table(source: str, frame: pd.DataFrame, header: tuple[list[str], list[str]] | None) -> Table:
