@@ -163,7 +163,7 @@ def flow(
     else:
         source = opened(file, numbers("--shape", shape, int), assumed)
         voxel_scale(*voxel_side(source, voxel_size, length_unit, []), [])
-        volume = flow_mask(source, pore_value, None, assumed)
+        volume = flow_mask(source, pore_value, assumed)
         source = source._replace(labels=volume, is_file=False)
     sides = blocks and block_sizes(None if blocks == "auto" else numbers("--blocks", blocks, int), volume.shape)
     scale: Options = {"voxel_size": voxel_size, "length_unit": length_unit}

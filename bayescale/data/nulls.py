@@ -85,19 +85,19 @@ def blended_with(code: float, values: np.ndarray) -> np.ndarray:
 
     Such values adjoin a gap, and lie between the code and all the values that are clear of the gaps.
     """
-    from scipy import ndimage
-
     absent = np.isnan(values) | (values == code)
     none = np.zeros(values.shape, bool)
-    if not absent.any() or not np.isfinite(code):
+    if not absent.any() or not np.isfinite(code) or abs(code) < _LEAST_BLENDED_CODE:
         return none
+    from scipy import ndimage
+
     near = ndimage.maximum_filter(absent, 2 * _WIDEST_BLEND + 1)
     clear = values[~near]
     if len(clear) < max(_LEAST_SIGNED, int(np.count_nonzero(near & ~absent))):
         return none
     margin = _BLEND_MARGIN * np.ptp(clear)
     between = ((values > code) & (values < clear.min() - margin)) | ((values < code) & (values > clear.max() + margin))
-    if abs(code) < _LEAST_BLENDED_CODE or not between.any():
+    if not between.any():
         return none
     around = np.ones((3,) * values.ndim, bool)
     return ndimage.binary_propagation(absent, around, absent | between) & between

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescale.data.axes import DOWNWARD, UP, Axis, axis_named, counts_backward
+from bayescale.data.axes import DOWNWARD, EAST, NORTH, UP, Axis, axis_named, counts_backward
 from bayescale.data.calendar import Calendar, holds_times, time_positions, without_zone
 from bayescale.data.names import ROLES, degree_role, length_in, split_unit, suggests, words
 from bayescale.data.nulls import usual_nulls
@@ -50,6 +50,8 @@ class Columns:
         self.table = table
         self.options = options
         self.free = [i for i in range(len(table.names)) if i not in taken]
+        #: The column that names the boreholes, if any does.
+        self.hole_column = next((i for i in self.free if table.named and suggests(table.names[i], "record")), None)
 
     def is_like(self, column: int, role: str) -> bool:
         return suggests(self.table.names[column], role) and self.table.is_numeric(column)
@@ -159,6 +161,9 @@ class Columns:
         role = UP if start.axis.role == UP else ""
         middles = (start.values + end.values) / 2
         return Coordinate("depth", start.unit, middles, (top, bottom), role=role, is_midpoint=True)
+
+    def names_both_degrees(self) -> bool:
+        return {EAST, NORTH} <= {degree_role(self.table.names[i]) for i in self.free}
 
     def _refuse_spelt_degrees(self, columns: Sequence[int]) -> None:
         for column in columns:

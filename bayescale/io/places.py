@@ -34,6 +34,8 @@ from bayescale.io.source import ReadOptions
 from bayescale.io.table import Table
 
 _Result = TypeVar("_Result")
+#: What could be a position, by the columns that it is made from.
+_Candidates = dict[tuple[int, ...], Axis]
 _LABEL = re.compile(r"|unnamed0|index|(point|site|station|sample|object|f)?(id|no|nr|number|name|label)")
 #: Or an empty cell. It has no leading zero, and no more digits than a float keeps.
 _PLAIN_NUMBER = r"|-?(0|[1-9]\d{0,14})(\.\d+)?"
@@ -96,10 +98,10 @@ def _is_label(table: Table, column: int) -> bool:
     return _LABEL.fullmatch(bare(table.names[column])) is not None or suggests(table.names[column], "record")
 
 
-def _candidates(columns: Columns) -> dict[tuple[int, ...], Axis]:
-    """What could be a position, by the columns that it is made from. No cell is converted yet."""
+def _candidates(columns: Columns) -> _Candidates:
+    """No cell is converted yet."""
     table = columns.table
-    found: dict[tuple[int, ...], Axis] = {}
+    found: _Candidates = {}
     for k, name in enumerate(table.names):
         if columns.is_date(k):
             found[k,] = axis_named("date")._replace(name=name)
@@ -111,11 +113,10 @@ def _candidates(columns: Columns) -> dict[tuple[int, ...], Axis]:
     return found
 
 
-def _matched(columns: Columns, data: Field, warnings: list[str]) -> list[tuple[int, ...]]:
+def _matched(columns: Columns, candidates: _Candidates, data: Field, warnings: list[str]) -> list[tuple[int, ...]]:
     """The columns for each axis of the data: by name or role, and otherwise in the order x, y, z."""
     table = columns.table
     axes = data._axes
-    candidates = _candidates(columns)
     keys = list(candidates)
     if isinstance(columns.options.coords, str):
         keys = [(table.find(name, "--coords"),) for name in table.split_names(columns.options.coords)]
@@ -175,10 +176,10 @@ def _farthest(columns: Columns, column: int, given: Axis, fixed: Fixed, data: Fi
     return float(values[distances.argmax()]) if distances.max() > fixed.size / 2 + aside else None
 
 
-def _check_beside(columns: Columns, used: set[int], data: Field, warnings: list[str]) -> None:
+def _check_beside(columns: Columns, candidates: _Candidates, used: set[int], data: Field, warnings: list[str]) -> None:
     """The data say nothing of places off their own line or plane, which would be taken for places on it."""
     source = columns.table.source
-    spare = [(key[0], axis) for key, axis in _candidates(columns).items() if len(key) == 1 and key[0] not in used]
+    spare = [(key[0], axis) for key, axis in candidates.items() if len(key) == 1 and key[0] not in used]
     axes = [axis for _, axis in spare]
     along = ", ".join(data.axes)
     for fixed in data._reference.fixed:
@@ -215,7 +216,8 @@ def _label(table: Table, column: int) -> np.ndarray:
 def places_in(table: Table, options: ReadOptions, data: Field) -> Places:
     columns = columns_of(table, options)
     warnings: list[str] = []
-    keys = _matched(columns, data, warnings)
+    candidates = _candidates(columns)
+    keys = _matched(columns, candidates, data, warnings)
     pairs = []
     for axis, key in enumerate(keys):
         coordinate = columns.coordinate(key[0]) if len(key) == 1 else columns.midpoints(key)
@@ -229,7 +231,7 @@ def places_in(table: Table, options: ReadOptions, data: Field) -> Places:
     if lacking.any():
         warnings.append(f"{lacking.sum():,} row(s) of {table.source} have no position, so their results are empty.")
     used = {column for key in keys for column in key}
-    _check_beside(columns, used, data, warnings)
+    _check_beside(columns, candidates, used, data, warnings)
     # A column that was converted stays, so that the user can find each row again.
     same = (k for k in range(data.dim) if np.array_equal(given[:, k], positions[:, k], equal_nan=True))
     left_out = {keys[k][0] for k in same if len(keys[k]) == 1}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescale.data.axes import DOWN, EAST, HOLE, NORTH, UPRIGHT, Fixed, index_of, sign_note
 from bayescale.data.lattice import JITTER
-from bayescale.data.names import ROLES, bare, degree_role, is_coordinate, kind_of_depth, suggests, words
+from bayescale.data.names import ROLES, bare, is_coordinate, kind_of_depth, suggests, words
 from bayescale.data.reference import says_degrees
 from bayescale.data.units import METRES_IN_A_DEGREE
 from bayescale.errors import InputError
@@ -39,8 +39,6 @@ def _varies(values: np.ndarray) -> bool:
 class PositionFinder(Columns):
     def __init__(self, table: Table, taken: set[int], options: ReadOptions) -> None:
         super().__init__(table, taken, options)
-        #: The column that names the boreholes, if any does.
-        self.hole_column = next((i for i in self.free if table.named and suggests(table.names[i], "record")), None)
         #: Columns that look like positions but are not used. They are the last candidates for the value.
         self.passed_over: set[int] = set()
 
@@ -90,7 +88,7 @@ class PositionFinder(Columns):
 
     def _overruled(self) -> list[Coordinate]:
         usual = self.table.named and any(self.usual_column(role) is not None for role in ROLES)
-        usual = usual or {EAST, NORTH} <= {degree_role(self.table.names[i]) for i in self.free}
+        usual = usual or self.names_both_degrees()
         if usual or self.table.index is not None or (not self.table.named and self._first_of_two()):
             raise InputError(OWN_COORDINATES)
         ignored = [i for i in self.free if self.is_date(i) or any(self.is_like(i, role) for role in ROLES)]
@@ -149,7 +147,7 @@ class PositionFinder(Columns):
         loose = self.loose("x"), self.loose("y")
         if all(loose):
             return loose
-        if not {EAST, NORTH} <= {degree_role(self.table.names[i]) for i in self.free}:
+        if not self.names_both_degrees():
             return x, y
         degrees = self.in_degrees(EAST), self.in_degrees(NORTH)
         return degrees if all(degrees) else (x, y)

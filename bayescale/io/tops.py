@@ -141,7 +141,7 @@ def _tops_in(table: Table, options: ReadOptions, data: Field) -> Tops:
     # With no column of plain numbers, one that has some is tried, so that the error names its faulty cell.
     numeric = numeric or [k for k in columns.free if any(map(looks_numeric, table.labels(k)))]
     top, base = _depth_columns(table, numeric, axis)
-    well = next((k for k in columns.free if table.named and suggests(table.names[k], "record")), None)
+    well = columns.hole_column
     absent = np.full(len(table.frame), np.nan)
     tops, bases = (absent if k is None else _depths(columns, k, axis, warnings) for k in (top, base))
     own = _rows_of_the_well(table, well, data.site, warnings)

@@ -121,9 +121,8 @@ def _usual_label(volume: np.ndarray, is_file: bool, warnings: list[str]) -> floa
     return usual
 
 
-def flow_mask(source: Any, pore_value: float | None, shape: Sequence[int] | None, warnings: list[str]) -> np.ndarray:
+def flow_mask(source: Volume, pore_value: float | None, warnings: list[str]) -> np.ndarray:
     """True in the pores. For a flow, a volume may be as thin as a voxel, and may be all solid."""
-    source = opened(source, shape, warnings)
     volume = source.labels
     volume = np.squeeze(volume) if volume.ndim > 3 else volume
     if volume.ndim != 3 or not volume.size or volume.dtype.kind not in "biuf":

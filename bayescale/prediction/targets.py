@@ -20,7 +20,7 @@ from bayescale.io.places import Places, places_in
 from bayescale.io.source import ReadOptions
 from bayescale.prediction.labels import axis_names, carried, coordinates
 from bayescale.prediction.predictor import Sites
-from bayescale.prediction.written import DECIMALS, Written
+from bayescale.prediction.written import DECIMALS, Written, is_in_record
 
 _STRAIGHT = 0.01  # of a step: how far the line of a grid may stray in the axes of the data
 _FARTHEST = 1e6  # in extents of the data
@@ -96,16 +96,12 @@ def _of_table(data: Field, layout: Layout, places: Places, record: Any) -> Targe
     return targets._replace(coords=coords, warnings=tuple(warnings))
 
 
-def _is_in(data: Field, label: str) -> Any:
-    return True if data.groups is None else data.groups.astype(str) == label
-
-
 def _gaps_of(data: Field, layout: Layout, number: int) -> np.ndarray:
     record = layout.records[number]
     if not layout.is_points:
         cells = np.argwhere(np.isnan(record.values))
         return Written(data, layout, number).as_written(cell_positions(layout, record, cells))
-    rows = np.isnan(data.values) & np.isfinite(data.coords).all(1) & _is_in(data, record.label)
+    rows = np.isnan(data.values) & np.isfinite(data.coords).all(1) & is_in_record(data, record.label)
     return np.asarray(data.coords[rows])
 
 
@@ -237,7 +233,8 @@ def _of_lattice(data: Field, layout: Layout, at: Field, record: Any) -> Targets:
     nodes, steps = _nodes(data, at, warnings)
     names = axis_names(data)
     coords = coordinates(data, nodes)
-    as_given = np.argsort(_order_of(data, at))  # the result is shaped as the Field is
+    order = _order_of(data, at)
+    as_given = np.argsort(order)  # the result is shaped as the Field is
     sizes = {names[k]: len(nodes[k]) for k in as_given}
     if at.groups is None:
         numbers = np.array([record_number(layout, record)])
@@ -246,7 +243,7 @@ def _of_lattice(data: Field, layout: Layout, at: Field, record: Any) -> Targets:
         coords["record"] = at.groups.astype(str)
         sizes = {"record": len(numbers)} | sizes
     mesh = np.meshgrid(*(nodes[k] for k in as_given), indexing="ij")
-    positions = np.stack([mesh[k] for k in _order_of(data, at)], -1).reshape(-1, at.dim)
+    positions = np.stack([mesh[k] for k in order], -1).reshape(-1, at.dim)
     sites = _sites(data, layout, np.repeat(numbers, len(positions)), np.tile(positions, (len(numbers), 1)))
     return Targets(sites, sizes, coords, steps, warnings=tuple(dict.fromkeys(warnings)))
 
@@ -264,7 +261,7 @@ def whole_of(data: Field, record: Any) -> Field:
             cells = np.argwhere(np.ones(one.values.shape, bool))
             found.append(Written(data, layout, number).as_written(cell_positions(layout, one, cells)))
         else:
-            found.append(data.coords[np.isfinite(data.values) & _is_in(data, one.label)])
+            found.append(data.coords[np.isfinite(data.values) & is_in_record(data, one.label)])
     labels = np.repeat([layout.records[number].label for number in numbers], [len(part) for part in found])
     return Field(np.zeros(len(labels)), coords=np.concatenate(found), groups=labels)
 

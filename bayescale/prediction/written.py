@@ -11,6 +11,11 @@ DECIMALS = 9  #: so that the third step of 0.1 is 0.3
 _ROUNDING = 1e-4  # of a step: a position this near a sample's is the sample's
 
 
+def is_in_record(data: Field, label: str) -> np.ndarray | bool:
+    """For each value of a field that has `coords`."""
+    return True if data.groups is None else data.groups.astype(str) == label
+
+
 class Written:
     """Of one record. A file's depths may be rounded, or drift from the even steps that the fit takes them to have."""
 
@@ -22,9 +27,7 @@ class Written:
         self._even: list[np.ndarray] = []
         if data.coords is None or layout.is_points:
             return
-        rows = np.isfinite(data.values)
-        if data.groups is not None:
-            rows &= data.groups.astype(str) == layout.records[record].label
+        rows = np.isfinite(data.values) & is_in_record(data, layout.records[record].label)
         lengths = self._reference.to_lengths(data.coords[rows])
         for axis, step in enumerate(layout.steps):
             written = np.unique(lengths[:, axis])

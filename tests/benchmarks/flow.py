@@ -19,7 +19,7 @@ from waits import DATA
 
 import bayescale as bs
 from bayescale.pores.flow.paths import crossing_clusters
-from bayescale.pores.mask import flow_mask
+from bayescale.pores.mask import flow_mask, opened
 
 KETTON = DATA / "pores/ketton.zip"
 QUIET = {"progressbar": False}
@@ -28,7 +28,7 @@ DRAG_OF_SPHERES = {0.027: 2.008, 0.125: 4.292, 0.343: 15.4, 0.5236: 42.1}  # by 
 
 
 def ketton_octants():
-    pores = flow_mask(KETTON, 0, None, [])
+    pores = flow_mask(opened(KETTON, None, []), 0, [])
     return [pores[tuple(slice(128 * i, 128 * (i + 1)) for i in place)] for place in np.ndindex(2, 2, 2)]
 
 

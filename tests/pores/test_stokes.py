@@ -9,7 +9,7 @@ from scipy.sparse.linalg import spsolve
 
 import bayescale as bs
 from bayescale.pores.flow.paths import crossing_clusters
-from bayescale.pores.mask import flow_mask
+from bayescale.pores.mask import flow_mask, opened
 from bayescale.runtime import working
 
 DRAG_OF_SPHERES = {0.027: 2.008, 0.125: 4.292, 0.343: 15.4, 0.5236: 42.1}  # by solid fraction (Zick and Homsy, 1982)
@@ -202,7 +202,7 @@ def test_the_periodic_clusters_are_those_in_which_a_force_drives_a_flow(pores):
 
 def test_the_publishers_permeability_of_an_octant_of_ketton_limestone(real):
     """Mosser's PorousMediaGan gives this octant, median-filtered, a connected porosity and a permeability."""
-    octant = flow_mask(real / "pores/ketton.zip", 0, None, [])[:128, :128, :128]
+    octant = flow_mask(opened(real / "pores/ketton.zip", None, []), 0, [])[:128, :128, :128]
     filtered = ndimage.uniform_filter(octant.astype("float32"), 3) > 0.5
     flow = solved(filtered, "y", voxel_size=2, length_unit="um", tolerance=0.01)
     assert flow.connected_porosity == pytest.approx(0.0944762, abs=1e-7)

@@ -130,7 +130,7 @@ def solve_flow(
     warnings: list[str] = []
     volume = opened(volume, shape, warnings)
     scale = voxel_scale(*voxel_side(volume, voxel_size, length_unit, warnings), warnings)
-    pores = flow_mask(volume, pore_value, shape, warnings)
+    pores = flow_mask(volume, pore_value, warnings)
 
     try:
         with working(progressbar):
