@@ -232,6 +232,16 @@ def test_what_a_file_assumes_is_said(borrowed, tmp_path):
     assert "calls it PERMX" in told and "z is taken to point up" in told
 
 
+@pytest.mark.parametrize(("name", "unit", "held"), [("conductivity", "m/s", "in m/s"), ("ln T", "", "logarithms")])
+def test_a_property_that_is_called_permx_for_want_of_a_keyword_has_its_unit_checked(
+    borrowed, tmp_path, name, unit, held
+):
+    data = bs.Field(np.random.default_rng(0).random((4, 3)), name=name, unit=unit)
+    prediction = borrowed(data).predict(data, 2, back_transform=False, random_seed=1)
+    with pytest.warns(UserWarning, match=f"PERMX are {held}"):
+        prediction.save(tmp_path / "out.grdecl")
+
+
 @pytest.mark.parametrize("frequency", ["D", "6h", "MS", "ME", "YS"])
 def test_dates_are_dates(borrowed, tmp_path, frequency):
     dates = pd.date_range("2011-03-01", periods=40, freq=frequency)

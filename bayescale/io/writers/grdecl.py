@@ -43,18 +43,20 @@ def keyword_for(name: str, unit: str, given: str | None) -> tuple[str, list[str]
     """And what the user should know of it."""
     known = (key for key, form in _KEYWORDS.items() if any(re.fullmatch(form, word) for word in words_of(name)))
     keyword = next(known, None) if given is None else checked_keyword(given)
+    warnings = []
     if keyword is None:
-        return "PERMX", [
+        keyword = "PERMX"
+        warnings.append(
             f"Simulators have no keyword for {name}, so the GRDECL file calls it PERMX; name another with --keyword "
             "(keyword=)."
-        ]
+        )
     expected, spellings = _UNITS.get(keyword[:4], ("", ()))
     if name.startswith("ln ") or (expected and unit and unit.lower() not in spellings):
         held = "logarithms" if name.startswith("ln ") else f"in {unit}"
-        return keyword, [
+        warnings.append(
             f"The values of {keyword} are {held}, and are not converted to the {expected or 'unit'} of a simulator."
-        ]
-    return keyword, []
+        )
+    return keyword, warnings
 
 
 def _utm_zone(longitude: float, latitude: float) -> str:
