@@ -28,7 +28,7 @@ from bayescale.fitting.fit import fit
 from bayescale.fitting.parameterization import Parameterization
 from bayescale.fitting.parameters import CUTOFFS
 from bayescale.fitting.spec import transforms_of
-from bayescale.io.sample_variogram import sample_variogram
+from bayescale.io.companions.sample_variogram import sample_variogram
 from bayescale.likelihood.misfit import CorrelatedErrors, simulated_errors
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.compat import groups_of, to_idata

@@ -12,8 +12,8 @@ import numpy as np
 from bayescale.errors import InputError, whole
 from bayescale.executors import Failure, run_tasks
 from bayescale.folders import user_path
-from bayescale.io.output import check_writable, write_text
-from bayescale.io.text import parsing
+from bayescale.io.files.output import check_writable, write_text
+from bayescale.io.files.text import parsing
 from bayescale.runtime import Seed, resolve_seed
 
 

@@ -137,7 +137,7 @@ def variogram(
     seed: Seed = None,
 ) -> None:
     """Fit the cutoffs to a sample variogram by least squares, and infer the support scale."""
-    from bayescale.io.sample_variogram import read_sample_variogram
+    from bayescale.io.companions.sample_variogram import read_sample_variogram
 
     output.check("variogram")
     held: Options = {}
@@ -163,7 +163,7 @@ def report(
 ) -> None:
     """Write report.html, with findings, figures, tables and methods, into --out (report/ by default)."""
     from bayescale.fitting.storage import is_saved_fit
-    from bayescale.io.text import existing_file
+    from bayescale.io.files.text import existing_file
 
     folder = output.folder or Path("report")
     output = replace(output, folder=folder)

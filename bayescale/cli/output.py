@@ -15,7 +15,7 @@ from bayescale.errors import InputError
 from bayescale.folders import user_path
 
 if TYPE_CHECKING:
-    from bayescale.io.manifest import Manifest
+    from bayescale.io.files.manifest import Manifest
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 _SUFFIX = re.compile(r"\.(?!v\d+$)[a-z][a-z0-9]{0,7}", re.IGNORECASE)  # run.v2 and alpha_1.5 are folders
@@ -58,7 +58,7 @@ class Output:
 
     def check(self, *names: str) -> None:
         """Before the work starts. A name with no suffix stands for all the files of one result."""
-        from bayescale.io.output import check_writable
+        from bayescale.io.files.output import check_writable
 
         for path in (self.folder / name for name in names) if self.folder else ():
             own = [path.with_suffix(suffix) for suffix in (".json", ".png", ".pdf")]
@@ -70,7 +70,7 @@ class Output:
     @contextmanager
     def saving(self) -> Iterator[None]:
         """A failure to write waits until `show` has printed the result."""
-        from bayescale.io.manifest import Manifest
+        from bayescale.io.files.manifest import Manifest
 
         manifest = self.folder and self.manifests.setdefault(self.folder, Manifest(self.folder, self.command))
         try:
@@ -102,7 +102,7 @@ class Output:
                 self._write(self.folder / name, result)
 
     def _write(self, path: Path, result: Any) -> None:
-        from bayescale.io.output import replacing, write_text
+        from bayescale.io.files.output import replacing, write_text
         from bayescale.report.figures import panels
         from bayescale.report.printing import save_pages
         from bayescale.report.tables import save_table, tables_of
@@ -119,7 +119,7 @@ class Output:
                 save_pages(temporary, draws)
 
     def save_figure(self, path: Path, result: Any) -> None:
-        from bayescale.io.output import replacing
+        from bayescale.io.files.output import replacing
         from bayescale.report.figures import panels, sheet
 
         if draws := panels(result):

@@ -96,7 +96,7 @@ def _generated(
 def _save_profiles(folder: Path, pores: Any, with_volume: bool) -> None:
     import numpy as np
 
-    from bayescale.io.output import long_table, replacing, write_csv
+    from bayescale.io.files.output import long_table, replacing, write_csv
 
     for name, along in pores.profiles.items():
         for axis, profile in along.items():

@@ -30,7 +30,7 @@ FitOrData = Annotated[Path, typer.Argument(help="A saved fit, or data to fit fir
 def _opened(file: Path, source: Options, model: Options, allowed: tuple[str, ...] = ()) -> tuple[Any, Any]:
     """The data, and the fit if the file is one. A fit takes only the reading options that are `allowed`."""
     from bayescale.fitting.storage import is_saved_fit
-    from bayescale.io.text import existing_file
+    from bayescale.io.files.text import existing_file
 
     if not is_saved_fit(existing_file(file)):
         return bs.read(file, **source), None
@@ -80,7 +80,7 @@ def _grid(text: str, data: Any) -> Any:
 
 def _place(data: Any, at: Path | None, options: Any, grid: str | None, everywhere: bool, record: str | None) -> Any:
     """As `Fit.predict` takes it. `options` are those for reading `at`."""
-    from bayescale.io.places import read_places
+    from bayescale.io.companions.places import read_places
     from bayescale.prediction.targets import whole_of
 
     if (at is not None) + (grid is not None) + everywhere > 1:
@@ -151,7 +151,7 @@ def predict(
 
     --out is a folder, or one file that ends in .nc, .csv, .las, .tif, .asc, .gslib or .grdecl.
     """
-    from bayescale.io.output import check_writable, write_text
+    from bayescale.io.files.output import check_writable, write_text
     from bayescale.io.writers.grdecl import checked_keyword
     from bayescale.prediction.files import check_format, files_of, format_of, write_prediction
     from bayescale.prediction.predict import checked_targets

@@ -30,7 +30,7 @@ def _records(files: list[Path], source: Options) -> dict[str, Any]:
     """A fit, a field or the reason why it cannot be read, by name. One file alone gives each of its records."""
     from bayescale.analysis.records import by_name
     from bayescale.fitting.storage import is_saved_fit
-    from bayescale.io.text import existing_file
+    from bayescale.io.files.text import existing_file
 
     if len(files) == 1 and not is_saved_fit(existing_file(files[0])):
         return by_name(bs.read(files[0], **source))
@@ -95,7 +95,7 @@ def pool(
 
 def _tops(text: str | None, source: Options, data: Any) -> tuple[Any, list[str]]:
     """As `fit_windows` takes them, with any warnings."""
-    from bayescale.io.tops import read_tops
+    from bayescale.io.companions.tops import read_tops
 
     if text is None or data.dim > 1:  # which `fit_windows` refuses
         return None, []

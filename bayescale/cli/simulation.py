@@ -45,7 +45,7 @@ def simulate(
 
     from bayescale.data.limits import within_limit
     from bayescale.display import describe_data
-    from bayescale.io.output import check_writable, long_table, write_csv
+    from bayescale.io.files.output import check_writable, long_table, write_csv
     from bayescale.runtime import resolve_seed
     from bayescale.theory.modes import VARIOGRAMS
 
@@ -108,7 +108,7 @@ def calibrate(
     from bayescale.calibration.studies import saved_seed
     from bayescale.executors import connected
     from bayescale.fitting.storage import is_saved_fit
-    from bayescale.io.text import existing_file
+    from bayescale.io.files.text import existing_file
 
     output.check("calibration")
     checkpoint = output.folder and output.folder / "replications"

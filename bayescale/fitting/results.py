@@ -23,8 +23,8 @@ from bayescale.fitting.parameters import PARAMETERS, completed
 from bayescale.fitting.spec import ModelSpec
 from bayescale.fitting.storage import read_fit, write_fit
 from bayescale.folders import user_path
-from bayescale.io.output import check_writable
-from bayescale.io.text import parsing
+from bayescale.io.files.output import check_writable
+from bayescale.io.files.text import parsing
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.compat import groups_of, is_derived
 from bayescale.sampling.diagnostics import summary_table

@@ -11,10 +11,10 @@ from bayescale._version import __version__
 from bayescale.data.field import Field
 from bayescale.errors import InputError
 from bayescale.fitting.stored_data import data_group, field_of, log_file_group
-from bayescale.io.checksums import has_checksum
-from bayescale.io.export import write_netcdf
+from bayescale.io.files.checksums import has_checksum
+from bayescale.io.files.text import existing_file, parsing
 from bayescale.io.formats.netcdf import hdf5_members, open_netcdf4
-from bayescale.io.text import existing_file, parsing
+from bayescale.io.writers.export import write_netcdf
 
 FORMAT_VERSION = 3
 _WITHOUT_CHECKSUMS = (1, 2)

@@ -12,15 +12,15 @@ from bayescale.data.field import Field
 from bayescale.data.projection import parsed_crs, unwrapped
 from bayescale.data.screen import repeated_positions, suspect_values
 from bayescale.errors import InputError, choice, whole
-from bayescale.io.arrays import reshaped
+from bayescale.io.cells.table import Table
 from bayescale.io.cleaning import error_size, logarithm, null_codes, summed, within_interval, without_nulls
-from bayescale.io.columns import select
 from bayescale.io.formats import open_file
 from bayescale.io.formats.las import from_lasio
-from bayescale.io.labelled import from_xarray
-from bayescale.io.objects import from_pandas
+from bayescale.io.grids.arrays import reshaped
+from bayescale.io.grids.labelled import from_xarray
 from bayescale.io.source import ONE_RECORD, Reading, ReadOptions, checked_options
-from bayescale.io.table import Table
+from bayescale.io.tables.columns import select
+from bayescale.io.tables.objects import from_pandas
 
 _UNNAMED = ("", "well", "unknown", "none", "nan")  # what templates leave in a header
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from bayescale.errors import InputError, choice
-from bayescale.io.dates import ORDERS
-from bayescale.io.table import Table
-from bayescale.io.text import decode, parsing, unpacked, unpacking
+from bayescale.io.cells.dates import ORDERS
+from bayescale.io.cells.table import Table
+from bayescale.io.files.text import decode, parsing, unpacked, unpacking
 
 ONE_RECORD = "none"  #: as the group
 SIGNATURE_BYTES = 128  # as long as MATLAB's header, the longest mark that a binary format starts with

@@ -11,9 +11,9 @@ import numpy as np
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
+from bayescale.io.files.text import existing_file, members, parsing, unpacked, unpacked_size, unpacking
 from bayescale.io.formats import VOLUME_FORMATS
 from bayescale.io.source import SIGNATURE_BYTES, Volume, Voxels
-from bayescale.io.text import existing_file, members, parsing, unpacked, unpacked_size, unpacking
 
 _SLICES = "x runs through the slices, y down each slice, and z along each row"
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescale.theory.jit import inlined, inner, jitted
-from bayescale.theory.lanes import LANES, add_to_rows, load, locate, store, take_rows
-from bayescale.theory.panels import PANEL, aligned_zeros, factorize, less_products, solve_upper
+from bayescale.kernels.jit import inlined, inner, jitted
+from bayescale.kernels.lanes import LANES, add_to_rows, load, locate, store, take_rows
+from bayescale.kernels.panels import PANEL, aligned_zeros, factorize, less_products, solve_upper
 
 #: γ is a cubic in the squared distance on each of 2^4 pieces to a doubling, which leaves a relative error near 1e-7.
 PIECE_BITS = 4

@@ -8,8 +8,8 @@ import numpy as np
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
+from bayescale.io.files.text import existing_file
 from bayescale.io.source import Volume
-from bayescale.io.text import existing_file
 from bayescale.io.volumes import read_volume
 
 AXES = ("x", "y", "z")

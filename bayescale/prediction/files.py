@@ -10,9 +10,9 @@ import xarray as xr
 from bayescale.data.axes import TIME, Axis, slots
 from bayescale.data.field import Field
 from bayescale.errors import InputError
-from bayescale.io.export import write_netcdf
-from bayescale.io.output import write_csv
+from bayescale.io.files.output import write_csv
 from bayescale.io.writers.cf import with_conventions
+from bayescale.io.writers.export import write_netcdf
 from bayescale.io.writers.grdecl import keyword_for, write_grdecl
 from bayescale.io.writers.grid import Grid
 from bayescale.io.writers.gslib import write_gslib

@@ -14,7 +14,7 @@ from bayescale.data.field import Field
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError, whole
 from bayescale.folders import user_path
-from bayescale.io.output import check_writable
+from bayescale.io.files.output import check_writable
 from bayescale.prediction.files import QUANTILES, as_table, files_of, write_prediction
 from bayescale.prediction.labels import axis_names, with_dates
 from bayescale.prediction.model import samples_of

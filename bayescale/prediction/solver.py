@@ -6,7 +6,7 @@ drawn. γ between two sites comes from a `Table` of semivariances.
 
 import numpy as np
 
-from bayescale.theory.jit import inner, jitted
+from bayescale.kernels.jit import inner, jitted
 
 #: A table has 2^7 cubic pieces to each doubling of the squared distance, which leaves a relative error near 1e-10.
 TABLE_BITS = 7

@@ -15,9 +15,9 @@ from bayescale.data.matching import counterparts, in_axes_of
 from bayescale.data.reshape import cell_positions
 from bayescale.data.units import factor, is_length
 from bayescale.errors import InputError
-from bayescale.io.objects import from_pandas
-from bayescale.io.places import Places, places_in
+from bayescale.io.companions.places import Places, places_in
 from bayescale.io.source import ReadOptions
+from bayescale.io.tables.objects import from_pandas
 from bayescale.prediction.labels import axis_names, carried, coordinates
 from bayescale.prediction.predictor import Sites
 from bayescale.prediction.written import DECIMALS, Written, is_in_record

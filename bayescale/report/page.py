@@ -19,8 +19,8 @@ from bayescale.errors import InputError
 from bayescale.fitting.parameters import PARAMETERS, in_summary_order
 from bayescale.fitting.results import Fit
 from bayescale.folders import user_path
-from bayescale.io.manifest import Manifest
-from bayescale.io.output import check_writable, replacing, write_text
+from bayescale.io.files.manifest import Manifest
+from bayescale.io.files.output import check_writable, replacing, write_text
 from bayescale.report import quoting, sentences, typeset
 from bayescale.report.exponents import other_exponents
 from bayescale.report.figures import panels

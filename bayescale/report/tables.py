@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayescale.display import Result, cell_text
-from bayescale.io.output import write_csv, write_text
+from bayescale.io.files.output import write_csv, write_text
 from bayescale.report.headings import OF_THE_USER, for_reading, words_for
 from bayescale.report.typeset import latex, latex_text
 

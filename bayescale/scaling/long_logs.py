@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayescale.theory.jit import jitted
+from bayescale.kernels.jit import jitted
 
 #: From about this many values, the simulations of one fit repay the compiling.
 LONG_LOG = 2**18

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayescale.data.segments import clusters
+from bayescale.kernels.jit import jitted
 from bayescale.runtime import progress, thread_map
-from bayescale.theory.jit import jitted
 
 _TILE = 128  # points; the pairs of two tiles then fit the cache
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bayescale as bs
-from bayescale.io import manifest
+from bayescale.io.files import manifest
 
 pytestmark = pytest.mark.usefixtures("quick")
 

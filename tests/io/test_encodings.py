@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from writers import table
 
 import bayescale as bs
-from bayescale.io.text import decode
+from bayescale.io.files.text import decode
 
 NAMES = ["k", "Porosität (%)", "K (µm²)", "T °C", "BLODØKS", "Densité", "Año", "Röt – Salz", "€/m³", "Þykkt"]
 

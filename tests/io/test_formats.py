@@ -11,7 +11,7 @@ from writers import GRIDS, LOGS, las_text, saved, table
 
 import bayescale as bs
 from bayescale.data import limits
-from bayescale.io.output import replacing, write_csv
+from bayescale.io.files.output import replacing, write_csv
 
 # Each reading of a MATLAB 5 file starts a process.
 EVERY = [pytest.param(name, marks=[pytest.mark.extra] * (name == "five.mat")) for name in (*LOGS, *GRIDS)]

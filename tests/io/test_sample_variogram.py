@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayescale as bs
-from bayescale.io.sample_variogram import read_sample_variogram, sample_variogram
+from bayescale.io.companions.sample_variogram import read_sample_variogram, sample_variogram
 
 LAGS, GAMMA = [1.5, 2.5, 3.5, 4.5, 5.5, 6.5], [0.25, 0.5, 0.75, 0.625, 0.875, 0.75]
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import bayescale as bs
+from bayescale.io.companions.tops import read_tops
 from bayescale.io.source import ReadOptions
-from bayescale.io.tops import read_tops
 from bayescale.prediction.model import samples_of
 from bayescale.prediction.withholding import folds_of, labelled_holes
 

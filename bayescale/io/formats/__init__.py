@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from bayescale.io.cells.table import Table
+from bayescale.io.files.text import existing_file
 from bayescale.io.formats import (
     delimited,
     esri,
@@ -21,8 +23,6 @@ from bayescale.io.formats import (
     xlsx,
 )
 from bayescale.io.source import File, Format, Reading, ReadOptions, VolumeFormat
-from bayescale.io.table import Table
-from bayescale.io.text import existing_file
 
 #: The binary formats come first, because asking for a file's text refuses one that has none.
 FORMATS: tuple[Format, ...] = (

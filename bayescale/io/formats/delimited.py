@@ -8,14 +8,14 @@ import pandas as pd
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
-from bayescale.io.dates import looks_like_date
-from bayescale.io.header_rows import first_data_row, first_labelled_row, header_holding, header_of, spaced_names
-from bayescale.io.matrix import MATRIX_WIDTH
-from bayescale.io.rows import count_numbers, parse_rows, split_cells
+from bayescale.io.cells.dates import looks_like_date
+from bayescale.io.cells.header_rows import first_data_row, first_labelled_row, header_holding, header_of, spaced_names
+from bayescale.io.cells.rows import count_numbers, parse_rows, split_cells
+from bayescale.io.cells.table import Table, looks_numeric, means_missing
+from bayescale.io.files.text import CUT_OUT, blocks, parsing
+from bayescale.io.grids.wrapped import wrapped_array
 from bayescale.io.source import File, Reading, ReadOptions
-from bayescale.io.table import Table, looks_numeric, means_missing
-from bayescale.io.text import CUT_OUT, blocks, parsing
-from bayescale.io.wrapped import wrapped_array
+from bayescale.io.tables.matrix import MATRIX_WIDTH
 
 _COMMENT = re.compile(r"^[ \t\"]*(?:#(?!N/?A|DIV/0|VALUE!|NUM!|REF!)|//|%(?![,;\t])|!).*\n?", re.MULTILINE)
 _QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t|]))"(?:[^"]|""){0,400}"(?=[,;\t|]|$)', re.MULTILINE)

@@ -6,11 +6,11 @@ import numpy as np
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
-from bayescale.io.arrays import even_nodes, map_reading
-from bayescale.io.map_grids import crs_beside
-from bayescale.io.rows import parse_grid
+from bayescale.io.cells.rows import parse_grid
+from bayescale.io.files.text import CUT_OUT, parsing
+from bayescale.io.grids.arrays import even_nodes, map_reading
+from bayescale.io.grids.map_grids import crs_beside
 from bayescale.io.source import File, Reading, ReadOptions
-from bayescale.io.text import CUT_OUT, parsing
 
 _KEYS = r"n(?:cols|rows)|[xy]ll(?:corner|cent(?:er|re))|cell_?size|d[xy]|[xy]dim|nodata(?:_value)?|byteorder"
 _ENTRY = re.compile(rf"\s*({_KEYS})[ \t=:]+(\S+)", re.IGNORECASE)

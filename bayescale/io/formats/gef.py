@@ -7,10 +7,10 @@ import numpy as np
 
 from bayescale.data.axes import HOLE
 from bayescale.errors import InputError
-from bayescale.io.rows import parse_rows
+from bayescale.io.cells.rows import parse_rows
+from bayescale.io.cells.table import Table, looks_numeric
+from bayescale.io.files.text import parsing
 from bayescale.io.source import File, ReadOptions
-from bayescale.io.table import Table, looks_numeric
-from bayescale.io.text import parsing
 
 _END_OF_HEADER = re.compile(r"^[ \t]*#[ \t]*EOH\b.*\n?", re.MULTILINE | re.IGNORECASE)
 _ENTRY = re.compile(r"^[ \t]*#[ \t]*(\w+)[ \t]*=(.*)", re.MULTILINE)

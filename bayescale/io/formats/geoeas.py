@@ -7,9 +7,9 @@ from typing import Any
 from bayescale.data.axes import EAST, NORTH, UP, Axis, Fixed
 from bayescale.data.names import split_unit
 from bayescale.data.reference import Reference
-from bayescale.io.rows import count_numbers, parse_rows
+from bayescale.io.cells.rows import count_numbers, parse_rows
+from bayescale.io.cells.table import Table, looks_numeric
 from bayescale.io.source import File, ReadOptions
-from bayescale.io.table import Table, looks_numeric
 
 _HEADER_LENGTH = 1 << 18  # characters, enough for thousands of column names
 _AXES = (Axis("x", EAST), Axis("y", NORTH), Axis("z", UP))

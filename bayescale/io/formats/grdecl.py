@@ -10,11 +10,11 @@ from bayescale.data.limits import within_limit
 from bayescale.data.projection import Turn
 from bayescale.data.units import factor
 from bayescale.errors import InputError
-from bayescale.io.arrays import Nodes, placed, reshaped
+from bayescale.io.files.text import CUT_OUT, parsing
 from bayescale.io.formats.grdecl_deck import COMMENT, KEYWORD, REPEAT, Deck
-from bayescale.io.map_grids import Side, map_nodes, misplacement_warnings, turn_note
+from bayescale.io.grids.arrays import Nodes, placed, reshaped
+from bayescale.io.grids.map_grids import Side, map_nodes, misplacement_warnings, turn_note
 from bayescale.io.source import File, Reading, ReadOptions, pick_array
-from bayescale.io.text import CUT_OUT, parsing
 
 _END = re.compile(r"(^|[\s\d.*])/[ \t]*$|(^|\s)/[ \t]+[^\d\s]", re.MULTILINE)
 _SIZES = ("SPECGRID", "DIMENS")

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
-from bayescale.io.rows import parse_numbers
-from bayescale.io.text import CUT_OUT
+from bayescale.io.cells.rows import parse_numbers
+from bayescale.io.files.text import CUT_OUT
 
 COMMENT = re.compile(r"--.*")
 #: In any letter case. A value that is none may stand first on a line too.

@@ -13,12 +13,12 @@ from bayescale.data.axes import HOLE, TIME, role_of
 from bayescale.data.log_file import Entry, LogFile
 from bayescale.data.names import kind_of_depth
 from bayescale.errors import InputError
-from bayescale.io.dates import is_clock, is_dated
+from bayescale.io.cells.dates import is_clock, is_dated
+from bayescale.io.cells.rows import parse_rows
+from bayescale.io.cells.table import Table
+from bayescale.io.files.text import parsing, silenced
 from bayescale.io.formats.las_sets import DataSet, data_sets
-from bayescale.io.rows import parse_rows
 from bayescale.io.source import File, ReadOptions
-from bayescale.io.table import Table
-from bayescale.io.text import parsing, silenced
 
 _QUOTED = re.compile(r'"[^"\n]*"')
 _BACKWARDS = 0.02  # share of the steps that may go the wrong way

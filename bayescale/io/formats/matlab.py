@@ -12,11 +12,11 @@ import pandas as pd
 from bayescale.data.axes import DefaultNames, axis_named
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
-from bayescale.io.arrays import Nodes, placed
-from bayescale.io.matrix import MATRIX_WIDTH
+from bayescale.io.cells.table import Table
+from bayescale.io.files.text import CUT_OUT, parsing
+from bayescale.io.grids.arrays import Nodes, placed
 from bayescale.io.source import File, Reading, ReadOptions, pick_array
-from bayescale.io.table import Table
-from bayescale.io.text import CUT_OUT, parsing
+from bayescale.io.tables.matrix import MATRIX_WIDTH
 
 _NUMERIC = re.compile(r"double|single|u?int\d+|logical")
 # SciPy's reader can crash the interpreter on a damaged file, so it runs in a process of its own. That process

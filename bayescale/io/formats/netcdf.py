@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from bayescale.errors import InputError
-from bayescale.io.checksums import verify_checksum
-from bayescale.io.labelled import from_xarray
+from bayescale.io.cells.table import Table
+from bayescale.io.files.checksums import verify_checksum
+from bayescale.io.files.text import parsing
+from bayescale.io.grids.labelled import from_xarray
 from bayescale.io.source import File, Reading, ReadOptions
-from bayescale.io.table import Table
-from bayescale.io.text import parsing
 
 
 def hdf5_members(path: Path) -> list[str]:

@@ -11,8 +11,8 @@ import numpy as np
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
+from bayescale.io.files.text import CUT_OUT, members, parsing
 from bayescale.io.source import File, Reading, ReadOptions, Volume, Voxels, pick_array
-from bayescale.io.text import CUT_OUT, members, parsing
 
 _SIGNATURE = b"\x93NUMPY"
 

@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from bayescale.data.limits import within_limit
-from bayescale.io.arrays import even_nodes, map_reading
-from bayescale.io.map_grids import crs_beside
-from bayescale.io.rows import parse_grid
+from bayescale.io.cells.rows import parse_grid
+from bayescale.io.files.text import CUT_OUT, parsing
+from bayescale.io.grids.arrays import even_nodes, map_reading
+from bayescale.io.grids.map_grids import crs_beside
 from bayescale.io.source import File, Reading, ReadOptions
-from bayescale.io.text import CUT_OUT, parsing
 
 _HEADER_WORDS = 9
 _BLANK = 1.7014e38  # Surfer's code is 1.70141e38, and anything larger is blank too

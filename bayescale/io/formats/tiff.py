@@ -12,10 +12,10 @@ from bayescale.data.axes import axis_named
 from bayescale.data.limits import within_limit
 from bayescale.data.projection import Turn, unit_of_map
 from bayescale.errors import InputError
-from bayescale.io.arrays import Nodes, map_reading, placed
-from bayescale.io.map_grids import Side, map_nodes, misplacement_warnings, turn_note
+from bayescale.io.files.text import CUT_OUT, parsing, silenced
+from bayescale.io.grids.arrays import Nodes, map_reading, placed
+from bayescale.io.grids.map_grids import Side, map_nodes, misplacement_warnings, turn_note
 from bayescale.io.source import File, Reading, ReadOptions, Volume, Voxels, pick_array
-from bayescale.io.text import CUT_OUT, parsing, silenced
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 # GDAL's two tags.

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError, whole
-from bayescale.io.rows import parse_numbers
+from bayescale.io.cells.rows import parse_numbers
+from bayescale.io.files.text import CUT_OUT, decode
 from bayescale.io.source import Volume, Voxels
-from bayescale.io.text import CUT_OUT, decode
 
 #: Printable characters, with a digit and a separator. Raw voxels may be the bytes "0" and "1", but have no separator.
 _TEXT = re.compile(rb"(?=.*\d)(?=.*[\s,;])(\xef\xbb\xbf)?[ -~\t\r\n]+|\xff\xfe([ -~\t\r\n]\0)+", re.DOTALL)

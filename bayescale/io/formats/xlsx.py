@@ -11,11 +11,11 @@ import numpy as np
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
+from bayescale.io.cells.table import Table, looks_numeric
+from bayescale.io.files.text import CUT_OUT, members, parsing
 from bayescale.io.formats.delimited import read_delimited
 from bayescale.io.formats.geoeas import column_names, read_geoeas
 from bayescale.io.source import File, ReadOptions
-from bayescale.io.table import Table, looks_numeric
-from bayescale.io.text import CUT_OUT, members, parsing
 
 _LEAST_ROWS = 3  # a sheet with fewer rows of numbers holds notes, not data
 _FAR = 1000  # empty rows or columns beyond which a few cells are strays

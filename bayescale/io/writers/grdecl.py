@@ -11,7 +11,7 @@ from bayescale.data.names import words as words_of
 from bayescale.data.projection import WGS84, parsed_crs, reprojected, unwrapped
 from bayescale.data.units import factor, is_length
 from bayescale.errors import InputError
-from bayescale.io.output import replacing
+from bayescale.io.files.output import replacing
 from bayescale.io.writers.grid import Grid
 from bayescale.io.writers.numbers import POSITION, VALUE, words, write_table
 from bayescale.spelling import one_line

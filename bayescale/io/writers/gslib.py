@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayescale.io.output import replacing
+from bayescale.io.files.output import replacing
 from bayescale.io.writers.grid import Grid
 from bayescale.io.writers.numbers import chunks, words, write_rows
 from bayescale.spelling import one_line

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescale.data.log_file import Entry
-from bayescale.io.output import replacing
+from bayescale.io.files.output import replacing
 from bayescale.io.writers.numbers import POSITION, chunks
 from bayescale.spelling import one_line
 

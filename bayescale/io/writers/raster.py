@@ -9,7 +9,7 @@ import numpy as np
 
 from bayescale.data.axes import DOWNWARD, UPRIGHT
 from bayescale.data.projection import parsed_crs
-from bayescale.io.output import replacing, write_text
+from bayescale.io.files.output import replacing, write_text
 from bayescale.io.writers.grid import Edge, Grid
 from bayescale.io.writers.numbers import POSITION, write_table
 from bayescale.spelling import one_line

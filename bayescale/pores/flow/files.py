@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayescale.errors import InputError
-from bayescale.io.export import GridGeometry, write_netcdf, write_vtk
+from bayescale.io.writers.export import GridGeometry, write_netcdf, write_vtk
 from bayescale.pores.flow.along import AxisFlow
 from bayescale.pores.flow.blocks import Blocks
 from bayescale.pores.flow.units import Scale

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from bayescale.kernels.jit import jitted
 from bayescale.runtime import thread_map
-from bayescale.theory.jit import jitted
 
 Blocks = list[np.ndarray]
 Row = Callable[[Blocks], np.ndarray]  #: one block of the product of the matrix and a vector

@@ -10,7 +10,7 @@ import numpy as np
 from pyamg.aggregation import standard_aggregation
 from scipy import sparse
 
-from bayescale.theory.jit import jitted
+from bayescale.kernels.jit import jitted
 
 _COARSEST = 100  # unknowns, which a dense inverse solves
 _DAMPING = 1.7  # of the Jacobi step that smooths the prolongation: above the usual 4/3, as row sums overstate the scale

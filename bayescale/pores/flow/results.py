@@ -12,7 +12,7 @@ from bayescale.data.field import Field
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError
 from bayescale.folders import user_path
-from bayescale.io.output import check_writable
+from bayescale.io.files.output import check_writable
 from bayescale.pores.flow.along import AxisFlow, Settings
 from bayescale.pores.flow.blocks import Blocks, solve_blocks
 from bayescale.pores.flow.check import FlowCheck, check_generator

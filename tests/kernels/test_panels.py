@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
 
-from bayescale.theory.jit import jitted
-from bayescale.theory.lanes import LANES, add_to_rows, load, locate, store, take_rows
-from bayescale.theory.panels import PANEL, aligned_zeros, factorize, solve_upper
+from bayescale.kernels.jit import jitted
+from bayescale.kernels.lanes import LANES, add_to_rows, load, locate, store, take_rows
+from bayescale.kernels.panels import PANEL, aligned_zeros, factorize, solve_upper
 
 
 @jitted

@@ -12,11 +12,11 @@ from bayescale.data.names import ROLES, bare, is_coordinate, kind_of_depth, sugg
 from bayescale.data.reference import says_degrees
 from bayescale.data.units import METRES_IN_A_DEGREE
 from bayescale.errors import InputError
-from bayescale.io import dates
-from bayescale.io.arrays import OWN_COORDINATES
-from bayescale.io.coordinates import Columns, Coordinate
+from bayescale.io.cells import dates
+from bayescale.io.cells.table import Table
+from bayescale.io.grids.arrays import OWN_COORDINATES
 from bayescale.io.source import ReadOptions
-from bayescale.io.table import Table
+from bayescale.io.tables.coordinates import Columns, Coordinate
 
 _STACKED = 0.2  # share of the rows that lie under another, from which the data are taken for boreholes
 _THIN = 0.05  # points whose heights span less than this share of their width may lie on a surface

@@ -5,8 +5,8 @@ import pandas as pd
 
 from bayescale.data.calendar import holds_times
 from bayescale.data.names import split_unit
+from bayescale.io.cells.table import Table
 from bayescale.io.source import ReadOptions
-from bayescale.io.table import Table
 
 
 def from_pandas(source: pd.Series | pd.DataFrame, options: ReadOptions) -> Table:

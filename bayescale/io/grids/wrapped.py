@@ -4,10 +4,10 @@ import math
 import re
 
 from bayescale.data.limits import within_limit
-from bayescale.io.arrays import reshaped
-from bayescale.io.rows import parse_numbers
+from bayescale.io.cells.rows import parse_numbers
+from bayescale.io.files.text import CUT_OUT
+from bayescale.io.grids.arrays import reshaped
 from bayescale.io.source import File, Reading, ReadOptions
-from bayescale.io.text import CUT_OUT
 
 _NUMBER = r"[-+]?[\d.]+(?:[ED][-+]?\d+)?"
 _COMMENTS = re.compile(r"(?:[ \t]*(?:#.*)?\n)*")

@@ -15,10 +15,10 @@ from bayescale.data.matching import along_axis, counterparts
 from bayescale.data.names import bare, suggests, words
 from bayescale.data.reshape import observed_sites
 from bayescale.errors import InputError
-from bayescale.io.coordinates import Columns
-from bayescale.io.places import columns_of, second_table
+from bayescale.io.cells.table import Table, looks_numeric, means_missing
+from bayescale.io.companions.places import columns_of, second_table
 from bayescale.io.source import ReadOptions
-from bayescale.io.table import Table, looks_numeric, means_missing
+from bayescale.io.tables.coordinates import Columns
 
 _REMEDY = "give a table with a column of names and one of depths, under a header"
 _TOP = re.compile(r"tops?.*|.*tops?|from|start|upper|von|oberkante")

@@ -10,8 +10,8 @@ import pandas as pd
 
 from bayescale.data.limits import within_limit
 from bayescale.errors import InputError
-from bayescale.io.table import looks_numeric, means_missing
-from bayescale.io.text import CUT_OUT, parsing
+from bayescale.io.cells.table import looks_numeric, means_missing
+from bayescale.io.files.text import CUT_OUT, parsing
 
 _SPACE = re.compile(r"\s")
 _PIECE = 1 << 22  # characters that are split into words at once

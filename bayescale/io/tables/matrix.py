@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayescale.data.axes import DefaultNames, axis_named
-from bayescale.io.arrays import Nodes, is_counter, placed, reshaped
+from bayescale.io.cells.table import Table, looks_numeric
+from bayescale.io.grids.arrays import Nodes, is_counter, placed, reshaped
 from bayescale.io.source import Reading, ReadOptions
-from bayescale.io.table import Table, looks_numeric
 
 #: With no names, a table of this many columns is a grid.
 MATRIX_WIDTH = 8

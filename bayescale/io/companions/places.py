@@ -27,11 +27,11 @@ from bayescale.data.names import bare, suggests
 from bayescale.data.reference import are_unlike
 from bayescale.data.units import METRES_IN_A_DEGREE, factor, is_length
 from bayescale.errors import InputError
+from bayescale.io.cells.table import Table
 from bayescale.io.cleaning import null_codes
-from bayescale.io.coordinates import Columns, Coordinate
 from bayescale.io.formats import open_file
 from bayescale.io.source import ReadOptions
-from bayescale.io.table import Table
+from bayescale.io.tables.coordinates import Columns, Coordinate
 
 _Result = TypeVar("_Result")
 #: What could be a position, by the columns that it is made from.

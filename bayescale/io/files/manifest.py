@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bayescale.io.output import WRITTEN, write_text
+from bayescale.io.files.output import WRITTEN, write_text
 
 #: JSON: by result, the SHA-256 of each of its files.
 NAME = "bayescale-manifest"

@@ -9,7 +9,7 @@ import pandas as pd
 from bayescale.data.calendar import holds_times
 from bayescale.data.names import suggests
 from bayescale.errors import InputError
-from bayescale.io.table import Table, is_missing
+from bayescale.io.cells.table import Table, is_missing
 
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTH_NUMBERS = {name: str(number) for number, name in enumerate(

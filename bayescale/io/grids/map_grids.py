@@ -9,7 +9,7 @@ import numpy as np
 from bayescale.data.axes import EAST, NORTH, Axis
 from bayescale.data.projection import LOCAL_X, LOCAL_Y, Turn, parsed_crs
 from bayescale.errors import InputError
-from bayescale.io.arrays import Nodes
+from bayescale.io.grids.arrays import Nodes
 
 _ALIGNED = 0.01  # of a cell: the farthest that a grid which is not turned may stray from an axis of the map
 _MISPLACED = 0.5  # of a cell, from which a value lies in its neighbour's place

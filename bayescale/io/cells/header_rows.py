@@ -6,9 +6,9 @@ from collections import Counter
 from bayescale.data.axes import role_of
 from bayescale.data.names import bare, split_unit, suggests, words
 from bayescale.errors import InputError
-from bayescale.io.dates import looks_like_date
-from bayescale.io.rows import count_numbers, split_cells
-from bayescale.io.table import looks_numeric, means_missing
+from bayescale.io.cells.dates import looks_like_date
+from bayescale.io.cells.rows import count_numbers, split_cells
+from bayescale.io.cells.table import looks_numeric, means_missing
 
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|.*[/%°²³].*|-*|m|ft|feet|cm|mm|km|f|met(er|re)s?|md|pu|frac|dec|g?api", re.I)
 #: What heads a column of labels, and is no label itself.

@@ -8,13 +8,13 @@ from bayescale.data.names import split_unit
 from bayescale.data.projection import parsed_crs
 from bayescale.data.reference import Reference, says_degrees
 from bayescale.errors import InputError
-from bayescale.io import dates
-from bayescale.io.arrays import reshaped
-from bayescale.io.matrix import as_matrix, without_counting_header
-from bayescale.io.positions import Coordinate, PositionFinder, announce
-from bayescale.io.records import Records, found_records, hole_labels, labelled_by
+from bayescale.io.cells import dates
+from bayescale.io.cells.table import Table
+from bayescale.io.grids.arrays import reshaped
 from bayescale.io.source import ONE_RECORD, Reading, ReadOptions
-from bayescale.io.table import Table
+from bayescale.io.tables.matrix import as_matrix, without_counting_header
+from bayescale.io.tables.positions import Coordinate, PositionFinder, announce
+from bayescale.io.tables.records import Records, found_records, hole_labels, labelled_by
 
 
 def _could_be_value(table: Table, taken: set[int]) -> list[int]:

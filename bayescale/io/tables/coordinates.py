@@ -12,9 +12,9 @@ from bayescale.data.calendar import Calendar, holds_times, time_positions, witho
 from bayescale.data.names import ROLES, degree_role, length_in, split_unit, suggests, words
 from bayescale.data.nulls import usual_nulls
 from bayescale.errors import InputError
-from bayescale.io import dates
+from bayescale.io.cells import dates
+from bayescale.io.cells.table import Table
 from bayescale.io.source import ReadOptions
-from bayescale.io.table import Table
 
 _PARTS_OF_A_DEGREE = {60: {"min", "minutes"}, 3600: {"sec", "seconds"}}
 

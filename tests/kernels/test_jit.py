@@ -5,12 +5,10 @@ import sys
 
 import pytest
 
-from bayescale.theory import jit
+from bayescale.kernels import jit
 
-HELPER = "from bayescale.theory.jit import inner\n@inner\ndef step(x):\n    return x + {}\n"
-LOOP = (
-    "from bayescale.theory.jit import jitted\nfrom loops.helper import step\n@jitted\ndef run(x):\n    return step(x)\n"
-)
+HELPER = "from bayescale.kernels.jit import inner\n@inner\ndef step(x):\n    return x + {}\n"
+LOOP = "from bayescale.kernels.jit import jitted\nfrom loops.helper import step\n@jitted\ndef run(x):\n    return step(x)\n"
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescale.data.names import bare, suggests
-from bayescale.io.table import Table
+from bayescale.io.cells.table import Table
 
 _LEAST_ROWS = 4  # of a record, on average; a label that changes more often names samples
 _LEAST_RUN = 8  # rows of a pass that has no label to vouch for it

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayescale.io.checksums import add_checksum
-from bayescale.io.output import replacing
+from bayescale.io.files.checksums import add_checksum
+from bayescale.io.files.output import replacing
 from bayescale.io.writers.numbers import words
 from bayescale.spelling import one_line
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescale.errors import InputError
+from bayescale.io.cells.table import Table
 from bayescale.io.cleaning import null_codes
 from bayescale.io.formats import open_file
 from bayescale.io.source import checked_options
-from bayescale.io.table import Table
 
 _LAG = re.compile(r"(lags?|dist(ance)?|separation|h|s)(?![a-z])", re.IGNORECASE)
 _TWO_COLUMNS = "A sample variogram needs two numeric columns, lag and semivariance"

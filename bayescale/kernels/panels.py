@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bayescale.theory.jit import inlined, inner
-from bayescale.theory.lanes import LANES, load, store
+from bayescale.kernels.jit import inlined, inner
+from bayescale.kernels.lanes import LANES, load, store
 
 PANEL = 4
 

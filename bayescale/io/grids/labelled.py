@@ -14,11 +14,11 @@ from bayescale.data.limits import within_limit
 from bayescale.data.names import degree_role, is_coordinate, suggests
 from bayescale.data.units import DEGREE, side_of
 from bayescale.errors import InputError
-from bayescale.io.arrays import OWN_COORDINATES, Nodes, is_counter, placed
-from bayescale.io.dates import durations
+from bayescale.io.cells.dates import durations
+from bayescale.io.cells.table import Table
+from bayescale.io.files.text import CUT_OUT
+from bayescale.io.grids.arrays import OWN_COORDINATES, Nodes, is_counter, placed
 from bayescale.io.source import ONE_RECORD, Reading, ReadOptions, pick_array
-from bayescale.io.table import Table
-from bayescale.io.text import CUT_OUT
 
 #: What netCDF leaves in cells that were never written, where a variable names no fill value of its own.
 _DEFAULT_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint32": 4294967295}

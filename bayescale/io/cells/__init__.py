@@ -1,0 +1,1 @@
+"""From lines of text to a `Table` of named columns: rows, headers, numbers and dates."""
