@@ -20,6 +20,7 @@ from bayescale.errors import InputError as InputError
 from bayescale.fitting.batch import fit_many as fit_many
 from bayescale.fitting.comparison import compare as compare
 from bayescale.fitting.fit import fit as fit
+from bayescale.fitting.own_models import from_pymc as from_pymc
 from bayescale.fitting.results import Fit as Fit
 from bayescale.fitting.results import load as load
 from bayescale.generate.fields import simulate as simulate

@@ -49,6 +49,11 @@ def _place_of(margin: float) -> int:
 
 
 def with_interval(value: float, low: float, high: float) -> str:
+    """With one end infinite, only the limit at the other."""
+    if (low, high) == (-math.inf, math.inf):
+        return "not bounded"
+    if low == -math.inf or high == math.inf:
+        return f"< {significant(high, 2)}" if low == -math.inf else f"> {significant(low, 2)}"
     if not all(map(math.isfinite, (value, low, high))) or low >= high:
         return significant(value)
     numbers = value, low, high

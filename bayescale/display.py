@@ -24,7 +24,7 @@ def cell_text(cell: Any) -> str:
     if isinstance(cell, float | np.floating):
         if 1e3 <= abs(float(cell)) < 1e7:
             return f"{cell:.1f}".removesuffix(".0")
-        return "" if math.isnan(cell) else f"{cell:.4g}"
+        return f"{cell:.4g}" if math.isfinite(cell) else ""
     return "" if cell is None else str(cell)
 
 

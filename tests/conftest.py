@@ -17,6 +17,7 @@ from hypothesis import settings
 import bayescale as bs
 from bayescale.cli.main import run
 from bayescale.runtime import working
+from bayescale.saving.storage import read_fit
 
 ROOT = Path(__file__).parents[1]
 
@@ -116,10 +117,10 @@ def fitted(log, shared):
 @pytest.fixture(scope="session")
 def borrowed():
     """A fit of any data with the posterior of a saved one, for tests of where values go and not of what they are."""
-    saved = bs.load(ROOT / "tests/fixtures/release-0.2.0/points.nc")
+    groups, _, record = read_fit(ROOT / "tests/fixtures/release-0.2.0/points.nc")
 
     def fit(data, **options):
-        return bs.Fit(saved._first_groups, data, saved._record | {"warnings": []})
+        return bs.Fit(groups, data, record | {"warnings": list(data.warnings)})
 
     return fit
 
@@ -129,6 +130,17 @@ def quick(borrowed, monkeypatch, tmp_path):
     """Commands borrow their posterior, and run in a folder of their own."""
     monkeypatch.setattr(bs, "fit", borrowed)
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def codes():
+    """Those of a result's findings, or of its JSON's: all, or those about one parameter."""
+
+    def found(result, parameter=None):
+        rows = result["findings"] if isinstance(result, dict) else map(vars, result.findings)
+        return [row["code"] for row in rows if parameter in (None, row["parameter"])]
+
+    return found
 
 
 @pytest.fixture

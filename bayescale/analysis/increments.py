@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import ndimage, stats
 
 from bayescale.data.field import Field, varying_layout
-from bayescale.fitting.ml import Estimate, kic, maximum_likelihood
 from bayescale.runtime import progress, thread_map, working
 from bayescale.sampling.priors import lognormal, uniform
 from bayescale.sampling.space import space_of
@@ -17,6 +16,7 @@ from bayescale.sampling.target import Mode, Target
 from bayescale.sampling.theta import Theta
 from bayescale.scaling.dependence import design_effect
 from bayescale.scaling.series import increment_series
+from bayescale.selection.ml import Estimate, kic, maximum_likelihood
 from bayescale.theory.arrays import lagrange_weights
 from bayescale.theory.subordinators import FAMILIES, log_density
 

@@ -10,11 +10,11 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from bayescale.analysis.surrogate import Surrogate
+from bayescale.checks.predictive import upper_p_value
 from bayescale.data.field import Field
 from bayescale.data.layout import Record
 from bayescale.data.segments import observed_labels
 from bayescale.display import Result, Section, plain
-from bayescale.fitting.predictive import upper_p_value
 from bayescale.generate.sampler import Batch
 from bayescale.likelihood.segmentation import USUAL_SEGMENT
 from bayescale.runtime import Seed, resolve_seed, working
@@ -105,7 +105,7 @@ def _clustering(surrogate: Surrogate) -> Callable[[Batch], np.ndarray]:
     A W for each segment can curve ξ(q) as much as a cascade does, but it has no memory beyond the segment.
     """
     layout = surrogate.layout
-    size = surrogate.study.segment or USUAL_SEGMENT
+    size = surrogate.best.model.w.segment or USUAL_SEGMENT
     partners = [_partners(r) for r in layout.records]
     labels = [observed_labels(layout, k * size) for k in (1, 8)]
     edges = np.cumsum([len(one) for one in partners])[:-1]
@@ -138,8 +138,8 @@ def multifractality_of(surrogate: Surrogate, design: Design, mine: np.ndarray) -
     low, middle, high = np.quantile(turned, [0.05, 0.5, 0.95], 0)
     table = pd.DataFrame({"xi": xi[0], "q05": low, "median": middle, "q95": high}, pd.Index(ORDERS, name="order"))
     joint = upper_p_value(stats.rankdata(scores, "min", axis=0).max(1))
-    model = surrogate.study.best.spec
-    null = f"the fitted {model.family} field with a {model.variogram} variogram"
+    model = surrogate.best.model
+    null = f"the fitted {model.w.family} field with a {model.variogram.name} variogram"
     p_curvature, p_clustering = upper_p_value(scores).tolist()
     return Multifractality(table, float(scores[0, 0]), float(joint), p_curvature, p_clustering, null, [])
 

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import special, stats
 
 from bayescale.analysis.surrogate import COUNT, Surrogate
+from bayescale.checks.predictive import upper_p_value
 from bayescale.data.field import Field, as_field
-from bayescale.fitting.predictive import upper_p_value
 from bayescale.generate.sampler import Batch, FieldSampler
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.scaling.series import design_along
@@ -37,7 +37,7 @@ def normality_of(surrogate: Surrogate, data: Field, lags: Any, axis: int | str |
     def series(batch: Batch) -> list[np.ndarray]:
         return [surrogate.layout.observed_in(batch), *(design.increments(batch, k) for k in mine)]
 
-    sampler = FieldSampler(surrogate.study.best.curve, surrogate.layout, None, stationary=True)
+    sampler = FieldSampler(surrogate.best.peak.curve, surrogate.layout, None, stationary=True)
     found = surrogate.statistics(
         lambda batch: np.stack([_normality_statistics(s) for s in series(batch)], 1), sampler.draw
     )

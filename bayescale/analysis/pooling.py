@@ -23,10 +23,10 @@ from bayescale.analysis.records import (
 )
 from bayescale.data.names import words
 from bayescale.errors import InputError
+from bayescale.findings import warnings_of
 from bayescale.fitting.batch import without_failures
-from bayescale.fitting.findings import one_sided_limits
-from bayescale.fitting.parameters import CUTOFFS
-from bayescale.fitting.results import Fit
+from bayescale.fitting.results import Fit, fitted_of
+from bayescale.model.variograms import CUTOFFS
 from bayescale.runtime import Seed, progress, resolve_seed, seed_for, working
 from bayescale.sampling.posterior import Sampling
 
@@ -66,10 +66,10 @@ def _row(fit: Fit, factor: float) -> dict[str, Any]:
     row = {"n": facts["n"], "step": np.min(facts["spacing"] or np.nan) * factor}
     row |= {key: facts[key] for key in ("mean", "sd", "min", "max", "unit")}
     row |= {key: fit.settings[key] for key in ("variogram", "family")}
-    posterior = fit._groups["posterior"]
+    posterior = fitted_of(fit).posterior
     for name in _TABULATED:
         draws = posterior[name].to_numpy() if name in posterior else np.array([np.nan])
-        row |= interval_columns(name, draws * (factor if name in CUTOFFS else 1))
+        row |= interval_columns(name, draws, fit, factor if name in CUTOFFS else 1)
     return row
 
 
@@ -94,11 +94,11 @@ def _members(name: str, fits: dict[str, Fit], factors: dict[str, float]) -> tupl
             f"{name} {outcome} {', '.join(left_out)}, whose models lack it, fix it or mean another thing by it. That "
             f"can bias it; fit all the records with {remedy}."
         )
-    open_ended = [label for label in found if name in CUTOFFS and name in one_sided_limits(fits[label].warnings)]
+    open_ended = [label for label, own in found.items() if name in CUTOFFS and (own.open_below or own.open_above)]
     if open_ended and len(found) > 1:
         warnings.append(
             f"{len(open_ended)} of {len(found)} records give {name} only a one-sided limit. Its mean and spread allow "
-            "for that, but their other ends rest on the priors, as do those records' intervals and ratios."
+            "for that, but their other ends rest on the priors."
         )
     return found, warnings
 
@@ -127,7 +127,7 @@ def _posterior_groups(
 
 
 def _general_warnings(fits: dict[str, Fit], has_covariate: bool) -> list[str]:
-    warnings = record_warnings(fits)
+    warnings = record_warnings(fits, _TABULATED)
     if len(fits) < _FEW + has_covariate:
         warnings.append(f"With {len(fits)} records, the upper end of each spread owes much to its prior.")
     by_property: dict[str, list[str]] = {}
@@ -219,7 +219,8 @@ def pool(
                 likelihoods = [one.likelihood for one in found.values()]
                 p_same[name] = sameness_p_value(likelihoods)
                 populations[name] = population(name, likelihoods, scores, sampling, seed_for(name, seed))
-                warnings += [f"In pooling {name}: {text}" for text in populations[name].sampled._posterior.warnings]
+                of_chains = warnings_of(populations[name].sampled._posterior.findings)
+                warnings += [f"In pooling {name}: {text}" for text in of_chains]
             advance(1)
     if not populations:
         raise InputError("No two fits have H, a cutoff or alpha free; fit the records with one model.")

@@ -24,12 +24,14 @@ from bayescale.analysis.surrogate import Surrogate
 from bayescale.data.field import Field, varying_layout
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError, choice, positive
+from bayescale.findings import Finding, limits_of, warnings_of
 from bayescale.fitting.fit import fit
-from bayescale.fitting.parameterization import Parameterization
-from bayescale.fitting.parameters import CUTOFFS
-from bayescale.fitting.spec import transforms_of
+from bayescale.fitting.results import fitted_of
 from bayescale.io.companions.sample_variogram import sample_variogram
 from bayescale.likelihood.misfit import CorrelatedErrors, simulated_errors
+from bayescale.model.model import transforms_of
+from bayescale.model.parameterization import Parameterization
+from bayescale.model.variograms import CUTOFFS
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.compat import groups_of, to_idata
 from bayescale.sampling.diagnostics import summary_table
@@ -37,11 +39,15 @@ from bayescale.sampling.posterior import Sampling
 from bayescale.sampling.priors import lognormal
 from bayescale.sampling.small_models import Sampled, sample_small
 from bayescale.sampling.theta import Theta
+from bayescale.saving.stored_model import LAYOUT_GROUPS
 from bayescale.scaling.design import Design
 from bayescale.scaling.structure import axis_number
 from bayescale.theory.arrays import Array, namespace
 from bayescale.theory.modes import MODES
 from bayescale.theory.variograms import TPV, Power
+
+#: ArviZ's container, the findings of its posterior, and further warnings.
+_Outcome = tuple[Any, list[Finding], list[str]]
 
 
 class _SimulatedErrors(NamedTuple):
@@ -104,6 +110,7 @@ class VariogramFit(Result):
     length_unit: str
     table: pd.DataFrame
     _draws: Any
+    _findings: list[Finding]
     _fits: dict[tuple[str, str, str], SampleFit]  #: by axis, statistic and modes
     _statistic: str
     _merges_intervals = True
@@ -124,12 +131,20 @@ class VariogramFit(Result):
         about = {"modes": self._modes, "criteria": self.criteria, "table": self.table, "warnings": self.warnings}
         return plain(tables | about)
 
+    def _to_quote(self) -> pd.DataFrame:
+        """Each limit is that of this table, whose lengths may be along another axis than the fit's."""
+        table = self.posterior.copy()
+        for name, limit in limits_of(self._findings).items():
+            end, beyond = ("q05", -np.inf) if limit.at_least is None else ("q95", np.inf)
+            table.loc[name, end] = beyond
+        return table
+
     def _sections(self) -> list[Section]:
         model = "a power law" if self._modes == "power" else f"{self._modes} modes"
         return [
             (f"Least squares, {model}, with the published 95% limits (V = I)", self.ml),
             ("Criteria", pd.DataFrame([self.criteria])),
-            ("Posterior", self.posterior),
+            ("Posterior", self._to_quote()),
             ("By axis and statistic, with the published 95% limits", self.table if len(self.table) > 1 else ""),
         ]
 
@@ -143,53 +158,54 @@ def _along(draws: Any, axis: int) -> Any:
     return draws.assign({name: draws[name] * ratio**power for name, power in powers.items() if name in draws})
 
 
-def _field_posterior(data: Field, best: SampleFit, lags: Any, axis: int, seed: int) -> tuple[Any, list[str]]:
+def _field_posterior(data: Field, best: SampleFit, lags: Any, axis: int, seed: int) -> _Outcome:
     held = best.held
-    priors = {"H": (0, MODES[best.spec.modes].p / 2)} | held  # the papers' range
+    priors = {"H": (0, best.model.variogram.hurst_range[1])} | held  # the papers' range
     options: dict[str, Any] = {"lags": lags, "priors": priors, "nugget": False, "tool": "none", "random_seed": seed}
-    result = fit(data, best.spec.variogram, "gaussian", "lags", **options)
+    result = fit(data, best.model.variogram.name, "gaussian", "lags", **options)
     said = f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `bayescale fit`."
-    idata = to_idata(result._groups | {"posterior": _along(result._groups["posterior"], axis)})
-    return idata, [*result.warnings, said] if held else result.warnings
+    groups = {name: group for name, group in fitted_of(result).groups.items() if name not in LAYOUT_GROUPS}
+    idata = to_idata(groups | {"posterior": _along(groups["posterior"], axis)})
+    return idata, result.findings, [said] if held else []
 
 
 def _sampled(best: SampleFit, likelihood: Any, usual_misfit: float, seed: int) -> Sampled:
-    spec = best.spec
+    model = best.model
 
     def derive(theta: Theta) -> dict[str, np.ndarray]:
-        return spec.quantities(theta) | {"tau": theta.tau}
+        return model.quantities(theta) | {"tau": theta.tau}
 
-    thetas = [spec.space.theta(u) for u in best.starts]
+    thetas = [model.space.theta(u) for u in best.starts]
     return sample_small(
-        spec.priors | {"tau": lognormal(usual_misfit, 1.5)},
+        model.priors | {"tau": lognormal(usual_misfit, 1.5)},
         likelihood,
-        [{name: theta[name] for name in spec.space.free_names} for theta in thetas],
+        [{name: theta[name] for name in model.space.free_names} for theta in thetas],
         Sampling(),
         seed,
-        transforms=transforms_of(spec.priors),
+        transforms=transforms_of(model.priors),
         ordered=CUTOFFS,
         derive=derive,
     )
 
 
-def _table_posterior(best: SampleFit, seed: int) -> tuple[Any, list[str]]:
-    likelihood = _IndependentErrors(best.spec.parameterization, best.sample.lags, best.sample.gamma)
+def _table_posterior(best: SampleFit, seed: int) -> _Outcome:
+    likelihood = _IndependentErrors(best.model.parameterization, best.sample.lags, best.sample.gamma)
     sampled = _sampled(best, likelihood, 0.1, seed)  # published variograms scatter by about a tenth
     said = "The errors of the semivariances were assumed independent. They are not, so the intervals are too narrow."
-    return sampled.idata, [said, *sampled.warnings]
+    return sampled.idata, sampled._findings, [said]
 
 
-def _scale_posterior(data: Field, best: SampleFit, limits: Any, axis: int, seed: int) -> tuple[Any, list[str]]:
+def _scale_posterior(data: Field, best: SampleFit, limits: Any, axis: int, seed: int) -> _Outcome:
     """ln σ² is given the errors of 4 ln S^(1/2), which is as little swayed by the tails."""
     surrogate = Surrogate(data, seed)
     design = sample_design(surrogate.layout, limits, axis >= 0)
     mine = np.flatnonzero(design.axis == axis)
     nearest = mine[np.abs(design.lags[mine] - best.sample.lags[:, None]).argmin(1)]
     errors = simulated_errors(4 * surrogate.log_moments(design, [0.5])[1:, 0, nearest])
-    likelihood = _SimulatedErrors(best.spec.parameterization, best.sample.lags, np.log(best.sample.gamma), errors)
+    likelihood = _SimulatedErrors(best.model.parameterization, best.sample.lags, np.log(best.sample.gamma), errors)
     sampled = _sampled(best, likelihood, 0.02, seed)  # as for the two regimes
     said = f"The intervals take {' and '.join(best.held)} as known, so they are narrower than with all free."
-    return sampled.idata, [*data.warnings, *sampled.warnings, *[said] * bool(best.held)]
+    return sampled.idata, sampled._findings, [*data.warnings, *[said] * bool(best.held)]
 
 
 def _ml_table(best: SampleFit) -> pd.DataFrame:
@@ -295,10 +311,10 @@ def fit_variogram(
             along = int(design.axis[0]) if axis is None else axis_number(source, axis)
             best, fits = _every_fit(source, design, along, statistic, modes, asked, domain)
             if statistic == "scale":
-                idata, warnings = _scale_posterior(source, best, lags, along, seed)
+                idata, findings, warnings = _scale_posterior(source, best, lags, along, seed)
             else:
                 limits = lags or (best.sample.lags[0], best.sample.lags[-1])
-                idata, warnings = _field_posterior(source, best, limits, along, seed)
+                idata, findings, warnings = _field_posterior(source, best, limits, along, seed)
             domain = _domain_along(design, along, domain)
             unit = source.length_unit
         else:
@@ -306,7 +322,7 @@ def fit_variogram(
                 raise InputError("A table of semivariances has no axes; leave out --axis.")
             x, gamma, unit, doubts = sample_variogram(source).within(lags)
             best = fit_sample(Sample(x, gamma, np.sqrt(np.maximum(gamma, 1e-6 * gamma.max()))), modes, asked, domain)
-            idata, warnings = _table_posterior(best, seed)
+            idata, findings, warnings = _table_posterior(best, seed)
             warnings = [*doubts, *warnings]
     draws = groups_of(idata)["posterior"]
     if domain is not None and modes != "power":
@@ -320,10 +336,11 @@ def fit_variogram(
         criteria=best.criteria,
         posterior=summary_table(draws),
         idata=idata,
-        warnings=warnings,
+        warnings=[*warnings_of(findings), *warnings],
         length_unit=unit,
         table=table_of(fits),
         _draws=draws,
+        _findings=findings,
         _fits=fits,
         _statistic=statistic if isinstance(source, Field) else "",
     )

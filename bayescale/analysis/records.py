@@ -1,7 +1,7 @@
 """Several records by name, and their parameters in terms that can be compared."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,8 +12,9 @@ from bayescale.analysis.record_likelihood import RecordLikelihood, record_likeli
 from bayescale.data.field import Field, as_field, layout_of
 from bayescale.data.units import factor as conversion_factor
 from bayescale.errors import InputError
-from bayescale.fitting.parameters import PARAMETERS
-from bayescale.fitting.results import Fit
+from bayescale.findings import KINDS, interval_to_quote, limits_of
+from bayescale.fitting.results import Fit, fitted_of
+from bayescale.model.parameters import PARAMETERS
 from bayescale.sampling.priors import Prior
 from bayescale.sampling.theta import POSITIVE, SIGNED
 
@@ -27,6 +28,8 @@ class Draws(NamedTuple):
     values: np.ndarray
     prior: Prior
     is_length: bool
+    open_below: bool = False  #: whether the data give it only an upper limit
+    open_above: bool = False
 
     @property
     def likelihood(self) -> RecordLikelihood:
@@ -58,22 +61,28 @@ def length_factors(units: Mapping[str, str]) -> dict[str, float] | None:
 
 def draws_of(fit: Fit, name: str, factor: float = 1.0) -> Draws | None:
     """None if the fit's model lacks the parameter, or fixes it. A length is multiplied by `factor`."""
-    prior = fit._spec.priors[name]
-    if name not in fit._spec.present or prior.fixed:
+    fitted = fitted_of(fit)
+    prior = fitted.model.priors[name]
+    if name not in fitted.model.present or prior.fixed:
         return None
-    values = fit._groups["posterior"][name].to_numpy().ravel()
+    values = fitted.posterior[name].to_numpy().ravel()
     is_length = PARAMETERS[name].unit == "length"
+    open_ends = np.isinf(interval_to_quote(0, 0, limits_of(fit.findings).get(name))).tolist()
     if not is_length or factor == 1:
-        return Draws(values, prior, is_length)
+        return Draws(values, prior, is_length, *open_ends)
     if prior.kind not in _POWERS:
         raise InputError(f"The prior {prior} of {name} cannot change its unit; fit all the records in one unit.")
     arguments = tuple(float(x) for x in np.multiply(prior.arguments, factor ** np.array(_POWERS[prior.kind], float)))
-    return Draws(values * factor, Prior(prior.kind, arguments, prior.low * factor, prior.high * factor), True)
+    return Draws(
+        values * factor, Prior(prior.kind, arguments, prior.low * factor, prior.high * factor), True, *open_ends
+    )
 
 
-def interval_columns(name: str, draws: np.ndarray) -> dict[str, float]:
+def interval_columns(name: str, draws: np.ndarray, fit: Fit, factor: float = 1.0) -> dict[str, float]:
+    """Of one record's draws, times `factor`."""
     median, low, high = np.quantile(draws, [0.5, 0.05, 0.95]).tolist()
-    return {name: median, f"{name}_q05": low, f"{name}_q95": high}
+    low, high = interval_to_quote(low, high, limits_of(fit.findings).get(name))
+    return {name: median * factor, f"{name}_q05": low * factor, f"{name}_q95": high * factor}
 
 
 def differences(parameter: str, draws: Mapping[str, Draws], pairs: Any, rng: np.random.Generator) -> pd.DataFrame:
@@ -95,28 +104,21 @@ def differences(parameter: str, draws: Mapping[str, Draws], pairs: Any, rng: np.
                 "second": second,
                 "measure": "second / first" if is_ratio else "second − first",
                 "median": median,
-                "q05": low,
-                "q95": high,
+                "q05": -np.inf if draws[second].open_below or draws[first].open_above else low,
+                "q95": np.inf if draws[second].open_above or draws[first].open_below else high,
                 "p_greater": np.mean(shuffled[second] > shuffled[first]),
             }
         )
     return pd.DataFrame(rows)
 
 
-def record_warnings(fits: Mapping[str, Fit]) -> list[str]:
-    """Those of the records' own warnings that bear on a comparison, each with the records that have it."""
-    said = {
-        ("converged", "diverged"): "The chains of {} are not sound, so do not quote what rests on them; fit again.",
-        (
-            "predictive check",
-            "misses the sample",
-        ): "The model does not fit {} in every respect; see the fit's warnings.",
-        ("H sits at its bound",): "H sits at a bound of its range in {}, so it has only a one-sided limit there.",
-        ("hardly identify H",): "The data of {} hardly identify H.",
-    }
-    found = []
-    for words, sentence in said.items():
-        names = [name for name, fit in fits.items() if any(word in text for word in words for text in fit.warnings)]
-        if names:
-            found.append(sentence.format(", ".join(names)))
-    return found
+def record_warnings(fits: Mapping[str, Fit], compared: Collection[str]) -> list[str]:
+    """Every warning of the fits that bears on the parameters that are compared, with the records that have it."""
+    records: dict[str, list[str]] = {}
+    for name, fit in fits.items():
+        for finding in fit.findings:
+            kind = KINDS[finding.code]
+            if kind.is_warning and "parameters" in kind.bears_on and finding.parameter in ("", *compared):
+                said = f"{finding.parameter} {kind.gist}; see the fit's own warning." if kind.gist else finding.text
+                records.setdefault(said.lstrip(), []).append(name)
+    return [f"In {', '.join(names)}: {said}" for said, names in records.items()]

@@ -9,13 +9,15 @@ import pandas as pd
 from bayescale.analysis.increments import independent_fit
 from bayescale.data.layout import Layout
 from bayescale.errors import InputError, positive
-from bayescale.fitting.ml import Estimate, least_squares
-from bayescale.fitting.parameters import CUTOFFS, Context, Scales
-from bayescale.fitting.spec import ModelSpec, spec_for
+from bayescale.model.model import Model, model_of
+from bayescale.model.parameters import Parts
+from bayescale.model.part import Scales
+from bayescale.model.variograms import CUTOFFS, PowerLaw, Truncated
 from bayescale.scaling.design import Design, lag_design
 from bayescale.scaling.regression import best_range, slope
+from bayescale.selection.ml import Estimate, least_squares
 from bayescale.theory.arrays import Array
-from bayescale.theory.modes import MODES, modes_of
+from bayescale.theory.modes import MODES
 from bayescale.theory.variograms import TPV, Power
 
 MOMENT_STATISTICS = ("S1", "S2", "both")
@@ -30,7 +32,7 @@ class Sample(NamedTuple):
 
 class SampleFit(NamedTuple):
     sample: Sample
-    spec: ModelSpec
+    model: Model
     starts: list[np.ndarray]
     held: dict[str, float]
     estimate: Estimate
@@ -68,37 +70,37 @@ def support_scale(lambda_l: Array, lambda_u: Array, domain: float) -> dict[str, 
     return {"mu": mu, "support": lambda_l / mu}
 
 
-def _held(asked: dict[str, Any], sample: Sample, variogram: str) -> dict[str, float]:
+def _held(asked: dict[str, Any], sample: Sample, variogram: PowerLaw) -> dict[str, float]:
     """The values of H and the sill that are not free. A power law takes its H from all its lags."""
     lags, gamma, root = sample
-    window = slice(None) if variogram == "power" else best_range(lags, np.log(root), 4.0)[0]
+    window = best_range(lags, np.log(root), 4.0)[0] if variogram.has_cutoffs else slice(None)
     found = {"H": slope(np.log(lags[window]), np.log(root[window])), "sill": gamma[-(len(lags) // 3) :].mean()}
     held = {k: float(found[k]) if v == "sample" else positive(k, v) for k, v in asked.items() if v != "free"}
-    if not 0 < held.get("H", 0.1) < MODES[modes_of(variogram)].p / 2:
-        model = "a power law" if variogram == "power" else f"{modes_of(variogram)} modes"
-        raise InputError(f"H is {held['H']:.2f}, outside the range of {model}; choose other modes, or make H free.")
+    if not 0 < held.get("H", 0.1) < variogram.hurst_range[1]:
+        kind = f"{variogram.modes} modes" if variogram.has_cutoffs else "a power law"
+        raise InputError(f"H is {held['H']:.2f}, outside the range of {kind}; choose other modes, or make H free.")
     return held
 
 
 def fit_sample(sample: Sample, modes: str, asked: dict[str, Any], domain: float | None) -> SampleFit:
     lags, gamma, _ = sample
-    name = "power" if modes == "power" else f"tpv-{modes}"
-    held = _held(asked, sample, name)
+    part = Truncated(modes, published_range=True) if modes in MODES else PowerLaw()
+    held = _held(asked, sample, part)
     scales = Scales(lags[0], lags[-1], gamma[: len(lags) // 4 + 1].mean() or gamma.mean())
-    spec = spec_for(Context(name, "gaussian", scales, published_range=True), held)
-    starts = spec.starts(scales)
-    fits = [least_squares(spec, lambda curve: gamma - curve(lags), start) for start in starts]
+    model = model_of(Parts(part), scales, held)
+    starts = model.starts(scales)
+    fits = [least_squares(model, lambda curve: gamma - curve(lags), start) for start in starts]
     best = min(fits, key=lambda estimate: estimate.nll)
     values = held | best.values
-    if modes == "power":
-        return SampleFit(sample, spec, starts, held, best, values, Power(values["B"], values["H"]))
+    if not part.has_cutoffs:
+        return SampleFit(sample, model, starts, held, best, values, Power(values["B"], values["H"]))
     shape = values["H"], values["lambda_l"], values["lambda_u"], modes
     values.setdefault("A", held.get("sill", 0) / TPV(1.0, *shape).sill)
     variogram = TPV(float(values["A"]), *shape)
     values["sill"] = float(variogram.sill)
     if domain is not None:
         values |= support_scale(values["lambda_l"], values["lambda_u"], domain)
-    return SampleFit(sample, spec, starts, held, best, values, variogram)
+    return SampleFit(sample, model, starts, held, best, values, variogram)
 
 
 def table_of(fits: dict[tuple[str, str, str], SampleFit]) -> pd.DataFrame:

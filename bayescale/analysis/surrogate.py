@@ -6,33 +6,32 @@ import numpy as np
 
 from bayescale.data.field import Field, varying_layout
 from bayescale.data.reshape import without_copies
-from bayescale.fitting.lag_study import LagStudy, lag_data, pilot_curve
-from bayescale.fitting.request import Request
-from bayescale.fitting.spec import drawn_alpha
-from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
+from bayescale.generate.sampler import Batch, Draw, simulated
+from bayescale.model.prepared import Prepared
 from bayescale.scaling.design import Design
+from bayescale.selection.by_lags import lag_data, pilot_curve, select_by_lags
+from bayescale.selection.request import Request
+from bayescale.theory.subordinators import GAUSSIAN
 
 COUNT = 199  # with the data they make 200, so p-values are whole multiples of 0.005
 
 
 class Surrogate:
     def __init__(self, data: Field, seed: int, family: str = "auto") -> None:
-        request = Request(family=family, segment="realization" if family == "gaussian" else None, published_range=True)
-        self._data = lag_data(without_copies(varying_layout(data)), request, 4)
-        self.study = LagStudy(self._data, self._data.white, request, seed)
+        request = Request(family=family, segment="realization" if family == GAUSSIAN else None, published_range=True)
+        layout = without_copies(varying_layout(data))
+        self._data = lag_data(layout, request, 4)
+        self.best = select_by_lags(Prepared(layout, layout), self._data, self._data.white, request, seed).best
         self.seed = seed
-        self.layout = self.study.layout
+        self.layout = self.best.prepared.layout
 
     def like_data(self) -> Draw:
         """Draws that keep the data's own pattern of calm and rough stretches."""
-        return self._data.imitation(pilot_curve(self.study.best))
+        return self._data.imitation(pilot_curve(self.best))
 
     def from_model(self) -> Draw:
         """Draws with a fresh W for each segment."""
-        best = self.study.best
-        sampler = FieldSampler(best.curve, self.layout, self.study.segment)
-        alpha = drawn_alpha(best.theta)
-        return lambda count, rng: sampler.draw(count, rng, best.spec.family, alpha)
+        return self.best.model.sampler(self.best.peak.theta, self.layout).draw
 
     def statistics(self, statistic: Callable[[Batch], np.ndarray], draw: Draw | None = None) -> np.ndarray:
         """The statistic of the data, followed by that of each simulation."""

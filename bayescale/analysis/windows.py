@@ -1,7 +1,7 @@
 """H, α and the amplitude against depth, and whether they change."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any
 
@@ -11,19 +11,20 @@ import pandas as pd
 from bayescale.analysis.record_likelihood import sameness_p_value
 from bayescale.analysis.records import Draws, differences, draws_of, interval_columns, record_warnings
 from bayescale.analysis.zones import LEAST_VALUES, zones_of
+from bayescale.conditioning.densities import laplace_near
 from bayescale.data.field import Field
-from bayescale.data.measurement import Measurement
 from bayescale.digits import p_value_text
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import InputError
 from bayescale.fitting.batch import check_options, fit_many, without_failures
-from bayescale.fitting.prepare import prepare
-from bayescale.fitting.request import Request
-from bayescale.fitting.results import Fit
-from bayescale.fitting.study import Study
-from bayescale.fitting.w_models import NO_ROOM_FOR_MEMORY
+from bayescale.fitting.results import Fit, fitted_of
+from bayescale.likelihood.whitening import NO_ROOM_FOR_MEMORY
+from bayescale.model.measurements import Tool
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.priors import lognormal
+from bayescale.selection.request import Request
+from bayescale.selection.select import select
+from bayescale.selection.selection import Selection
 
 _LEVEL = 0.05  # of the tests together
 _MEMORY_SIGMA = 0.7  # of the windows' prior about the whole log's memory: about how well that log knows it
@@ -104,37 +105,38 @@ class Windows(Result):
         ]
 
 
-def _whole_log(data: Field, options: dict[str, Any], seed: int) -> Study:
+def _whole_log(data: Field, options: dict[str, Any], seed: int) -> Selection:
     """As far as the mode of each candidate."""
     check_options(options)
     asked = {field.name: options[field.name] for field in fields(Request) if options.get(field.name) is not None}
-    return prepare(data, Request(**asked, measurement=Measurement(coarsen=options.get("coarsen", 1))), seed)
+    return select(data, Request(**asked), seed)
 
 
-def _shared_model(whole: Study) -> dict[str, Any]:
+def _shared_model(whole: Selection) -> dict[str, Any]:
     """One model for all windows, so that a parameter means the same in each. What the user chose is kept."""
     request = whole.request
-    spec = whole.best.spec
-    model: dict[str, Any] = {}
+    variogram, w, measurement, _ = whole.best.model.parts
+    options: dict[str, Any] = {}
     if request.variogram == "auto":  # exponential modes would hold every window's H below 1/2
-        model["variogram"] = "power" if spec.variogram == "power" else "tpv-gaussian"
+        options["variogram"] = replace(variogram, modes="gaussian").name
     if request.family == "auto" and request.segment != "realization":  # α can then say that a window is Gaussian
-        model["family"] = "nln" if spec.family == "gaussian" else spec.family
-    if request.tool == "auto" and not whole.parts.doubtful_tool:
-        model["tool"] = "fitted" if whole.parts.tool else "none"
-    return model
+        options["family"] = w.family if w.varies else "nln"
+    if request.tool == "auto" and not (isinstance(measurement, Tool) and measurement.doubtful):
+        options["tool"] = "fitted" if measurement.blurs else "none"
+    return options
 
 
 def _fitted_windows(
-    parts: dict[str, Field], whole: Study, options: dict[str, Any]
+    parts: dict[str, Field], whole: Selection, options: dict[str, Any]
 ) -> tuple[dict[str, Fit | str], list[str]]:
     """With the names of those that are too short to have the whole log's memory in W.
 
     A window alone cannot see how far W wanders, and would take that for a change, so it has a prior for the memory.
     """
-    if "lambda_w" not in whole.best.spec.present:
+    if not whole.best.model.w.has_memory:
         return fit_many(parts, **options), []
-    memory = float(whole.complete(whole.best).theta.lambda_w)
+    model, prepared, near = whole.choice
+    memory = float(laplace_near(model, prepared.density(model), near).theta.lambda_w)
     priors = {"lambda_w": lognormal(memory, _MEMORY_SIGMA)} | whole.request.priors
     with_prior: dict[str, Any] = options | {"priors": priors}
     outcomes = fit_many(parts, **with_prior)
@@ -145,7 +147,8 @@ def _fitted_windows(
 
 
 def _amplitude(window: Fit, lag: float) -> Draws:
-    curves = (window._spec.curve(theta) for theta in window._draws.thinned(_AMPLITUDE_DRAWS))
+    fitted = fitted_of(window)
+    curves = (fitted.model.curve(theta) for theta in fitted.draws.thinned(_AMPLITUDE_DRAWS))
     values = np.sqrt([float(curve(np.array([lag]))[0]) for curve in curves])
     return Draws(values, lognormal(float(np.median(values)), _FLAT), True)
 
@@ -224,7 +227,7 @@ def fit_windows(
     if len(fits) < 2:
         raise InputError(f"Fewer than two windows could be fitted. {failures[0]}")
 
-    spacing = data.describe()["spacing"] or float(whole.layout.extents[0]) / data.n
+    spacing = data.describe()["spacing"] or float(whole.context.layout.extents[0]) / data.n
     lag = max(_AMPLITUDE_STEPS * spacing, (whole.request.lags or (0, 0))[0])
     draws = {}
     for name in ("H", "alpha"):
@@ -235,7 +238,7 @@ def fit_windows(
     rows = {label: {"top": zone.top, "base": zone.base, "n": zone.n} for label, zone in zones.items()}
     for name, found in draws.items():
         for label, own in found.items():
-            rows[label] |= interval_columns(name, own.values)
+            rows[label] |= interval_columns(name, own.values, fits[label])
 
     rng = np.random.default_rng(seed)
     steps = [differences(name, found, pairwise(found), rng) for name, found in draws.items()]
@@ -244,7 +247,7 @@ def fit_windows(
     unit = f" {data.length_unit}".rstrip()
     notes = [
         f"Each window has a {first.settings['variogram']} variogram, in the {first.settings['family']} family"
-        f"{', behind a tool' * first._spec.has_tool}.",
+        f"{', behind a tool' * fitted_of(first).model.measurement.blurs}.",
         f"The amplitude is √γ at lag {lag:.4g}{unit}, as recorded. Its interval allows for the wandering of W, so a "
         "calm window need not be a change.",
         "A test that finds no change does not show that there is none; the intervals say how large one could be.",
@@ -264,6 +267,6 @@ def fit_windows(
         differences=pd.concat(steps, ignore_index=True),
         fits=fits,
         notes=notes,
-        warnings=[*data.warnings, *short, *failures, *record_warnings(fits)],
+        warnings=[*data.warnings, *short, *failures, *record_warnings(fits, draws)],
         seed=seed,
     )

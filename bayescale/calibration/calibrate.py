@@ -14,15 +14,14 @@ from bayescale.calibration.replication import DISTORTIONS
 from bayescale.calibration.studies import run_study, saved_seed
 from bayescale.calibration.tail_replication import TailExperiment
 from bayescale.data.field import Field, varying_layout
-from bayescale.data.measurement import Measurement
 from bayescale.data.reshape import without_copies
 from bayescale.data.segments import checked_segment
 from bayescale.errors import InputError, choice, whole
-from bayescale.fitting.parameters import PARAMETERS
-from bayescale.fitting.request import Request
-from bayescale.fitting.results import Fit
+from bayescale.fitting.results import Fit, fitted_of
+from bayescale.model.parameters import PARAMETERS
 from bayescale.runtime import Seed, working
 from bayescale.sampling.posterior import short_chains
+from bayescale.selection.request import Request
 from bayescale.theory.subordinators import FAMILIES
 
 
@@ -126,14 +125,14 @@ def calibrate(
         fitted = like.settings
         if (variogram, family, likelihood, lags) != (None, None, "auto", None):
             raise InputError("A fit brings its own model; leave out variogram, family, likelihood and lags.")
-        inherited = {name: fitted[name] for name in ("likelihood", "lags", "nugget", "anisotropy")}
-        request = replace(request, **inherited, measurement=Measurement.from_settings(fitted))
+        inherited = {name: fitted[name] for name in ("likelihood", "lags", "nugget", "anisotropy", "coarsen")}
+        request = replace(request, **inherited)
         if study == "coverage":
             variogram = fitted["variogram"]
             family = fitted["family"]
             around = priors_around(like)
             reference_lag = fitted["reference_lag"]
-        segment = fitted["segment"] or ("realization" if len(like._layout.records) > 1 else 32)
+        segment = fitted["segment"] or ("realization" if len(fitted_of(like).prepared.layout.records) > 1 else 32)
         like = like.data
     if like is None:
         layout = design_layout(shape, points, gaps, realizations, np.random.default_rng([seed, 5, 0]))
@@ -157,7 +156,7 @@ def calibrate(
             contest = contest_for(
                 layout, replace(request, variogram=variogram or "auto", family=family or "auto"), **rest
             )
-            truths = [[experiment.truth.variogram, experiment.truth.family] for experiment in contest.experiments]
+            truths = [experiment.true_names for experiment in contest.experiments]
             if len(truths) == 1 or whole("replications", replications) < len(truths):
                 raise InputError("A choice needs several models, and a replication for each; leave out the family.")
             return ModelChoice(run_study(contest, replications, seed, executor, checkpoint), truths, settings)
@@ -170,9 +169,8 @@ def calibrate(
             request = replace(request, variogram=true_variogram, family=family or "gaussian")
         usual_family = "nln" if is_realistic else "gaussian"
         truth = true_variogram, choice("family", true_family or family or usual_family, FAMILIES)
-        replace(request, segment=None if "lambda_w" in request.priors else segment).families(
-            layout
-        )  # refuses an α that this design cannot show
+        told_segments = replace(request, segment=None if "lambda_w" in request.priors else segment)
+        told_segments.families(layout)  # refuses an α that this design cannot show
         own_priors = default_priors or is_realistic
         experiment = experiment_for(layout, request, truth, around, own_priors, reference_lag, **rest)
         records = run_study(experiment, replications, seed, executor, checkpoint)

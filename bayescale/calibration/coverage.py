@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from bayescale.calibration.replication import LEVELS
 from bayescale.display import Result, Section, plain
-from bayescale.fitting.parameters import PARAMETERS
+from bayescale.model.parameters import PARAMETERS
 from bayescale.sampling.diagnostics import ROUGH_R_HAT
 
 GRID = np.linspace(0, 1, 41)[1:-1]

@@ -11,23 +11,25 @@ from bayescale.calibration.replication import Contest, Experiment
 from bayescale.data.field import Field, layout_of
 from bayescale.data.layout import Layout
 from bayescale.data.limits import within_limit
-from bayescale.data.reshape import measured
+from bayescale.data.reshape import coarser
 from bayescale.errors import InputError, whole
-from bayescale.fitting.field_study import design_and_scales
-from bayescale.fitting.logs import with_log_scales
-from bayescale.fitting.parameters import PARAMETERS, TOOL_PARAMETERS, Parts, Scales
-from bayescale.fitting.prepare import chosen_likelihood
-from bayescale.fitting.request import Request
-from bayescale.fitting.results import Fit
-from bayescale.fitting.spec import ModelSpec
-from bayescale.fitting.study import scales_of
+from bayescale.fitting.results import Fit, fitted_of
+from bayescale.model.measurements import TOOL_PARAMETERS, Direct, Tool
+from bayescale.model.model import Model
+from bayescale.model.parameters import PARAMETERS
+from bayescale.model.part import Scales
+from bayescale.model.statistics import Lags, Values
+from bayescale.model.variograms import VARIOGRAMS
 from bayescale.sampling.priors import Prior, fixed, lognormal, uniform
 from bayescale.scaling.design import lag_design
-from bayescale.theory.modes import VARIOGRAMS
-from bayescale.theory.subordinators import FAMILIES
+from bayescale.selection.request import Context, Request
+from bayescale.selection.scales import design_and_scales, scales_of, with_log_scales
+from bayescale.selection.select import chosen_likelihood
+from bayescale.theory.subordinators import FAMILIES, GAUSSIAN
 
 #: How far from a fit's median the truth is drawn, for parameters whose errors are not relative.
 _REACHES = {"H": 0.15, "alpha": 0.25}
+_REALISTIC_ALPHAS = {"nln": 1.25, "stable": 1.5}  # the first gives W a log standard deviation of 1.5
 _USUAL_TOOL = 4  # steps
 _BOUND_MARGIN = 0.01  # of a range, kept clear at each end: the generator may fail at a bound
 
@@ -49,13 +51,13 @@ def design_layout(shape: Any, points: int | None, gaps: float, realizations: int
     return layout_of(Field(values, groups=np.arange(count)))
 
 
-def _usual_priors(model: ModelSpec, scales: Scales, layout: Layout) -> dict[str, Prior]:
+def _usual_priors(model: Model, scales: Scales, layout: Layout) -> dict[str, Prior]:
     """Fields that the design can resolve: H clear of its bounds, and both cutoffs within the range of the lags."""
     top = model.priors["H"].support[1]
     step = scales.shortest
     return {
         "H": uniform(0.1 * top, 0.9 * top),
-        "lambda_l": lognormal(step / 4 if model.has_tool else step, 0.5),
+        "lambda_l": lognormal(step / 4 if model.measurement.blurs else step, 0.5),
         "lambda_u": lognormal(max(layout.extents.max() / 20, 12 * step), 0.7),
         "gamma_ref": lognormal(1, 1),
         "nugget_share": uniform(0.02, 0.4),
@@ -65,14 +67,14 @@ def _usual_priors(model: ModelSpec, scales: Scales, layout: Layout) -> dict[str,
     }
 
 
-def _realistic_priors(model: ModelSpec, step: float) -> dict[str, Prior]:
-    """Rocks like those behind public neutron logs. With α = 1.25, a lognormal W has a log standard deviation of 1.5."""
+def _realistic_priors(model: Model, step: float) -> dict[str, Prior]:
+    """Rocks like those behind public neutron logs."""
     low, high = model.priors["H"].support
     return {
         "H": uniform(max(-0.3, low + 0.05), min(0.5, high - 0.05)),
         "lambda_l": fixed(step / 40),
         "lambda_u": Prior("loguniform", (200 * step, 2000 * step)),
-        "alpha": fixed(1.25 if model.family == "nln" else 1.5),
+        "alpha": fixed(_REALISTIC_ALPHAS.get(model.w.family, 2.0)),
     }
 
 
@@ -91,8 +93,9 @@ def _prior_around(name: str, prior: Prior, centre: float) -> Prior:
 
 def priors_around(fit: Fit) -> dict[str, Prior]:
     medians = fit.summary()["median"]
-    names = [name for name in fit._spec.present if not PARAMETERS[name].nuisance]
-    return {name: _prior_around(name, fit._spec.priors[name], medians[name]) for name in names}
+    model = fitted_of(fit).model
+    names = [name for name in model.present if not PARAMETERS[name].nuisance]
+    return {name: _prior_around(name, model.priors[name], medians[name]) for name in names}
 
 
 def experiment_for(
@@ -105,7 +108,7 @@ def experiment_for(
     **rest: Any,
 ) -> Experiment:
     """`truth` names the generating variogram and family. With `own_priors`, the fit is not told the truth's priors."""
-    coarse = measured(layout, request.measurement)
+    coarse = coarser(layout, request.coarsen)
     lags = chosen_likelihood(coarse, request)[0] == "lags"
     if lags:
         design = lag_design(coarse, request.lags, by_axis=bool(request.anisotropy), least=5, diagonals=request.rotated)
@@ -114,27 +117,31 @@ def experiment_for(
         scales = design_and_scales(coarse, request.rotated)[1]
     given = around | request.priors
     has_tool = not isinstance(request.tool, str) or request.tool == "fitted" or bool(given.keys() & TOOL_PARAMETERS)
-    parts = Parts(tool=has_tool, memory="lambda_w" in given)
-    if any(parts):
+    has_memory = "lambda_w" in given
+    if has_tool or has_memory:
         if not layout.is_log:
             raise InputError("A tool and a memory in W need a log; leave them out.")
         scales = with_log_scales(scales, coarse)._replace(resolution=_USUAL_TOOL * coarse.steps[0])
 
-    def true_spec(priors: dict[str, Any]) -> ModelSpec:
-        spec = replace(request, priors=priors).spec(layout, *truth, scales, lags, parts)
-        return replace(spec, reference_lag=reference_lag or scales.resolution) if has_tool else spec
+    measurement = Tool(filtered=lags) if has_tool else Direct()
+    segment = rest["segment"] and rest["segment"] * request.coarsen
+    context = Context(layout, scales, Lags() if lags else Values(), measurement, segment, has_memory)
 
-    usual = _usual_priors(true_spec({}), scales, layout)
+    def true_model(priors: dict[str, Any]) -> Model:
+        model = replace(request, priors=priors).model(context, *truth)
+        return replace(model, reference_lag=reference_lag or scales.resolution) if has_tool else model
+
+    usual = _usual_priors(true_model({}), scales, layout)
     if rest["distortion"] in realistic.KINDS:
-        usual |= _realistic_priors(true_spec({}), layout.steps[0])
-    present = true_spec(given).present
+        usual |= _realistic_priors(true_model({}), layout.steps[0])
+    present = true_model(given).present
     priors = {name: prior for name, prior in usual.items() if name in present} | given
-    model = true_spec(priors)
+    model = true_model(priors)
     if has_tool:  # these are at the fit's resolution, which it finds for itself
         priors = {name: prior for name, prior in priors.items() if name not in ("gamma_ref", "nugget_share")}
     if own_priors:
         priors = {}
-    elif request.family == "gaussian":
+    elif request.family == GAUSSIAN:
         priors = {name: prior for name, prior in priors.items() if name not in ("alpha", "lambda_w")}
     # The papers' V = I is what the table sets beside the posterior.
     errors = "independent" if lags else "simulated"

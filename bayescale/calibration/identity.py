@@ -7,9 +7,9 @@ whatever the classes are now called. A new setting joins it only where it is in 
 from dataclasses import replace
 
 from bayescale.data.layout import Layout
-from bayescale.fitting.request import Request
-from bayescale.fitting.spec import ModelSpec
+from bayescale.model.model import Model
 from bayescale.sampling.priors import Prior
+from bayescale.selection.request import Request
 
 #: The parameters that the first release listed even for a model that lacks them.
 _ALWAYS_LISTED = {"lambda_l", "lambda_u", "nugget_share", "nugget", "alpha", "tau", "kappa", "ratio_1", "ratio_2"}
@@ -29,12 +29,12 @@ def _as_released(name: str, prior: Prior) -> Prior:
     return replace(prior, low=0) if name == "H" and prior.low < 0 <= prior.support[0] else prior
 
 
-def model_text(model: ModelSpec) -> str:
+def model_text(model: Model) -> str:
     listed = _ALWAYS_LISTED | set(model.present)
     return call_text(
         "Parameters",
-        variogram=repr(model.variogram),
-        family=repr(model.family),
+        variogram=repr(model.variogram.name),
+        family=repr(model.w.family),
         priors={name: _as_released(name, prior) for name, prior in model.priors.items() if name in listed},
         shown=model.present,
         reference=repr(model.reference_lag),

@@ -10,18 +10,21 @@ from scipy import ndimage
 
 from bayescale.calibration import realistic
 from bayescale.calibration.identity import call_text, layout_text, model_text, request_text
+from bayescale.checks.predictive import predictive_checks, predictive_findings
+from bayescale.conditioning.condition import condition
 from bayescale.data.field import Field, as_field
 from bayescale.data.layout import Layout
-from bayescale.fitting.ml import Estimate
-from bayescale.fitting.parameters import CUTOFFS, PARAMETERS
-from bayescale.fitting.predictive import predictive_checks, predictive_warnings
-from bayescale.fitting.prepare import prepare
-from bayescale.fitting.request import Request
-from bayescale.fitting.spec import ModelSpec, drawn_alpha
-from bayescale.fitting.study import Study
-from bayescale.generate.sampler import FieldSampler
+from bayescale.model.model import Model
+from bayescale.model.parameters import PARAMETERS
+from bayescale.model.variograms import CUTOFFS
+from bayescale.model.w import drawn_alpha
 from bayescale.sampling.posterior import Posterior, Sampling
 from bayescale.sampling.theta import Theta
+from bayescale.selection.ml import Estimate
+from bayescale.selection.request import Request
+from bayescale.selection.select import select
+from bayescale.selection.selection import Selection
+from bayescale.theory.subordinators import GAUSSIAN
 
 LEVELS = (0.5, 0.9, 0.95)
 DISTORTIONS = ("filter", "trend", "cut", *realistic.KINDS)
@@ -34,7 +37,7 @@ class Experiment:
     """`truth` generates at the locations of `layout`, and `request` fits."""
 
     layout: Layout
-    truth: ModelSpec
+    truth: Model
     segment: int | None
     request: Request
     sampling: Sampling
@@ -52,6 +55,10 @@ class Experiment:
             distortion=repr(self.distortion),
         )
 
+    @property
+    def true_names(self) -> list[str]:
+        return [self.truth.variogram.name, self.truth.w.family]
+
     def _true_theta(self, rng: np.random.Generator) -> Theta:
         lower, upper = CUTOFFS
         values: dict[str, float] = {}
@@ -68,10 +75,7 @@ class Experiment:
         if self.distortion in realistic.KINDS:
             records = [self._realistic(theta, len(record.values), rng) for record in self.layout.records]
             return {name: truth[name] for name in _OF_THE_ROCK if name in truth}, as_field(self.layout.holding(records))
-        segment = self.segment and self.segment * self.request.measurement.coarsen
-        memory = self.truth.memory(theta, self.layout)
-        sampler = FieldSampler(self.truth.curve(theta), self._simulated_layout(), segment, True, memory)
-        batch = sampler.draw(1, rng, self.truth.family, drawn_alpha(theta))
+        batch = self.truth.sampler(theta, self._simulated_layout(), stationary=True).draw(1, rng)
         records = [self._distorted(values, rng) for (values,) in batch]
         return truth, as_field(self.layout.holding(records))
 
@@ -79,11 +83,11 @@ class Experiment:
         acquisition = realistic.random_acquisition(str(self.distortion), rng)
         rock = self.truth.rock(theta)
         step = self.layout.steps[0]
-        return realistic.realistic_log(rock, step, count, self.truth.family, drawn_alpha(theta), acquisition, rng)
+        return realistic.realistic_log(rock, step, count, self.truth.w.family, drawn_alpha(theta), acquisition, rng)
 
     def _optional(self) -> list[str]:
         """The parameters that the fit may wrongly leave out of its model. That counts as a miss."""
-        names = ["lambda_w"] if self.request.family != "gaussian" else []
+        names = ["lambda_w"] if self.request.family != GAUSSIAN else []
         return (
             names + ["tool_length"] * (self.request.tool == "auto") + ["lambda_u"] * (self.request.variogram == "auto")
         )
@@ -110,23 +114,22 @@ class Experiment:
         rng = np.random.default_rng(seed)
         truth, data = self.draw(rng)
         fit_seed = int(rng.integers(2**31))
-        study = prepare(data, self.request, fit_seed)
-        best = study.complete(study.best)
-
-        fixed_names = {name for name, prior in best.spec.priors.items() if prior.fixed}
+        selection = select(data, self.request, fit_seed)
+        best = selection.best.model
+        fixed_names = {name for name, prior in best.priors.items() if prior.fixed}
         scored_names = {name for name in truth if PARAMETERS[name].calibrated} - fixed_names
 
         def reported(theta: Theta) -> dict[str, np.ndarray]:
-            return {name: draws for name, draws in best.spec.quantities(theta).items() if name in scored_names}
+            return {name: draws for name, draws in best.quantities(theta).items() if name in scored_names}
 
-        posterior = study.posterior(best, self.sampling, reported)
-        record = scored(truth, posterior, study.best.ml, rng)
+        _, posterior = condition(*selection.choice, self.sampling, fit_seed, reported)
+        record = scored(truth, posterior, selection.best.ml, rng)
         for name in self._optional():
-            if name in truth and name not in best.spec.present:
+            if name in truth and name not in best.present:
                 record["parameters"][name] = _missed(truth[name])
         if self.distortion in realistic.KINDS:
-            record["family_found"] = best.spec.family == self.truth.family
-            record["checks_failed"] = bool(predictive_warnings(predictive_checks(study, posterior.theta).p_values))
+            record["family_found"] = best.w.family == self.truth.w.family
+            record["checks_failed"] = any(predictive_findings(predictive_checks(selection, posterior.theta).p_values))
         return record | {"seconds": time.perf_counter() - started}
 
 
@@ -157,14 +160,14 @@ def scored(truth: dict[str, float], posterior: Posterior, ml: Estimate, rng: np.
     }
 
 
-def _winners(study: Study) -> dict[str, list[Any]]:
-    rows = [candidate.row() | {"evidence": -candidate.mode.log_evidence} for candidate in study.candidates]
+def _winners(selection: Selection) -> dict[str, list[Any]]:
+    rows = [candidate.row() | {"evidence": -candidate.log_evidence} for candidate in selection.candidates]
     winners = {}
     for criterion in ("nll", "aic", "bic", "kic", "evidence"):
         rivals = rows
-        if study.families is not None:
-            scores = study.families.assign(evidence=-study.families.log_evidence)[criterion]
-            rivals = [row for row in rows if row["family"] == study.families.family[scores.idxmin()]]
+        if selection.families is not None:
+            scores = selection.families.assign(evidence=-selection.families.log_evidence)[criterion]
+            rivals = [row for row in rows if row["family"] == selection.families.family[scores.idxmin()]]
         winner = min(rivals, key=lambda row: row[criterion])
         winners[criterion] = [winner["variogram"], winner["family"]]
     return winners
@@ -179,5 +182,5 @@ class Contest:
     def __call__(self, seed: tuple[int, int]) -> dict[str, Any]:
         experiment = self.experiments[seed[1] % len(self.experiments)]
         rng = np.random.default_rng(seed)
-        study = prepare(experiment.draw(rng)[1], experiment.request, int(rng.integers(2**31)))
-        return {"truth": [experiment.truth.variogram, experiment.truth.family], "winners": _winners(study)}
+        selection = select(experiment.draw(rng)[1], experiment.request, int(rng.integers(2**31)))
+        return {"truth": experiment.true_names, "winners": _winners(selection)}

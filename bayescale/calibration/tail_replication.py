@@ -12,10 +12,10 @@ from bayescale.calibration.identity import call_text, layout_text
 from bayescale.calibration.replication import scored
 from bayescale.data.layout import Layout
 from bayescale.errors import InputError
-from bayescale.fitting.ml import Estimate
 from bayescale.generate.sampler import FieldSampler
 from bayescale.sampling.posterior import Sampling
 from bayescale.scaling.design import lattice_design
+from bayescale.selection.ml import Estimate
 from bayescale.tails.models import tail_posterior
 from bayescale.tails.peaks import Peaks
 from bayescale.theory import pareto

@@ -162,8 +162,9 @@ def report(
     seed: Seed = None,
 ) -> None:
     """Write report.html, with findings, figures, tables and methods, into --out (report/ by default)."""
-    from bayescale.fitting.storage import is_saved_fit
+    from bayescale.fitting.results import fitted_of
     from bayescale.io.files.text import existing_file
+    from bayescale.saving.storage import is_saved_fit
 
     folder = output.folder or Path("report")
     output = replace(output, folder=folder)
@@ -190,7 +191,9 @@ def report(
         except InputError as error:
             notes.append(f"The analysis of {name} is left out: {error}")
     page = _written_report(output, folder, result, others, notes)
-    warnings = dict.fromkeys([*notes, *(text for one in (result, *others) for text in one.warnings)])
+    repeated = {finding.text for finding in fitted_of(result).findings_on_predictions()}
+    warnings = dict.fromkeys([*notes, *result.warnings])
+    warnings |= dict.fromkeys(text for one in others for text in one.warnings if text not in repeated)
     replace(output, folder=None).show(
         f"{result}{_where_is(page)}", result.to_dict() | {"report": page, "warnings": list(warnings)}
     )
@@ -221,6 +224,7 @@ def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
     import pandas as pd
 
     from bayescale.display import table_text
+    from bayescale.findings import with_limits
 
     fresh = (Path("bayescale-demo" + f"-{k}" * (k > 1)) for k in count(1))
     folder = output.folder or next(path for path in fresh if not path.exists())
@@ -241,7 +245,9 @@ def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
     result = bs.fit(replace(log, name="simulated porosity", length_unit="m"), draws=draws, random_seed=seed)
     best = result.ml.estimates[0]
     table = pd.DataFrame({"truth": truth, "ML": {name: best.get(name) for name in truth}}, dtype=float)
-    table = table.join(result.summary()[["median", "q05", "q95"]]).rename_axis("parameter")
+    table = table.join(with_limits(result.summary(), result.findings)[["median", "q05", "q95"]]).rename_axis(
+        "parameter"
+    )
     values = ", ".join(f"{name} = {value:g}" for name, value in truth.items())
     note = f"These data are simulated: a normal-lognormal rock with Gaussian modes, behind a noisy tool, with {values}."
     with output.saving():

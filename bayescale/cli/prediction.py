@@ -29,8 +29,8 @@ FitOrData = Annotated[Path, typer.Argument(help="A saved fit, or data to fit fir
 
 def _opened(file: Path, source: Options, model: Options, allowed: tuple[str, ...] = ()) -> tuple[Any, Any]:
     """The data, and the fit if the file is one. A fit takes only the reading options that are `allowed`."""
-    from bayescale.fitting.storage import is_saved_fit
     from bayescale.io.files.text import existing_file
+    from bayescale.saving.storage import is_saved_fit
 
     if not is_saved_fit(existing_file(file)):
         return bs.read(file, **source), None
@@ -151,6 +151,8 @@ def predict(
 
     --out is a folder, or one file that ends in .nc, .csv, .las, .tif, .asc, .gslib or .grdecl.
     """
+    from bayescale.data.field import layout_of
+    from bayescale.data.filled import samples_of
     from bayescale.io.files.output import check_writable, write_text
     from bayescale.io.writers.grdecl import checked_keyword
     from bayescale.prediction.files import check_format, files_of, format_of, write_prediction
@@ -169,24 +171,23 @@ def predict(
     options = table_options(source) if fit is None else table_options(source, *OF_ONE_TABLE)
     place = _place(data, at, options, grid, everywhere, record)
     record = None if everywhere and place.groups is not None else record
-    targets = checked_targets(data, place, draws, support, record)  # before the fit, which is the slow part
+    samples = samples_of(layout_of(data))
+    targets = checked_targets(data, samples, place, draws, support, record)  # before the fit, which is the slow part
     records = len(set(targets.sites.records.tolist()))
     for path in paths:
         check_format(format_of(path), data, targets.sizes, records)
 
     seed = resolve_seed(seed)
-    of_the_data = list(data.warnings) if fit is None else []
     fit = fit or bs.fit(data, **model, random_seed=seed)
     result = fit.predict(place, draws, support=support, record=record, back_transform=back_transform, random_seed=seed)
-    result.warnings += of_the_data
     summaries = result._summaries(*levels)
     files = {"files": [str(path) for path in paths]}
     with output.saving():
-        found = [text for path in paths for text in write_prediction(path, result, summaries, keyword=keyword)]
+        found = [text for path in paths for text in write_prediction(path, result._drawn, summaries, keyword=keyword)]
         result.warnings += list(dict.fromkeys(found))
         with progress("Writing the draws", len(draw_files)) as advance:
             for path, number in draw_files:
-                write_prediction(path, result, summaries, number, keyword)
+                write_prediction(path, result._drawn, summaries, number, keyword)
                 advance(1)
     facts = result._facts(summaries) | files
     if output.folder is not None and not output.unsaved:
@@ -212,8 +213,9 @@ def validate(
     seed: Seed = None,
 ) -> None:
     """Withhold values, predict them, and score the intervals beside stationary kriging."""
+    from bayescale.data.field import layout_of
+    from bayescale.data.filled import samples_of
     from bayescale.prediction.labels import with_dates
-    from bayescale.prediction.model import samples_of
     from bayescale.prediction.withholding import folds_of, labelled_holes
     from bayescale.report.tables import save_csv
     from bayescale.runtime import resolve_seed
@@ -222,7 +224,7 @@ def validate(
     data, fit = _opened(file, source, model)
     seed = resolve_seed(seed)
     if fit is None:
-        layout = samples_of(data)  # so that an impossible request fails before the fit
+        layout = samples_of(layout_of(data))  # so that an impossible request fails before the fit
         folds_of(layout, scheme, size, folds, seed, labelled_holes(data, layout))
         fit = bs.fit(data, **model, random_seed=seed)
     result = fit.cross_validate(scheme, size=size, folds=folds, refit=refit, draws=draws, random_seed=seed)

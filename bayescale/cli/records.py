@@ -29,8 +29,8 @@ Options = dict[str, Any]
 def _records(files: list[Path], source: Options) -> dict[str, Any]:
     """A fit, a field or the reason why it cannot be read, by name. One file alone gives each of its records."""
     from bayescale.analysis.records import by_name
-    from bayescale.fitting.storage import is_saved_fit
     from bayescale.io.files.text import existing_file
+    from bayescale.saving.storage import is_saved_fit
 
     if len(files) == 1 and not is_saved_fit(existing_file(files[0])):
         return by_name(bs.read(files[0], **source))

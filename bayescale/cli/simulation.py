@@ -46,8 +46,8 @@ def simulate(
     from bayescale.data.limits import within_limit
     from bayescale.display import describe_data
     from bayescale.io.files.output import check_writable, long_table, write_csv
+    from bayescale.model.variograms import VARIOGRAMS
     from bayescale.runtime import resolve_seed
-    from bayescale.theory.modes import VARIOGRAMS
 
     seed = resolve_seed(seed)
     path = output.one_file(["csv"]) or (output.folder or Path()) / "simulated.csv"
@@ -55,11 +55,12 @@ def simulate(
     where: Options = {"shape": numbers("--shape", shape, int), "spacing": numbers("--spacing", spacing)}
     step = where["spacing"][0]
     extras: Any = (nugget, tuple(numbers("--anisotropy", anisotropy) or ()), tuple(numbers("--angles", angles) or ()))
-    if choice("variogram", variogram, VARIOGRAMS) == "power":
+    part = VARIOGRAMS[choice("variogram", variogram, VARIOGRAMS)]
+    if not part.has_cutoffs:
         model: Any = bs.Power(A, H, *extras)
     else:
         cutoffs = step if lambda_l is None else lambda_l, 100 * step if lambda_u is None else lambda_u
-        model = bs.TPV(A, H, *cutoffs, variogram.removeprefix("tpv-"), *extras)
+        model = bs.TPV(A, H, *cutoffs, part.modes, *extras)
     if points is not None:
         total = whole("--points", points, 2) * whole("--realizations", realizations)
         within_limit("values", total, "The simulation", "ask for fewer")
@@ -107,8 +108,8 @@ def calibrate(
     """
     from bayescale.calibration.studies import saved_seed
     from bayescale.executors import connected
-    from bayescale.fitting.storage import is_saved_fit
     from bayescale.io.files.text import existing_file
+    from bayescale.saving.storage import is_saved_fit
 
     output.check("calibration")
     checkpoint = output.folder and output.folder / "replications"

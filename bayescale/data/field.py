@@ -245,6 +245,11 @@ class Field:
         axes = self._reference.axes
         return [axis if axis.unit == DEGREE else axis._replace(unit=self.length_unit or axis.unit) for axis in axes]
 
+    @property
+    def _transform(self) -> str:
+        """It is "log" under the labels that `read` gives a logarithm. A user's own Field may have them too."""
+        return "log" if self.name.startswith("ln ") and (not self.unit or self.unit.startswith("ln ")) else ""
+
     def _check_holes(self) -> None:
         if self.holes is None:
             return

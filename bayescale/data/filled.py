@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescale.data.layout import Layout
+from bayescale.data.reshape import without_copies
 
 KINDS = ("constant", "a straight line")
 #: Values. A shorter run does not sway a fit; a longer one passes for the calmest rock of all, and draws α down.
@@ -65,3 +66,8 @@ def without_runs(layout: Layout, runs: Sequence[Run]) -> Layout:
     for index, first, last in runs:
         records[index].values[first + 1 : last] = np.nan
     return layout._replace(records=tuple(records))
+
+
+def samples_of(layout: Layout) -> Layout:
+    """The values that a fit takes as measured: not copies of a point, nor the inside of a long run."""
+    return without_runs(without_copies(layout), long_runs(layout))

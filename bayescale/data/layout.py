@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescale.data.measurement import Measurement
-
 
 class Record(NamedTuple):
     """One log, grid or set of points."""
@@ -25,7 +23,12 @@ class Layout(NamedTuple):
     records: tuple[Record, ...]
     steps: tuple[float, ...] = ()  #: along each axis; scattered points have none
     dropped: int = 0  #: how many values repeated a position on the lattice
-    measurement: Measurement = Measurement()
+    coarsen: int = 1  #: each value is the mean of this many consecutive samples of a log
+
+    @property
+    def is_point_support(self) -> bool:
+        """Whether each value is of one sample. If not, `theory.support` turns the rock's variogram into theirs."""
+        return self.coarsen == 1
 
     @property
     def is_log(self) -> bool:

@@ -5,19 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayescale.data.layout import Layout, Record
-from bayescale.data.measurement import Measurement
 from bayescale.errors import InputError
 
 _LEAST_MEANS = 16  # as many as any analysis needs
 
 
-def measured(layout: Layout, measurement: Measurement) -> Layout:
-    """The samples as `measurement` takes them, labelled with it. A mean that lacks a sample is missing."""
-    if measurement.is_point_support:
+def coarser(layout: Layout, factor: int) -> Layout:
+    """Means of so many values of a log, which may be means already. A mean that lacks a value is missing."""
+    if factor == 1:
         return layout
     if not layout.is_log:
         raise InputError("coarsen needs evenly spaced values along a line; leave it out.")
-    factor = measurement.coarsen
     records = []
     for record in layout.records:
         complete = len(record.values) // factor * factor
@@ -26,7 +24,7 @@ def measured(layout: Layout, measurement: Measurement) -> Layout:
             records.append(record._replace(values=means, error=None))
     if sum(np.isfinite(record.values).sum() for record in records) < _LEAST_MEANS:
         raise InputError(f"Fewer than {_LEAST_MEANS} complete means of {factor} samples are left; coarsen less.")
-    return Layout(tuple(records), (layout.steps[0] * factor,), measurement=measurement)
+    return Layout(tuple(records), (layout.steps[0] * factor,), coarsen=layout.coarsen * factor)
 
 
 def whole_blocks(layout: Layout, factor: int) -> Layout:
@@ -39,13 +37,6 @@ def whole_blocks(layout: Layout, factor: int) -> Layout:
         if np.isfinite(values.reshape(-1, factor)).all(1).sum() > 1:
             records.append(record._replace(values=values, error=None))
     return layout._replace(records=tuple(records))
-
-
-def coarser(layout: Layout, factor: int) -> Layout:
-    """Means of so many values of a log, which may be means already."""
-    if factor == 1:
-        return layout
-    return measured(layout, Measurement(factor))._replace(measurement=layout.measurement.coarser(factor))
 
 
 def _points_of(record: Record, chosen: np.ndarray, coords: np.ndarray) -> Record:

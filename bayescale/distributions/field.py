@@ -1,137 +1,65 @@
 """The whole field as one PyMC distribution."""
 
-import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 
 from bayescale.data.field import Field, layout_of
 from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
-from bayescale.data.segments import Segment, checked_segment, observed_labels
-from bayescale.distributions.uncompiled import uncompiled
-from bayescale.errors import InputError, choice, whole
-from bayescale.generate.sampler import FieldSampler
-from bayescale.likelihood.field import NEIGHBOURS, UNWEIGHTED, Plan, Weights, field_likelihood, plan_for
-from bayescale.likelihood.memory_law import MemoryLaw
+from bayescale.data.reshape import coarser
+from bayescale.data.segments import checked_segment
+from bayescale.distributions.field_law import WRONG_LENGTH, FieldLaw, as_tensor
+from bayescale.errors import InputError, choice, positive, whole
+from bayescale.likelihood.field import NEIGHBOURS
+from bayescale.likelihood.memory_law import tabulated_law
+from bayescale.likelihood.tool_search import resolution
+from bayescale.likelihood.whitening import NO_ROOM_FOR_MEMORY, Whitened, regression_residuals
+from bayescale.model.measurements import Direct, KnownErrors, Tool
+from bayescale.model.parameters import Parts
+from bayescale.model.prepared import Neighbourhood, PreparedField
+from bayescale.model.variograms import ANGLES, RATIOS, PowerLaw, Truncated
+from bayescale.model.w import w_for
 from bayescale.theory.arrays import FAR, NUMPY, namespace
-from bayescale.theory.curve import LEAST_H, Curve
-from bayescale.theory.memory import Memory, sample_step
-from bayescale.theory.modes import MODES, Modes
 from bayescale.theory.subordinators import FAMILIES, checked_alpha
-from bayescale.theory.tool import Recorded, SampleCurve, rock_of
-from bayescale.theory.variograms import Power, Variogram, as_curve, as_tpv
+from bayescale.theory.tool import Recorded, SampleCurve
+from bayescale.theory.variograms import Power, Variogram, as_curve
 
-#: The curve's single numbers. They reach PyMC as one vector; p and c are constants, and stay outside the graph.
-_SCALARS = tuple(name for name in Curve._fields if name not in ("p", "c", "ratios", "rotation"))
-_OF_LOGS = ("log_tool", "log_memory")  # they follow in that vector
-_AXES = 3
 _LEAST_NEIGHBOURS = 12  # a log's stencil starts with about as many single values
-_WRONG_LENGTH = "There are {} observed values, but `like` has {} that are present; give one for each, in its order."
 
 
-def _tensor(value: Any) -> Any:
-    """PyTensor would round a plain Python number to single precision."""
-    return pt.as_tensor_variable(np.float64(value) if isinstance(value, float | int) else value)
+class Declaration(NamedTuple):
+    """What `from_pymc` needs of a field in a user's model. The variable carries it in its tag."""
+
+    like: Field
+    parts: Parts
+    parameters: dict[str, Any]  #: by the names that a fit has for them; numbers or PyMC variables
+    mean: Any
 
 
-@dataclass(frozen=True, eq=False)
-class FieldDensity:
-    """The methods of a `pm.CustomDist`, for the values at the locations of `layout`."""
+def _variogram_part(variogram: Variogram) -> tuple[PowerLaw, dict[str, Any]]:
+    """With its parameters, by name."""
+    given = dict(vars(variogram))
+    ratios = dict(zip(RATIOS, given.pop("anisotropy"), strict=False))
+    angles = dict(zip(ANGLES, given.pop("angles"), strict=False))
+    part = PowerLaw() if isinstance(variogram, Power) else Truncated(given.pop("modes"))
+    return replace(part, ratios=len(ratios), angles=len(angles)), given | ratios | angles
 
-    layout: Layout
-    plan: Plan
-    order: np.ndarray  #: takes the variable's entries to `layout.observed`
-    family: str
-    segment: Segment
-    modes: Modes
-    weights: Weights = UNWEIGHTED
-    has_tool: bool = False
-    memory: MemoryLaw | None = None
 
-    def _unpacked(self, scalars: Any, frame: Any, is_rotated: bool) -> tuple[SampleCurve, Any]:
-        """The curve, and ln λw. `frame` has the ratios, and then any rotation row by row."""
-        named = {name: scalars[position] for position, name in enumerate((*_SCALARS, *_OF_LOGS))}
-        log_tool, log_memory = (named.pop(name) for name in _OF_LOGS)
-        rotation = frame[_AXES : _AXES + _AXES**2].reshape((_AXES, _AXES)) if is_rotated else None
-        rock = Curve(**named, p=self.modes.p, c=self.modes.c, ratios=frame[:_AXES], rotation=rotation)
-        return Recorded(rock, log_tool) if self.has_tool else rock, log_memory
+def _log_length(name: str, length: Any, layout: Layout) -> Any:
+    if not layout.is_log or layout.has_errors:
+        raise InputError(f"{name} needs evenly spaced values along a line, with no known errors; leave it out.")
+    return pt.log(as_tensor(length if isinstance(length, pt.TensorVariable) else positive(name, length)))
 
-    def _density(self, is_rotated: bool, values: Any, scalars: Any, frame: Any, alpha: Any) -> Any:
-        curve, log_memory = self._unpacked(scalars, frame, is_rotated)
-        labels = observed_labels(self.layout, self.segment)
-        if self.family == "gaussian":  # W is 1 everywhere, so one segment serves
-            labels = np.zeros_like(labels)
-        likelihood = field_likelihood(self.plan, values[self.order], labels, self.family, self.weights, self.memory)
-        return likelihood(curve, alpha, log_memory)
 
-    def _logp(self, is_rotated: bool, values: Any, scalars: Any, frame: Any, alpha: Any) -> Any:
-        density = uncompiled(self._density, is_rotated, values, scalars, frame, alpha)
-        least_alpha, greatest_alpha = FAMILIES[self.family].alpha_range or (2, 2)
-        rock = rock_of(self._unpacked(scalars, frame, is_rotated)[0])
-        return check_parameters(
-            pt.switch(pt.isnan(density), -np.inf, density),
-            rock.A > 0,
-            rock.H > LEAST_H,
-            (rock.H > 0) | (rock.log_lower > -FAR) | np.array(self.has_tool),
-            rock.p / 2 > rock.H,
-            rock.log_lower < rock.log_upper,
-            rock.nugget >= 0,
-            alpha >= least_alpha,
-            alpha <= greatest_alpha,
-            msg="a valid variogram, alpha",
-        )
-
-    def _random(
-        self, curve: SampleCurve, log_memory: float, alpha: float, shape: tuple[int, ...], rng: np.random.Generator
-    ) -> np.ndarray:
-        memory = None if self.memory is None else Memory(math.exp(log_memory), sample_step(self.layout))
-        sampler = FieldSampler(curve, self.layout, self.segment, stationary=True, memory=memory)
-        batch = sampler.draw(math.prod(shape), rng, self.family, alpha)
-        in_users_order = self.layout.observed_in(batch)[:, np.argsort(self.order)]
-        return in_users_order.reshape(*shape, -1)
-
-    def arguments(
-        self, curve: SampleCurve, alpha: Any, mean: Any, log_memory: Any = -FAR
-    ) -> tuple[list[Any], dict[str, Any]]:
-        """The positional and the keyword arguments of `pm.CustomDist`."""
-        constant_mean = np.ndim(mean) == 0
-        ratios, rotation = curve.frame
-        is_rotated = rotation is not None
-
-        def logp(value: Any, scalars: Any, frame: Any, alpha: Any, mean: Any) -> Any:
-            if value.ndim > 1:
-                raise NotImplementedError("SubGaussianField takes one vector; give several records as groups.")
-            if value.type.shape[0] not in (None, len(self.order)):
-                raise InputError(_WRONG_LENGTH.format(value.type.shape[0], len(self.order)))
-            # Known values let the solver shrink the data once. A constant mean cancels from every contrast.
-            known = isinstance(value, pt.TensorConstant) and constant_mean
-            values = np.asarray(value.data, float) if known else pt.specify_shape(value, len(self.order)) - mean
-            return self._logp(is_rotated, values, scalars, frame, alpha)
-
-        def random(scalars: Any, frame: Any, alpha: Any, mean: Any, rng: Any = None, size: Any = None) -> np.ndarray:
-            # PyMC gives the parameters a leading axis for each of those in `size`.
-            unpacked = self._unpacked(np.ravel(scalars), np.ravel(frame), is_rotated)
-            return self._random(*unpacked, np.ravel(alpha)[0], tuple(size or ()), rng) + mean
-
-        def support_point(rv: Any, size: Any, scalars: Any, frame: Any, alpha: Any, mean: Any) -> Any:
-            """Values that vary with no pattern. Equal ones would sit at the floor of the mean squares."""
-            return mean + np.cos(np.arange(len(self.order)) ** 2.0)
-
-        of_rock = [getattr(rock_of(curve), name) for name in _SCALARS]
-        log_tool = curve.log_length if isinstance(curve, Recorded) else -FAR
-        parameters = [
-            pt.stack([_tensor(scalar) for scalar in (*of_rock, log_tool, log_memory)]),
-            pt.concatenate([ratios, rotation.ravel()]) if is_rotated else _tensor(ratios),
-            _tensor(alpha),
-            mean + pt.zeros(len(self.order)),
-        ]
-        methods = {"logp": logp, "random": random, "support_point": support_point}
-        return parameters, methods | {"signature": "(k),(d),(),(n)->(n)", "class_name": "SubGaussianField"}
+def _in_cells(layout: Layout) -> Whitened:
+    white = Whitened(layout, False, None, regression_residuals(layout)).in_standard_cells()
+    if not white.has_room_for_memory:
+        raise InputError(NO_ROOM_FOR_MEMORY)
+    return white
 
 
 def _numbered_layout(like: Field) -> Layout:
@@ -150,7 +78,7 @@ def _present_values(observed: Any, like: Field) -> Any:
     values = observed.eval() if symbolic else np.ma.filled(np.ma.asarray(observed, float), np.nan)
     if values.shape != (seen.sum(),):
         if values.shape not in (seen.shape, (seen.size,)):
-            raise InputError(_WRONG_LENGTH.format("×".join(map(str, values.shape)) or 1, seen.sum()))
+            raise InputError(WRONG_LENGTH.format("×".join(map(str, values.shape)) or 1, seen.sum()))
         values = values.ravel()[seen.ravel()]
         if symbolic:
             raise InputError(
@@ -185,6 +113,13 @@ class SubGaussianField:
         A number, or one for each value.
     neighbours
         How many earlier values each conditional density uses. Very smooth grids and points need over 100.
+    tool
+        Of a log: the length of the tool that blurs it, as in `simulate`; it may be a PyMC variable. The variogram is
+        then the rock's, and needs a nugget for the tool's noise. As in `fit`, the density is that of the means over
+        the tool's resolution, which is read from the values of `like`.
+    lambda_w
+        In place of `segment`, the memory of W along a log; it may be a PyMC variable. The pattern of calm and rough
+        stretches is taken from the values of `like`, so those must be the ones that are `observed`.
     observed
         The values that are present in `like`, or all of them with its gaps. `dims` and `initval` are PyMC's own.
 
@@ -202,8 +137,10 @@ class SubGaussianField:
         passed = {key: options.pop(key) for key in ("observed", "dims", "initval") if key in options}
         if passed.get("observed") is not None:
             passed["observed"] = _present_values(passed["observed"], like)
-        parameters, methods = cls._arguments(variogram, like, "observed" in passed, **options)
-        return pm.CustomDist(name, *parameters, **methods, **passed)
+        declaration, (parameters, methods) = cls._arguments(variogram, like, passed.get("observed"), **options)
+        variable = pm.CustomDist(name, *parameters, **methods, **passed)
+        variable.tag.declaration = declaration
+        return variable
 
     @classmethod
     def dist(cls, variogram: Variogram, like: Field, **options: Any) -> Any:
@@ -223,44 +160,68 @@ class SubGaussianField:
         TensorVariable
             A variable that belongs to no model, for `pm.logp` and `pm.draw`.
         """
-        parameters, methods = cls._arguments(variogram, like, False, **options)
+        _, (parameters, methods) = cls._arguments(variogram, like, None, **options)
         return pm.CustomDist.dist(*parameters, **methods)
 
     @staticmethod
     def _arguments(
         variogram: Variogram,
         like: Field,
-        observed: bool,
+        observed: Any,
         /,
         family: str = "gaussian",
         alpha: Any = None,
         segment: int | str | None = None,
         mean: Any = 0.0,
         neighbours: int = NEIGHBOURS[0],
-    ) -> tuple[list[Any], dict[str, Any]]:
-        layout = _numbered_layout(like)
-        length = checked_segment(segment)
-        has_alpha = FAMILIES[choice("family", family, FAMILIES)].alpha_range is not None
-        if not (has_alpha and isinstance(alpha, pt.TensorVariable)):
+        tool: Any = None,
+        lambda_w: Any = None,
+    ) -> tuple[Declaration, tuple[list[Any], dict[str, Any]]]:
+        numbered = _numbered_layout(like)
+        samples = layout_of(like)
+        w = w_for(choice("family", family, FAMILIES), checked_segment(segment), has_memory=lambda_w is not None)
+        if not (w.varies and isinstance(alpha, pt.TensorVariable)):
             alpha = checked_alpha(family, alpha)
-        elif observed and length is None and len(layout.records) == 1:
+        elif observed is not None and w.segment is None and not w.has_memory and len(samples.records) == 1:
             raise InputError(
                 "alpha cannot be learnt from one realization with one W, which only rescales A; give several "
-                "records as groups, or let W vary with segment=."
+                "records as groups, or let W vary with segment= or lambda_w=."
             )
-        curve = as_curve(variogram)
-        if layout.has_errors and has_alpha:
+        if samples.has_errors and w.varies:
             raise InputError("Known errors need the Gaussian family here; use bayescale.fit, or leave out like.error.")
-        plain = as_tpv(variogram)
+
+        curve: SampleCurve = (rock := as_curve(variogram, blurred=tool is not None))
+        part, parameters = _variogram_part(variogram)
+        parameters |= {"alpha": alpha} if w.varies else {}
+        measurement = KnownErrors(nugget=True) if samples.has_errors else Direct(nugget=True)
+        layout = samples
+        if tool is not None:
+            curve = Recorded(rock, _log_length("tool", tool, samples))
+            parameters["tool_length"] = tool
+            measurement = Tool(nugget=True)
+            layout = coarser(samples, resolution(samples))
+            w = replace(w, segment=w.segment and max(round(w.segment / layout.coarsen), 1) * layout.coarsen)
+
+        memory = None
+        log_memory = -FAR
+        if lambda_w is not None:
+            if segment is not None or not w.varies:
+                raise InputError("lambda_w is the memory of a W; give the family nln or stable, and no segment.")
+            if not (
+                isinstance(observed, np.ndarray) and np.array_equal(observed, like.values[np.isfinite(like.values)])
+            ):
+                raise InputError("A memory is fitted to the values of `like`; give those as observed, or use segment=.")
+            log_memory = _log_length("lambda_w", lambda_w, samples)
+            parameters["lambda_w"] = lambda_w
+            cells = _in_cells(layout).cells
+            memory = tabulated_law(cells, family)
+            w = replace(w, segment=cells.samples)
+
         # An anisotropy that is itself sampled cannot guide the choice of neighbours.
-        is_known = namespace(tuple(plain.anisotropy), tuple(plain.angles)) is NUMPY
-        metric = as_curve(Power(1.0, 0.5, 0.0, plain.anisotropy, plain.angles)).frame if is_known else ISOTROPIC
-        density = FieldDensity(
-            layout=layout,
-            plan=plan_for(layout, metric, whole("neighbours", neighbours, _LEAST_NEIGHBOURS)),
-            order=layout.observed.astype(int),
-            family=family,
-            segment=length,
-            modes=MODES[plain.modes],
-        )
-        return density.arguments(curve, alpha, mean)
+        is_known = namespace(tuple(variogram.anisotropy), tuple(variogram.angles)) is NUMPY
+        metric = as_curve(Power(1.0, 0.5, 0.0, variogram.anisotropy, variogram.angles)).frame if is_known else ISOTROPIC
+        neighbourhood = Neighbourhood(layout, metric, whole("neighbours", neighbours, _LEAST_NEIGHBOURS))
+        prepared = PreparedField(samples, layout, memory=memory, neighbourhood=neighbourhood)
+        parts = Parts(part, w, measurement)
+        law = FieldLaw(parts, prepared, samples, numbered.observed.astype(int))
+        return Declaration(like, parts, parameters, mean), law.arguments(curve, alpha, mean, log_memory)

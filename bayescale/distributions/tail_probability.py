@@ -56,11 +56,14 @@ def _stable_tail(distance: Any, alpha: Any) -> Any:
     return pt.switch(inner, pt.log1p(-central), log_mass) - math.log(2)
 
 
+_LOG_TAILS = {"nln": _lognormal_tail, "stable": _stable_tail}
+
+
 def log_cdf(family: str, value: Any, alpha: Any, scale: Any) -> Any:
     value = pt.as_tensor_variable(value).astype("float64")
     endless = pt.isinf(value)
     size = pt.switch(endless, 1.0, pt.switch(value < 0, -value, value))
     distance = size / (scale * FAMILIES[family].sd_per_scale)
-    log_tail = (_stable_tail if family == "stable" else _lognormal_tail)(distance, alpha)
+    log_tail = _LOG_TAILS[family](distance, alpha)
     finite = pt.switch(value < 0, log_tail, pt.log1p(-pt.exp(log_tail)))
     return pt.switch(endless, pt.switch(value < 0, -np.inf, 0.0), finite)

@@ -34,7 +34,7 @@ class _MixtureRV(RandomVariable):
         return self._checked(log_cdf(self.family, value, alpha, scale), alpha, scale)
 
     def _checked(self, result: Any, alpha: Any, scale: Any) -> Any:
-        low, high = FAMILIES[self.family].alpha_range or (2, 2)
+        low, high = FAMILIES[self.family].alpha_range
         valid = (alpha >= low, alpha <= high, scale > 0)
         return check_parameters(result, *valid, msg=f"{low} <= alpha <= {high}, scale > 0")
 

@@ -1,1 +1,1 @@
-"""From data to a `Fit`: the parameters, the candidates, the checks and the saved form."""
+"""The front of the three steps: `fit`, `compare` and `fit_many`, and the `Fit` that users hold."""

@@ -12,11 +12,9 @@ from bayescale.fitting.results import Fit
 from bayescale.runtime import Seed, resolve_seed, seed_for, working
 
 
-def _fit_one(task: tuple[Field, dict[str, Any]]) -> tuple[Any, ...]:
-    """Plain parts, so that a worker's version of ArviZ need not be the caller's."""
+def _fit_one(task: tuple[Field, dict[str, Any]]) -> Fit:
     data, options = task
-    result = fit(data, **options)
-    return result._groups, result.data, result._record
+    return fit(data, **options)
 
 
 def check_options(options: Mapping[str, Any]) -> None:
@@ -80,7 +78,7 @@ def fit_many(
     tasks = [(data[name], options | {"random_seed": seed_for(name, seed)}) for name in names]
 
     def collect(index: int, outcome: Any) -> None:
-        results[names[index]] = outcome.reason if isinstance(outcome, Failure) else Fit(*outcome)
+        results[names[index]] = outcome.reason if isinstance(outcome, Failure) else outcome
         if finished is not None:
             finished(names[index], results[names[index]])
 

@@ -1,33 +1,38 @@
 """All candidates on the same data, in one table."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayescale.conditioning.condition import sampled
 from bayescale.data.field import Field
-from bayescale.data.measurement import Measurement
 from bayescale.data.segments import observed_labels
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import choice
-from bayescale.fitting.candidates import Candidate
-from bayescale.fitting.directions import parameter_notes
-from bayescale.fitting.field_study import FieldStudy, saved_weights
-from bayescale.fitting.prepare import prepare
-from bayescale.fitting.request import Request
-from bayescale.fitting.spec import drawn_alpha
-from bayescale.fitting.study import Study
+from bayescale.likelihood.field import field_likelihood
 from bayescale.likelihood.memory_filter import log_density_of_models
 from bayescale.likelihood.memory_law import MemoryLaw
+from bayescale.model.directions import parameter_notes
+from bayescale.model.fitted import Fitted
+from bayescale.model.prepared import FieldDensity, PreparedField
+from bayescale.model.w import drawn_alpha
+from bayescale.prediction.validation import skill_table
 from bayescale.runtime import Seed, progress, resolve_seed, working
 from bayescale.sampling import compat
 from bayescale.sampling.compiling import compiled
 from bayescale.sampling.diagnostics import ROUGH_R_HAT
 from bayescale.sampling.evidence import bridge_evidence
 from bayescale.sampling.posterior import Posterior, short_chains
+from bayescale.sampling.target import Target
 from bayescale.sampling.theta import Theta
+from bayescale.selection.candidates import Candidate
+from bayescale.selection.request import Request
+from bayescale.selection.select import select
+from bayescale.selection.selection import Selection
 from bayescale.theory.arrays import Array
 
 _LEAST_GROUPS = 4  # with fewer records, leaving one out moves the posterior too far for importance sampling
@@ -78,51 +83,59 @@ class Comparison(Result):
         ]
 
 
-def _by_segment(theta: Theta, model: Any) -> Array:
+def _by_segment(theta: Theta, density: Any) -> Array:
     """Where W has a memory, only the directions' part can be told by segment."""
-    likelihood = model.likelihood
-    curve = model.parameterization.curve(theta)
+    likelihood = density.likelihood
+    curve = density.parameterization.curve(theta)
     if isinstance(likelihood.segments, MemoryLaw):
         return likelihood.directions_by_segment(curve)
     return likelihood.by_segment(curve, theta.alpha)
 
 
-def _w_by_record(study: FieldStudy, candidate: Candidate, draws: Theta) -> np.ndarray:
+def _w_by_record(selection: Selection, candidate: Candidate, draws: Theta) -> np.ndarray:
     """The part that `_by_segment` leaves out, shaped (draws, records)."""
-    assert study.log is not None and study.log.w is not None
+    assert selection.log is not None and selection.log.w is not None
+    level = partial(candidate.prepared.w_level, candidate.model)
     thetas = [draws.draw(index) for index in range(draws.size)]
-    models = [(drawn_alpha(theta), float(theta.lambda_w), study.w_level(theta, candidate)) for theta in thetas]
-    return log_density_of_models(study.log.w.cells, candidate.spec.family, models)
+    models = [(drawn_alpha(theta), float(theta.lambda_w), level(theta)) for theta in thetas]
+    return log_density_of_models(selection.log.w.white.cells, candidate.model.w.family, models)
 
 
-def _loo(study: FieldStudy, candidate: Candidate, posterior: Posterior) -> dict[str, float]:
+def _loo(selection: Selection, candidate: Candidate, posterior: Posterior) -> dict[str, float]:
     """Leave out one record at a time."""
-    _, model = study.by_record(candidate).on_device
-    segments = observed_labels(study.layout, None if candidate.spec.family == "gaussian" else study.segment)
-    record_of_segment = np.zeros(len(model.likelihood.segments.dof), int)
-    record_of_segment[segments] = observed_labels(study.layout, None)
+    model = candidate.model
+    prepared = candidate.prepared
+    assert isinstance(prepared, PreparedField)
+    records = observed_labels(prepared.layout, None)
+    segments = model.w.labels(prepared.layout) if model.w.varies else records  # none lies across two records
+    likelihood = field_likelihood(
+        prepared.plan, prepared.layout.observed, segments, model.w.family, memory=prepared.memory
+    )
+    _, density = Target(model.space, FieldDensity(model.parameterization, likelihood.traceable())).on_device
+    record_of_segment = np.zeros(len(likelihood.segments.dof), int)
+    record_of_segment[segments] = records
     by_record = []
     for index in range(posterior.theta.size):
-        by_record.append(np.bincount(record_of_segment, compiled(_by_segment)(posterior.theta.draw(index), model)))
-    if "lambda_w" in candidate.spec.present:
-        by_record = list(by_record + _w_by_record(study, candidate, posterior.theta))
+        by_record.append(np.bincount(record_of_segment, compiled(_by_segment)(posterior.theta.draw(index), density)))
+    if model.w.has_memory:
+        by_record = list(by_record + _w_by_record(selection, candidate, posterior.theta))
     loo, error, pareto_k = compat.loo(np.reshape(by_record, (*posterior.draws.lp.shape, -1)))
     return {"loo": loo, "loo_se": error, "pareto_k": pareto_k}
 
 
-def _has_loo(study: Study) -> bool:
-    return isinstance(study, FieldStudy) and len(study.layout.records) >= _LEAST_GROUPS
+def _has_loo(selection: Selection) -> bool:
+    return not selection.context.statistic.of_lags and len(selection.context.layout.records) >= _LEAST_GROUPS
 
 
-def _row(study: Study, candidate: Candidate, posterior: Posterior) -> dict[str, Any]:
-    bridge, error = bridge_evidence(candidate.target, posterior.draws, np.random.default_rng([study.seed, 8]))
+def _row(selection: Selection, candidate: Candidate, posterior: Posterior) -> dict[str, Any]:
+    bridge, error = bridge_evidence(candidate.peak.target, posterior.draws, np.random.default_rng([selection.seed, 8]))
     criteria = candidate.row()
     H = posterior.table.loc["H"]
     row = {key: criteria[key] for key in _CRITERIA}
     row |= {"bridge": bridge, "bridge_se": error, "H": H["median"], "H_q05": H.q05, "H_q95": H.q95}
     row["r_hat"] = posterior.table.r_hat.max()
-    if isinstance(study, FieldStudy) and _has_loo(study):
-        row |= _loo(study, candidate, posterior)
+    if _has_loo(selection):
+        row |= _loo(selection, candidate, posterior)
     return row
 
 
@@ -133,32 +146,34 @@ def _averaged(draws: list[np.ndarray], probabilities: np.ndarray) -> dict[str, f
     return {"median": float(median), "q05": float(low), "q95": float(high)}
 
 
-def _notes(study: Study) -> list[str]:
-    notes = study.notes[1:]  # the first only says which likelihood is used
-    if study.parts.tool:
-        notes.append(f"Every candidate has a logging tool, and is fitted to means of {study.resolution} value(s).")
-    if study.log is not None and study.log.w is not None and study.log.w.evidence:
-        tried = "; ".join(f"{row['W']}, {row['log_evidence']:.1f}" for row in study.log.w.evidence)
+def _notes(selection: Selection) -> list[str]:
+    notes = selection.notes[1:]  # the first only says which likelihood is used
+    if selection.context.measurement.blurs:
+        notes.append(f"Every candidate has a logging tool, and is fitted to means of {selection.resolution} value(s).")
+    if selection.w_models:
+        tried = "; ".join(f"{row['W']}, {row['log_evidence']:.1f}" for row in selection.w_models)
         notes.append(f"W varies along the log in the way that has the most log evidence: {tried}.")
-    if study.families is not None:
+    if selection.families is not None:
         notes.append(
             "Under the lag likelihood the criteria compare only within a family; the probabilities compare all."
         )
-    if not _has_loo(study):
+    if not _has_loo(selection):
         notes.append(f"There is no LOO: it needs the field likelihood and {_LEAST_GROUPS} or more independent records.")
     return notes
 
 
-def _probabilities(table: pd.DataFrame, study: Study) -> np.ndarray:
-    if study.families is None:
+def _probabilities(table: pd.DataFrame, selection: Selection) -> np.ndarray:
+    if selection.families is None:
         return np.asarray(special.softmax(table.bridge))
-    of_family = dict(zip(study.families.family, special.softmax(study.families.log_evidence.to_numpy()), strict=True))
+    of_family = dict(
+        zip(selection.families.family, special.softmax(selection.families.log_evidence.to_numpy()), strict=True)
+    )
     within = table.groupby("family").bridge.transform(lambda evidence: special.softmax(evidence.to_numpy()))
     return np.asarray(within * table.family.map(of_family))
 
 
-def _disagreements(table: pd.DataFrame, study: Study) -> list[str]:
-    rivals = table if study.families is None else table[table.family == table.family[0]]
+def _disagreements(table: pd.DataFrame, selection: Selection) -> list[str]:
+    rivals = table if selection.families is None else table[table.family == table.family[0]]
     found = []
     if (by_kic := rivals.kic.idxmin()) != 0:
         first, other = (f"{table.variogram[k]}, {table.family[k]}" for k in (0, by_kic))
@@ -257,42 +272,40 @@ def compare(
         segment=segment,
         nugget=nugget,
         anisotropy=anisotropy,
-        measurement=Measurement(coarsen=coarsen),
+        coarsen=coarsen,
         tool=tool,
     )
     seed = resolve_seed(random_seed)
     sampling = short_chains(draws)
     rows = []
-    posteriors = []
+    fits = []
     with working(progressbar):
-        study = prepare(data, request, seed)
-        with progress("Sampling each candidate", len(study.candidates)) as advance:
-            for candidate in study.candidates:
-                posterior = study.posterior(candidate, sampling)
-                rows.append(_row(study, candidate, posterior))
-                posteriors.append((candidate.spec, posterior.theta))
+        selection = select(data, request, seed)
+        with progress("Sampling each candidate", len(selection.candidates)) as advance:
+            for candidate in selection.candidates:
+                posterior = sampled(candidate.peak, candidate.prepared, sampling, seed)
+                rows.append(_row(selection, candidate, posterior))
+                fits.append(Fitted(data, candidate.model, candidate.prepared, posterior.groups))
                 advance(1)
         table = pd.DataFrame(rows)
-        notes = [*_notes(study), *parameter_notes(data, study.best.spec.present)]
+        notes = [*_notes(selection), *parameter_notes(data, selection.best.model.present)]
         if rank_by == "crps":
-            from bayescale.prediction.of_fits import skills
-
-            skill, withheld = skills(posteriors, study.resolution * coarsen, data, seed)
+            skill, withheld = skill_table(fits, seed)
             table = pd.concat([table.iloc[:, :2], skill, table.iloc[:, 2:]], axis=1)
             notes.append(
                 f"The rows are ranked by the CRPS of withheld {withheld}; less is better, and crps_se is the standard "
                 "error of the difference from the first. The parameters were not refitted."
             )
-    table.insert(2, "probability", _probabilities(table, study))
-    H = _averaged([theta.H.ravel() for _, theta in posteriors], table.probability.to_numpy())
+    table.insert(2, "probability", _probabilities(table, selection))
+    H = _averaged([fitted.draws.H for fitted in fits], table.probability.to_numpy())
     table = table.sort_values(["probability", "bridge"], ascending=False, ignore_index=True)
-    warnings = [*data.warnings, *_disagreements(table, study)]
-    weight = saved_weights(study.state(study.best)).lengths
-    if weight < _NOTABLE_DEPENDENCE and study.families is None:
+    warnings = [*data.warnings, *_disagreements(table, selection)]
+    weight = selection.choice.prepared.weights.lengths
+    if weight < _NOTABLE_DEPENDENCE and selection.families is None:
         warnings.append(
             f"Neighbouring segments are correlated ({1 / weight:.1f} count as one), which no candidate models, so "
             "the differences between the families are overstated."
         )
     if rank_by == "crps":
         table = table.sort_values("crps", ignore_index=True)
-    return Comparison(data, study.likelihood, table, H, notes, warnings, seed)
+    return Comparison(data, selection.context.statistic.kind, table, H, notes, warnings, seed)

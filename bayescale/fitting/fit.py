@@ -1,29 +1,25 @@
 """The whole fit: candidates, the posterior of the best, and the checks on it."""
 
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 from typing import Any
 
-import xarray as xr
-
+from bayescale.checks.check import check
+from bayescale.checks.slopes import papers_slopes
+from bayescale.conditioning.condition import condition
 from bayescale.data.field import Field
-from bayescale.data.measurement import Measurement
-from bayescale.fitting import findings
-from bayescale.fitting.candidates import Candidate
-from bayescale.fitting.diagonals import rotation_warnings
-from bayescale.fitting.field_study import saved_weights
-from bayescale.fitting.notes import alpha_length, method_notes
-from bayescale.fitting.parameters import in_summary_order
-from bayescale.fitting.predictive import predictive_checks, predictive_warnings
-from bayescale.fitting.prepare import prepare
-from bayescale.fitting.request import Request
+from bayescale.findings import as_rows, warnings_of
 from bayescale.fitting.results import Fit
-from bayescale.fitting.slopes import papers_slopes
-from bayescale.fitting.spec import ModelSpec
-from bayescale.fitting.storage import library_versions
-from bayescale.fitting.study import Study
-from bayescale.fitting.w_profile import w_profile
+from bayescale.model.model import Model
+from bayescale.model.parameters import in_summary_order
+from bayescale.model.variograms import PowerLaw
 from bayescale.runtime import Seed, progress, resolve_seed, thread_map, working
-from bayescale.sampling.posterior import Posterior, Sampling, point_mass
+from bayescale.sampling.posterior import Posterior, Sampling
+from bayescale.saving.storage import library_versions
+from bayescale.saving.stored_model import layout_groups, likelihood_groups, model_record
+from bayescale.selection.candidates import Candidate
+from bayescale.selection.request import Request
+from bayescale.selection.select import select
+from bayescale.selection.selection import Selection
 
 
 def fit(
@@ -118,125 +114,85 @@ def fit(
         segment=segment,
         nugget=nugget,
         anisotropy=anisotropy,
-        measurement=Measurement(coarsen=coarsen),
+        coarsen=coarsen,
         errors=errors,
         tool=tool,
     )
     sampling = Sampling(draws, tune, chains, target_accept)
     with working(progressbar):
-        study = prepare(data, request, resolve_seed(random_seed))
-        best = study.complete(study.best)
-        if len(best.target.free):
-            posterior = study.posterior(best, sampling)
-        else:  # a known variogram, given for the sake of its checks and predictions
-            posterior = point_mass(best.target, best.mode, best.spec.quantities, sampling)
-        return _assembled(data, study, best.spec, sampling, posterior)
+        selection = select(data, request, resolve_seed(random_seed))
+        model, posterior = condition(*selection.choice, sampling, selection.seed)
+        return checked_fit(data, selection, model, posterior, sampling)
 
 
-def _power_law_h(study: Study, posterior: Posterior) -> dict[str, float]:
+def _power_law_h(selection: Selection, posterior: Posterior) -> dict[str, float]:
     """H of the power variogram in the chosen family: from the posterior if that is the model, else by Laplace."""
-    spec = study.best.spec
+    model = selection.best.model
     keys = ("median", "q05", "q95")
-    if spec.variogram == "power":
+    if not model.variogram.has_cutoffs:
         return {key: float(posterior.table[key]["H"]) for key in keys}
-    fitted = [one for one in study.candidates if (one.spec.variogram, one.spec.family) == ("power", spec.family)]
-    power_law = fitted[0] if fitted and not spec.priors["H"].fixed else study.power_law()
-    return dict(zip(keys, power_law.h_interval(), strict=True))
+    found = [one for one in selection.candidates if one.model.w == model.w and not one.model.variogram.has_cutoffs]
+    if not found or model.priors["H"].fixed:
+        plain = selection.request.with_default_priors()
+        found = [selection.try_model(plain.model(selection.context, PowerLaw().name, model.w.family))]
+    return dict(zip(keys, found[0].peak.h_interval(), strict=True))
 
 
-def _ml_rows(study: Study) -> list[dict[str, Any]]:
+def _ml_rows(selection: Selection) -> list[dict[str, Any]]:
     """The one that is sampled first. Where the families are ranked apart, their rank and their α come from there."""
     with progress("Tabulating", 1):
-        rows = thread_map(Candidate.row, study.candidates)
+        rows = thread_map(Candidate.row, selection.candidates)
     family_evidence = {}
-    for family in () if study.families is None else study.families.itertuples():
+    for family in () if selection.families is None else selection.families.itertuples():
         family_evidence[family.family] = family.log_evidence
         for row in rows:
             if row["family"] == family.family and "alpha" in family.estimates:
                 row["estimates"] = row["estimates"] | {"alpha": family.estimates["alpha"]}
                 row["limits"] = row["limits"] | {"alpha": family.limits["alpha"]}
-    sampled = rows[study.candidates.index(study.best)]
+    sampled = rows[selection.candidates.index(selection.best)]
     return sorted(
         rows, key=lambda row: (row is not sampled, -family_evidence.get(row["family"], 0), -row["log_evidence"])
     )
 
 
-def _chosen_tool(study: Study) -> str | float:
-    if study.request.tool != "auto":
-        return study.request.tool
-    return "fitted" if study.parts.tool else "none"
-
-
-def _with_slopes(study: Study, posterior: Posterior) -> xr.Dataset:
-    slopes = {name: (("chain", "draw"), draws) for name, draws in papers_slopes(study, posterior.theta).items()}
-    dataset = posterior.dataset.assign(slopes)
-    return dataset[in_summary_order([str(name) for name in dataset.data_vars])]
-
-
-def _settings(study: Study, spec: ModelSpec, sampling: Sampling) -> dict[str, Any]:
+def _settings(selection: Selection, model: Model, sampling: Sampling) -> dict[str, Any]:
     """The request, with what was chosen in place of each "auto"."""
-    requested = study.request.settings()
+    request = selection.request
+    requested = request.settings()
     del requested["priors"]
+    found_tool = "fitted" if model.measurement.blurs else "none"
     chosen = {
-        "variogram": spec.variogram,
-        "family": spec.family,
-        "likelihood": study.likelihood,
-        "segment": study.segment_of_samples,
-        "tool": _chosen_tool(study),
-        "resolution": study.resolution,
-        "alpha_length": alpha_length(study),
-        "random_seed": study.seed,
-        "reference_lag": spec.reference_lag,
+        "variogram": model.variogram.name,
+        "family": model.w.family,
+        "likelihood": model.parts.statistic.kind,
+        "segment": model.w.segment and model.w.segment // request.coarsen,
+        "tool": found_tool if request.tool == "auto" else request.tool,
+        "resolution": selection.resolution,
+        "alpha_length": model.w.alpha_length(selection.context.layout),
+        "random_seed": selection.seed,
+        "reference_lag": model.reference_lag,
     }
     return requested | asdict(sampling) | chosen | {"requested": requested, "versions": library_versions()}
 
 
-def _observed_data(study: Study, state: xr.Dataset) -> xr.Dataset:
-    if study.likelihood == "lags":
-        return xr.Dataset({"log_semivariance": state.statistic.reset_coords(drop=True)})
-    return xr.Dataset({"field": ("value", study.layout.observed)})
-
-
-def _assembled(data: Field, study: Study, spec: ModelSpec, sampling: Sampling, posterior: Posterior) -> Fit:
-    state = study.state(study.best)
-    weights = saved_weights(state)
-    groups = posterior.groups | {"constant_data": state, "observed_data": _observed_data(study, state)}
-    p_values: dict[str, float] = {}
-    asymmetry = None
-    notes = list(method_notes(study, weights, posterior, data))
-    if study.design is not None:
-        p_values, groups["structure_functions"], noise, asymmetry = predictive_checks(study, posterior.theta)
-        if noise is not None:
-            notes.append(
-                f"In the predictive checks, the noise's variance grows as W^{noise.exponent:g}, as in the data."
-            )
-    groups["posterior"] = _with_slopes(study, posterior)
-    if (profile := w_profile(study, posterior.theta.median())) is not None:
-        groups["subordinator"] = profile
-    warnings = [
-        *posterior.warnings,
-        *data.warnings,
-        *study.warnings,
-        *findings.parameter_warnings(study, spec.priors, posterior.table, data.length_unit),
-        *findings.slope_warnings(study, posterior.table, data.length_unit),
-        *findings.jump_warnings(study, weights),
-        *findings.ignored_tool_warnings(study),
-        *findings.error_warnings(study),
-        *findings.rival_warnings(study),
-        *rotation_warnings(study, asymmetry, data.axes),
-        *predictive_warnings(p_values),
-    ]
-    families = [] if study.families is None else study.families.sort_values("log_evidence")[::-1].to_dict("records")
+def checked_fit(data: Field, selection: Selection, model: Model, posterior: Posterior, sampling: Sampling) -> Fit:
+    """The third step, and its result together with those of the first two, in the form that is saved."""
+    checked = check(data, selection, model, posterior)
+    prepared = selection.choice.prepared
+    groups = posterior.groups | likelihood_groups(prepared) | layout_groups(prepared, data) | checked.groups
+    slopes = {name: (("chain", "draw"), draws) for name, draws in papers_slopes(selection, posterior.theta).items()}
+    groups["posterior"] = posterior.dataset.assign(slopes)[in_summary_order([*posterior.table.index, *slopes])]
+    families = selection.families
     record = {
-        "settings": _settings(study, spec, sampling),
-        "priors": [[name, *astuple(prior)] for name, prior in spec.priors.items()],
-        "parameters": spec.present,
-        "ml": _ml_rows(study),
-        "families": families,
-        "w_models": [] if study.log is None or study.log.w is None else study.log.w.evidence,
-        "power_law_H": _power_law_h(study, posterior),
-        "checks": list(p_values.items()),
-        "notes": notes,
-        "warnings": warnings,
+        "settings": _settings(selection, model, sampling),
+        **model_record(model),
+        "ml": _ml_rows(selection),
+        "families": [] if families is None else families.sort_values("log_evidence")[::-1].to_dict("records"),
+        "w_models": selection.w_models,
+        "power_law_H": _power_law_h(selection, posterior),
+        "checks": list(checked.p_values.items()),
+        "notes": checked.notes,
+        "findings": as_rows(checked.findings),
+        "warnings": warnings_of(checked.findings),
     }
     return Fit(groups, data, record)

@@ -15,7 +15,7 @@ from bayescale.errors import InputError, positive, whole
 from bayescale.generate.sampler import FieldSampler
 from bayescale.runtime import Seed, resolve_seed
 from bayescale.theory.memory import Memory
-from bayescale.theory.subordinators import checked_alpha
+from bayescale.theory.subordinators import FAMILIES, checked_alpha
 from bayescale.theory.tool import Recorded
 from bayescale.theory.variograms import Variogram, as_curve
 
@@ -115,9 +115,9 @@ def simulate(
         if tool is not None or lambda_w is not None:
             raise InputError("tool and lambda_w need exactly even coords; give a shape and a spacing.")
     memory = None if lambda_w is None else _memory(lambda_w, layout, family, segment)
-    sampler = FieldSampler(curve, layout, checked_segment(segment), stationary=True, memory=memory)
+    sampler = FieldSampler(curve, layout, checked_segment(segment), family, alpha, stationary=True, memory=memory)
     size = max(2_000_000 // layout.records[0].values.size, 1)
-    parts = [sampler.draw(min(size, count - done), rng, family, alpha)[0] for done in range(0, count, size)]
+    parts = [sampler.draw(min(size, count - done), rng)[0] for done in range(0, count, size)]
     values = mean + (np.diff(np.concatenate(parts)) if noise else np.concatenate(parts))
     if coords is None:
         records = tuple(layout.records[0]._replace(values=one) for one in values)
@@ -139,7 +139,7 @@ def with_measured_error(data: Field, error: float) -> Field:
 def _memory(lambda_w: float, layout: Layout, family: str, segment: int | str | None) -> Memory:
     if segment is not None:
         raise InputError("segment gives W no memory, and lambda_w gives it one; leave one of them out.")
-    if family == "gaussian":
+    if not FAMILIES[family].varies:
         raise InputError("The Gaussian family has no W; leave out lambda_w, or choose the family nln or stable.")
     return Memory(positive("lambda_w", lambda_w), layout.steps[0])
 

@@ -66,7 +66,7 @@ class Grid:
         self.filter = np.sqrt(spectrum)
         if causal and spectrum.max() > 0:
             self.filter = self.filter * causal_phase(spectrum, self.size)
-        self.kernels.prepare(short, target[0])
+        self.kernels.select(short, target[0])
 
     def colour(self, innovations: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         count = len(innovations)

@@ -22,7 +22,7 @@ class Kernels(Protocol):
     def spectrum(self, count: int, size: tuple[int, ...]) -> np.ndarray:
         """Of the first `count`, on a torus of this size, laid out as by `rfftn`."""
 
-    def prepare(self, first: int, least_gamma: float) -> None:
+    def select(self, first: int, least_gamma: float) -> None:
         """Get ready to draw the kernels from this one on."""
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray | float: ...
@@ -65,7 +65,7 @@ class AlignedKernels:
             outer = outer[..., None] * spectra.reshape(count, *[1] * (outer.ndim - 1), spectra.shape[1])
         return np.tensordot(outer, last[:, : size[-1] // 2 + 1], (0, 0))
 
-    def prepare(self, first: int, least_gamma: float) -> None:
+    def select(self, first: int, least_gamma: float) -> None:
         self._long = []
         for variance, widths in zip(self._variance[first:], self.widths[first:], strict=True):
             if variance > 0:
@@ -112,7 +112,7 @@ class RotatedKernels:
             np.add.at(covariance, cells.ravel(), variance * np.exp(-_squared_lengths(lags, self._matrix / ell)).ravel())
         return np.maximum(fft.rfftn(covariance.reshape(size)).real, 0)
 
-    def prepare(self, first: int, least_gamma: float) -> None:
+    def select(self, first: int, least_gamma: float) -> None:
         self._long = []
         for kernel in range(first, len(self._ell)):
             harmonics = [np.arange(-count, count + 1) for count in self._harmonics[kernel]]

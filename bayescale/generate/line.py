@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import fft
 
-from bayescale.data.measurement import Measurement
 from bayescale.generate.long_ring import LONG_RING, LongRing
 from bayescale.theory.support import measured_semivariances
 from bayescale.theory.tool import Recorded, SampleCurve
@@ -35,13 +34,13 @@ class Line:
     """
 
     def __init__(
-        self, curve: SampleCurve, sill: float, n: int, step: float, measurement: Measurement, causal_tool: bool = False
+        self, curve: SampleCurve, sill: float, n: int, step: float, coarsen: int, causal_tool: bool = False
     ) -> None:
         self.n = n
         self.sill = sill
         half = fft.next_fast_len(max(n, 4), real=True)
         while True:
-            self.gamma = measured_semivariances(curve, measurement, step, half + 2)
+            self.gamma = measured_semivariances(curve, coarsen, step, half + 2)
             covariance = np.diff(np.r_[self.gamma[1], self.gamma], 2)
             eigenvalues = fft.dct(covariance, 1)
             added = fft.idct(np.maximum(-eigenvalues, 0), 1)[: max(n - 1, 1)]

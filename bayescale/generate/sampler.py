@@ -60,11 +60,15 @@ class FieldSampler:
         curve: SampleCurve,
         layout: Layout,
         segment: Segment,
+        family: str = "gaussian",
+        alpha: float = 2.0,
         stationary: bool = False,
         memory: Memory | None = None,
         noise: NoiseLaw | None = None,
         neighbours: int = NEIGHBOURS,
     ) -> None:
+        self._family = family
+        self._alpha = alpha
         self._noise = None
         if noise is not None and isinstance(curve, Recorded):
             self._noise = partial(tool_noise, curve, layout.steps[0], noise)
@@ -81,7 +85,7 @@ class FieldSampler:
                 return points, segment_labels(record, segment)
             generator: Generator
             if layout.is_log:
-                generator = Line(curve, sill, len(record.values), layout.steps[0], layout.measurement)
+                generator = Line(curve, sill, len(record.values), layout.steps[0], layout.coarsen)
             else:
                 generator = Grid(rock, sill, record.values.shape, layout.steps, segment is not None)
             return generator, _padded_tiles(record, generator.size, segment)
@@ -93,21 +97,21 @@ class FieldSampler:
             key = (record.values.shape, record.shift) if record.coords is None else record.coords.tobytes()
             self.parts.append(built[key] if key in built else built.setdefault(key, build(record)))
         sizes = {generator.size[0] for generator, _ in built.values()}
-        self._rings = {size: MemoryRing(memory, size, layout.measurement.coarsen) for size in sizes} if memory else {}
+        self._rings = {size: MemoryRing(memory, size, layout.coarsen) for size in sizes} if memory else {}
 
     @property
     def error(self) -> float:
         return max(generator.error for generator, _ in self.parts)
 
-    def draw(self, count: int, rng: np.random.Generator, family: str = "gaussian", alpha: float = 2.0) -> Batch:
+    def draw(self, count: int, rng: np.random.Generator) -> Batch:
         batch = []
         for generator, labels in self.parts:
             if self._rings:
-                variance = self._rings[generator.size[0]].draw(count, rng, family, alpha)
+                variance = self._rings[generator.size[0]].draw(count, rng, self._family, self._alpha)
             else:
-                variance = FAMILIES[family].sample(alpha, (count, labels.max() + 1), rng)
+                variance = FAMILIES[self._family].sample(self._alpha, (count, labels.max() + 1), rng)
             innovations = rng.standard_normal((count, *generator.size))
-            if alpha < 2:
+            if self._alpha < 2:
                 innovations *= np.sqrt(variance) if self._rings else np.sqrt(variance)[:, labels]
             values = generator.colour(innovations, np.sqrt(variance.mean(1)), rng)
             if self._noise is not None:

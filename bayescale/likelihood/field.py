@@ -48,7 +48,7 @@ def plan_for(layout: Layout, frame: Frame, neighbours: int | None = None) -> Pla
     neighbours = neighbours or NEIGHBOURS[0]
     if not layout.is_points and not layout.has_errors:  # a lattice's values share their weights
         plan = LatticePlan(layout, frame, neighbours)
-        if plan.fits or not layout.measurement.is_point_support:  # only a lattice can average γ
+        if plan.fits or not layout.is_point_support:  # only a lattice can average γ
             return plan
     return BlockPlan(as_points(layout), frame, neighbours)
 
@@ -68,8 +68,6 @@ def enough_neighbours(layout: Layout, curve: Curve, frame: Frame) -> tuple[int, 
     Smooth fields with a little noise need the most; large data sets are held to what is affordable.
     """
     size = len(layout.observed)
-    if layout.is_log:
-        return NEIGHBOURS[0], 0.0
 
     @cache
     def log_sd(neighbours: int) -> float:

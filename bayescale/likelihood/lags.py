@@ -14,7 +14,7 @@ import numpy as np
 from bayescale.data.reshape import per_record
 from bayescale.errors import InputError
 from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
-from bayescale.likelihood.mean_squares import LocalScales, SegmentLaw, condensed, local_scales, mean_squares
+from bayescale.likelihood.mean_squares import LocalScales, SegmentLaw, condensed, mean_squares
 from bayescale.likelihood.memory_law import MemoryLaw
 from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
 from bayescale.likelihood.whitening import Whitened, regression_residuals
@@ -108,12 +108,12 @@ class LagData:
 
     def __init__(self, design: Design, white: Whitened) -> None:
         layout = design.layout
-        if not layout.measurement.is_point_support:
-            nodes, weights = measured_lag_map(layout.measurement, layout.steps[0], design.lags)
+        if not layout.is_point_support:
+            nodes, weights = measured_lag_map(layout.coarsen, layout.steps[0], design.lags)
             design = replace(design, nodes=nodes, weights=weights)
         self.design = design
         self.white = white
-        self.scales = local_scales(white.layout, white.segment, white.residuals)
+        self.scales = white.scales
         self.lags = design.lags
         self.axis = design.axis
         self.pairs = design.pairs

@@ -24,10 +24,6 @@ _MATCHED_LAGS = 16
 _RAMP = np.sqrt(3) * np.polynomial.legendre.leggauss(5)[0]
 _RAMP_WEIGHTS = np.polynomial.legendre.leggauss(5)[1] / 2
 _LEAST_VARIANCE = 1e-3  # of a score, so that the grid always resolves its law
-#: A spike of a stable W rules every cell that it touches, so rough zones look wider than the cells' mean scores make
-#: them. These are the λw of the mean squares over the true one, in simulations with α from 1.1 to 1.9.
-_SPIKE_WIDENING = 1.2
-_SPIKE_WIDENING_OF_MEANS = 1.5  # behind a tool, whose response and whitening spread a spike further
 
 
 class Cells(NamedTuple):
@@ -56,8 +52,8 @@ def scores_for(cells: Cells, family: str, lambda_w: float) -> Scores:
     """With λw = 0, the scores of independent segments that are the cells themselves."""
     if lambda_w == 0:
         return Scores(np.zeros(1), np.ones(1))
-    if family == "stable":
-        lambda_w *= _SPIKE_WIDENING_OF_MEANS if cells.smear > 1 else _SPIKE_WIDENING
+    of_samples, of_means = FAMILIES[family].spike_widening
+    lambda_w *= of_means if cells.smear > 1 else of_samples
     count = max(int(np.bincount(cells.record).max()), 4)
     covariance = Memory(lambda_w, cells.sample_step).correlation((count + 2) * cells.samples + cells.smear)
     covariance = averaged(averaged(covariance, np.ones(cells.samples)), np.ones(cells.smear))[:: cells.samples]

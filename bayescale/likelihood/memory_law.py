@@ -144,7 +144,7 @@ def _over_levels(cells: Cells, scores: Scores, link: Link, level: np.ndarray, er
 
 
 def tabulated_law(cells: Cells, family: str) -> MemoryLaw:
-    least_alpha, _ = FAMILIES[family].alpha_range or (0, 2)
+    least_alpha, _ = FAMILIES[family].alpha_range
     extent = np.bincount(cells.record).max() * cells.samples
     limits = np.array([
         _alpha_coordinate(np.array([2 - _LEAST_GAP, least_alpha])),

@@ -11,6 +11,7 @@ from bayescale.data.reshape import per_record, shifted
 from bayescale.data.segments import Segment, observed_labels
 from bayescale.likelihood.mean_squares import mean_squares
 from bayescale.runtime import thread_map
+from bayescale.theory.evidence import CLEAR_EVIDENCE
 
 USUAL_SEGMENT = 32
 
@@ -90,4 +91,4 @@ def choose_segments(layout: Layout, residuals: np.ndarray) -> Segmentation:
     found = dict(zip(tried, thread_map(partial(placed, layout, residuals), tried), strict=True))
     best = max(found.values(), key=lambda one: one.score)
     # The best of many lengths gains a nat or two by chance, which would pass for a variable W.
-    return best if best.score - found[usual].score > 3 else found[usual]
+    return best if best.score - found[usual].score > CLEAR_EVIDENCE else found[usual]

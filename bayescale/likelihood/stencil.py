@@ -63,12 +63,12 @@ class Stencil:
 
     def __init__(self, layout: Layout, count: int, frame: Frame, reach: float = _USUAL_REACH) -> None:
         self.steps = np.array(layout.steps)
-        self.measurement = layout.measurement
+        self.coarsen = layout.coarsen
         shape = np.max([record.values.shape for record in layout.records], 0)
         masks = [np.isfinite(record.values) for record in layout.records]
         self.offsets = None
         if layout.is_log:
-            edges = _window_edges(count, min(int(reach * shape[0]), _LONGEST // self.measurement.coarsen))
+            edges = _window_edges(count, min(int(reach * shape[0]), _LONGEST // self.coarsen))
             self.near = edges[:-1]
             self.far = edges[1:] - 1
             seen = np.concatenate(masks)
@@ -121,7 +121,7 @@ class Stencil:
         i, j = np.tril_indices(len(windows))
         entry = np.zeros((len(windows), len(windows)), "int32")
         entry[i, j] = entry[j, i] = np.arange(len(i))
-        nodes, mixing = measured_window_map(self.measurement, self.steps[0], windows[i], windows[j])
+        nodes, mixing = measured_window_map(self.coarsen, self.steps[0], windows[i], windows[j])
         return Semivariances(nodes, mixing, entry)
 
     def _among_cells(self, offsets: np.ndarray) -> Semivariances:

@@ -211,7 +211,7 @@ def resolution(layout: Layout, most: float = math.inf, tool_length: float = math
     """
     longest = max(len(record.values) for record in layout.records)
     if math.isnan(tool_length):
-        wanted = max(_bend(layout, max(longest // 16, 8)), math.ceil(_LEAST_RESOLUTION / layout.measurement.coarsen))
+        wanted = max(_bend(layout, max(longest // 16, 8)), math.ceil(_LEAST_RESOLUTION / layout.coarsen))
     else:
         wanted = round(tool_length)
     allowed = max(len(layout.observed) // _LEAST_MEANS, 1), max(longest // 32, 1)

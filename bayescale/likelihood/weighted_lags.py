@@ -83,7 +83,7 @@ class WeightedLags:
             raise InputError(f"Every increment at lag {lag:g} is zero; choose other --lags or another column.")
 
         samples = samples or layout
-        factor = layout.measurement.coarsen // samples.measurement.coarsen
+        factor = layout.coarsen // samples.coarsen
         first = max(int(np.ceil(shortest / samples.steps[0] - 0.01)), 1)
         fine = spaced_shifts(first, factor - 1, _FINE_LAGS) if self._shifts[0] == 1 else np.zeros(0, int)
         self.statistic = np.r_[[self._fine_statistic(samples, factor, shift) for shift in fine], statistic]
@@ -93,11 +93,11 @@ class WeightedLags:
         self.pairs = design.pairs[self._simulated_lag] * np.r_[0 * fine + factor, 0 * self._shifts + 1]
         self.axis = np.zeros(len(self.lags), int)
         self._fine = np.arange(len(self.lags)) < len(fine)
-        if layout.measurement.is_point_support:
+        if layout.is_point_support:
             self._map = design.nodes, design.weights
         else:
-            widths = np.where(self._fine, samples.measurement.coarsen, layout.measurement.coarsen)
-            self._map = mixed_lag_map(layout.steps[0] / layout.measurement.coarsen, widths, self.lags)
+            widths = np.where(self._fine, samples.coarsen, layout.coarsen)
+            self._map = mixed_lag_map(layout.steps[0] / layout.coarsen, widths, self.lags)
 
     def _statistic(self, batch: Sequence[np.ndarray]) -> np.ndarray:
         """ln of the weighted semivariance, shaped (simulations, lags)."""
@@ -121,7 +121,7 @@ class WeightedLags:
         """Logs with the data's own innovations, each with a random sign. `curve` is the variogram over κ."""
         layout = self.design.layout
         lines = {
-            count: Line(curve, 0.0, count, layout.steps[0], layout.measurement, causal_tool=True)
+            count: Line(curve, 0.0, count, layout.steps[0], layout.coarsen, causal_tool=True)
             for count in {len(squares) for squares in self._squares}
         }
         parts = [(lines[len(one)], _on_ring(one, lines[len(one)].size[0])) for one in self._squares]

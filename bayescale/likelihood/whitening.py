@@ -1,24 +1,60 @@
 """Whiten a log or a grid by regression on earlier values, so that no variogram has to fit the finest scale."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import reversed_layout
+from bayescale.data.reshape import reversed_layout, shifted
 from bayescale.data.segments import Segment, observed_labels
 from bayescale.errors import InputError
-from bayescale.likelihood.mean_squares import mean_squares
+from bayescale.likelihood.mean_squares import LocalScales, local_scales, mean_squares
+from bayescale.likelihood.memory_filter import Cells
 from bayescale.likelihood.segmentation import USUAL_SEGMENT, choose_segments, placed
 from bayescale.likelihood.stencil import Stencil
+from bayescale.theory.memory import ALPHA_SAMPLES, sample_step
+
+_LEAST_CELLS = 3  # in the longest record, and four times as many in all, for a memory to show
+_LEAST_CELL_VALUES = 2  # a mean square of one value says next to nothing
+NO_ROOM_FOR_MEMORY = "The log is too short to show a memory in W; leave out lambda_w and its prior."
 
 
-class Whitened(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Whitened:
     layout: Layout  #: in the direction that the residuals were taken, and with the segments' shifts
     reverse: bool
     segment: Segment
     residuals: np.ndarray  #: one for each observed value; NaN where it has no predecessor
+
+    @cached_property
+    def scales(self) -> LocalScales:
+        return local_scales(self.layout, self.segment, self.residuals)
+
+    @cached_property
+    def cells(self) -> Cells:
+        """Of a log."""
+        layout = self.layout
+        scales = self.scales
+        record = np.zeros(len(scales.counted), int)
+        record[scales.labels] = observed_labels(layout, None)
+        x = np.zeros(len(record))
+        dof = np.zeros(len(record))
+        x[scales.counted] = scales.x
+        dof[scales.counted] = scales.dof
+        samples = (self.segment or max(len(one.values) for one in layout.records)) * layout.coarsen
+        return Cells(x, dof, np.maximum.accumulate(record), samples, layout.coarsen, sample_step(layout))
+
+    def in_standard_cells(self) -> "Whitened":
+        """Each about as long as the mean that α describes, and counted from the start of the log."""
+        length = max(round(ALPHA_SAMPLES / self.layout.coarsen), _LEAST_CELL_VALUES)
+        return replace(self, layout=shifted(self.layout, [0] * len(self.layout.records)), segment=length)
+
+    @property
+    def has_room_for_memory(self) -> bool:
+        lengths = [len(record.values) / (self.segment or np.inf) for record in self.layout.records]
+        return max(lengths) >= _LEAST_CELLS and sum(lengths) >= 4 * _LEAST_CELLS
 
 
 def regression_residuals(layout: Layout) -> np.ndarray:

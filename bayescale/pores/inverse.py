@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
+from bayescale.checks.predictive import envelope_p_value
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError
-from bayescale.fitting.predictive import envelope_p_value
 from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
 from bayescale.pores.generator import below_level
 from bayescale.pores.level_sets import crossing_probability

@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
-from bayescale.data.field import Field
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import observed_sites
-from bayescale.fitting.spec import drawn_alpha
-from bayescale.prediction.model import Model, samples_of
+from bayescale.model.fitted import Fitted
+from bayescale.model.w import drawn_alpha
 from bayescale.prediction.predictor import Predictor, Sites
 from bayescale.prediction.semivariances import Semivariances
-from bayescale.sampling.theta import Theta
-from bayescale.theory.subordinators import FAMILIES
+from bayescale.prediction.trials import standardised
 from bayescale.theory.tool import Recorded, SampleCurve, rock_of
 from bayescale.theory.variograms import Power, imported_gstools
 
@@ -48,10 +46,11 @@ def _rounding_variance(layout: Layout) -> float:
     return float(np.diff(np.unique(layout.observed)).min()) ** 2 / 12
 
 
-def _noise_and_level(model: Model, layout: Layout, curve: SampleCurve) -> tuple[float, bool, float]:
+def _noise_and_level(fitted: Fitted, curve: SampleCurve) -> tuple[float, bool, float]:
     """The white noise to add to the nugget, whether the data call for it, and the mean W that kriging then shows."""
+    layout = fitted.prepared.samples
     records, positions = observed_sites(layout)
-    predictor = Predictor(model, layout, Sites(records[:1], positions[:1]), _SEED, _TRIAL_REACH)
+    predictor = Predictor(fitted, layout, Sites(records[:1], positions[:1]), _SEED, _TRIAL_REACH)
     nugget = float(rock_of(curve).nugget)
 
     def gamma(lags: np.ndarray) -> np.ndarray:
@@ -60,21 +59,23 @@ def _noise_and_level(model: Model, layout: Layout, curve: SampleCurve) -> tuple[
     exported = Semivariances(gamma, gamma, gamma)
     near, twice_as_far = gamma(predictor.data.cell * np.array([1.0, 2.0]))
     least = _LEAST_SHARE * near * (twice_as_far > 2**_SMOOTH_SLOPE * near)
-    needed = predictor.needed_noise(exported)
+    needed = predictor.trials.needed_noise(exported)
     noise = max(needed, least)
-    scores = predictor.scores_under(exported.with_noise(noise))
+    scores = standardised(*predictor.trials.errors(exported.with_noise(noise)))
     return noise, needed > 0, float(np.mean(scores**2)) if scores.any() else 1.0
 
 
-def to_gstools(model: Model, data: Field, theta: Theta, extents: np.ndarray) -> Any:
-    """As `Fit.to_gstools`. The model holds for lags up to the `extents` along each axis."""
+def to_gstools(fitted: Fitted, draw: int | None) -> Any:
+    """As `Fit.to_gstools`. The model holds for lags up to the data's extent along each axis."""
     imported_gstools()
-    spec = model.spec
-    layout = samples_of(data)
-    curve = spec.curve(theta)
-    noise, is_needed, level = _noise_and_level(model, layout, curve)
-    factor = float(np.exp(FAMILIES[spec.family].log_moment(1.0, drawn_alpha(theta))))
-    if not np.isfinite(factor) or "lambda_w" in spec.present:  # one record is then far from the mean over all
+    model = fitted.model
+    theta = fitted.theta(draw)
+    layout = fitted.prepared.samples
+    extents = fitted.prepared.layout.extents
+    curve = model.curve(theta)
+    noise, is_needed, level = _noise_and_level(fitted, curve)
+    factor = float(np.exp(model.w.law.log_moment(1.0, drawn_alpha(theta))))
+    if not np.isfinite(factor) or model.w.has_memory:  # one record is then far from the mean over all
         factor = level
     fitted_nugget = float(rock_of(curve).nugget)
     nugget = max((fitted_nugget + noise) * factor, fitted_nugget, _rounding_variance(layout))
@@ -82,24 +83,22 @@ def to_gstools(model: Model, data: Field, theta: Theta, extents: np.ndarray) -> 
     left_out = []
     if drawn_alpha(theta) < 2:
         left_out.append("the local W, so its intervals are too wide in calm rock and too narrow in rough rock")
-    if isinstance(curve, Recorded):
-        left_out.append("the filter of the tool's noise, all of which becomes the nugget")
-    if layout.has_errors:
-        left_out.append("the known errors; give their squares, with the nugget added, to its kriging as cond_err")
+    if model.measurement.not_in_gstools:
+        left_out.append(model.measurement.not_in_gstools)
     if is_needed:
         left_out.append(
             f"a variogram as smooth as was fitted, which these data would upset; its nugget is {nugget:.3g}"
         )
     if left_out:
         message = f"The GSTools model cannot carry {'; nor '.join(left_out)}. Fit.predict has no such limits."
-        warnings.warn(message, stacklevel=4)
+        warnings.warn(message, stacklevel=3)
 
     if isinstance(curve, Recorded):
         exported = _sum_of_gaussians(curve, float(extents[0]), factor)
         exported.nugget = nugget
         return exported
-    variogram = replace(spec.public_variogram(theta, factor), nugget=nugget)
+    variogram = replace(model.public_variogram(theta, factor), nugget=nugget)
     if isinstance(variogram, Power):
-        reach = extents @ np.abs(curve.frame.matrix(data.dim))
-        return variogram.to_gstools(data.dim, float(np.linalg.norm(reach)))
-    return variogram.to_gstools(data.dim)
+        reach = extents @ np.abs(curve.frame.matrix(layout.dim))
+        return variogram.to_gstools(layout.dim, float(np.linalg.norm(reach)))
+    return variogram.to_gstools(layout.dim)

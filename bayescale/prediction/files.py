@@ -1,7 +1,6 @@
 """A prediction as netCDF, CSV, LAS, GeoTIFF, an ESRI grid, GSLIB or GRDECL."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,11 +16,9 @@ from bayescale.io.writers.grdecl import keyword_for, write_grdecl
 from bayescale.io.writers.grid import Grid
 from bayescale.io.writers.gslib import write_gslib
 from bayescale.io.writers.raster import has_layers, image_of, layers_of, write_esri, write_geotiff
+from bayescale.prediction.drawn import Drawn
 from bayescale.prediction.filled_log import write_filled_log
 from bayescale.prediction.labels import named_axes, with_dates
-
-if TYPE_CHECKING:
-    from bayescale.prediction.results import Prediction
 
 QUANTILES = (0.05, 0.5, 0.95)
 FORMATS = ("nc", "csv", "las", "tif", "asc", "gslib", "grdecl")
@@ -89,9 +86,9 @@ def check_format(form: str, data: Field, sizes: dict[str, int], records: int) ->
         _check_grid(form, data, [sizes[axis.name] for axis in named_axes(data)])
 
 
-def _grid(prediction: "Prediction", axes: list[Axis]) -> Grid:
-    nodes = [prediction.draws[axis.name].to_numpy() for axis in axes]
-    return Grid(axes, nodes, prediction._steps, prediction._data._reference, prediction._data.crs)
+def _grid(drawn: Drawn, axes: list[Axis]) -> Grid:
+    nodes = [drawn.draws[axis.name].to_numpy() for axis in axes]
+    return Grid(axes, nodes, drawn.steps, drawn.data._reference, drawn.data.crs)
 
 
 def _plain(array: xr.DataArray, axes: list[Axis]) -> np.ndarray:
@@ -101,22 +98,22 @@ def _plain(array: xr.DataArray, axes: list[Axis]) -> np.ndarray:
 
 
 def _write_grid(
-    path: Path, prediction: "Prediction", summaries: xr.Dataset, draw: int | None, keyword: str | None, what: str
+    path: Path, drawn: Drawn, summaries: xr.Dataset, draw: int | None, keyword: str | None, what: str
 ) -> list[str]:
     form = format_of(path)
-    draws = prediction.draws
-    axes = named_axes(prediction._data)
-    grid = _grid(prediction, axes)
+    draws = drawn.draws
+    axes = named_axes(drawn.data)
+    grid = _grid(drawn, axes)
     unit = draws.attrs.get("units", "")
     title = f"{draws.long_name} ({unit})" if unit else draws.long_name
-    arrays = _statistics(summaries) if draw is None else {f"draw_{draw}": prediction._draw(draw)}
+    arrays = _statistics(summaries) if draw is None else {f"draw_{draw}": drawn.draw(draw)}
     columns = {name: _plain(array, axes) for name, array in arrays.items()}
     first = next(iter(columns.values()))
     if form == "gslib":
         each_draw = {f"draw_{number}": values for number, values in enumerate(_plain(draws, axes))}
         return write_gslib(path, title, grid, columns | each_draw)
     if form == "grdecl":
-        keyword, warnings = keyword_for(draws.long_name, unit, keyword)
+        keyword, warnings = keyword_for(draws.long_name, unit, keyword, drawn.are_logarithms)
         return warnings + write_grdecl(path, f"{title}: {what}", grid, keyword, first)
     if form == "asc":
         return write_esri(path, grid, first)
@@ -126,11 +123,11 @@ def _write_grid(
 
 
 def write_prediction(
-    path: Path, prediction: "Prediction", summaries: xr.Dataset, draw: int | None = None, keyword: str | None = None
+    path: Path, drawn: Drawn, summaries: xr.Dataset, draw: int | None = None, keyword: str | None = None
 ) -> list[str]:
     """Gives what the user should know of the file."""
-    draws = prediction.draws
-    data = prediction._data
+    draws = drawn.draws
+    data = drawn.data
     form = format_of(path)
     records = len(set(draws.record.to_numpy().tolist()) - {""}) if "record" in draws.coords else 1
     check_format(form, data, {str(name): size for name, size in draws.sizes.items()}, records)
@@ -139,14 +136,14 @@ def write_prediction(
     what = f"the mean of {len(draws)} draws" if draw is None else f"draw {draw}"
     if form == "nc":
         axes = named_axes(data)
-        grid = None if "point" in draws.dims else _grid(prediction, axes)
+        grid = None if "point" in draws.dims else _grid(drawn, axes)
         write_netcdf(path, with_conventions(summaries.assign(draws=draws), axes, data.crs, grid))
     elif form == "csv":
         write_csv(path, with_dates(as_table(summaries), data))
     elif form == "las":
-        statistics = _statistics(summaries) | ({} if draw is None else {"mean": prediction._draw(draw)})
+        statistics = _statistics(summaries) | ({} if draw is None else {"mean": drawn.draw(draw)})
         table = pd.DataFrame({name: values.to_numpy().ravel() for name, values in statistics.items()})
-        write_filled_log(path, prediction, table, what)
+        write_filled_log(path, drawn, table, what, [*summaries.notes.splitlines(), *summaries.warnings.splitlines()])
     else:
-        return _write_grid(path, prediction, summaries, draw, keyword, what)
+        return _write_grid(path, drawn, summaries, draw, keyword, what)
     return []

@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,10 +11,8 @@ from bayescale.data.log_file import Entry, LogFile
 from bayescale.data.nulls import undeclared_nulls
 from bayescale.io.writers.las import new_well, null_of, write_las
 from bayescale.io.writers.numbers import VALUE
+from bayescale.prediction.drawn import Drawn
 from bayescale.spelling import one_line
-
-if TYPE_CHECKING:
-    from bayescale.prediction.results import Prediction
 
 _DEPTH_DECIMALS = 6  # to which a position must match a sample's
 #: Of a step. A gap's depths are computed, and may differ by this much from those that the file gave its empty rows.
@@ -43,19 +40,19 @@ def _are_among(depths: pd.Series, others: pd.Series) -> np.ndarray:
     return np.asarray(depths.round(_DEPTH_DECIMALS).isin(others.round(_DEPTH_DECIMALS)))
 
 
-def _predicted_rows(prediction: "Prediction", statistics: pd.DataFrame, label: str | None) -> pd.DataFrame:
+def _predicted_rows(drawn: Drawn, statistics: pd.DataFrame, label: str | None) -> pd.DataFrame:
     """In order of depth. Where gaps were asked for, the recorded values stand between them."""
-    axis = prediction._axes[0]
-    depths = prediction.draws[axis].to_numpy()
+    axis = drawn.axes[0]
+    depths = drawn.draws[axis].to_numpy()
     table = statistics.assign(depth=depths, filled=1.0)[np.isfinite(depths)]
-    observed = prediction._observed
+    observed = drawn.observed
     observed = observed if label is None else observed[observed.record == label]
-    is_recorded = prediction.draws.support == "recorded"
+    is_recorded = drawn.draws.support == "recorded"
     if is_recorded:
         table.loc[_are_among(table.depth, observed[axis]), "filled"] = 0.0
-    drawn = table.filled == 1, statistics.columns
-    table.loc[drawn] = table.loc[drawn].map(lambda value: float(VALUE % value))  # recorded values keep their digits
-    if is_recorded and prediction._fills_gaps:
+    filled = table.filled == 1, statistics.columns
+    table.loc[filled] = table.loc[filled].map(lambda value: float(VALUE % value))  # recorded values keep their digits
+    if is_recorded and drawn.fills_gaps:
         table = pd.concat([table, _recorded_rows(observed[axis].to_numpy(), observed["mean"].to_numpy(), table)])
     return table.sort_values("depth", kind="stable")
 
@@ -71,42 +68,40 @@ def _nearest(depths: np.ndarray, among: np.ndarray, tolerance: float) -> np.ndar
     return np.where(found < 0, -1, first[found])
 
 
-def _values_outside_the_fit(prediction: "Prediction", source: LogFile) -> np.ndarray:
+def _values_outside_the_fit(drawn: Drawn, source: LogFile) -> np.ndarray:
     """The source's own, at each of its rows. They are NaN if the prediction is of the rock or of a transform."""
     values = _numbers(source, source.column)
-    predicted = re.sub(r":\d+$", "", prediction.draws.long_name)  # as a repeated mnemonic is numbered
-    is_same = prediction.draws.support == "recorded" and predicted.upper() == source.curves[source.column][0].upper()
+    predicted = re.sub(r":\d+$", "", drawn.draws.long_name)  # as a repeated mnemonic is numbered
+    is_same = drawn.draws.support == "recorded" and predicted.upper() == source.curves[source.column][0].upper()
     if not is_same or np.isnan(values).all():
         return np.full(len(values), np.nan)
     codes = [float(null_of(source.well)), *undeclared_nulls(values, in_order=True)]
     return np.where(np.isin(values, codes), np.nan, values)
 
 
-def _beside_the_source(
-    prediction: "Prediction", table: pd.DataFrame, source: LogFile
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _beside_the_source(drawn: Drawn, table: pd.DataFrame, source: LogFile) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The new curves and the source's, row for row. A whole log keeps every row of the source, in its direction."""
     source = source._replace(rows=source.rows[np.isfinite(_numbers(source, 0))].reset_index(drop=True))
     depths = _numbers(source, 0)
-    observed = prediction._observed[prediction._axes[0]]
-    is_whole = prediction._fills_gaps or _are_among(observed, table.depth).all()
-    tolerance = _SAME_ROW * (prediction._data.spacing or 0) if is_whole else 0
+    observed = drawn.observed[drawn.axes[0]]
+    is_whole = drawn.fills_gaps or _are_among(observed, table.depth).all()
+    tolerance = _SAME_ROW * (drawn.data.spacing or 0) if is_whole else 0
     row = _nearest(table.depth.to_numpy(), depths, max(tolerance, 10.0**-_DEPTH_DECIMALS))
     if np.bincount(row[row >= 0]).max(initial=0) > 1:  # the positions are finer than the source's
         row = _nearest(table.depth.to_numpy(), depths, 10.0**-_DEPTH_DECIMALS)
     table = table.assign(depth=np.where(row < 0, table.depth, depths[row]))
     if is_whole:
         rest = np.setdiff1d(np.arange(len(depths)), row)
-        values = _values_outside_the_fit(prediction, source)
+        values = _values_outside_the_fit(drawn, source)
         table = pd.concat([table, _recorded_rows(depths[rest], values[rest], table)])
         row = np.r_[row, rest]
     order = np.argsort(table.depth.to_numpy() * np.sign(depths[-1] - depths[0]), kind="stable")
     return table.iloc[order], source.rows.reindex(row[order])
 
 
-def _new_curves(prediction: "Prediction", columns: list[str], name: str, what: str) -> list[Entry]:
-    unit = prediction.draws.attrs.get("units", "")
-    curves = [(name, unit, "", f"{prediction.draws.long_name}, with {what} where filled")]
+def _new_curves(drawn: Drawn, columns: list[str], name: str, what: str) -> list[Entry]:
+    unit = drawn.draws.attrs.get("units", "")
+    curves = [(name, unit, "", f"{drawn.draws.long_name}, with {what} where filled")]
     for column in columns:
         mnemonic = f"{name}_{column.upper().replace('.', 'P')}"
         curves.append((mnemonic, "" if column.startswith("above_") else unit, "", f"{column} of the draws"))
@@ -126,22 +121,25 @@ def _kept_curves(source: LogFile, new: list[Entry]) -> list[Entry]:
     return kept
 
 
-def write_filled_log(path: Path, prediction: "Prediction", statistics: pd.DataFrame, what: str) -> None:
-    """`statistics` has a row for each position. Its `mean` fills the log, and is described by `what`."""
-    data = prediction._data
+def write_filled_log(path: Path, drawn: Drawn, statistics: pd.DataFrame, what: str, said: list[str]) -> None:
+    """`statistics` has a row for each position. Its `mean` fills the log, and is described by `what`.
+
+    The notes and the warnings that were `said` of it go in the file's remarks.
+    """
+    data = drawn.data
     (axis,) = data._axes
-    draws = prediction.draws
+    draws = drawn.draws
     labels = np.ravel(draws.record) if "record" in draws.coords else ()
-    label = next((str(label) for label in labels if label), prediction._record)
-    table = _predicted_rows(prediction, statistics, label)
+    label = next((str(label) for label in labels if label), drawn.record)
+    table = _predicted_rows(drawn, statistics, label)
     columns = [name for name in statistics if name != "mean"]
-    remarks = "\n".join(f"- {one_line(text)}" for text in (*prediction.notes, *prediction.warnings))
+    remarks = "\n".join(f"- {one_line(text)}" for text in said)
     remarks = remarks.encode("ascii", "replace").decode()
     source = data._log_file
     name = _mnemonic(draws.long_name)
-    new = _new_curves(prediction, columns, name, what)
+    new = _new_curves(drawn, columns, name, what)
     if source is not None:
-        table, others = _beside_the_source(prediction, table, source)
+        table, others = _beside_the_source(drawn, table, source)
         parts = [table[["depth", "mean", *columns, "filled"]], others.iloc[:, 1:]]
         rows = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
         curves = [source.curves[0], *new, *_kept_curves(source, new)]

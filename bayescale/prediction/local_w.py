@@ -1,45 +1,43 @@
-"""W where there are no data, given the roughness of the data round about.
+"""W where there are no data, as the fitted model has it, given the roughness of the data round about.
 
-The W that scales a kriging error is the field's own, averaged over the hole that the target lies in. Its law is
+Its law is
 
     ln W = intercept + slopes · ln roughness + spread × u + skew × max(u, 0)²,
 
-where u is a standard normal field. The coefficients change smoothly with the distance from the data, and are fitted to
-the errors in trial holes. With no slopes and no skew this is the normal-lognormal family; skew gives the stable
-family's power-law tail.
+where u is a standard normal field, and the coefficients change with the distance from the data. With no slopes and no
+skew this is the normal-lognormal family; skew gives the stable family's power-law tail. `ModelW` takes the coefficients
+from α, and from how far the model's segments or its memory carry W. `trial_calibration.py` corrects them.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy import sparse, special
 
-from bayescale.prediction.pyramid import Pyramid, cell_keys
+from bayescale.model.fitted import Fitted
+from bayescale.model.w import drawn_alpha
+from bayescale.prediction.pyramid import THINNING, Pyramid, cell_keys
 from bayescale.prediction.semivariances import Table
 from bayescale.prediction.solver import roughness
-from bayescale.prediction.trials import THINNING, Holes
 from bayescale.runtime import thread_map
-from bayescale.theory.subordinators import FAMILIES, SCORES
+from bayescale.theory.subordinators import SCORES
 
 _SET_SIZE = 32
 #: Roughness is measured among data this far apart, in distances from the target to the nearest datum.
 _SPACINGS = (1 / THINNING, 0.5, 2.0)
-_LEAST_ROUGHNESS = 0.01  # of the usual: where the data are constant, the logarithm needs a floor
+_FINEST_MEASURE = 1  # of the six: between nearest neighbours, at the least spacing
+_LOG_SQUARED_MEAN = np.log(2 / np.pi)  # of the size of a standard normal value, which is the roughness where W = 1
+_ROUGHNESS_VARIANCE = 4 * (np.pi / 2 - 1) / (_SET_SIZE / 2)  # of its estimate of ln W: two data share each increment
+LEAST_ROUGHNESS = 0.01  # of the usual: where the data are constant, the logarithm needs a floor
 _CHUNK = 10_000  # targets whose roughness is found at once
-_KNOT_STEP = np.log(2.5)  # in ln distance
-_NODES = np.linspace(-4.5, 4.5, 25)  # of u
-_LOG_WEIGHTS = special.log_softmax(-(_NODES**2) / 2)
-#: The law is not carried past the W at which the worst trial's error is this many standard deviations. With fewer
-#: trials than `_MANY_TRIALS` the worst is less extreme, and the limit is raised in proportion.
-_WORST_SCORE = 2.0
-_MANY_TRIALS = 1000
-_LEAST_SQUARE = 1e-6  # of the usual, since an error of 0 would be infinitely likely
-#: Prior standard deviations of the intercept, a slope, the spread and the skew; and of their change between knots.
-_PRIOR_SD = (3.0, 0.5, 0.5, 0.15)
-_CHANGE_SD = (0.5, 0.15, 0.25, 0.07)
+KNOT_STEP = np.log(2.5)  # in ln distance
+NODES = np.linspace(-4.5, 4.5, 25)  # of u
+LOG_WEIGHTS = special.log_softmax(-(NODES**2) / 2)
 
 
-def _roughness(data: Pyramid, values: np.ndarray, targets: np.ndarray, reach: np.ndarray, table: Table) -> np.ndarray:
+def roughness_around(
+    data: Pyramid, values: np.ndarray, targets: np.ndarray, reach: np.ndarray, table: Table
+) -> np.ndarray:
     """Shaped (targets, measures). `reach` is each one's distance from the data."""
     positions = np.ascontiguousarray(data.points[:, :-1])
     found = []
@@ -50,32 +48,15 @@ def _roughness(data: Pyramid, values: np.ndarray, targets: np.ndarray, reach: np
     return np.hstack(found)
 
 
-def _shapes(u: np.ndarray) -> np.ndarray:
+def shapes(u: np.ndarray) -> np.ndarray:
     """What the spread and the skew multiply, along a last axis."""
     return np.stack([u, np.maximum(u, 0) ** 2], -1)
 
 
-def _by_coefficient(of_kinds: tuple[float, ...], slopes: int) -> np.ndarray:
-    return np.repeat(of_kinds, [1, slopes, 1, 1])
-
-
-def _hats(knots: np.ndarray, distances: np.ndarray) -> np.ndarray:
+def hats(knots: np.ndarray, distances: np.ndarray) -> np.ndarray:
     """Weights (targets, knots) that interpolate in ln distance, and are constant beyond the ends."""
     log_distances = np.log(np.maximum(distances, np.exp(knots[0])))
     return np.stack([np.interp(log_distances, knots, unit) for unit in np.eye(len(knots))], 1)
-
-
-def _prior(family: str, alpha: float, knots: int, slopes: int) -> tuple[np.ndarray, np.ndarray]:
-    """The mean, which is the family's own law, and the precision."""
-    log_w = np.interp(_NODES, SCORES, FAMILIES[family].log_quantiles(alpha))
-    root_weights = np.exp(_LOG_WEIGHTS / 2)
-    design = np.c_[np.ones(len(_NODES)), _shapes(_NODES)]
-    intercept, spread, skew = np.linalg.lstsq(design * root_weights[:, None], log_w * root_weights)[0]
-    mean = np.tile(_by_coefficient((intercept, 0.0, spread, skew), slopes), knots)
-    changes = np.diff(np.eye(knots), axis=0)
-    precision = np.kron(np.eye(knots) / knots, np.diag(_by_coefficient(_PRIOR_SD, slopes) ** -2))
-    precision += np.kron(changes.T @ changes, np.diag(_by_coefficient(_CHANGE_SD, slopes) ** -2))
-    return mean, precision
 
 
 class Scale(NamedTuple):
@@ -83,7 +64,7 @@ class Scale(NamedTuple):
 
     floor: np.ndarray
     centre: np.ndarray
-    limits: np.ndarray  #: the least and the greatest in the trials, beyond which the law is not carried
+    limits: np.ndarray  #: the least and the greatest that the law holds for
 
     def regressors(self, measures: np.ndarray) -> np.ndarray:
         """With a first column of ones. A missing measure is taken as the usual."""
@@ -91,73 +72,50 @@ class Scale(NamedTuple):
         return np.c_[np.ones(len(measures)), np.nan_to_num(logarithms - self.centre)]
 
 
-def _scale_of(measures: np.ndarray) -> Scale:
-    positive = measures[measures > 0]
-    usual = float(np.median(positive)) if len(positive) else 1.0
-    floor = np.full(measures.shape[1], _LEAST_ROUGHNESS * usual)
-    logarithms = 2 * np.log(np.nan_to_num(measures, nan=usual) + floor)
-    return Scale(floor, logarithms.mean(0), np.array([logarithms.min(0), logarithms.max(0)]))
-
-
 class Law(NamedTuple):
     knots: np.ndarray  #: in ln distance
     scale: Scale
-    coefficients: np.ndarray  #: (knots, kinds), at the posterior's mode
-    factor: np.ndarray  #: of their posterior covariance
+    coefficients: np.ndarray  #: (knots, kinds)
+    factor: np.ndarray  #: of their covariance
     greatest_log_w: float
-    levels: np.ndarray  #: for each trial, the level of the narrowest interval that holds it
+    known_lags: np.ndarray  #: at which the data have set the size of the errors, whatever the variogram's amplitude
 
 
-def fitted_law(rounds: list[Holes], kriged: np.ndarray, table: Table, family: str, alpha: float) -> Law:
-    """`kriged` has the errors of all the `rounds` under this `table`, and their standard deviations."""
-    errors, sd = kriged
-    measures = np.vstack([_roughness(one.data, one.values, one.centres, one.distances, table) for one in rounds])
-    distances = np.concatenate([one.distances for one in rounds])
-    weights = np.concatenate([np.full(len(one.truth), one.weight) for one in rounds]) * (sd > 0)
-    squares = (errors / np.where(sd > 0, sd, 1)) ** 2
-    squares += _LEAST_SQUARE * (np.mean(np.sqrt(squares)) ** 2 or 1.0)
+class ModelW:
+    """The best linear estimate of ln W from the roughness of the nearest data, and the law of what that leaves."""
 
-    nearest, farthest = np.log(np.quantile(distances, [0.02, 0.98]))
-    knots = np.linspace(nearest, farthest, 1 + round((farthest - nearest) / _KNOT_STEP))
-    hats = _hats(knots, distances)
-    scale = _scale_of(measures)
-    regressors = scale.regressors(measures)
-    shapes = _shapes(_NODES)
-    mean, precision = _prior(family, alpha, len(knots), measures.shape[1])
+    def __init__(self, fitted: Fitted, data: Pyramid) -> None:
+        self._w = fitted.model.w
+        self._theta = fitted.draws.median()
+        self._noise = _ROUGHNESS_VARIANCE * fitted.prepared.samples_per_mean
+        self._data = data
+        log_w = np.interp(NODES, SCORES, self._w.law.log_quantiles(drawn_alpha(self._theta)))
+        weights = np.exp(LOG_WEIGHTS)
+        self._mean = weights @ log_w
+        self._variance = weights @ (log_w - self._mean) ** 2
+        design = np.c_[np.ones(len(NODES)), shapes(NODES)] * np.sqrt(weights)[:, None]
+        self._shape = np.linalg.lstsq(design, (log_w - self._mean) * np.sqrt(weights))[0]
 
-    def log_w_at_nodes(flat: np.ndarray) -> np.ndarray:
-        local = hats @ flat.reshape(len(knots), -1)
-        return np.asarray((local[:, :-2] * regressors).sum(1, keepdims=True) + local[:, -2:] @ shapes.T)
+    def coefficients(self, knots: np.ndarray, scale: Scale) -> np.ndarray:
+        radii = self._data.typical_radii(max(_SET_SIZE, self._w.segment or 0))
+        among_data = radii[:_SET_SIZE]
+        lags = np.r_[0, np.exp(knots)][:, None] + among_data
+        own, *with_target = self._variance * self._w.correlation(self._theta, lags, radii).mean(1)
+        slope = np.array(with_target) / (own + self._noise)
+        left = np.sqrt(np.maximum(1 - slope * with_target / self._variance, 0))
+        found = np.zeros((len(knots), len(scale.centre) + 3))
+        found[:, [0, -2, -1]] = left[:, None] * self._shape
+        found[:, 0] += self._mean + slope * (scale.centre[_FINEST_MEASURE] - _LOG_SQUARED_MEAN - self._mean)
+        found[:, 1 + _FINEST_MEASURE] = slope
+        return found
 
-    def terms(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each trial's log likelihood, and its slope in the coefficients at that trial's distance."""
-        log_w = log_w_at_nodes(flat)
-        standardised = squares[:, None] * np.exp(-np.maximum(log_w, -200))
-        joint = _LOG_WEIGHTS - (log_w + standardised) / 2
-        highest = joint.max(1, keepdims=True)
-        density = np.exp(joint - highest)
-        total = density.sum(1, keepdims=True)
-        slopes = density / total * (standardised - 1) / 2
-        return (np.log(total) + highest)[:, 0], np.c_[slopes.sum(1, keepdims=True) * regressors, slopes @ shapes]
-
-    def cost(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        log_likelihood, slopes = terms(flat)
-        pull = precision @ (flat - mean)
-        return (flat - mean) @ pull / 2 - weights @ log_likelihood, pull - ((hats.T * weights) @ slopes).ravel()
-
-    start = mean.reshape(len(knots), -1).copy()
-    start[:, 0] = np.log(np.median(squares) + 1e-300)
-    start[:, -2:] = 0.5, 0.05
-    lower = np.tile(_by_coefficient((-np.inf, -np.inf, 0.0, 0.0), measures.shape[1]), len(knots))
-    mode = optimize.minimize(
-        cost, start.ravel(), jac=True, method="L-BFGS-B", bounds=optimize.Bounds(lower), tol=1e-7
-    ).x
-    scores = (hats[:, :, None] * terms(mode)[1][:, None, :]).reshape(len(hats), -1)
-    covariance = np.linalg.inv((scores.T * weights) @ scores + precision)
-    factor = np.linalg.cholesky((covariance + covariance.T) / 2)
-    greatest = np.log(squares.max() / _WORST_SCORE**2 * max(_MANY_TRIALS / len(squares), 1))
-    levels = special.erf(np.sqrt(squares[:, None] / 2 * np.exp(-log_w_at_nodes(mode)))) @ np.exp(_LOG_WEIGHTS)
-    return Law(knots, scale, mode.reshape(len(knots), -1), factor, float(greatest), levels)
+    def law(self, farthest: float) -> Law:
+        knots = np.arange(np.log(self._data.cell), np.log(max(farthest, self._data.cell)) + KNOT_STEP, KNOT_STEP)
+        ones = np.ones(2 * len(_SPACINGS))
+        usual = self._mean + _LOG_SQUARED_MEAN
+        scale = Scale(LEAST_ROUGHNESS * np.exp(usual / 2) * ones, usual * ones, np.outer([-np.inf, np.inf], ones))
+        coefficients = self.coefficients(knots, scale)
+        return Law(knots, scale, coefficients, np.zeros((coefficients.size, 0)), np.inf, np.exp(knots[:1]))
 
 
 class LocalW:
@@ -173,10 +131,10 @@ class LocalW:
         _, chosen, self._shared = np.unique(keys, return_index=True, return_inverse=True)
         targets = targets[chosen]
         self.distances = distances[chosen]
-        self._hats = _hats(law.knots, self.distances)
+        self._hats = hats(law.knots, self.distances)
 
         def measure(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            measures = _roughness(data, values, targets[rows], self.distances[rows], table)
+            measures = roughness_around(data, values, targets[rows], self.distances[rows], table)
             return law.scale.regressors(measures), data.nearest(targets[rows], _SET_SIZE)[1]
 
         parts = thread_map(measure, np.array_split(np.arange(len(chosen)), len(chosen) // _CHUNK + 1))
@@ -190,7 +148,7 @@ class LocalW:
     def root_w(self, draws: int, rng: np.random.Generator, factor: np.ndarray) -> np.ndarray:
         """√(factor × W), shaped (targets, draws). `factor` has an entry for each of `distances`."""
         law = self._law
-        change = law.factor @ rng.standard_normal(len(law.factor))
+        change = law.factor @ rng.standard_normal(law.factor.shape[1])
         local = self._hats @ (law.coefficients + change.reshape(law.coefficients.shape))
         spread, skew = np.maximum(local[:, -2:, None], 0).transpose(1, 0, 2)
         u = self._averaging @ rng.standard_normal((self._averaging.shape[1], draws))

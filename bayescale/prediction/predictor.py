@@ -1,6 +1,7 @@
 """Joint conditional draws, at any positions, from a model and the data that condition it."""
 
 import math
+import os
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -10,13 +11,14 @@ from scipy import special
 
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import observed_sites
+from bayescale.model.fitted import Fitted
 from bayescale.prediction.fine_scales import fine_scales
-from bayescale.prediction.local_w import Law, LocalW, fitted_law
-from bayescale.prediction.model import Model
+from bayescale.prediction.local_w import Law, LocalW, ModelW
 from bayescale.prediction.pyramid import Pyramid, cell_keys, typical_spacing
 from bayescale.prediction.semivariances import Semivariances, Table, hides_the_rock, semivariances_of, tabulated
 from bayescale.prediction.sequence import Sequence, exact_sequence, kriged, nearby_sequence
-from bayescale.prediction.trials import Holes, holes, radii
+from bayescale.prediction.trial_calibration import calibrated
+from bayescale.prediction.trials import Trials, standardised
 from bayescale.runtime import thread_map
 from bayescale.theory.tool import Recorded, SampleCurve
 
@@ -27,9 +29,6 @@ _TARGET_BUDGET = 600_000  # targets times variograms, which take about 3 s of on
 _EXACT_BUDGET = 3e10  # sites cubed times variograms, likewise
 _CHUNK_VALUES = 12_000_000  # sites times draws in one pass
 _PREPARATION = 0.3  # about its share of the time, for the progress bar
-#: White noise that may be added to the variogram, as shares of its γ at the data's spacing.
-_NOISE_SHARES = np.geomspace(1e-5, 1, 11)
-_SIGNIFICANT = 4.0  # standard errors, by which it must lessen the errors
 
 
 class Sites(NamedTuple):
@@ -43,11 +42,13 @@ class Predictor:
     Trial holes are as large as the targets call for, and at least `least_reach` spacings of the data.
     """
 
-    def __init__(self, model: Model, layout: Layout, targets: Sites, seed: int, least_reach: float = 0.0) -> None:
+    def __init__(self, fitted: Fitted, layout: Layout, targets: Sites, seed: int, least_reach: float = 0.0) -> None:
         self._least_reach = least_reach
-        self.model = model
+        self.fitted = fitted
+        self.w_varies = bool(np.any(fitted.draws.alpha < 2))
+        self._is_known = fitted.model.has_known_variogram  # it is then used as it stands
         self.seed = seed
-        self.curve = model.central_curve
+        self.curve = fitted.model.curve(fitted.draws.median())
         self._frame = self.curve.frame
         records, positions = observed_sites(layout)
         self.values = layout.observed
@@ -61,17 +62,16 @@ class Predictor:
         self.targets = np.c_[wanted, targets.records * record_gap]
         self.distances = self.data.nearest(self.targets, 1)[0][:, 0]
         self.fine_scales = None
-        if layout.is_log and not (model.is_fixed or layout.has_errors):
-            self.fine_scales = fine_scales(layout, self.curve, model.samples_per_mean)
+        if layout.is_log and not (self._is_known or layout.has_errors):
+            self.fine_scales = fine_scales(layout, self.curve, fitted.prepared.samples_per_mean)
 
     @cached_property
-    def trials(self) -> list[Holes]:
-        reach = max(self.distances.max(), self._blur, self._least_reach * self.data.cell)
+    def trials(self) -> Trials:
+        return Trials(self.data, self.values, self._reach, self.tabulated, self.seed)
 
-        def rounds(numbered: tuple[int, float]) -> list[Holes]:
-            return list(holes(self.data, self.values, numbered[1], np.random.default_rng([self.seed, 1, numbered[0]])))
-
-        return [one for of_a_size in thread_map(rounds, enumerate(radii(self.data, reach))) for one in of_a_size]
+    @property
+    def _reach(self) -> float:
+        return max(self.distances.max(), self._blur, self._least_reach * self.data.cell, self.data.cell)
 
     @property
     def _blur(self) -> float:
@@ -81,29 +81,12 @@ class Predictor:
     def tabulated(self, semivariances: Semivariances, rock: bool = False, stretch: float = 1.0) -> Table:
         return tabulated(semivariances, _SAME_PLACE * self.data.cell, self._longest * stretch, rock)
 
-    def needed_noise(self, semivariances: Semivariances) -> float:
-        """The white noise that makes kriging in the trial holes best, or 0 unless it is clearly better than none."""
-        if not self.trials:
-            return 0.0
-        unit = float(semivariances.recorded(np.array([self.data.cell]))[0])
-        noises = [0.0, *(share * unit for share in _NOISE_SHARES)]
-        rounds = self.trials[:: len(self.trials) // 16 + 1]
-
-        def sizes(noise: float) -> np.ndarray:
-            table = self.tabulated(semivariances.with_noise(noise))
-            return np.sqrt(np.abs(np.concatenate([one.errors(table)[0] for one in rounds])))  # tames heavy tails
-
-        found = np.array(thread_map(sizes, noises))
-        best = int(found.mean(1).argmin())
-        gain = found[0] - found[best]
-        return float(noises[best]) if gain.mean() > _SIGNIFICANT * gain.std() / math.sqrt(len(gain)) else 0.0
-
     @cached_property
     def added_noise(self) -> float:
         """A smooth variogram with no nugget would magnify the rounding of the data."""
-        if self.fine_scales is not None or self.model.is_fixed:
+        if self.fine_scales is not None or self._is_known:
             return 0.0
-        return self.needed_noise(semivariances_of(self.curve, self._longest, rock=False))
+        return self.trials.needed_noise(semivariances_of(self.curve, self._longest, rock=False))
 
     def _semivariances(self, curve: SampleCurve, rock: bool) -> Semivariances:
         found = semivariances_of(curve, self._longest, rock)
@@ -120,20 +103,13 @@ class Predictor:
     def _central_table(self) -> Table:
         return self.tabulated(self.central)
 
-    def _trial_errors(self, table: Table) -> np.ndarray:
-        """Two rows: the errors in the trial holes, and the standard deviations that W = 1 gives them."""
-        return np.concatenate([np.zeros((2, 0)), *(one.errors(table) for one in self.trials)], 1)
-
     @cached_property
     def _central_errors(self) -> np.ndarray:
-        return self._trial_errors(self._central_table)
-
-    def scores_under(self, semivariances: Semivariances) -> np.ndarray:
-        return _standardised(*self._trial_errors(self.tabulated(semivariances)))
+        return self.trials.errors(self.central)
 
     @property
     def trial_scores(self) -> np.ndarray:
-        return _standardised(*self._central_errors)
+        return standardised(*self._central_errors)
 
     def stationary_kriging(self) -> tuple[np.ndarray, np.ndarray]:
         """Mean and standard deviation under one variance for all places: the one that suits the trials."""
@@ -142,16 +118,16 @@ class Predictor:
         return mean, sd * (math.sqrt(np.mean(scores**2)) if len(scores) else 1.0)
 
     @cached_property
-    def _law(self) -> Law | None:
-        if self.model.is_gaussian or not self.trials:
-            return None
-        alpha = min(float(np.median(self.model.draws.alpha)), 2.0)
-        return fitted_law(self.trials, self._central_errors, self._central_table, self.model.spec.family, alpha)
+    def _law_and_levels(self) -> tuple[Law, np.ndarray]:
+        model = ModelW(self.fitted, self.data)
+        if not self.trials.rounds or os.environ.get("CORE"):
+            return model.law(self._reach), np.zeros(0)
+        return calibrated(model, self.trials.rounds, self._central_errors, self._central_table, self._reach)
 
     @property
     def trial_levels(self) -> np.ndarray:
         """For each trial, the level of the narrowest central interval that holds its value."""
-        return special.erf(np.abs(self.trial_scores) / math.sqrt(2)) if self._law is None else self._law.levels
+        return self._law_and_levels[1] if self.w_varies else special.erf(np.abs(self.trial_scores) / math.sqrt(2))
 
     def _overshoot(self, sequence: Sequence, positions: np.ndarray, records: np.ndarray) -> np.ndarray:
         """How far kriging takes each target beyond the range of its record's data.
@@ -169,7 +145,7 @@ class Predictor:
         return np.asarray(mean - np.clip(mean, least, greatest))
 
     def _variograms(self, targets: int, draws: int) -> int:
-        if self.model.is_fixed and self.model.is_gaussian:
+        if self._is_known and not self.w_varies:
             return 1
         return min(int(np.clip(_TARGET_BUDGET // targets, _LEAST_VARIOGRAMS, _MOST_VARIOGRAMS)), draws)
 
@@ -208,19 +184,19 @@ class Predictor:
         targets = targets[sequence.order]
         rows = len(self.values) + np.argsort(sequence.order)[copies]
         positions = np.vstack([self.data.points[:, :-1], targets[:, :-1]])
-        law = self._law
+        law = self._law_and_levels[0] if self.w_varies else None
         if law is not None:
             distances = np.maximum(distances[sequence.order], self._blur * rock)
             local_w = LocalW(law, self.data, self.values, targets, distances, self._central_table)
             overshoot = self._overshoot(sequence, positions, targets[:, -1])
         advance(_PREPARATION / 2)
         share_of_a_pass = (1 - _PREPARATION) / passes
-        chosen = np.random.default_rng([self.seed, 2]).permutation(self.model.draws.size)
+        chosen = np.random.default_rng([self.seed, 2]).permutation(self.fitted.draws.size)
         _ = self.central  # once, and not in each thread
 
         def one_pass(number: int) -> None:
             rng = np.random.default_rng([self.seed, 3, number])
-            curve = self.model.spec.curve(self.model.draws.draw(chosen[number % len(chosen)]))
+            curve = self.fitted.model.curve(self.fitted.draws.draw(chosen[number % len(chosen)]))
             semivariances = self._semivariances(curve, rock)
             dim = positions.shape[1]
             stretch = np.linalg.solve(self._frame.matrix(dim), curve.frame.matrix(dim))
@@ -229,8 +205,8 @@ class Predictor:
             values = rng.standard_normal((sites, len(mine)))
             values[: len(self.values)] = self.values[:, None]
             if law is not None:
-                # As far as the trials reach they have set the spread, and this draw's amplitude must not count again.
-                lags = np.exp(law.knots)
+                # Where the data have set the spread, this draw's amplitude must not count again.
+                lags = law.known_lags
                 factor = np.interp(local_w.distances, lags, self.central.recorded(lags) / semivariances.recorded(lags))
                 values[len(self.values) :] *= local_w.root_w(len(mine), rng, factor)
             sequence.draw(positions @ stretch, table, values, lambda share: advance(share * share_of_a_pass))
@@ -239,10 +215,6 @@ class Predictor:
             mine[:, unknown] = values[rows].T
 
         thread_map(one_pass, range(passes))
-
-
-def _standardised(errors: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    return np.asarray(errors[sd > 0] / sd[sd > 0])
 
 
 def _distinct(points: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:

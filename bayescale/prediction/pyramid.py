@@ -12,8 +12,11 @@ from bayescale.runtime import cores
 _MIXERS = np.array([0x1E3779B97F4A7C15, 0x3F58476D1CE4E5B9, 0x14D049BB133111EB, 0x2545F4914F6CDD1D])
 #: The level of a point that shares even the finest cell with another.
 FINEST = -1
+#: Data that are closer together than their distance from a target over this add little, so they are thinned.
+THINNING = 16
 _TOP = 60  # doublings of a cell, which no set of positions outspans
 _SPACING_SAMPLE = 5000
+_RADII_SAMPLE = 30
 _THREADED_SEARCH = 2000  # points, from which threads repay their start
 
 
@@ -89,6 +92,11 @@ class Pyramid:
 
     def subset(self, kept: np.ndarray) -> "Pyramid":
         return Pyramid(self.points[kept], self.cell, self.record_gap, self.error_variances[kept], self.levels[kept])
+
+    def typical_radii(self, count: int) -> np.ndarray:
+        """The distance from a datum to its nearest, its second nearest and so on: the median over a few data."""
+        distances, _ = self.nearest(self.points[:: len(self.points) // _RADII_SAMPLE + 1], count + 1)
+        return np.minimum(np.median(distances[:, 1:], 0), self.record_gap)
 
     def level_at(self, spacing: np.ndarray | float) -> np.ndarray:
         """The level whose data are about this far apart. Level 0 is hardly thinner than all the data."""

@@ -1,6 +1,7 @@
 """The result of a prediction."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescale.data.field import Field
 from bayescale.display import Result, Section, plain
-from bayescale.errors import InputError, whole
+from bayescale.errors import InputError
+from bayescale.findings import Finding, as_rows, warnings_of
 from bayescale.folders import user_path
 from bayescale.io.files.output import check_writable
+from bayescale.prediction.drawn import Drawn
 from bayescale.prediction.files import QUANTILES, as_table, files_of, write_prediction
-from bayescale.prediction.labels import axis_names, with_dates
-from bayescale.prediction.model import samples_of
-from bayescale.prediction.written import written_sites
+from bayescale.prediction.labels import with_dates
 
 _CHUNK_VALUES = 4_000_000  # that a statistic works on at once
 _ROWS_SHOWN = 20
@@ -53,32 +53,19 @@ class Prediction(Result):
         Over the draws, at each position.
     notes
         What the values are.
+    findings
+        What to know before using them, as data. Those of the fit that bear on predictions are among them.
     warnings
-        What to know before using them.
+        The texts of those.
     """
 
-    def __init__(
-        self,
-        draws: xr.DataArray,
-        data: Field,
-        notes: list[str],
-        warnings: list[str],
-        seed: int,
-        exponentiated: bool,
-        fills_gaps: bool,
-        record: str | None,
-        steps: tuple[float, ...],
-    ) -> None:
-        self.draws = draws
+    def __init__(self, drawn: Drawn, notes: list[str], findings: list[Finding], seed: int) -> None:
+        self.draws = drawn.draws
         self.notes = notes
-        self.warnings: list[str] = warnings
-        self._data = data
+        self.findings = findings
+        self.warnings: list[str] = warnings_of(findings)
+        self._made = drawn
         self._seed = seed
-        self._exponentiated = exponentiated
-        self._fills_gaps = fills_gaps
-        self._record = record
-        self._steps = steps
-        self._axes = axis_names(data)
         self._shown: xr.Dataset | None = None  #: other summaries than the usual, for the text
 
     def _over_draws(self, statistic: Callable[[np.ndarray], np.ndarray], **leading: np.ndarray) -> xr.DataArray:
@@ -140,10 +127,10 @@ class Prediction(Result):
         found.attrs = {"long_name": f"probability that {self.draws.long_name} exceeds the threshold"}
         return found
 
-    def _draw(self, number: int) -> xr.DataArray:
-        if whole("draw", number, 0) >= len(self.draws):
-            raise InputError(f"There is no draw {number}; give one below {len(self.draws)}.")
-        return self.draws[number]
+    @property
+    def _drawn(self) -> Drawn:
+        """With the user's own `draws`, if those have been replaced."""
+        return self._made if self.draws is self._made.draws else replace(self._made, draws=self.draws)
 
     def _summaries(self, quantiles: Any = QUANTILES, thresholds: Any = ()) -> xr.Dataset:
         found = {"mean": self.mean, "sd": self.sd}
@@ -153,16 +140,6 @@ class Prediction(Result):
             found["exceedance"] = self.exceedance(np.atleast_1d(thresholds).tolist())
         about = {"notes": "\n".join(self.notes), "warnings": "\n".join(self.warnings), "seed": str(self._seed)}
         return xr.Dataset(found, attrs=about)
-
-    @cached_property
-    def _observed(self) -> pd.DataFrame:
-        """The data, on the scale of the draws: a `record`, the coordinates and the `mean`."""
-        layout = samples_of(self._data)
-        records, positions = written_sites(self._data, layout)
-        table = pd.DataFrame(positions, columns=self._axes)
-        table["record"] = np.array([record.label for record in layout.records])[records]
-        table["mean"] = np.exp(layout.observed) if self._exponentiated else layout.observed
-        return table
 
     def save(
         self,
@@ -191,8 +168,10 @@ class Prediction(Result):
         keyword
             Of the property in a GRDECL file, such as "PERMX". By default, from its name.
         """
-        check_writable(files_of(user_path(path), self._data), force)
-        for text in write_prediction(user_path(path), self, self._summaries(quantiles, thresholds), draw, keyword):
+        check_writable(files_of(user_path(path), self._made.data), force)
+        for text in write_prediction(
+            user_path(path), self._drawn, self._summaries(quantiles, thresholds), draw, keyword
+        ):
             warn(text, stacklevel=2)
 
     def to_dict(self) -> dict[str, Any]:
@@ -206,6 +185,7 @@ class Prediction(Result):
         return self._facts(self._summaries())
 
     def _facts(self, summaries: xr.Dataset) -> dict[str, Any]:
+        is_short = self.mean.size <= _ROWS_IN_JSON
         return plain({
             "name": self.draws.long_name,
             "unit": self.draws.attrs.get("units", ""),
@@ -213,8 +193,9 @@ class Prediction(Result):
             "draws": len(self.draws),
             "shape": self.mean.shape,
             "seed": self._seed,
-            "table": with_dates(as_table(summaries), self._data, "iso_") if self.mean.size <= _ROWS_IN_JSON else None,
+            "table": with_dates(as_table(summaries), self._made.data, "iso_") if is_short else None,
             "notes": self.notes,
+            "findings": as_rows(self.findings),
             "warnings": self.warnings,
         })  # fmt: skip
 
@@ -228,5 +209,5 @@ class Prediction(Result):
             title = "Over the positions"
             spread = table.select_dtypes("number").quantile([0, 0.5, 1])
             table = spread.set_axis(pd.Index(["least", "median", "greatest"], name="of"))
-        table = with_dates(table, self._data)
+        table = with_dates(table, self._made.data)
         return [("Prediction", "\n".join([*lines, *self.notes])), (title, table)]

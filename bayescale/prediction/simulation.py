@@ -8,28 +8,26 @@ from bayescale.data.field import Field, as_field, layout_of
 from bayescale.data.layout import Record
 from bayescale.data.limits import within_limit
 from bayescale.data.reshape import cell_positions, reversed_layout
-from bayescale.data.segments import Segment
 from bayescale.errors import whole
-from bayescale.fitting.spec import drawn_alpha
 from bayescale.generate.fields import with_measured_error
-from bayescale.generate.sampler import FieldSampler
-from bayescale.prediction.model import Model
+from bayescale.model.fitted import Fitted
 from bayescale.runtime import progress, thread_map
 
 
-def simulate_like(model: Model, data: Field, segment: Segment, reverse: bool, realizations: int, seed: int) -> Field:
-    """As `Fit.simulate`. `segment` is counted in samples, and `reverse` is the direction of the fit."""
+def simulate_like(fitted: Fitted, realizations: int, seed: int) -> Field:
+    """As `Fit.simulate`."""
+    data = fitted.data
+    reverse = fitted.prepared.reverse
     count = whole("realizations", realizations)
     layout = layout_of(data)
     cells = sum(record.values.size for record in layout.records)
     within_limit("values", float(cells) * count, "The simulation", "ask for fewer")
     as_fitted = reversed_layout(layout) if reverse else layout
-    chosen = np.random.default_rng([seed, 0]).permutation(model.draws.size)
+    chosen = np.random.default_rng([seed, 0]).permutation(fitted.draws.size)
 
     def realization(number: int) -> tuple[list[Record], float]:
-        theta = model.draws.draw(chosen[number % len(chosen)])
-        sampler = FieldSampler(model.spec.curve(theta), as_fitted, segment, memory=model.spec.memory(theta, layout))
-        batch = sampler.draw(1, np.random.default_rng([seed, 1, number]), model.spec.family, drawn_alpha(theta))
+        sampler = fitted.model.sampler(fitted.draws.draw(chosen[number % len(chosen)]), as_fitted)
+        batch = sampler.draw(1, np.random.default_rng([seed, 1, number]))
         drawn = as_fitted.holding([values[0] for values in batch])
         records = []
         for new, old in zip((reversed_layout(drawn) if reverse else drawn).records, layout.records, strict=True):

@@ -1,22 +1,25 @@
 """Holes cut in the data, whose centres are then kriged from the rest. They show the errors that prediction makes."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from bayescale.prediction.pyramid import Pyramid
-from bayescale.prediction.semivariances import Table
+from bayescale.prediction.pyramid import THINNING, Pyramid
+from bayescale.prediction.semivariances import Semivariances, Table
 from bayescale.prediction.sequence import Sequence, each_alone, kriged
+from bayescale.runtime import thread_map
 
 _RADIUS_FACTOR = 2.5  # from one size of hole to the next
 _LARGEST_RADIUS = 0.15  # of the data's extent
 _CENTRES = 1500  # of each size, which fix a standard deviation to a few per cent
 _SHARE_REMOVED = 0.12  # at once: little enough to leave most holes apart
 _MOST_ROUNDS = 24
-#: Data closer together than a hole's radius over this add little, so they are thinned.
-THINNING = 16
+#: White noise that may be added to the variogram, as shares of its γ at the data's spacing.
+_NOISE_SHARES = np.geomspace(1e-5, 1, 11)
+_SIGNIFICANT = 4.0  # standard errors, by which it must lessen the errors
 
 
 class Holes(NamedTuple):
@@ -37,7 +40,7 @@ class Holes(NamedTuple):
         return self.truth - mean, np.hypot(sd, np.sqrt(self.error_variances))
 
 
-def radii(data: Pyramid, reach: float) -> list[float]:
+def _radii(data: Pyramid, reach: float) -> list[float]:
     """From holes of one position to those as large as `reach`, if the data are wide enough."""
     extent = float(np.linalg.norm(np.ptp(data.points[:, :-1], axis=0)))
     found = [data.cell / 2]
@@ -48,7 +51,7 @@ def radii(data: Pyramid, reach: float) -> list[float]:
     return found
 
 
-def holes(data: Pyramid, values: np.ndarray, radius: float, rng: np.random.Generator) -> Iterator[Holes]:
+def _holes(data: Pyramid, values: np.ndarray, radius: float, rng: np.random.Generator) -> Iterator[Holes]:
     thinned = np.flatnonzero(data.levels >= data.level_at(radius / THINNING))
     tree = KDTree(data.points[thinned], balanced_tree=False)
     candidates = rng.permutation(len(thinned))[:_CENTRES]
@@ -71,3 +74,44 @@ def holes(data: Pyramid, values: np.ndarray, radius: float, rng: np.random.Gener
             truth = values[centres[reached]]
             errors = data.error_variances[centres[reached]]
             yield Holes(left, values[kept], points, truth, errors, distances[reached], weight, each_alone(left, points))
+
+
+def standardised(errors: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    return np.asarray(errors[sd > 0] / sd[sd > 0])
+
+
+class Trials:
+    """Rounds of holes of every size up to `reach`."""
+
+    def __init__(
+        self, data: Pyramid, values: np.ndarray, reach: float, tabulated: Callable[[Semivariances], Table], seed: int
+    ) -> None:
+        def of_a_size(numbered: tuple[int, float]) -> list[Holes]:
+            number, radius = numbered
+            return list(_holes(data, values, radius, np.random.default_rng([seed, 1, number])))
+
+        self.rounds = [one for rounds in thread_map(of_a_size, enumerate(_radii(data, reach))) for one in rounds]
+        self._spacing = data.cell
+        self._tabulated = tabulated
+
+    def errors(self, semivariances: Semivariances) -> np.ndarray:
+        """Two rows: the errors in the holes, and the standard deviations that W = 1 gives them."""
+        table = self._tabulated(semivariances)
+        return np.concatenate([np.zeros((2, 0)), *(one.errors(table) for one in self.rounds)], 1)
+
+    def needed_noise(self, semivariances: Semivariances) -> float:
+        """The white noise that makes kriging in the holes best, or 0 unless it is clearly better than none."""
+        if not self.rounds:
+            return 0.0
+        unit = float(semivariances.recorded(np.array([self._spacing]))[0])
+        noises = [0.0, *(share * unit for share in _NOISE_SHARES)]
+        rounds = self.rounds[:: len(self.rounds) // 16 + 1]
+
+        def sizes(noise: float) -> np.ndarray:
+            table = self._tabulated(semivariances.with_noise(noise))
+            return np.sqrt(np.abs(np.concatenate([one.errors(table)[0] for one in rounds])))  # tames heavy tails
+
+        found = np.array(thread_map(sizes, noises))
+        best = int(found.mean(1).argmin())
+        gain = found[0] - found[best]
+        return float(noises[best]) if gain.mean() > _SIGNIFICANT * gain.std() / math.sqrt(len(gain)) else 0.0

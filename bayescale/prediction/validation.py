@@ -12,9 +12,10 @@ from bayescale.data.layout import Layout
 from bayescale.data.reshape import observed_sites, per_record
 from bayescale.display import Result, Section, plain
 from bayescale.errors import whole
+from bayescale.findings import Finding, as_rows, warnings_of
+from bayescale.model.fitted import Fitted
 from bayescale.prediction import scores
 from bayescale.prediction.labels import axis_names
-from bayescale.prediction.model import Model, samples_of
 from bayescale.prediction.predictor import Predictor, Sites
 from bayescale.prediction.withholding import Folds, folds_of, labelled_holes
 from bayescale.prediction.written import written_sites
@@ -22,6 +23,7 @@ from bayescale.runtime import progress
 
 METHODS = {"": "this model", "kriging_": "stationary kriging"}
 _LEAST_DRAWS = 20
+_RANKING_DRAWS = 200  # for each value; over thousands of values, their noise is far below that of the sample
 _TOLERATED_MISS = 0.03  # of a coverage; and beyond that, a miss must be more than chance
 _BEYOND_CHANCE = 2.5  # standard errors
 
@@ -41,6 +43,8 @@ class Validation(Result):
         What was withheld.
     refitted
         Whether the parameters were fitted again without the withheld values.
+    findings
+        Its warnings as data. Those of the fit that bear on predictions are among them.
     """
 
     table: pd.DataFrame
@@ -50,6 +54,7 @@ class Validation(Result):
     notes: list[str]
     warnings: list[str]
     seed: int
+    findings: list[Finding]
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the types that JSON has.
@@ -60,7 +65,8 @@ class Validation(Result):
             What `bayescale validate --json` prints.
         """
         facts = {"scheme": self.scheme, "refitted": self.refitted, "n": len(self.points), "table": self.table}
-        return plain(facts | {"seed": self.seed, "notes": self.notes, "warnings": self.warnings})
+        said = {"notes": self.notes, "findings": as_rows(self.findings), "warnings": self.warnings}
+        return plain(facts | {"seed": self.seed} | said)
 
     @property
     def _headlines(self) -> list[str]:
@@ -81,8 +87,8 @@ def _without(layout: Layout, withheld: np.ndarray) -> Layout:
     return layout.holding(per_record(layout, values))
 
 
-def scored(model_for: Callable[[Layout], Model], layout: Layout, folds: Folds, draws: int, seed: int) -> pd.DataFrame:
-    """A row for each withheld value. `model_for` gives the model, from the data that a fold leaves."""
+def scored(fitted_to: Callable[[Layout], Fitted], layout: Layout, folds: Folds, draws: int, seed: int) -> pd.DataFrame:
+    """A row for each withheld value. `fitted_to` gives the posterior, from the data that a fold leaves."""
     records, positions = observed_sites(layout)
     parts = []
     with progress("Cross-validating", len(folds.withheld)) as advance:
@@ -90,7 +96,7 @@ def scored(model_for: Callable[[Layout], Model], layout: Layout, folds: Folds, d
             rng = np.random.default_rng([seed, 1, number])
             left = _without(layout, withheld)
             targets = Sites(records[withheld], positions[withheld])
-            predictor = Predictor(model_for(left), left, targets, int(rng.integers(2**31)))
+            predictor = Predictor(fitted_to(left), left, targets, int(rng.integers(2**31)))
             values = np.empty((draws, len(withheld)))
             predictor.fill(values, False, advance)
             truth = layout.observed[withheld]
@@ -105,8 +111,8 @@ def scored(model_for: Callable[[Layout], Model], layout: Layout, folds: Folds, d
     return pd.concat(parts).sort_index()
 
 
-def _coverage_findings(points: pd.DataFrame, units: pd.Series) -> tuple[list[str], list[str]]:
-    """A note of the sampling error, and a warning of any miss."""
+def _coverage_findings(points: pd.DataFrame, units: pd.Series) -> tuple[list[str], list[Finding]]:
+    """A note of the sampling error, and a finding of any miss."""
     errors = {level: scores.standard_error(scores.is_covered(points.pit, level), units) for level in scores.LEVELS}
     misses = []
     for level, error in errors.items():
@@ -117,13 +123,14 @@ def _coverage_findings(points: pd.DataFrame, units: pd.Series) -> tuple[list[str
             misses.append(f"the {level}% intervals held {held:.0%}")
     listed = ", ".join(f"{100 * error:.1f}" for error in errors.values())
     warning = f"Of the withheld values, {' and '.join(misses)}. Read this fit's prediction intervals as approximate."
-    return [f"The coverages have standard errors of {listed} points."], [warning] * bool(misses)
+    return [f"The coverages have standard errors of {listed} points."], [Finding("missed_coverage", warning)] * bool(
+        misses
+    )
 
 
 def cross_validate(
-    model: Model,
-    data: Field,
-    refit: Callable[[Field], Model] | None,
+    fitted: Fitted,
+    refit: Callable[[Field], Fitted] | None,
     scheme: str,
     size: int | None,
     count: int | None,
@@ -131,19 +138,26 @@ def cross_validate(
     seed: int,
 ) -> Validation:
     """As `Fit.cross_validate`."""
-    layout = samples_of(data)
+    data = fitted.data
+    layout = fitted.prepared.samples
     folds = folds_of(layout, scheme, size, count, seed, labelled_holes(data, layout))
 
-    def model_for(left: Layout) -> Model:
-        return model if refit is None else refit(as_field(left, data))
+    of_refits: dict[str, Finding] = {}  # one of each kind
 
-    points = scored(model_for, layout, folds, whole("draws", draws, _LEAST_DRAWS), seed)
+    def fitted_to(left: Layout) -> Fitted:
+        if refit is None:
+            return fitted
+        again = refit(as_field(left, data))
+        of_refits.update({finding.code: finding for finding in again.findings_on_predictions("In a refit")})
+        return again
+
+    points = scored(fitted_to, layout, folds, whole("draws", draws, _LEAST_DRAWS), seed)
     rows = {}
     for prefix, method in METHODS.items():
         columns = points[[prefix + name for name in ("mean", "pit", "crps")]]
         rows[method] = scores.summary(columns.set_axis(["mean", "pit", "crps"], axis=1), points.value)
     units = pd.Series(folds.units[points.index], points.index)
-    about_errors, warnings = _coverage_findings(points, units)
+    about_errors, findings = _coverage_findings(points, units)
     notes = [
         f"{len(points):,} of {len(layout.observed):,} values were withheld, as {units.nunique():,} "
         f"{folds.description}, in {len(folds.withheld)} fold(s).",
@@ -161,20 +175,22 @@ def cross_validate(
         where.insert(0, "record", np.array([record.label for record in layout.records])[records])
     table = pd.DataFrame(rows).T.rename_axis("method")
     points = pd.concat([where, points.reset_index(drop=True)], axis=1)
-    return Validation(table, points, folds.scheme, refit is not None, notes, warnings, seed)
+    findings += [*of_refits.values(), *fitted.findings_on_predictions()]
+    return Validation(table, points, folds.scheme, refit is not None, notes, warnings_of(findings), seed, findings)
 
 
-def skill_table(models: list[Model], data: Field, draws: int, seed: int) -> tuple[pd.DataFrame, str]:
+def skill_table(fits: list[Fitted], seed: int) -> tuple[pd.DataFrame, str]:
     """A row for each model, all on the same folds and random numbers; and what was withheld.
 
     `crps_se` is the standard error of the difference from the best.
     """
-    layout = samples_of(data)
+    data = fits[0].data
+    layout = fits[0].prepared.samples
     folds = folds_of(layout, "auto", None, None, seed, labelled_holes(data, layout))
     found = []
-    with progress("Cross-validating each candidate", len(models)) as advance:
-        for model in models:
-            found.append(scored(lambda left, model=model: model, layout, folds, draws, seed))  # type: ignore[misc]
+    with progress("Cross-validating each candidate", len(fits)) as advance:
+        for fitted in fits:
+            found.append(scored(lambda left, same=fitted: same, layout, folds, _RANKING_DRAWS, seed))  # type: ignore[misc]
             advance(1)
     best = min(found, key=lambda points: points.crps.mean())
     units = pd.Series(folds.units[best.index], best.index)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from bayescale.data.axes import xyz_order
 from bayescale.data.frame import planes
 from bayescale.errors import InputError, choice
-from bayescale.fitting.results import Fit
+from bayescale.fitting.results import Fit, fitted_of
 from bayescale.report.style import COLOURS, finish, literal, symbol_with_unit, upright, with_unit
 from bayescale.scaling.variogram_map import variogram_map
 from bayescale.theory.curve import Curve
@@ -32,7 +32,7 @@ def _ellipse(curve: Curve, plane: tuple[int, int], dim: int) -> np.ndarray:
 
 def _reach(fit: Fit, curve: Curve) -> np.ndarray:
     """A third of the data, or less where γ has levelled off by then."""
-    layout = fit._layout
+    layout = fitted_of(fit).prepared.layout
     widths = np.linalg.norm(np.linalg.inv(curve.frame.matrix(layout.dim)), axis=0)
     with np.errstate(over="ignore"):
         levelled = 2 * np.exp(curve.log_upper) * widths
@@ -49,19 +49,20 @@ def semivariance_map(fit: Fit, ax: Axes, plane: str = "xy") -> Axes:
     order = xyz_order(fit.data._axes)
     first, second = planes(dim)[plane_names(dim).index(choice("plane", plane, plane_names(dim)))]
     axes = order[first], order[second]
-    curve = fit._spec.rock(fit._draws.median())
+    fitted = fitted_of(fit)
+    curve = fitted.model.rock(fitted.draws.median())
     reach = _reach(fit, curve)
-    (across, up), semivariance = variogram_map(fit._layout, axes, reach)
+    (across, up), semivariance = variogram_map(fitted.prepared.layout, axes, reach)
     held = semivariance[np.isfinite(semivariance)]
     least, most = np.quantile(held, [0.01, 0.99]) if len(held) else (0, 1)
     mesh = ax.pcolormesh(across, up, semivariance.T, cmap="cividis", vmin=least, vmax=most, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label=with_unit("sample semivariance", fit._units("sill")))
+    ax.figure.colorbar(mesh, ax=ax, label=with_unit("sample semivariance", fitted.unit_of("sill")))
 
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # a wild draw must not shrink the map
     ellipse = _ellipse(curve, axes, dim)
     size = _ELLIPSE_SHARE * (np.array([across[-1], up[-1]]) / ellipse.max(0)).min()
-    for number, theta in enumerate(fit._draws.thinned(_DRAWS)):
-        drawn = size * _ellipse(fit._spec.rock(theta), axes, dim)
+    for number, theta in enumerate(fitted.draws.thinned(_DRAWS)):
+        drawn = size * _ellipse(fitted.model.rock(theta), axes, dim)
         ax.plot(*drawn.T, color=COLOURS[6], alpha=0.3, linewidth=0.6, label=None if number else "posterior draws")
     ax.plot(*(size * ellipse).T, color=COLOURS[1], linewidth=1.8, label="fitted ellipse")
     is_true = 1 / _MOST_TRUE_ASPECT < across[-1] / up[-1] < _MOST_TRUE_ASPECT

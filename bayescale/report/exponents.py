@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from bayescale.analysis.scaling_result import Scaling
+from bayescale.checks.misfits import TOOL_REACH
 from bayescale.digits import significant, with_interval
-from bayescale.fitting.findings import TOOL_REACH
 from bayescale.fitting.results import Fit
 from bayescale.report.quoting import INTERVAL
 from bayescale.scaling.direction import Z90

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from bayescale.data.field import layout_of
 from bayescale.errors import InputError, choice
-from bayescale.fitting.parameters import PARAMETERS
+from bayescale.fitting.results import fitted_of
+from bayescale.model.parameters import PARAMETERS
 from bayescale.report import (
     anisotropy_plots,
     fit_plots,
@@ -153,7 +154,9 @@ def _kinds(result: Any) -> dict[str, Plot]:
         raise InputError(f"There is no figure for {'this ' * (not isinstance(result, dict))}{sort}; {remedy}.")
     kinds = _KINDS[sort]
     if sort == "Prediction":
-        return {kind: draw for kind, draw in kinds.items() if (kind in ("log", "detail")) == (len(result._axes) == 1)}
+        return {
+            kind: draw for kind, draw in kinds.items() if (kind in ("log", "detail")) == (len(result._drawn.axes) == 1)
+        }
     return kinds
 
 
@@ -225,11 +228,11 @@ def _empty_kinds(result: Any) -> set[str]:
     if name == "Fit":
         no_pairs = result.checks.empty
         is_empty = {"variogram": no_pairs, "predictive": no_pairs, "candidates": result.ml.variogram.nunique() < 2}
-        is_empty["octaves"] = no_pairs or not result._layout.is_log
+        is_empty["octaves"] = no_pairs or not fitted_of(result).prepared.layout.is_log
         is_empty["map"] = no_pairs or result.data.dim == 1
-        is_empty["subordinator"] = "subordinator" not in result._groups
+        is_empty["subordinator"] = "subordinator" not in fitted_of(result).groups
     elif name == "Prediction":  # with a logarithm undone, a few draws rule the moments
-        is_empty = dict.fromkeys(("mean", "sd") if result._exponentiated else ("median", "width"), True)
+        is_empty = dict.fromkeys(("mean", "sd") if result._drawn.exponentiated else ("median", "width"), True)
     elif name == "Scaling":
         is_empty = {"ess": len(result.xi) < 2, "gess": len(result.xi) < 3, "regime_xi": result.by_regime is None}
         is_empty |= {"power_fits": result.power_fits.empty, "series": layout_of(result.data).is_points}
@@ -254,7 +257,7 @@ def _variants(result: Any) -> dict[str, tuple[str, list[str]]]:
     """The kinds that are drawn more than once: the option, and its values."""
     name = type(result).__name__
     if name == "Fit":
-        shown = [one for one in result._spec.space.free_names if PARAMETERS[one].symbol]
+        shown = [one for one in fitted_of(result).model.space.free_names if PARAMETERS[one].symbol]
         planes = {"map": ("plane", anisotropy_plots.plane_names(3))} if result.data.dim == 3 else {}
         return {"posterior": ("parameter", shown)} | planes
     if name == "Pooled":

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from bayescale.data.axes import xyz_order
 from bayescale.data.field import Field, layout_of
 from bayescale.errors import InputError, choice
-from bayescale.fitting.results import Fit
+from bayescale.fitting.results import Fit, fitted_of
 from bayescale.report.style import (
     BAND,
     finish,
@@ -68,9 +68,9 @@ def record(data: Field, ax: Axes) -> Axes:
 
 def subordinator(fit: Fit, ax: Axes) -> Axes:
     """Of the first record."""
-    if "subordinator" not in fit._groups:
+    if "subordinator" not in fitted_of(fit).groups:
         raise InputError("This fit has no W that changes along a log; plot the record instead.")
-    profile = fit._groups["subordinator"]
+    profile = fitted_of(fit).groups["subordinator"]
     records = len(set(profile.record.to_numpy()))
     profile = profile.isel(cell=(profile.record == profile.record[0]).to_numpy())
     depths = profile.position.to_numpy()
@@ -125,12 +125,12 @@ def density(ax: Axes, draws: np.ndarray, prior: Any, label: str, ml: float | Non
 
 
 def posterior(fit: Fit, ax: Axes, parameter: str = "H") -> Axes:
-    draws = fit._groups["posterior"]
+    draws = fitted_of(fit).posterior
     values = draws[choice("parameter", parameter, map(str, draws.data_vars))].to_numpy().ravel()
     if np.ptp(values) == 0:
         raise InputError(f"{parameter} is fixed, so it has no posterior; choose another parameter.")
-    label = symbol_with_unit(name_of(parameter), fit._units(parameter))
-    return density(ax, values, fit._spec.priors.get(parameter), label, ml_estimates(fit).get(parameter))
+    label = symbol_with_unit(name_of(parameter), fitted_of(fit).unit_of(parameter))
+    return density(ax, values, fitted_of(fit).model.priors.get(parameter), label, ml_estimates(fit).get(parameter))
 
 
 def small_posterior(sampled: Any, ax: Axes, parameter: str | None = None) -> Axes:

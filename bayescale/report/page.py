@@ -16,11 +16,12 @@ from matplotlib.figure import Figure
 
 from bayescale.display import Result, Section, describe_data
 from bayescale.errors import InputError
-from bayescale.fitting.parameters import PARAMETERS, in_summary_order
-from bayescale.fitting.results import Fit
+from bayescale.findings import warnings_of
+from bayescale.fitting.results import Fit, fitted_of
 from bayescale.folders import user_path
 from bayescale.io.files.manifest import Manifest
 from bayescale.io.files.output import check_writable, replacing, write_text
+from bayescale.model.parameters import PARAMETERS, in_summary_order
 from bayescale.report import quoting, sentences, typeset
 from bayescale.report.exponents import other_exponents
 from bayescale.report.figures import panels
@@ -88,13 +89,13 @@ def _figures(result: Result, prefix: str) -> tuple[list[dict[str, str]], dict[st
 
 
 def _trace(fit: Fit) -> dict[str, str] | None:
-    names = in_summary_order(fit._spec.space.free_names)
+    names = in_summary_order(fitted_of(fit).model.space.free_names)
     labels = {name: name_of(name) for name in names if PARAMETERS[name].symbol}
     labels |= {"gamma_ref": r"$\gamma_\mathrm{ref}$"} if "gamma_ref" in names else {}
     if not labels:
         return None
-    posterior = xr.Dataset({label: fit._groups["posterior"][name] for name, label in labels.items()})
-    idata = to_idata({"posterior": posterior, "sample_stats": fit._groups["sample_stats"]})
+    posterior = xr.Dataset({label: fitted_of(fit).posterior[name] for name, label in labels.items()})
+    idata = to_idata({"posterior": posterior, "sample_stats": fitted_of(fit).groups["sample_stats"]})
     return _image(trace_figure(idata, list(labels.values())), "The draws of each chain, in order")
 
 
@@ -141,6 +142,7 @@ def write_report(
     documents: dict[Path, bytes] = {}
     parts = []
     results = [fit, *others]
+    said = {*fit.warnings, *warnings_of(fitted_of(fit).findings_on_predictions())}
     with in_print(), progress("Drawing", len(results) + 1) as advance:
         for result, prefix in zip(results, _prefixes(results), strict=True):
             tables |= {f"{prefix}-{name}": found for name, found in tables_of(result).items()}
@@ -148,7 +150,7 @@ def write_report(
             documents |= {page.parent / "figures" / name: content for name, content in drawn.items()}
             parts.append({
                 "heading": _HEADINGS.get(type(result).__name__, type(result).__name__),
-                "caveats": [text for text in result._report_warnings() if text not in fit.warnings],
+                "caveats": [text for text in result._report_warnings() if text not in said],
                 "images": images,
                 "sections": _shown(quoting.derived_sections(fit) if result is fit else result._report_sections()),
             })  # fmt: skip

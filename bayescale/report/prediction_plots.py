@@ -33,11 +33,11 @@ _COLOUR_RANGE = (0.005, 0.995)  # quantiles, so that a few wild cells do not use
 
 def _first_record(prediction: Prediction, array: xr.DataArray) -> tuple[xr.DataArray, Any, str]:
     """Its part of the array, its data, and what a title must add."""
-    observed = prediction._observed
+    observed = prediction._drawn.observed
     if "point" in array.dims:
         array = array.isel(point=np.isfinite(prediction.draws[0].to_numpy()))
     if "record" not in array.coords:
-        only = prediction._record
+        only = prediction._drawn.record
         return array, observed if only is None else observed[observed.record == only], ""
     labels = array.record.to_numpy()
     part = array.isel(record=0) if "record" in array.dims else array.isel(point=labels == labels[0])
@@ -57,7 +57,7 @@ def _line_breaks(depths: np.ndarray, is_target: np.ndarray, step: float) -> np.n
 
 
 def log(prediction: Prediction, ax: Axes, interval: tuple[float, float] | None = None) -> Axes:
-    (axis,) = prediction._axes
+    (axis,) = prediction._drawn.axes
     draws, observed, which = _first_record(prediction, prediction.draws)
     depths = draws[axis].to_numpy()
     low, high = sorted(interval or (-np.inf, np.inf))
@@ -69,7 +69,7 @@ def log(prediction: Prediction, ax: Axes, interval: tuple[float, float] | None =
     depths = depths[shown]
     curves = np.vstack([np.quantile(values, [0.05, 0.25, 0.75, 0.95], 0), values[:_DRAWS_SHOWN]])
     is_target = np.ones(len(depths), bool)
-    step = prediction._data.spacing or 0.0
+    step = prediction._drawn.data.spacing or 0.0
     known = observed[axis].to_numpy()
     if prediction.draws.support == "recorded" and step:  # the bands close on the data
         depths = np.r_[depths, known]
@@ -98,12 +98,12 @@ def log(prediction: Prediction, ax: Axes, interval: tuple[float, float] | None =
         ax.plot(known, observed["mean"], label="data", **points(3) | {"markersize": 2})
     ax.locator_params("x", nbins=5)
     title = ("The rock behind the data" if prediction.draws.support == "rock" else "Conditional draws") + which
-    return finish(ax, position_label(prediction._data._axes[0]), _value_label(prediction), title, columns=4)
+    return finish(ax, position_label(prediction._drawn.data._axes[0]), _value_label(prediction), title, columns=4)
 
 
 def detail(prediction: Prediction, ax: Axes) -> Axes:
     """About the least certain position."""
-    axis = prediction._axes[0]
+    axis = prediction._drawn.axes[0]
     sd, observed, _ = _first_record(prediction, prediction.sd)
     centre = float(sd[axis][int(sd.fillna(0).to_numpy().argmax())])
     distances = np.sort(np.abs(observed[axis].to_numpy() - centre))
@@ -112,12 +112,12 @@ def detail(prediction: Prediction, ax: Axes) -> Axes:
 
 
 def _map(prediction: Prediction, ax: Axes, array: xr.DataArray, title: str, colours: str) -> Axes:
-    data = prediction._data
-    by_name = dict(zip(prediction._axes, data._axes, strict=True))
-    axes = [prediction._axes[k] for k in xyz_order(data._axes)]
+    data = prediction._drawn.data
+    by_name = dict(zip(prediction._drawn.axes, data._axes, strict=True))
+    axes = [prediction._drawn.axes[k] for k in xyz_order(data._axes)]
     array, observed, which = _first_record(prediction, array)
     if (projection := data._reference.projection) and projection.east is not None:  # no jump at the date line
-        east = prediction._axes[projection.east]
+        east = prediction._drawn.axes[projection.east]
         centre = projection.longitude if "point" in array.dims else float(array[east].mean())
         array = array.assign_coords({east: (array[east].dims, unwrapped(array[east].to_numpy(), centre))})
         observed = observed.assign(**{east: unwrapped(observed[east].to_numpy(), centre)})
@@ -133,7 +133,7 @@ def _map(prediction: Prediction, ax: Axes, array: xr.DataArray, title: str, colo
         across = [name for name in axes if name != thinnest]
         which += f", at {literal(thinnest)} = {float(array[thinnest]):.6g}"
     least, greatest = np.quantile(array.fillna(0), _COLOUR_RANGE)
-    norm = "log" if prediction._exponentiated and least > 0 else "linear"
+    norm = "log" if prediction._drawn.exponentiated and least > 0 else "linear"
     style = {"cmap": colours, "vmin": least, "vmax": greatest, "norm": norm, "rasterized": True}
     first, second = (array[name].to_numpy() for name in across)
     if "point" in array.dims:
@@ -171,7 +171,7 @@ def width(prediction: Prediction, ax: Axes) -> Axes:
 
 
 def one_draw(prediction: Prediction, ax: Axes, draw: int = 0) -> Axes:
-    return _map(prediction, ax, prediction._draw(draw), f"Draw {draw}", "cividis")
+    return _map(prediction, ax, prediction._drawn.draw(draw), f"Draw {draw}", "cividis")
 
 
 def pit(validation: Validation, ax: Axes) -> Axes:

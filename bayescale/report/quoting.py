@@ -6,14 +6,15 @@ import pandas as pd
 
 from bayescale.digits import significant, with_interval
 from bayescale.display import Section
-from bayescale.fitting.directions import axes_of
-from bayescale.fitting.findings import one_sided_limits
-from bayescale.fitting.parameters import ANGLES, PARAMETERS
-from bayescale.fitting.results import Fit
+from bayescale.findings import KINDS, Finding, interval_to_quote, limits_of, remarks_on, with_limits
+from bayescale.fitting.results import Fit, fitted_of
+from bayescale.fitting.sections import choice_sections
+from bayescale.model.directions import axes_of
+from bayescale.model.parameters import PARAMETERS
+from bayescale.model.variograms import ANGLES
 
 _SLOPES = ("H_within", "H_between")  # they stand among the other exponents
 _SAMPLED_ONLY = ("gamma_ref", "nugget_share")
-_REST_ON_PRIORS = "The sill and the integral scale rest on its prior"
 INTERVAL = ["median", "q05", "q95"]
 
 
@@ -25,72 +26,63 @@ def _is_quoted(name: str) -> bool:
     return name in PARAMETERS and bool(PARAMETERS[name].meaning)
 
 
-def _own_warnings(fit: Fit, name: str) -> list[str]:
-    """Those that say how to quote it, which the table says in their place."""
-    limited = [text for text in fit.warnings if name in one_sided_limits([text])]
-    return limited + [text for text in fit.warnings if text.startswith(f"The data hardly identify {name}:")]
+def _in_the_table(fit: Fit) -> dict[str, Finding]:
+    """By parameter: the findings that say how to quote it, which the table says in their place."""
+    unidentified = {finding.parameter: finding for finding in fit.findings if finding.code == "unidentified"}
+    return {name: finding for name, finding in (unidentified | limits_of(fit.findings)).items() if _is_quoted(name)}
 
 
 def _quotation(fit: Fit, name: str, row: pd.Series) -> tuple[str, str]:
     """The value as it should be written, and a remark."""
-    unit = f" {fit._units(name)}".rstrip()
-    own = _own_warnings(fit, name)
-    if name in (limits := one_sided_limits(own)):
-        side, limit = limits[name]
-        reason = re.split(r"[.;] ", own[0].removeprefix(name))[0]
-        return f"{side} {significant(limit, 2)}{unit}", f"A one-sided 95% limit: it{reason}."
-    if own:
+    unit = f" {fitted_of(fit).unit_of(name)}".rstrip()
+    finding = _in_the_table(fit).get(name)
+    if finding is not None and finding.code == "unidentified":
         return "not identified", "Its posterior is nearly its prior."
     if row.q05 == row.q95:
         return f"{row['median']:.4g}{unit}", "Fixed."
-    length = fit.settings.get("alpha_length") if name == "alpha" else None
-    remark = f"At a length of {significant(length, 2)} {fit.data.length_unit}".rstrip() + "." if length else ""
-    return with_interval(*row[INTERVAL]) + unit, remark
+    value = with_interval(row["median"], *interval_to_quote(row.q05, row.q95, finding)) + unit
+    remarks = [] if finding is None else [f"A one-sided 95% limit: it {KINDS[finding.code].gist}."]
+    if name == "alpha" and (length := fit.settings.get("alpha_length")):
+        remarks.append(f"At a length of {significant(length, 2)} {fit.data.length_unit}".rstrip() + ".")
+    others = (one for one in fit.findings if one.parameter == name and one != finding and one.text not in fit.warnings)
+    return value, " ".join([*remarks, *(f"It {KINDS[one.code].gist}." for one in others)])
 
 
 def to_quote(fit: Fit) -> pd.DataFrame:
     summary = fit.summary()
+    is_rotated = fitted_of(fit).model.variogram.angles > 0
     rows = []
     for name in filter(_is_quoted, summary.index):
         value, remark = _quotation(fit, name, summary.loc[name])
-        if axes := axes_of(name, fit.data._axes, fit._spec.is_rotated):
+        if axes := axes_of(name, fit.data._axes, is_rotated):
             remark = f"{'Measured' if name in ANGLES else 'The length'} {axes}. {remark}".rstrip()
-        rows.append([PARAMETERS[name].meaning, re.sub(r"^-", "−", value), remark])
+        rows.append([PARAMETERS[name].meaning, re.sub(r"^([<>] )?-", r"\1−", value), remark])
     return pd.DataFrame(rows, columns=["quantity", "value (90% interval)", "remark"])
 
 
 def caveats(fit: Fit, has_regimes: bool) -> list[str]:
     """The warnings that the table does not give. An analysis of the regimes has its own cross-over."""
-    said = {text for name in filter(_is_quoted, fit.summary().index) for text in _own_warnings(fit, name)}
-    left = [text for text in fit.warnings if text not in said]
-    return [
-        "S¹ has two regimes, which one model fits only roughly. Fit each side with --lags."
-        if has_regimes and text.startswith("There is a cross-over")
-        else text
-        for text in left
-    ]
-
-
-def _remark(fit: Fit, name: str) -> str:
-    rests = name in ("sill", "integral_scale") and any(_REST_ON_PRIORS in text for text in fit.warnings)
-    return "Rests on the prior of a cutoff." if rests else ""
+    said = {finding.text for finding in _in_the_table(fit).values()}
+    crossovers = {finding.text for finding in fit.findings if finding.code == "crossover" and has_regimes}
+    two_regimes = "S¹ has two regimes, which one model fits only roughly. Fit each side with --lags."
+    return [two_regimes if text in crossovers else text for text in fit.warnings if text not in said]
 
 
 def derived_sections(fit: Fit) -> list[Section]:
-    summary = fit.summary()
+    summary = with_limits(fit.summary(), fit.findings)
     names = [name for name in summary.index if not (_is_quoted(name) or _is_internal(name) or name in _SLOPES)]
     table = summary.loc[names, INTERVAL]
-    table["unit"] = [fit._units(name) for name in names]
-    table["remark"] = [_remark(fit, name) for name in names]
+    table["unit"] = [fitted_of(fit).unit_of(name) for name in names]
+    table["remark"] = [remarks_on(name, fit.findings) for name in names]
     return [("The amplitude, and what follows from it", table), ("Posterior predictive checks", fit.checks)]
 
 
 def diagnostic_sections(fit: Fit) -> list[Section]:
-    summary = fit.summary()
+    summary = with_limits(fit.summary(), fit.findings)
     chains = summary[["ess_bulk", "r_hat"]].assign(prior=[fit.priors.get(name, "") for name in summary.index])
-    diverging = fit._groups["sample_stats"]["diverging"]
+    diverging = fitted_of(fit).groups["sample_stats"]["diverging"]
     return [
         (f"The chains ({diverging.size:,} draws, {int(diverging.sum())} divergent)", chains),
         ("The sampler's own parameters", summary.loc[list(filter(_is_internal, summary.index)), INTERVAL]),
-        *fit._choice_sections(),
+        *choice_sections(fitted_of(fit), fit.to_dict()),
     ]

@@ -10,8 +10,8 @@ from bayescale.data.field import layout_of
 from bayescale.data.reshape import cell_positions
 from bayescale.digits import p_value_text
 from bayescale.errors import InputError, choice
-from bayescale.fitting.parameters import PARAMETERS
-from bayescale.fitting.results import Fit
+from bayescale.fitting.results import Fit, fitted_of
+from bayescale.model.parameters import PARAMETERS
 from bayescale.report.law_plots import SCALE, TAIL_INDEX
 from bayescale.report.scaling_plots import column_by_order
 from bayescale.report.style import (
@@ -52,7 +52,7 @@ def _bar(ax: Axes, row: float, draws: np.ndarray, k: int, label: str | None) -> 
 
 def _own_draws(fits: dict[str, Fit], parameter: str) -> tuple[dict[str, np.ndarray], str]:
     """With the label of their axis."""
-    posteriors = {name: fit._groups["posterior"] for name, fit in fits.items()}
+    posteriors = {name: fitted_of(fit).posterior for name, fit in fits.items()}
     choice("parameter", parameter, dict.fromkeys(str(name) for one in posteriors.values() for name in one.data_vars))
     is_length = parameter in PARAMETERS and PARAMETERS[parameter].unit == "length"
     factors, unit = _factors({name: fit.data.length_unit if is_length else "" for name, fit in fits.items()})
@@ -110,7 +110,11 @@ def variograms(fits: dict[str, Fit], ax: Axes) -> Axes:
         lags = lags[first]
         ax.plot(lags * factors[name], sample[first] / variance, label=_short(name), **points(k))
         ax.plot(lags * factors[name], median_semivariances(fit, lags) / variance, **line(k) | {"linewidth": 0.8})
-    y = "semivariance / variance" if is_scaled else with_unit("semivariance", next(iter(fits.values()))._units("sill"))
+    y = (
+        "semivariance / variance"
+        if is_scaled
+        else with_unit("semivariance", fitted_of(next(iter(fits.values()))).unit_of("sill"))
+    )
     return finish(ax, lag_label(unit), y, "Sample and fitted variograms", "xy", 2 if len(fits) < 9 else 3)
 
 
@@ -134,6 +138,8 @@ def tracks(result: Any, ax: Axes) -> Axes:
         track = ax.figure.add_subplot(grid[k], sharey=ax)
         for row in table.dropna(subset=name).itertuples():
             low, middle, high = (getattr(row, name + part) for part in ("_q05", "", "_q95"))
+            if not np.isfinite(high - low):  # a one-sided limit, whose band runs on to the bound
+                low, high = np.clip([low, high], *fitted_of(result.fits[row.Index]).model.priors[name].support)
             track.fill_betweenx([row.top, row.base], low, high, **BAND)
             track.plot([middle, middle], [row.top, row.base], color=COLOURS[0])
         track.tick_params(labelleft=False, labelsize="small")

@@ -1,10 +1,8 @@
 """A fit in plain sentences: what was found, and how."""
 
 from bayescale.digits import probability_text
-from bayescale.fitting.predictive import predictive_warnings
-from bayescale.fitting.results import Fit
-from bayescale.theory.modes import MODES
-from bayescale.theory.subordinators import FAMILIES
+from bayescale.fitting.results import Fit, fitted_of
+from bayescale.model.fitted import Fitted
 
 _SURE = 0.95
 _NEARLY_GAUSSIAN = 1.95  # an α whose interval reaches this may be 2
@@ -20,23 +18,15 @@ REFERENCES = (
 )
 
 
-def _model(fit: Fit) -> str:
-    spec = fit._spec
-    truncated = f"a truncated power variogram with {MODES[spec.modes].label} modes"
-    variogram = "a power variogram" if spec.variogram == "power" else truncated
-    seen = ", seen through a logging tool" if spec.has_tool else ""
-    return f"a {FAMILIES[spec.family].label} field with {variogram}{seen}"
-
-
-def _of_h(fit: Fit) -> str:
-    if fit._spec.priors["H"].fixed:
+def _about_h(fitted: Fitted) -> str:
+    if fitted.model.priors["H"].fixed:
         return "H was fixed, so the fit says nothing of how the variability changes with scale."
-    if any(text.startswith("The data hardly identify H:") for text in fit.warnings):
+    if fitted.has_finding("unidentified", "H"):
         return "Under it, the data do not tell H, and so not how the variability changes with scale."
-    where = "At all the scales that were fitted" if fit._spec.variogram == "power" else "Between the cutoffs"
-    probability = fit._probability_h_positive
+    where = "Between the cutoffs" if fitted.model.variogram.has_cutoffs else "At all the scales that were fitted"
+    probability = fitted.probability_h_positive
     told = probability_text(probability)
-    odds = f" (the probability that H > 0 is {told})" * (fit._spec.priors["H"].support[0] < 0)
+    odds = f" (the probability that H > 0 is {told})" * (fitted.model.priors["H"].support[0] < 0)
     growth = "about as much variance as the last, and the sign of H is open"
     if probability > _SURE:
         growth = "more variance than the last, as in a fractional Brownian motion"
@@ -50,10 +40,10 @@ def meaning(fit: Fit) -> list[str]:
     chosen = (
         f"Of {len(fit.ml)} candidate models, the one chosen by its evidence is" if len(fit.ml) > 1 else "The model is"
     )
-    sentences = [f"{chosen} {_model(fit)}.", _of_h(fit)]
-    if predictive_warnings(dict(fit.checks.to_numpy())):
+    sentences = [f"{chosen} {fitted_of(fit).model.label}.", _about_h(fitted_of(fit))]
+    if fitted_of(fit).has_finding("failed_check"):
         sentences.append("The model fails a predictive check, so it is only an approximation to these data.")
-    elif "alpha" in fit._spec.present and fit.summary().q95["alpha"] < _NEARLY_GAUSSIAN:
+    elif fitted_of(fit).model.w.varies and fit.summary().q95["alpha"] < _NEARLY_GAUSSIAN:
         sentences.append(
             "With α below 2, rough and calm stretches alternate, so large jumps are commoner than in a Gaussian field."
         )
@@ -62,7 +52,7 @@ def meaning(fit: Fit) -> list[str]:
 
 def methods(fit: Fit) -> str:
     settings = fit.settings
-    stats = fit._groups["sample_stats"]
+    stats = fitted_of(fit).groups["sample_stats"]
     likelihood = {
         "lags": "The likelihood was that of the log sample variogram, with its bias and covariance taken from fields "
         "simulated at the data's locations, and a sampled misfit (tau).",
@@ -72,10 +62,10 @@ def methods(fit: Fit) -> str:
     priors = "; ".join(f"{name}: {prior}" for name, prior in fit.priors.items())
     versions = ", ".join(f"{name} {version}" for name, version in settings["versions"].items())
     return (
-        f"The {fit.data.n:,} values of {fit.data.name} were modelled as {_model(fit)} (Di Federico and Neuman, 1997; "
-        "Guadagnini and others, 2015). Candidates were fitted by maximum likelihood (Siena and others, 2012) and "
-        f"ranked by their Laplace evidence. {likelihood} {' '.join(fit.notes[1:])} The priors were {priors} "
-        "(lognormals are given by their median and log standard deviation). The posterior was sampled by NUTS "
-        f"(Hoffman and Gelman, 2014), in {stats.sizes['chain']} chains of {stats.sizes['draw']} draws, with seed "
-        f"{settings['random_seed']}. Software: {versions}."
+        f"The {fit.data.n:,} values of {fit.data.name} were modelled as {fitted_of(fit).model.label} (Di Federico and "
+        "Neuman, 1997; Guadagnini and others, 2015). Candidates were fitted by maximum likelihood (Siena and others, "
+        f"2012) and ranked by their Laplace evidence. {likelihood} {' '.join(fit.notes[1:])} The priors were "
+        f"{priors} (lognormals are given by their median and log standard deviation). The posterior was sampled by "
+        f"NUTS (Hoffman and Gelman, 2014), in {stats.sizes['chain']} chains of {stats.sizes['draw']} draws, with "
+        f"seed {settings['random_seed']}. Software: {versions}."
     )

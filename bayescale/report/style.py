@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from bayescale.data.axes import DOWNWARD, Axis
 from bayescale.data.units import DEGREE
-from bayescale.fitting.parameters import PARAMETERS
+from bayescale.model.parameters import PARAMETERS
 from bayescale.spelling import one_line
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from bayescale.data.field import varying_layout
 from bayescale.data.layout import Layout
 from bayescale.errors import InputError
-from bayescale.fitting.results import Fit
+from bayescale.fitting.results import Fit, fitted_of
+from bayescale.model.prepared import PreparedLags
 from bayescale.report.style import BAND, GUIDE, finish, line, literal, name_of, points, with_unit
 from bayescale.sampling.theta import Theta
-from bayescale.theory.subordinators import FAMILIES
 from bayescale.theory.support import measured_lag_map, mixed_lag_map
 from bayescale.theory.tool import Recorded, SampleCurve, rock_of
-from bayescale.theory.variograms import TPV, Power, as_curve
+from bayescale.theory.variograms import as_curve
 
 _DRAWS = 300
 _LEVEL_LAGS = 3  # the shortest, which are the best known
@@ -28,9 +28,9 @@ def ml_estimates(fit: Fit) -> dict[str, float]:
 
 
 def structure_of(fit: Fit) -> Any:
-    if "structure_functions" not in fit._groups:
+    if "structure_functions" not in fitted_of(fit).groups:
         raise InputError("These data have too few pairs for a sample variogram; plot the posterior instead.")
-    return fit._groups["structure_functions"]
+    return fitted_of(fit).groups["structure_functions"]
 
 
 def mark_lengths(ax: Axes, lengths: dict[str, float], lags: np.ndarray) -> None:
@@ -42,27 +42,23 @@ def mark_lengths(ax: Axes, lengths: dict[str, float], lags: np.ndarray) -> None:
 def _shown_lengths(fit: Fit) -> dict[str, float]:
     """Behind a tool, the lower cutoff has only a limit."""
     medians = fit.summary()["median"].to_dict()
-    return medians | ({"lambda_l": 0.0} if fit._spec.has_tool else {})
+    return medians | ({"lambda_l": 0.0} if fitted_of(fit).model.measurement.blurs else {})
 
 
 def _ml_curve(fit: Fit) -> SampleCurve:
+    fitted = fitted_of(fit)
+    model = fitted.model
     values = fit.summary()["median"].to_dict() | ml_estimates(fit)
-    spec = fit._spec
-    nugget = values.get("nugget", 0)
-    if spec.variogram == "power":
-        rock = as_curve(Power(values["B"], values["H"], nugget))
-    else:
-        tpv = TPV(values["A"], values["H"], values["lambda_l"], values["lambda_u"], spec.modes, nugget)
-        rock = as_curve(tpv, blurred=spec.has_tool)
-    tool = {name: values[name] for name in ("tool_length", "noise_filter") if name in values}
-    return spec.parameterization.sampled(rock, fit._draws.median().replace(**tool))
+    rock = as_curve(model.variogram.public(values), blurred=model.measurement.blurs)
+    of_measurement = {row.name: values[row.name] for row in model.measurement.rows if row.name in model.present}
+    return model.parameterization.sampled(rock, fitted.draws.median().replace(**of_measurement))
 
 
 def _semivariances(layout: Layout, lags: np.ndarray) -> Callable[[SampleCurve], np.ndarray]:
     """From a variogram to that of the fitted values, which may be means."""
-    if layout.measurement.is_point_support:
+    if layout.is_point_support:
         return lambda curve: curve(lags)
-    nodes, weights = measured_lag_map(layout.measurement, layout.steps[0], lags)
+    nodes, weights = measured_lag_map(layout.coarsen, layout.steps[0], lags)
     return lambda curve: weights @ curve.along(nodes)
 
 
@@ -73,51 +69,57 @@ def sample_of(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """
     structure = structure_of(fit)
     direction = structure.direction.to_numpy()
-    ratios = fit._spec.rock(fit._draws.median()).ratios
+    fitted = fitted_of(fit)
+    ratios = fitted.model.rock(fitted.draws.median()).ratios
     if "equivalent_lag" in structure.coords:
         lags = structure.equivalent_lag.to_numpy()
     else:
         lags = structure.lag.to_numpy() / ratios[np.maximum(direction, 0)]
-    return lags, direction, structure.observed.sel(order=2).to_numpy() / 2 - fit._layout.error_variances.mean()
+    return (
+        lags,
+        direction,
+        structure.observed.sel(order=2).to_numpy() / 2 - fitted.prepared.layout.error_variances.mean(),
+    )
 
 
 def _mean_w(fit: Fit) -> Callable[[Theta], float]:
     """The mean of W over these very data, which may be far from its expectation, for each draw."""
-    state = fit._groups["constant_data"]
-    if fit._spec.family == "gaussian":
+    fitted = fitted_of(fit)
+    if not fitted.model.w.varies:
         return lambda theta: 1.0
-    if "x" in state:
-        mean_square = np.average(np.exp(state.x), weights=state.dof)
+    if isinstance(fitted.prepared, PreparedLags):
+        mean_square = np.average(np.exp(fitted.prepared.summary.x), weights=fitted.prepared.summary.dof)
         return lambda theta: float(mean_square / theta.kappa)
     lags, _, sample = sample_of(fit)
     shortest = np.argsort(lags)[:_LEVEL_LAGS]
-    expected = _semivariances(fit._layout, lags[shortest])
-    return lambda theta: float(np.mean(sample[shortest] / expected(fit._spec.curve(theta))))
+    expected = _semivariances(fitted.prepared.layout, lags[shortest])
+    return lambda theta: float(np.mean(sample[shortest] / expected(fitted.model.curve(theta))))
 
 
 def _band(fit: Fit, quantity: Callable[[SampleCurve], np.ndarray]) -> np.ndarray:
     """The 5%, 50% and 95% points of a quantity of the variogram, times the mean W."""
+    fitted = fitted_of(fit)
     mean_w = _mean_w(fit)
-    draws = [quantity(fit._spec.curve(theta)) * mean_w(theta) for theta in fit._draws.thinned(_DRAWS)]
+    draws = [quantity(fitted.model.curve(theta)) * mean_w(theta) for theta in fitted.draws.thinned(_DRAWS)]
     return np.asarray(np.quantile(draws, [0.05, 0.5, 0.95], 0))
 
 
 def median_semivariances(fit: Fit, lags: np.ndarray) -> np.ndarray:
-    return np.asarray(_band(fit, _semivariances(fit._layout, lags))[1])
+    return np.asarray(_band(fit, _semivariances(fitted_of(fit).prepared.layout, lags))[1])
 
 
 def variogram(fit: Fit, ax: Axes) -> Axes:
     """The sample variogram as it is, and the model at the data's own mean W. Other axes are scaled onto the first."""
-    spec = fit._spec
-    layout = fit._layout
+    model = fitted_of(fit).model
+    layout = fitted_of(fit).prepared.layout
     lags, direction, sample = sample_of(fit)
     grid = np.geomspace(lags.min() / 1.2, lags.max() * 1.2, 80)
-    if not layout.measurement.is_point_support:
+    if not layout.is_point_support:
         grid = np.unique(np.maximum((grid / layout.steps[0]).round(), 1)) * layout.steps[0]
     semivariances = _semivariances(layout, grid)
     low, centre, high = _band(fit, semivariances)
     by_ml = semivariances(_ml_curve(fit))
-    if spec.family != "gaussian":  # its own mean W is not kept, so it takes the posterior's level
+    if model.w.varies:  # its own mean W is not kept, so it takes the posterior's level
         by_ml = by_ml * np.median((centre / by_ml)[: len(grid) // 4 + 1])
     ax.fill_between(grid, low, high, label="90% posterior band", **BAND)
     ax.plot(grid, centre, label="posterior median", **line(0))
@@ -128,11 +130,11 @@ def variogram(fit: Fit, ax: Axes) -> Axes:
         label = "sample" if fit.data.dim == 1 or axis < 0 else f"sample along {names[axis]}"
         ax.plot(lags[direction == axis], sample[direction == axis], label=label, **points(k + 3))
     mark_lengths(ax, _shown_lengths(fit), lags)
-    first = "the first principal axis" if spec.is_rotated else fit.data.axes[0]
+    first = "the first principal axis" if model.variogram.angles else fit.data.axes[0]
     name = "lag" if len(set(direction)) == 1 else f"equivalent lag along {first}"
-    title = f"Variogram: {spec.variogram}, {FAMILIES[spec.family].label}"
-    title += "" if spec.family == "gaussian" else "\n(the curves are $\\gamma$ times the data's mean $W$)"
-    label = with_unit("semivariance", fit._units("sill"))
+    title = f"Variogram: {model.variogram.name}, {model.w.law.label}"
+    title += "\n(the curves are $\\gamma$ times the data's mean $W$)" * model.w.varies
+    label = with_unit("semivariance", fitted_of(fit).unit_of("sill"))
     return finish(ax, with_unit(name, fit.data.length_unit), label, title, "xy")
 
 
@@ -175,7 +177,7 @@ def octaves(fit: Fit, ax: Axes) -> Axes:
         return per_octave(Recorded(rock_of(curve)._replace(nugget=0.0), np.log(step)))
 
     curves = [("the fitted rock", per_octave, 0)]
-    if fit._spec.has_tool:
+    if fitted_of(fit).model.measurement.blurs:
         curves = [("the fitted rock", of_rock, 1), ("as the tool records it", per_octave, 0)]
     for label, quantity, k in curves:
         low, centre, high = _band(fit, quantity)
@@ -183,5 +185,5 @@ def octaves(fit: Fit, ax: Axes) -> Axes:
         ax.plot(scales, centre, label=label, **line(k))
     ax.plot(scales, haar_variances(layout, widths), label="data", **points(3))
     mark_lengths(ax, _shown_lengths(fit), scales)
-    label = with_unit("variance per octave", fit._units("sill"))
+    label = with_unit("variance per octave", fitted_of(fit).unit_of("sill"))
     return finish(ax, with_unit("scale", fit.data.length_unit), label, "Variance by scale, with 90% bands", "xy")

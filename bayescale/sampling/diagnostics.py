@@ -1,9 +1,13 @@
 """Summaries of draws, and whether the chains can be trusted."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from arviz_stats.base import array_stats  # ArviZ's own numerics, without the seconds that its plots take to import
+
+from bayescale.findings import Finding
 
 # The limits of Vehtari and others (2021) for R-hat and the effective sample size.
 GREATEST_R_HAT = 1.01
@@ -33,22 +37,23 @@ def summary_table(posterior: xr.Dataset) -> pd.DataFrame:
     return table.rename_axis("parameter")
 
 
-def convergence_warnings(table: pd.DataFrame, diverging: np.ndarray) -> list[str]:
-    found = []
+def convergence_findings(table: pd.DataFrame, diverging: np.ndarray) -> Iterator[Finding]:
     if len(bad := table.r_hat[table.r_hat > GREATEST_R_HAT]):
-        found.append(
+        yield Finding(
+            "unconverged",
             f"The chains have not converged (R-hat is {bad.max():.3f} for {bad.idxmax()}, and should be at most "
             f"{GREATEST_R_HAT}). Do not quote these intervals; raise --draws, or fix a parameter that the data "
-            "leave open."
+            "leave open.",
         )
     if len(bad := table.ess_bulk[table.ess_bulk < LEAST_ESS]):
-        found.append(
+        yield Finding(
+            "few_draws",
             f"The effective sample size is only {bad.min():.0f} for {bad.idxmin()}, where {LEAST_ESS} is wanted, "
-            "so the ends of the intervals are noisy; raise --draws."
+            "so the ends of the intervals are noisy; raise --draws.",
         )
     if diverging.mean() > MOST_DIVERGENT:
-        found.append(
+        yield Finding(
+            "divergent",
             f"{diverging.sum()} of {diverging.size} draws diverged, so part of the posterior may be missed; "
-            "narrow the priors, or raise --target-accept in `bayescale fit`."
+            "narrow the priors, or raise --target-accept in `bayescale fit`.",
         )
-    return found

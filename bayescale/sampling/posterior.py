@@ -10,9 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from bayescale.errors import InputError, fraction, whole
+from bayescale.findings import Finding
 from bayescale.runtime import progress
 from bayescale.sampling.chains import Chains
-from bayescale.sampling.diagnostics import MOST_DIVERGENT, convergence_warnings, summary_table
+from bayescale.sampling.diagnostics import MOST_DIVERGENT, convergence_findings, summary_table
 from bayescale.sampling.nuts import Draws, joined
 from bayescale.sampling.target import Mode, Target
 from bayescale.sampling.theta import Theta
@@ -80,8 +81,8 @@ class Posterior:
         return {"posterior": self.dataset, "sample_stats": xr.Dataset(stats, self.dataset.coords)}
 
     @property
-    def warnings(self) -> list[str]:
-        return convergence_warnings(self.table, self.draws.diverging)
+    def findings(self) -> list[Finding]:
+        return list(convergence_findings(self.table, self.draws.diverging))
 
 
 def _collected(target: Target, draws: Draws, derive: Derive, emulated: bool) -> Posterior:
@@ -168,7 +169,7 @@ def sample(
     if sampling.draws is not None:
         return posterior
     for extension in range(_EXTENSIONS):
-        if not posterior.warnings:
+        if not posterior.findings:
             break
         if trainer is not None and chains.emulated:
             trainer.improve(chains, draws)

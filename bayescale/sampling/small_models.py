@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescale.findings import Finding, warnings_of
 from bayescale.sampling.compat import to_idata
-from bayescale.sampling.identification import prior_warning
+from bayescale.sampling.identification import prior_findings
 from bayescale.sampling.posterior import Derive, Posterior, Sampling, sample
 from bayescale.sampling.priors import Prior
 from bayescale.sampling.space import space_of
@@ -63,11 +64,15 @@ class Sampled:
         return model
 
     @property
-    def warnings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         table = self._posterior.table
         named = [name for name in self._priors if name in table.index and name != "tau"]
-        found = [prior_warning(name, self._priors[name], table.loc[name]) for name in named]
-        return [*self._posterior.warnings, *filter(None, found)]
+        found = [one for name in named for one in prior_findings(name, self._priors[name], table.loc[name])]
+        return [*self._posterior.findings, *found]
+
+    @property
+    def warnings(self) -> list[str]:
+        return warnings_of(self._findings)
 
     def __repr__(self) -> str:
         return repr(self.summary())

@@ -11,6 +11,7 @@ import xarray as xr
 from bayescale.data.field import Field, varying_layout
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import InputError, choice, fraction, positive
+from bayescale.findings import warnings_of
 from bayescale.runtime import Seed, progress, resolve_seed, working
 from bayescale.sampling.posterior import Posterior, Sampling
 from bayescale.sampling.small_models import Sampled
@@ -114,8 +115,11 @@ class Extremes(Result):
 
     def _report_warnings(self) -> list[str]:
         """Likewise. That model's curves are drawn, so what is wrong with its chains is still said."""
-        of_chains = tuple(self.by_lag._posterior.warnings) if self.by_lag else ()
-        return [text for text in self.warnings if not text.startswith(_OF_ALL_LAGS) or text.endswith(of_chains)]
+        if self.by_lag is None:
+            return self.warnings
+        of_its_parameters = set(self.by_lag.warnings) - set(warnings_of(self.by_lag._posterior.findings))
+        left_out = {_OF_ALL_LAGS + text for text in of_its_parameters}
+        return [text for text in self.warnings if text not in left_out]
 
 
 def _tail_row(peaks: Peaks, posterior: Posterior) -> dict[str, Any]:
@@ -284,7 +288,7 @@ def extremes(
             levels += [{"lag": lag, **row} for row in _levels(peaks, posterior, rng)]
             stability += [{"lag": lag, **row} for row in _stability(peaks)]
             qq.append(pd.DataFrame(points, columns=["model", "observed", "q05", "q95"]).assign(lag=lag))
-            warnings += posterior.warnings
+            warnings += warnings_of(posterior.findings)
             advance(1)
         if len(peaks_by_lag) >= _LEAST_LAGS:
             used = np.array(list(peaks_by_lag))

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescale.fitting.parameters import CUTOFFS
 from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
+from bayescale.model.variograms import CUTOFFS
 from bayescale.sampling.posterior import Posterior, Sampling, sample
 from bayescale.sampling.priors import Prior, lognormal, uniform
 from bayescale.sampling.small_models import Sampled, sample_small

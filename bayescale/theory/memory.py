@@ -53,4 +53,4 @@ def averaged(covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def sample_step(layout: Layout) -> float:
-    return layout.steps[0] / layout.measurement.coarsen
+    return layout.steps[0] / layout.coarsen

@@ -58,12 +58,3 @@ class ExponentialModes:
 
 
 MODES: dict[str, Modes] = {"gaussian": GaussianModes(), "exponential": ExponentialModes()}
-
-
-#: The names by which users choose a variogram.
-VARIOGRAMS = (*(f"tpv-{name}" for name in MODES), "power")
-
-
-def modes_of(variogram: str) -> str:
-    """The power variogram is the limit of Gaussian modes."""
-    return "gaussian" if variogram == "power" else variogram.removeprefix("tpv-")

@@ -24,7 +24,11 @@ class Subordinator(Protocol):
     label: str  #: of the family, in sentences and figures
     order: float  #: the moment of the increments that measures their scale
     sd_per_scale: float  #: the standard deviation of the Gaussian factor, in the law's usual scale
-    alpha_range: tuple[float, float] | None
+    varies: bool  #: whether W is random at all
+    alpha_range: tuple[float, float]
+    #: A spike of W rules every cell that it touches, so a log's mean squares show too long a memory. These are the
+    #: factors, in simulations with α from 1.1 to 1.9: of samples, and of means behind a tool, which spreads it further.
+    spike_widening: tuple[float, float]
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
         """ln E[W^z]; infinite where the moment does not exist."""
@@ -55,7 +59,9 @@ class Gaussian:
     label = "Gaussian"
     order = 2.0
     sd_per_scale = 1.0
-    alpha_range: tuple[float, float] | None = None
+    varies = False
+    alpha_range = (2.0, 2.0)
+    spike_widening = (1.0, 1.0)
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
         return 0.0 * z
@@ -101,7 +107,9 @@ class Lognormal:
     label = "normal-lognormal"
     order = 2.0
     sd_per_scale = 1.0
-    alpha_range: tuple[float, float] | None = (0.0, 2.0)
+    varies = True
+    alpha_range = (0.0, 2.0)
+    spike_widening = (1.0, 1.0)
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
         return 2 * z**2 * (2 - alpha) ** 2
@@ -147,7 +155,9 @@ class PositiveStable:
     label = "stable"
     order = 0.5
     sd_per_scale = math.sqrt(2)
-    alpha_range: tuple[float, float] | None = (0.5, 2.0)
+    varies = True
+    alpha_range = (0.5, 2.0)
+    spike_widening = (1.2, 1.5)
 
     def log_moment(self, z: Array, alpha: Array) -> Array:
         z, alpha = np.broadcast_arrays(np.asarray(z, float), np.asarray(alpha, float))
@@ -198,13 +208,14 @@ class PositiveStable:
         return _StableSquare(_GaussianSquare(dof, _chi_constant(dof)), tables, which.reshape(np.shape(dof)))
 
 
-FAMILIES: dict[str, Subordinator] = {"gaussian": Gaussian(), "nln": Lognormal(), "stable": PositiveStable()}
+GAUSSIAN = "gaussian"
+FAMILIES: dict[str, Subordinator] = {GAUSSIAN: Gaussian(), "nln": Lognormal(), "stable": PositiveStable()}
 
 
 def checked_alpha(family: str, alpha: float | None) -> float:
     """α as the family needs it; 2 for the Gaussian family."""
     limits = FAMILIES[choice("family", family, FAMILIES)].alpha_range
-    if limits is None:
+    if not FAMILIES[family].varies:
         if alpha not in (None, 2):
             raise InputError("The Gaussian family has no alpha; leave it out, or choose the family nln or stable.")
         return 2.0

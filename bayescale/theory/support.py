@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from bayescale.data.measurement import Measurement
 from bayescale.theory.averaging import COARSE, window_map
 from bayescale.theory.tool import SampleCurve
 
@@ -22,9 +21,8 @@ def _at_samples(curve: SampleCurve, lags: np.ndarray) -> np.ndarray:
     return np.concatenate(parts)
 
 
-def measured_semivariances(curve: SampleCurve, measurement: Measurement, step: float, count: int) -> np.ndarray:
-    """γ of a log's values, at lags of 0 to count - 1 steps."""
-    samples = measurement.coarsen
+def measured_semivariances(curve: SampleCurve, samples: int, step: float, count: int) -> np.ndarray:
+    """γ of a log's values, each a mean of so many `samples`, at lags of 0 to count - 1 steps."""
     of_samples = _at_samples(curve, np.arange(count * samples) * (step / samples))
     centres = np.arange(count) * samples
     total = np.zeros(count)
@@ -34,18 +32,17 @@ def measured_semivariances(curve: SampleCurve, measurement: Measurement, step: f
 
 
 def measured_window_map(
-    measurement: Measurement, step: float, first: np.ndarray, second: np.ndarray
+    samples: int, step: float, first: np.ndarray, second: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """`window_map` for windows of a log's values. The lags are of the rock, in the data's unit, shaped (nodes, 1)."""
-    samples = measurement.coarsen
     lags, matrix = window_map(first * samples, second * samples)
     return lags[:, None] * step / samples, matrix
 
 
-def measured_lag_map(measurement: Measurement, step: float, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def measured_lag_map(samples: int, step: float, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Lags of the rock, and the matrix that takes its γ there to that of a log's values at `lags`."""
     starts = np.r_[0, lags / step].round().astype(int)
-    nodes, matrix = measured_window_map(measurement, step, np.array([0, 1]), np.c_[starts, starts + 1])
+    nodes, matrix = measured_window_map(samples, step, np.array([0, 1]), np.c_[starts, starts + 1])
     return nodes, matrix[1:] - matrix[0]
 
 

@@ -11,6 +11,7 @@ import bayescale as bs
 from bayescale.analysis.population import _stacked
 from bayescale.analysis.record_likelihood import record_likelihood, sameness_p_value
 from bayescale.analysis.records import by_name, draws_of, length_factors
+from bayescale.fitting.results import fitted_of
 from bayescale.report.figures import panels, sheet
 from bayescale.sampling.priors import lognormal, uniform
 from bayescale.sampling.theta import POSITIVE, SIGNED
@@ -93,7 +94,7 @@ def tips(shared):
 @pytest.mark.extra
 def test_each_record_has_its_own_seed_and_draws(tips):
     assert len({fit.settings["random_seed"] for fit in tips.values()}) == 6
-    correlations = np.corrcoef([fit._draws.H[:1400] for fit in tips.values()])[np.triu_indices(6, 1)]
+    correlations = np.corrcoef([fitted_of(fit).draws.H[:1400] for fit in tips.values()])[np.triu_indices(6, 1)]
     assert np.abs(correlations).max() < 0.12
     alone = bs.fit_many({"tip 3": tips["tip 3"].data}, variogram="power", family="gaussian", executor=1, **QUIET)
     assert alone["tip 3"].summary().equals(tips["tip 3"].summary())
@@ -108,7 +109,7 @@ def test_a_covariate_explains_the_spread(tips):
     assert summary["median"]["H_mean"] == pytest.approx(0.45, abs=0.03)
     assert summary.q95["H_spread"] < plain.summary().q05["H_spread"] < 0.19 and plain.p_same["H"] < 1e-6
     step = plain.differences.query("first == 'tip 0' and second == 'tip 5'").iloc[0]
-    errors = [tips[name]._draws.H.std() for name in ("tip 0", "tip 5")]
+    errors = [fitted_of(tips[name]).draws.H.std() for name in ("tip 0", "tip 5")]
     assert step.q95 - step.q05 == pytest.approx(3.29 * np.hypot(*errors), rel=0.1) and step.p_greater == 1
     own = plain.idata["posterior"]["H"].median(["chain", "draw"]).to_numpy()
     np.testing.assert_allclose(own, plain.table.H, atol=0.02)

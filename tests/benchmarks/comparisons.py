@@ -18,6 +18,7 @@ from bayescale.analysis.population import population
 from bayescale.analysis.record_likelihood import record_likelihood, sameness_p_value
 from bayescale.calibration import realistic
 from bayescale.executors import Failure, run_tasks
+from bayescale.fitting.results import fitted_of
 from bayescale.sampling.posterior import Sampling
 from bayescale.sampling.priors import uniform
 from bayescale.sampling.theta import SIGNED
@@ -44,7 +45,8 @@ def kept(function, folder, task):
 def well(rng):
     H = rng.uniform(*H_RANGE)
     fit = bs.fit(bs.Field(realistic_log(H, 3000, rng), STEP), draws=200, chains=2, random_seed=rng, **QUIET)
-    return {"H": H, "draws": fit._draws.H.tolist(), "limits": fit._spec.priors["H"].support}
+    fitted = fitted_of(fit)
+    return {"H": H, "draws": fitted.draws.H.tolist(), "limits": fitted.model.priors["H"].support}
 
 
 def pooled(wells, size, spread, slope, seed):

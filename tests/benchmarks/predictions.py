@@ -22,10 +22,10 @@ from waits import DATA
 
 import bayescale as bs
 from bayescale.data.field import as_field, layout_of
+from bayescale.data.filled import samples_of
 from bayescale.data.reshape import observed_sites, per_record
 from bayescale.executors import Failure, run_tasks
 from bayescale.prediction import scores
-from bayescale.prediction.model import samples_of
 from bayescale.prediction.withholding import folds_of
 
 SEED = 2026
@@ -93,7 +93,7 @@ def withheld_scores(data, layout, held, units=None, **model):
     prediction = fit.predict(positions[held], back_transform=False, **QUIET)
     found = scores.of_draws(prediction.draws.to_numpy(), values[held], np.random.default_rng(SEED))
     found["value"] = values[held]
-    found["warned"] = any("trial holes" in text for text in prediction.warnings)
+    found["warned"] = any(finding.code in ("skewed_errors", "missed_coverage") for finding in prediction.findings)
     if units is None:
         return found
     with warnings.catch_warnings(action="ignore"):
@@ -104,7 +104,7 @@ def withheld_scores(data, layout, held, units=None, **model):
 def one_log(well):
     file, curve, *_ = WELLS[well]
     data = bs.read(DATA / "logs" / file, curve)
-    layout = samples_of(data)
+    layout = samples_of(layout_of(data))
     index = np.flatnonzero(np.isfinite(layout.records[0].values))
     return withheld_scores(data, layout, (index % 150 >= 138) & (index < index[-1] - 20), index // 150)
 
@@ -112,7 +112,7 @@ def one_log(well):
 def one_map(name, fold):
     file, options, _ = MAPS[name]
     data = bs.read(DATA / file, **options)
-    layout = samples_of(data)
+    layout = samples_of(layout_of(data))
     folds = folds_of(layout, "auto", None, fold + 1, SEED)
     return withheld_scores(data, layout, np.isin(np.arange(len(folds.units)), folds.withheld[fold]), folds.units)
 

@@ -70,7 +70,7 @@ def test_too_many_files_of_draws_are_refused_before_any_is_named(predict):
 
 
 def test_a_prediction_names_no_option_that_only_a_fit_has(predict):
-    doubts = [text for text in predict("--draws", 2, "--json")["warnings"] if "converged" in text]
+    doubts = [row["text"] for row in predict("--draws", 2, "--json")["findings"] if row["code"] == "unconverged"]
     assert doubts and all("--" not in text and "bayescale fit" in text for text in doubts)
 
 

@@ -3,8 +3,7 @@ import pytest
 
 import bayescale as bs
 from bayescale.data.field import layout_of
-from bayescale.data.measurement import Measurement
-from bayescale.data.reshape import measured, reversed_layout, shifted
+from bayescale.data.reshape import coarser, reversed_layout, shifted
 
 
 @pytest.mark.parametrize(
@@ -28,20 +27,15 @@ def test_a_layout_is_of_exactly_one_kind(data, kind):
 def test_a_measured_log_holds_means_and_remembers_how_they_were_made():
     values = np.arange(70.0)
     values[5] = np.nan
-    layout = measured(layout_of(bs.Field(values, 0.5)), Measurement(coarsen=4))
+    layout = coarser(layout_of(bs.Field(values, 0.5)), 4)
     np.testing.assert_array_equal(layout.records[0].values[:3], [1.5, np.nan, 9.5])
     assert layout.steps == (2.0,)
     for derived in (layout.holding([np.zeros(17)]), reversed_layout(layout), shifted(layout, [3])):
-        assert derived.measurement == Measurement(coarsen=4)
+        assert derived.coarsen == 4
 
 
 def test_only_a_long_enough_log_is_coarsened():
     with pytest.raises(bs.InputError, match="along a line"):
-        measured(layout_of(bs.Field(np.ones((40, 40)))), Measurement(coarsen=2))
+        coarser(layout_of(bs.Field(np.ones((40, 40)))), 2)
     with pytest.raises(bs.InputError, match="coarsen less"):
-        measured(layout_of(bs.Field(np.ones(40))), Measurement(coarsen=4))
-
-
-def test_settings_that_lack_a_part_of_the_measurement_give_point_support():
-    assert Measurement.from_settings({"family": "nln"}).is_point_support
-    assert Measurement.from_settings(Measurement(coarsen=3).settings()) == Measurement(coarsen=3)
+        coarser(layout_of(bs.Field(np.ones(40))), 4)

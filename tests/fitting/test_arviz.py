@@ -11,7 +11,9 @@ import xarray as xr
 from scipy import stats
 
 import bayescale as bs
+from bayescale.fitting.results import fitted_of
 from bayescale.sampling.compat import arviz, groups_of, is_old, to_idata
+from bayescale.saving.storage import read_fit
 
 pytestmark = pytest.mark.stack
 
@@ -33,7 +35,7 @@ def test_each_lag_is_given_the_others(saved):
     fit = saved("log-lags")
     groups = groups_of(fit.idata)
     state = groups["constant_data"]
-    theta = fit._theta(3)
+    theta = fitted_of(fit).theta(3)
     mean = np.log(fit.variogram(3)(state.lag.to_numpy()) / theta.kappa) + state.bias.to_numpy()
     covariance = state.covariance.to_numpy() + theta.tau**2 * np.eye(len(mean))
 
@@ -47,14 +49,15 @@ def test_each_lag_is_given_the_others(saved):
     assert pointwise.dims == predictive.dims == ("chain", "draw", "lag") and pointwise.lag.equals(predictive.lag)
     prior = groups["prior"]
     assert (prior.lambda_l < prior.lambda_u).all() if "lambda_u" in prior else "B" in prior
-    assert stats.kstest(prior.H[0], fit._spec.priors["H"].cdf).pvalue > 0.01
+    assert stats.kstest(prior.H[0], fitted_of(fit).model.priors["H"].cdf).pvalue > 0.01
 
 
 @pytest.mark.extra
 @pytest.mark.parametrize("name", ["log-field", "log-coarsened-field", "points"])
-def test_the_blocks_sum_to_the_likelihood(saved, name):
-    fit = saved(name)
-    fit._first_groups["constant_data"].update({"weight": 1.0, "trust": 1.0})
+def test_the_blocks_sum_to_the_likelihood(root, name):
+    groups, data, record = read_fit(root / f"tests/fixtures/release-0.1.0/{name}.nc")
+    groups["constant_data"].update({"weight": 1.0, "trust": 1.0})
+    fit = bs.Fit(groups, data, record)
     groups = groups_of(fit.idata)
     pointwise = groups["log_likelihood"].field
     assert pointwise.sizes["block"] >= 8

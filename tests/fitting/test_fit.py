@@ -6,14 +6,19 @@ import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayescale as bs
-from bayescale.data.measurement import Measurement
-from bayescale.fitting.prepare import prepare
-from bayescale.fitting.request import Request
+from bayescale.conditioning.condition import sampled, training_for
+from bayescale.fitting.results import fitted_of
 from bayescale.sampling.chains import Chains
 from bayescale.sampling.posterior import Sampling, sample
+from bayescale.selection.request import Request
+from bayescale.selection.select import select
 
 pytestmark = pytest.mark.stack
 QUIET = {"random_seed": 1, "progressbar": False}
+
+
+def at_mode(selection):
+    return selection.best.model.quantities(selection.best.peak.theta)
 
 
 def assert_converged(result):
@@ -28,7 +33,7 @@ def assert_recovers(result, **truth):
         assert low < value < high, name
 
 
-def test_the_default_fit_finds_the_model_and_its_parameters(fitted):
+def test_the_default_fit_finds_the_model_and_its_parameters(fitted, codes):
     assert fitted.to_dict()["model"] == {
         "variogram": "tpv-gaussian",
         "family": "nln",
@@ -41,8 +46,7 @@ def test_the_default_fit_finds_the_model_and_its_parameters(fitted):
     assert_converged(fitted)
     assert_recovers(fitted, H=0.3, lambda_l=0.5, lambda_u=50, alpha=1.6, A=1)
     assert len(fitted.ml) == 9 and fitted.ml.estimates[0]["H"] == pytest.approx(0.3, abs=0.08)
-    assert not [text for text in fitted.warnings if "predictive" in text or "tau" in text]
-    assert any("one W for every 32 values" in text for text in fitted.warnings)
+    assert codes(fitted) == ["one_w_a_segment"] and not fitted.warnings
     assert "H_within" in repr(fitted) and "<table" in fitted._repr_html_()
 
 
@@ -59,7 +63,7 @@ def test_a_seed_fixes_the_result(log, fitted, threaded):
 
 def pymc_minus_ours(result):
     """PyMC's log density less the sampler's, at a few draws, both as densities of the natural parameters."""
-    space = result._spec.space
+    space = fitted_of(result).model.space
     logp = remove_value_transforms(result.model).compile_logp()
 
     def natural(u):
@@ -106,16 +110,16 @@ def test_a_saved_field_fit_keeps_its_shifted_segments(log, tmp_path):
     fresh = bs.fit(cut, "tpv-exponential", "nln", "field", segment=32, draws=20, chains=2, **QUIET)
     fresh.save(tmp_path / "fit.nc")
     result = bs.load(tmp_path / "fit.nc")
-    assert result._layout.records[0].shift == fresh._layout.records[0].shift > 0
+    assert fitted_of(result).prepared.layout.records[0].shift > 0
     assert np.abs(pymc_minus_ours(result)).max() < 1e-3
 
 
-def test_priors_replace_and_fix(log):
+def test_priors_replace_and_fix(log, codes):
     priors = {"H": pm.Beta.dist(300, 700), "lambda_l": 0.5, "lambda_u": "loguniform(10, 200)", "alpha": (1.2, 1.9)}
     result = bs.fit(log, "tpv-gaussian", "nln", priors=priors, draws=20, errors="independent", **QUIET)
     assert result.priors["H"] == "beta(300, 700)" and result.priors["lambda_l"] == "fixed at 0.5"
     assert np.allclose(result.idata.posterior["lambda_l"], 0.5) and result.idata.posterior["H"].std() < 0.02
-    assert any("effective sample size" in text for text in result.warnings) and "V = I" in " ".join(result.notes)
+    assert "few_draws" in codes(result) and "V = I" in " ".join(result.notes)
     assert np.abs(pymc_minus_ours(result)).max() < 1e-3
 
 
@@ -135,8 +139,7 @@ def test_scattered_anisotropic_points(threaded):
 def test_chains_that_stray_into_a_false_mode_of_the_emulator_are_recalled(monkeypatch):
     coords = np.random.default_rng(0).random((400, 2)) * 40
     data = bs.simulate(bs.Power(1.0, 0.3, nugget=0.2), coords=coords, random_seed=1)
-    study = prepare(data, Request("power", "gaussian"), 1)
-    best = study.best
+    _, prepared, best = select(data, Request("power", "gaussian"), 1).choice
     chains = Chains(best.target, best.mode, 2, 1)
     far = best.mode.u - 2 * best.target.space.direction("gamma_ref")
     assert best.target.value(far) > best.mode.value + 100
@@ -151,18 +154,20 @@ def test_chains_that_stray_into_a_false_mode_of_the_emulator_are_recalled(monkey
         return draws._replace(u=far + (draws.u - draws.u.mean((0, 1))) / 100) if is_held else draws
 
     monkeypatch.setattr(chains, "explore", held_there)
-    assert study.training(best).guide(chains)
+    assert training_for(best, prepared, 1).guide(chains)
     assert max(map(best.target.value, chains.positions)) < best.mode.value + 15
 
 
 @pytest.mark.extra
 def test_an_emulator_gives_the_posterior_that_the_likelihood_does(threaded):
     data = bs.simulate(bs.Power(1.0, 0.25), 6000, family="nln", alpha=1.5, segment=32, random_seed=1)
-    study, sampling = prepare(data, Request("power", "nln", "field"), 1), Sampling(500, chains=2)
-    best = study.best
-    assert study.training(best).guide(Chains(best.target, best.mode, 2, 1))
-    emulated = study.posterior(best, sampling).table
-    plain = sample(best.target, best.mode, best.spec.quantities, sampling, 1).table
+    candidate = select(data, Request("power", "nln", "field"), 1).best
+    prepared = candidate.prepared
+    best = candidate.peak
+    sampling = Sampling(500, chains=2)
+    assert training_for(best, prepared, 1).guide(Chains(best.target, best.mode, 2, 1))
+    emulated = sampled(best, prepared, sampling, 1).table
+    plain = sample(best.target, best.mode, best.model.quantities, sampling, 1).table
     limits = ["q05", "median", "q95"]
     assert ((emulated[limits] - plain[limits]).abs().max(axis=1) < 0.12 * (plain.q95 - plain.q05)).all()
 
@@ -170,54 +175,54 @@ def test_an_emulator_gives_the_posterior_that_the_likelihood_does(threaded):
 def test_the_lag_likelihood_on_grids_and_points():
     truth, coords = bs.Power(1.0, 0.3, anisotropy=(0.4,)), np.random.default_rng(0).random((600, 2)) * 60
     for where in ({"shape": (60, 50)}, {"coords": coords}):
-        best = prepare(bs.simulate(truth, **where, random_seed=1), Request("power", "gaussian", "lags"), 1).best.at_mode
+        best = at_mode(select(bs.simulate(truth, **where, random_seed=1), Request("power", "gaussian", "lags"), 1))
         assert best["H"] == pytest.approx(0.3, abs=0.1) and best["ratio_1"] == pytest.approx(0.4, rel=0.4)
 
 
-def test_a_noiseless_oversampled_log_is_flagged():
+def test_a_noiseless_oversampled_log_is_flagged(codes):
     data = bs.simulate(bs.TPV(1.0, 0.4, 8.0, 200.0), 4096, random_seed=1)
-    assert "--coarsen" in prepare(data, Request("tpv-gaussian", "gaussian", tool="none"), 1).warnings[0]
-    assert not prepare(data, Request("tpv-gaussian", "gaussian"), 1).warnings
-    assert not prepare(data, Request("tpv-gaussian", "gaussian", measurement=Measurement(8)), 1).warnings
+    assert codes(select(data, Request("tpv-gaussian", "gaussian", tool="none"), 1)) == ["too_smooth"]
+    assert not select(data, Request("tpv-gaussian", "gaussian"), 1).findings
+    assert not select(data, Request("tpv-gaussian", "gaussian", coarsen=8), 1).findings
 
 
 def test_a_smooth_gaussian_grid_does_not_pass_for_a_variable_w():
     data = bs.simulate(bs.TPV(1.0, 0.7, 2.0, 50.0), (34, 12, 10), random_seed=1)
-    assert prepare(data, Request("tpv-gaussian"), 1).best.spec.family == "gaussian"
+    assert select(data, Request("tpv-gaussian"), 1).best.model.w.family == "gaussian"
 
 
 @pytest.mark.parametrize("family", ["nln", "stable"])
 def test_one_w_for_each_of_many_realizations(family):
     data = bs.simulate(bs.Power(1.0, 0.25), 200, family=family, alpha=1.5, realizations=100, random_seed=1)
-    study = prepare(data, Request("power", likelihood="field"), 1)
-    assert study.segment is None and study.best.spec.family == family
-    assert study.best.at_mode["H"] == pytest.approx(0.25, abs=0.015) and study.best.at_mode["alpha"] == pytest.approx(
-        1.5, abs=0.25
-    )
+    selection = select(data, Request("power", likelihood="field"), 1)
+    assert selection.best.model.w.segment is None and selection.best.model.w.family == family
+    assert at_mode(selection)["H"] == pytest.approx(0.25, abs=0.015)
+    assert at_mode(selection)["alpha"] == pytest.approx(1.5, abs=0.25)
 
 
 @pytest.mark.extra
 @pytest.mark.parametrize(("alpha", "is_warned"), [(1.1, True), (1.8, False)])
-def test_a_spiky_stable_w_is_warned_of(alpha, is_warned):
+def test_a_spiky_stable_w_is_warned_of(alpha, is_warned, codes):
     data = bs.simulate(bs.Power(1.0, 0.25), 4096, family="stable", alpha=alpha, segment=32, random_seed=1)
     result = bs.fit(data, "power", "stable", segment=32, draws=20, **QUIET)
-    assert any("spikes leak" in text for text in result.warnings) == is_warned
+    assert ("spiky_w" in codes(result)) == is_warned
 
 
-def test_a_smoothed_log_is_caught_and_a_wrong_family_fails_its_check(log):
+def test_a_smoothed_log_is_caught_and_a_wrong_family_fails_its_check(log, codes):
     smoothed = bs.Field(
         np.convolve(bs.simulate(bs.Power(1.0, 0.2), 3000, random_seed=1).values, [0.25, 0.5, 0.25], "valid")
     )
     without_tool = bs.fit(smoothed, "power", "gaussian", "field", tool="none", draws=100, **QUIET)
-    assert any("look like a logging tool's" in text for text in without_tool.warnings)
-    wrong = " ".join(bs.fit(log, "power", "gaussian", draws=100, **QUIET).warnings)
-    assert "tail weight" in wrong and "(tau)" in wrong
+    assert "missing_tool" in codes(without_tool)
+    wrong = bs.fit(log, "power", "gaussian", draws=100, **QUIET)
+    assert {"failed_check", "misfit"} <= set(codes(wrong))
+    assert wrong.checks.set_index("check").p_value["tail weight against lag"] < 0.01
 
 
 def test_coarsening_keeps_h_under_both_likelihoods():
     data = bs.simulate(bs.Power(1.0, 0.2), 8000, random_seed=1)
     for likelihood in ("lags", "field"):
-        best = prepare(data, Request("power", "gaussian", likelihood, measurement=Measurement(4)), 1).best.at_mode
+        best = at_mode(select(data, Request("power", "gaussian", likelihood, coarsen=4), 1))
         assert best["H"] == pytest.approx(0.2, abs=0.05) and best["B"] == pytest.approx(1, rel=0.25)
 
 

@@ -5,10 +5,10 @@ import pytest
 
 import bayescale as bs
 from bayescale.data.field import layout_of
-from bayescale.fitting.cost import announce_cost
-from bayescale.fitting.logs import examined
-from bayescale.fitting.request import Request
 from bayescale.runtime import working
+from bayescale.selection.cost import announce_cost
+from bayescale.selection.logs import examine_log
+from bayescale.selection.request import Request
 
 
 def scattered(count):
@@ -32,6 +32,6 @@ def test_a_short_fit_or_a_quiet_one_says_nothing(capsys):
 @pytest.mark.parametrize("law", [{}, {"family": "nln", "alpha": 1.9, "lambda_w": 2000.0}])
 def test_a_long_log_is_spared_the_search_for_a_memory_only_if_its_w_is_constant(law):
     data = bs.simulate(bs.TPV(1.0, 0.3, 0.2, 100.0), 80_000, **law, random_seed=1)
-    w = examined(layout_of(data), Request(), lags=True).w
-    assert w.has_memory == bool(law)
+    w = examine_log(layout_of(data), Request(), of_lags=True).w
+    assert bool(w.laws) == bool(law)
     assert bool(w.evidence) == bool(law)

@@ -4,9 +4,11 @@ from scipy import optimize
 
 import bayescale as bs
 from bayescale.analysis.sample_fits import support_scale
-from bayescale.fitting.ml import kic, least_squares, least_squares_nll
-from bayescale.fitting.parameters import Context, Scales
-from bayescale.fitting.spec import spec_for
+from bayescale.model.model import model_of
+from bayescale.model.parameters import Parts
+from bayescale.model.part import Scales
+from bayescale.model.variograms import Truncated
+from bayescale.selection.ml import kic, least_squares, least_squares_nll
 
 
 def test_the_tuff_papers_arithmetic():
@@ -21,8 +23,8 @@ def test_least_squares_and_its_covariance_match_curve_fit():
     lags = np.geomspace(0.3, 100, 25)
     gamma = bs.TPV(2.0, 0.3, 1.0, 20.0)(lags) + 0.02 * np.random.default_rng(0).standard_normal(25)
     scales = Scales(0.3, 100, 0.1)
-    spec = spec_for(Context("tpv-gaussian", "gaussian", scales), {})
-    ours = least_squares(spec, lambda curve: gamma - curve(lags), spec.starts(scales)[1])
+    model = model_of(Parts(Truncated()), scales, {})
+    ours = least_squares(model, lambda curve: gamma - curve(lags), model.starts(scales)[1])
     best, covariance = optimize.curve_fit(
         lambda s, H, low, high, A: bs.TPV(A, H, low, high)(s), lags, gamma, [0.3, 1, 20, 2]
     )

@@ -6,13 +6,12 @@ import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayescale as bs
-from bayescale.fitting.directions import bearing_notes, parameter_notes
+from bayescale.model.directions import bearing_notes, parameter_notes
 from bayescale.report.figures import panels, sheet
 from bayescale.report.quoting import to_quote
 from bayescale.theory.variograms import as_curve
 
 QUICK = {"variogram": "tpv-exponential", "family": "gaussian", "draws": 150, "chains": 2, "random_seed": 1}
-WARNING = "looks rotated"
 
 
 def from_gstools(ratios, angles, shape, points=None):
@@ -36,12 +35,12 @@ def fit(channels, shared):
 
 
 @pytest.mark.extra
-def test_an_interval_runs_on_through_the_end_of_the_period(fit):
+def test_an_interval_runs_on_through_the_end_of_the_period(fit, codes):
     summary = fit.summary()
     assert abs(summary["median"]["angle_1"]) == pytest.approx(90, abs=6)
     assert summary.q95["angle_1"] - summary.q05["angle_1"] < 15
     assert summary["median"]["ratio_1"] == pytest.approx(0.2, rel=0.35)
-    assert not [text for text in fit.warnings if "angle" in text or "diagonal" in text]
+    assert not codes(fit, "angle_1") and "turning" not in codes(fit)
 
 
 @pytest.mark.extra
@@ -69,26 +68,26 @@ def test_the_map_shows_the_fitted_ellipse(fit):
 
 
 @pytest.mark.extra
-def test_a_grid_at_45_degrees_is_warned_of_and_then_recovered(cli, tmp_path):
+def test_a_grid_at_45_degrees_is_warned_of_and_then_recovered(cli, codes, tmp_path):
     np.save(tmp_path / "k.npy", from_gstools(0.2, 45, (64, 64)).values)
     options = ("--variogram", "tpv-exponential", "--family", "gaussian", "--draws", "150", "--seed", "1", "--json")
     aligned, rotated = (cli("fit", tmp_path / "k.npy", *options, *more) for more in ((), ["--rotated"]))
-    assert WARNING in " ".join(aligned["warnings"])
-    assert "diagonal" not in " ".join(rotated["warnings"])
+    assert "rotated" in codes(aligned)
+    assert not {"rotated", "turning"} & set(codes(rotated))
     assert rotated["posterior"]["angle_1"]["median"] == pytest.approx(45, abs=4)
     assert rotated["posterior"]["ratio_1"]["median"] == pytest.approx(0.2, rel=0.2)
 
 
 @pytest.mark.extra
-def test_an_anisotropy_along_the_axes_is_not_warned_of():
-    assert WARNING not in " ".join(bs.fit(from_gstools(0.3, 0, (64, 64)), **QUICK).warnings)
+def test_an_anisotropy_along_the_axes_is_not_warned_of(codes):
+    assert "rotated" not in codes(bs.fit(from_gstools(0.3, 0, (64, 64)), **QUICK))
 
 
 @pytest.mark.extra
-def test_among_few_points_a_trial_fit_finds_the_rotation(real):
+def test_among_few_points_a_trial_fit_finds_the_rotation(real, codes):
     zinc = bs.read(real / "formats/meuse.txt", value="zinc", transform="log")
-    assert "turning its axes" in " ".join(bs.fit(zinc, "power", "nln", draws=150, chains=2, random_seed=1).warnings)
-    assert WARNING not in " ".join(bs.fit(from_gstools(0.3, 0, (50, 50), 150), **QUICK).warnings)
+    assert "rotated" in codes(bs.fit(zinc, "power", "nln", draws=150, chains=2, random_seed=1))
+    assert "rotated" not in codes(bs.fit(from_gstools(0.3, 0, (50, 50), 150), **QUICK))
 
 
 @pytest.mark.extra

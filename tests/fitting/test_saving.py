@@ -10,8 +10,8 @@ import xarray as xr
 from pymc.model.transform.conditioning import remove_value_transforms
 
 import bayescale as bs
-from bayescale.fitting.stored_data import data_group, field_of
 from bayescale.sampling.compat import arviz
+from bayescale.saving.stored_data import data_group, field_of
 
 pytestmark = pytest.mark.stack
 

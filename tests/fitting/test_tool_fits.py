@@ -5,15 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import linalg, ndimage
-from test_fit import QUIET, assert_converged, assert_recovers, pymc_minus_ours
+from test_fit import QUIET, assert_converged, assert_recovers, at_mode, pymc_minus_ours
 
 import bayescale as bs
-from bayescale.fitting.noise_law import noise_law
-from bayescale.fitting.prepare import prepare
-from bayescale.fitting.request import Request
-from bayescale.fitting.w_profile import w_profile
+from bayescale.checks.noise_law import noise_law
+from bayescale.checks.w_profile import w_profile
+from bayescale.conditioning.condition import condition
+from bayescale.data.field import layout_of
 from bayescale.report.variogram_plots import haar_variances
 from bayescale.sampling.posterior import short_chains
+from bayescale.selection.request import Request
+from bayescale.selection.select import select
 
 ROCK = bs.TPV(1.0, -0.1, 0.02, 60.0, nugget=0.02)
 LAW = {"family": "nln", "alpha": 1.4, "lambda_w": 60.0}
@@ -34,16 +36,19 @@ def labelled(ax, label):
 
 
 @pytest.mark.stack
-def test_the_default_fit_finds_the_rock_the_tool_and_the_memory(behind_tool):
+def test_the_default_fit_finds_the_rock_the_tool_and_the_memory(behind_tool, codes):
     facts = behind_tool.to_dict()
     assert {"family": "nln", "tool": "fitted", "alpha_length": 4.8}.items() <= facts["model"].items()
     assert_converged(behind_tool)
     assert_recovers(behind_tool, H=-0.1, lambda_u=60, tool_length=0.6, alpha=1.4, lambda_w=60)
     assert max(facts["w_models"], key=lambda row: row["probability"])["W"] == "memory"
     assert facts["probability_H_positive"] == (behind_tool.idata.posterior["H"] > 0).mean() < 0.5
-    assert "fractional noise" in repr(behind_tool) and "Power-law H" not in repr(behind_tool)
-    assert any(text.startswith("lambda_l cannot be told from the tool") for text in behind_tool.warnings)
-    assert not [text for text in behind_tool.warnings if "predictive" in text or "cross-over" in text]
+    assert f"exponent is H + 1, here {behind_tool.summary()['median']['H'] + 1:.2f}" in " ".join(
+        repr(behind_tool).split()
+    )
+    (limit,) = (finding for finding in behind_tool.findings if finding.parameter == "lambda_l")
+    assert limit.code == "behind_tool" and limit.at_most > 0.02 and limit.text not in behind_tool.warnings
+    assert not {"failed_check", "crossover"} & set(codes(behind_tool))
 
 
 @pytest.mark.stack
@@ -78,8 +83,8 @@ def test_the_figures_show_the_data_as_they_are_and_the_model_beside_them(recorde
     assert rock[0] > 2 * tool[0] and rock[-1] == pytest.approx(tool[-1], rel=0.02)
 
 
-def test_the_octaves_of_a_noise_halve_and_sum_to_its_variance(behind_tool):
-    layout = behind_tool._layout.holding([np.random.default_rng(0).normal(0, 3, len(behind_tool._layout.observed))])
+def test_the_octaves_of_a_noise_halve_and_sum_to_its_variance():
+    layout = layout_of(bs.Field(np.random.default_rng(0).normal(0, 3, 6000)))
     np.testing.assert_allclose(haar_variances(layout, np.array([1, 2, 4])), [4.5, 2.25, 1.125], rtol=0.1)
 
 
@@ -89,10 +94,11 @@ def test_w_is_placed_at_the_right_depths(direction):
     w = np.exp(2 * np.sin(depths / 40))
     steps = np.random.default_rng(0).standard_normal(1500) * np.sqrt(w)
     values = ndimage.uniform_filter1d(np.cumsum(steps), 3)
-    study = prepare(bs.Field(values[::direction], coords=depths), Request("power", "nln"), 1)
-    profile = w_profile(study, study.best.theta)
+    selection = select(bs.Field(values[::direction], coords=depths), Request("power", "nln"), 1)
+    profile = w_profile(selection, selection.best.peak.theta)
     truth = np.interp(profile.position, depths, w[::direction])
-    assert study.parts.tool and study.parts.memory and np.corrcoef(np.log(profile.W[1]), np.log(truth))[0, 1] > 0.93
+    assert selection.best.model.measurement.blurs and selection.best.model.w.has_memory
+    assert np.corrcoef(np.log(profile.W[1]), np.log(truth))[0, 1] > 0.93
 
 
 @pytest.mark.extra
@@ -105,11 +111,12 @@ def test_the_tool_works_with_gaps_records_and_each_option(recorded, options):
     values = recorded.values.reshape(3, 2000).copy()
     values[0, 300:420] = values[1, ::97] = values[2, 1500:] = np.nan
     request = replace(Request("tpv-gaussian", "nln"), **options)
-    study = prepare(bs.Field(values, 0.15, groups=list("abc")), request, 1)
-    draws = study.posterior(study.complete(study.best), short_chains(150)).dataset
+    selection = select(bs.Field(values, 0.15, groups=list("abc")), request, 1)
+    draws = condition(*selection.choice, short_chains(150), 1)[1].dataset
     for name, truth in (("H", -0.1), ("tool_length", 0.6)):
         assert draws[name].min() - 1e-9 < truth < draws[name].max() + 1e-9 and draws[name].std() < 0.25
-    assert study.parts.memory == ("segment" not in options) and study.segment == options.get("segment", 32)
+    w = selection.best.model.w
+    assert w.has_memory == ("segment" not in options) and w.segment == options.get("segment", 32)
 
 
 @pytest.mark.extra
@@ -117,7 +124,9 @@ def test_the_field_likelihood_has_the_tool_and_the_memory_too(recorded):
     result = bs.fit(recorded, "tpv-gaussian", "nln", "field", draws=150, chains=2, **QUIET)
     assert_recovers(result, H=-0.1, tool_length=0.6, alpha=1.4, lambda_w=60)
     assert np.abs(pymc_minus_ours(result)).max() < 1e-3
-    assert len(bs.plot(result, "subordinator").lines) == 2
+    profile = result.idata["subordinator"]
+    drawn = labelled(bs.plot(result, "subordinator"), "fitted $W$").get_data()
+    np.testing.assert_allclose(drawn, [profile.position, profile.W.sel(quantile=0.5)])
 
 
 @pytest.mark.extra
@@ -133,7 +142,7 @@ def test_a_fractional_noise_has_a_negative_h():
     lags = np.arange(2000.0)
     covariance = (np.abs(lags - 1) ** 1.4 - 2 * lags**1.4 + (lags + 1) ** 1.4) / 2
     noise = np.linalg.cholesky(linalg.toeplitz(covariance)) @ np.random.default_rng(0).standard_normal(2000)
-    middle, _, high = prepare(bs.Field(noise), Request(family="gaussian"), 1).best.h_interval()
+    middle, _, high = select(bs.Field(noise), Request(family="gaussian"), 1).best.peak.h_interval()
     assert middle == pytest.approx(0.7 - 1, abs=0.1) and high < 0
 
 
@@ -141,12 +150,12 @@ def test_a_fractional_noise_has_a_negative_h():
 def test_grids_and_points_may_have_a_negative_h(where):
     data = bs.simulate(bs.TPV(1.0, -0.3, 0.3, 20.0), **where, random_seed=1)
     request = Request("tpv-gaussian", "gaussian", priors={"lambda_l": 0.3}, nugget=False, anisotropy=False)
-    assert prepare(data, request, 1).best.at_mode["H"] == pytest.approx(-0.3, abs=0.15)
+    assert at_mode(select(data, request, 1))["H"] == pytest.approx(-0.3, abs=0.15)
 
 
 def test_the_papers_table_keeps_h_above_zero(recorded):
-    best = prepare(recorded, Request("tpv-gaussian", "gaussian", errors="independent"), 1).best
-    assert best.at_mode["H"] < 0 < best.ml.values["H"]
+    best = select(recorded, Request("tpv-gaussian", "gaussian", errors="independent"), 1).best
+    assert best.peak.theta.H < 0 < best.ml.values["H"]
 
 
 @pytest.mark.parametrize(
@@ -175,16 +184,16 @@ def test_the_checks_give_the_noise_the_growth_that_it_has(exponent):
     w = np.exp(2 * np.sin(np.arange(4000) / 150))
     rock = ndimage.gaussian_filter1d(np.cumsum(rng.standard_normal(4000) * np.sqrt(w)), 1.2)
     values = rock + 0.3 * w ** (exponent / 2) * rng.standard_normal(4000)
-    study = prepare(bs.Field(values), Request("power", "nln", tool="fitted"), 1)
-    assert noise_law(study, study.best.theta).exponent == pytest.approx(exponent, abs=0.2)
+    selection = select(bs.Field(values), Request("power", "nln", tool="fitted"), 1)
+    assert noise_law(selection, selection.best.peak.theta).exponent == pytest.approx(exponent, abs=0.2)
 
 
 def test_a_constant_w_is_not_taken_for_a_long_memory():
     logs = (bs.simulate(bs.Power(1.0, 0.3), 1000, random_seed=seed) for seed in range(5))
-    studies = [prepare(log, Request("power"), 1) for log in logs]
-    assert not any(study.parts.memory for study in studies)
+    selections = [select(log, Request("power"), 1) for log in logs]
+    assert not any(selection.context.has_memory for selection in selections)
     # One such log in thirty has segments that differ by chance.
-    assert sum(study.best.spec.family == "gaussian" for study in studies) >= 4
+    assert sum(selection.best.model.w.family == "gaussian" for selection in selections) >= 4
 
 
 @pytest.mark.parametrize("end", [0, 1], ids=["stuck", "interpolated"])
@@ -194,9 +203,9 @@ def test_a_long_filled_run_is_fitted_as_the_gap_that_it_is(recorded, end):
     with_gap = filled.copy()
     with_gap[701:1000] = np.nan
     request = Request(variogram="tpv-gaussian", family="nln")
-    of_filled, of_gap = (prepare(bs.Field(values), request, 1) for values in (filled, with_gap))
-    np.testing.assert_array_equal(of_filled.best.mode.u, of_gap.best.mode.u)
-    assert of_filled.best.theta.alpha == of_gap.best.theta.alpha
+    of_filled, of_gap = (select(bs.Field(values), request, 1) for values in (filled, with_gap))
+    np.testing.assert_array_equal(of_filled.best.peak.mode.u, of_gap.best.peak.mode.u)
+    assert of_filled.best.peak.theta.alpha == of_gap.best.peak.theta.alpha
     assert any(note.startswith("299 values are left out") for note in of_filled.notes)
 
 

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import bayescale as bs
+from bayescale.data.field import layout_of
+from bayescale.data.filled import samples_of
 from bayescale.io.companions.tops import read_tops
 from bayescale.io.source import ReadOptions
-from bayescale.prediction.model import samples_of
 from bayescale.prediction.withholding import folds_of, labelled_holes
 
 LOG = bs.Field(np.random.default_rng(0).random(1200), 2.0, origin=1000.0, length_unit="m", site="W1")
@@ -76,7 +77,7 @@ def test_one_deviated_well_is_a_log_and_a_survey_sorted_by_depth_is_not():
 def test_inclined_holes_are_withheld_whole_by_their_label():
     table = wells(30).sample(frac=1, random_state=0)
     data = bs.read(pd.concat([table, table[:5]]), "k")  # the copies are dropped before validation
-    layout = samples_of(data)
+    layout = samples_of(layout_of(data))
     folds = folds_of(layout, "auto", None, None, 1, labelled_holes(data, layout))
     assert folds.scheme == "boreholes" and sum(map(len, folds.withheld)) == len(table)
     for fold in folds.withheld:

@@ -8,7 +8,10 @@ import pytest
 from bayescale.kernels import jit
 
 HELPER = "from bayescale.kernels.jit import inner\n@inner\ndef step(x):\n    return x + {}\n"
-LOOP = "from bayescale.kernels.jit import jitted\nfrom loops.helper import step\n@jitted\ndef run(x):\n    return step(x)\n"
+LOOP = (
+    "from bayescale.kernels.jit import jitted\nfrom loops.helper import step\n"
+    "@jitted\ndef run(x):\n    return step(x)\n"
+)
 
 
 @pytest.fixture

@@ -7,14 +7,15 @@ import pytest
 from scipy import stats
 
 import bayescale as bs
+from bayescale.conditioning.densities import target_for
 from bayescale.data.field import layout_of
 from bayescale.data.reshape import as_points
 from bayescale.data.segments import observed_labels
-from bayescale.fitting.field_study import design_and_scales
-from bayescale.fitting.models import FieldModel, target_for
-from bayescale.fitting.request import Request
 from bayescale.likelihood.field import Weights, field_likelihood, plan_for
 from bayescale.likelihood.mean_squares import condensed, segment_law
+from bayescale.model.prepared import FieldDensity
+from bayescale.selection.request import Context, Request
+from bayescale.selection.scales import design_and_scales
 from bayescale.theory.variograms import as_curve
 
 RNG = np.random.default_rng(0)
@@ -75,19 +76,19 @@ def test_the_gradient_of_the_compiled_loop_matches_differences(family, direction
     data = bs.simulate(TILTED, coords=np.vstack([coords, coords[:20]]), random_seed=1)
     layout = layout_of(replace(data, error=RNG.random(data.n)))
     scales = design_and_scales(layout)[1]
-    spec = Request(anisotropy="rotated").spec(layout, "tpv-gaussian", family, scales, lags=False)
+    model = Request(anisotropy="rotated").model(Context(layout, scales), "tpv-gaussian", family)
     labels = observed_labels(layout, 16)
     pattern = RNG.normal(0, 0.5, 128) if direction_weight < 1 else None
     plan = plan_for(layout, as_curve(TILTED).frame)
     if family == "nln":
         plan = plan.with_errors(plan.error_variances, np.eye(3))
     likelihood = field_likelihood(plan, layout.observed, labels, family, Weights(0.8, direction_weight, pattern))
-    target = target_for(spec.space, FieldModel(spec.parameterization, likelihood))
-    u = spec.starts(scales, {"angle_1": 20, "angle_2": 5, "ratio_1": 0.6})[0]
+    target = target_for(model.space, FieldDensity(model.parameterization, likelihood))
+    u = model.starts(scales, {"angle_1": 20, "angle_2": 5, "ratio_1": 0.6})[0]
     value, gradient = target(u)
     differences = [(target.value(u + step) - target.value(u - step)) / 2e-6 for step in 1e-6 * np.eye(len(u))]
     assert value == pytest.approx(target.value(u))
-    curve = spec.curve(spec.space.theta(u))
+    curve = model.curve(model.space.theta(u))
     assert likelihood.traceable()(curve, 1.6) == pytest.approx(likelihood(curve, 1.6), abs=1e-3)
     assert gradient == pytest.approx(differences, rel=1e-4, abs=1e-3)
 
@@ -99,12 +100,12 @@ def test_the_gradient_has_no_jumps_where_boreholes_repeat_a_spacing():
     rock = bs.TPV(1.0, 0.3, 20.0, 500.0, nugget=0.05, anisotropy=(1.0, 0.05))
     layout = layout_of(bs.simulate(rock, coords=coords, random_seed=1))
     scales = design_and_scales(layout)[1]
-    spec = Request().spec(layout, "tpv-gaussian", "gaussian", scales, lags=False)
+    model = Request().model(Context(layout, scales), "tpv-gaussian", "gaussian")
     plan = plan_for(layout, as_curve(rock).frame)
     likelihood = field_likelihood(plan, layout.observed, np.zeros(len(coords), int), "gaussian")
-    target = target_for(spec.space, FieldModel(spec.parameterization, likelihood))
-    u = spec.starts(scales, {"ratio_2": 0.05, "lambda_l": 20.0})[0]
-    along = spec.space.direction("ratio_2")
+    target = target_for(model.space, FieldDensity(model.parameterization, likelihood))
+    u = model.starts(scales, {"ratio_2": 0.05, "lambda_l": 20.0})[0]
+    along = model.space.direction("ratio_2")
     slopes = [target(u + shift * along)[1] @ along for shift in 1e-4 * np.arange(200)]
     curvatures = np.diff(slopes) / 1e-4
     assert np.abs(np.diff(curvatures)).max() < 0.005 * np.abs(curvatures).mean()

@@ -8,8 +8,7 @@ from scipy import integrate, stats
 import bayescale as bs
 from bayescale.data.field import layout_of
 from bayescale.data.frame import ISOTROPIC
-from bayescale.data.measurement import Measurement
-from bayescale.data.reshape import as_points, measured
+from bayescale.data.reshape import as_points, coarser
 from bayescale.data.segments import observed_labels
 from bayescale.likelihood.field import enough_neighbours, field_likelihood, plan_for
 from bayescale.theory.variograms import as_curve
@@ -76,7 +75,7 @@ def test_masked_cells_three_dimensions_and_repeated_points():
 
 def test_coarsening_is_in_the_model():
     data, curve = bs.simulate(ROUGH, 1200, random_seed=1), as_curve(ROUGH)
-    layout = measured(layout_of(data), Measurement(coarsen=4))
+    layout = coarser(layout_of(data), 4)
     fast = field_likelihood(plan_for(layout, curve.frame), layout.observed, np.zeros(300, int), "gaussian")
     gamma = semivariances(ROUGH, np.arange(1200.0)[:, None]).reshape(300, 4, 300, 4).mean((1, 3))
     assert fast(curve, 2.0) == pytest.approx(dense(gamma, layout.observed)[0], abs=1)

@@ -46,7 +46,7 @@ def test_a_constant_variance_is_not_shifted():
 def test_the_generator_changes_w_where_shifted_segments_end():
     layout = shifted(layout_of(bs.Field(np.zeros((2, 4000)), groups=["a", "b"])), [5, 22])
     assert np.bincount(observed_labels(layout, 32))[:2].tolist() == [27, 32]
-    walks = FieldSampler(as_curve(bs.Power(1.0, 0.5)), layout, 32).draw(1, np.random.default_rng(1), "nln", 1.2)
+    walks = FieldSampler(as_curve(bs.Power(1.0, 0.5)), layout, 32, "nln", 1.2).draw(1, np.random.default_rng(1))
     steps = np.concatenate([np.diff(walk[0], prepend=np.nan) for walk in walks])
     found = choose_segments(shifted(layout, [0, 0]), steps)
     assert [record.shift for record in found.layout.records] == [5, 22]

@@ -209,17 +209,17 @@ def test_the_seed_and_not_the_threads_decides(released):
 def test_the_posterior_widens_an_extrapolation(released):
     fit = released("points")
     far = fit.data.coords.max(0, keepdims=True) * 20
-    sills = [fit.variogram(draw).sill for draw in range(fit._draws.size)]
+    sills = [fit.variogram(draw).sill for draw in range(fit.to_dict()["draws"])]
     draws = fit.predict(far, 3200, random_seed=1).draws.to_numpy()[:, 0]
     by_variogram = draws.reshape(-1, 32).var(0)  # the draws take 32 variograms in turn
     assert np.std(np.log(by_variogram)) > 0.5 * np.std(np.log(sills)) > 0.15
 
 
-def test_far_positions_and_a_wrong_variogram_are_warned_of(drawn):
+def test_far_positions_and_a_wrong_variogram_are_warned_of(drawn, codes):
     data = bs.simulate(TPV, 2000, random_seed=1)
     assert drawn(data, TPV, [10.5, 2005.0], 4).warnings == []
-    assert "1 of 2 positions are far from all data" in drawn(data, TPV, [10.5, 2200.0], 4).warnings[0]
-    assert "In trial holes" in drawn(data, replace(TPV, A=0.3), [10.5], 4).warnings[0]
+    assert codes(drawn(data, TPV, [10.5, 2200.0], 4)) == ["far_from_data"]
+    assert codes(drawn(data, replace(TPV, A=0.3), [10.5], 4)) == ["missed_coverage"]
 
 
 @pytest.mark.parametrize(
@@ -265,9 +265,9 @@ def test_a_fit_with_every_parameter_fixed_is_kriging(tmp_path):
     assert bs.write_report(fit, tmp_path).exists()
 
 
-def test_skewed_errors_are_warned_of(drawn):
+def test_skewed_errors_are_warned_of(drawn, codes):
     rough = bs.TPV(1.0, 0.1, 0.05, 3.0, nugget=5.0)
     normal = bs.simulate(rough, 1000, random_seed=1).values
     for values, expected in ((normal, 0), (np.exp(normal / 2), 1)):
-        warnings = drawn(bs.Field(values), rough, [10.5], 2, family="nln", alpha=1.5).warnings
-        assert sum("errors are skewed" in text for text in warnings) == expected
+        prediction = drawn(bs.Field(values), rough, [10.5], 2, family="nln", alpha=1.5)
+        assert codes(prediction).count("skewed_errors") == expected

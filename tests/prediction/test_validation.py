@@ -61,21 +61,20 @@ def test_each_scheme_withholds_what_it_says():
             folds_of(data, scheme, size, None, 1)
 
 
-def test_withheld_values_do_not_reach_their_own_prediction(known):
+def test_withheld_values_do_not_reach_their_own_prediction(known, codes):
     data = bs.simulate(TPV, 600, family="nln", alpha=1.5, segment=32, random_seed=1)
-    model = known(data, TPV, "nln", 1.5)
-    first = cross_validate(model, data, None, "gaps", None, 1, 20, 1)
+    first = cross_validate(known(data, TPV, "nln", 1.5), None, "gaps", None, 1, 20, 1)
     changed = data.values.copy()
     changed[first.points.depth.astype(int)] += 100
-    second = cross_validate(model, replace(data, values=changed), None, "gaps", None, 1, 20, 1)
+    second = cross_validate(known(replace(data, values=changed), TPV, "nln", 1.5), None, "gaps", None, 1, 20, 1)
     assert first.points[["mean", "kriging_mean"]].equals(second.points[["mean", "kriging_mean"]])
-    assert "90% intervals held 0%" in second.warnings[0] and "not refitted" in first.notes[1]
+    assert codes(second) == ["missed_coverage"] and second.table.coverage_90.iloc[0] == 0 and not first.refitted
 
 
 def test_the_baseline_is_gstools_ordinary_kriging(known):
     tpv = replace(TPV, nugget=0.2)
     data = bs.simulate(tpv, coords=np.random.default_rng(0).random((40, 2)) * 30, random_seed=1)
-    points = cross_validate(known(data, tpv), data, None, "points", None, 1, 20, 1).points
+    points = cross_validate(known(data, tpv), None, "points", None, 1, 20, 1).points
     left = ~np.isin(data.values, points.value)
     mean, _ = gstools.krige.Ordinary(tpv.to_gstools(2), data.coords[left].T, data.values[left])((points.x, points.y))
     np.testing.assert_allclose(points.kriging_mean, mean, atol=2e-3)
@@ -86,7 +85,7 @@ def test_new_fields_have_w_the_tool_and_the_datas_places(known):
     values[100:110] = np.nan
     data = bs.Field(values, origin=(50.0,), name="phi")
     tpv = replace(TPV, nugget=0.01)
-    fields = simulate_like(known(data, tpv, "nln", 1.5, tool=4.0), data, 32, True, 30, 1)
+    fields = simulate_like(known(data, tpv, "nln", 1.5, tool=4.0), 30, 1)
     drawn = fields.values.reshape(30, 2000)
     assert (np.isnan(drawn) == np.isnan(values)).all() and (fields.name, fields.origin) == ("phi", (50.0,))
     np.testing.assert_allclose(np.nanmean(drawn, 1), np.nanmean(values))
@@ -100,7 +99,7 @@ def test_the_export_has_the_tool_and_its_noise(known):
     data = bs.simulate(tpv, 1000, tool=5.0, random_seed=1)
     model = known(data, tpv, tool=5.0)
     with pytest.warns(UserWarning, match="tool's noise"):
-        exported = to_gstools(model, data, model.draws.median(), layout_of(data).extents)
+        exported = to_gstools(model, None)
     lags = np.geomspace(1, 500, 12)
     np.testing.assert_allclose(exported.variogram(lags), Recorded(as_curve(tpv), np.log(5.0))(lags), rtol=0.005)
 
@@ -111,7 +110,7 @@ def test_a_smooth_model_of_rounded_data_is_made_safe(known):
     data = bs.Field(values)
     model = known(data, smooth)
     with pytest.warns(UserWarning, match="as smooth as was fitted"):
-        exported = to_gstools(model, data, model.draws.median(), layout_of(data).extents)
+        exported = to_gstools(model, None)
     assert exported.nugget >= 0.999 * 0.1**2 / 12
     held = np.arange(600) % 100 // 15 == 3
     mean, _ = gstools.krige.Ordinary(exported, np.flatnonzero(~held) * 1.0, values[~held])(np.flatnonzero(held) * 1.0)
@@ -133,12 +132,12 @@ def test_every_saved_fit_predicts_and_simulates(root, name):
 
 
 @pytest.mark.extra
-def test_refitting_ranking_and_the_report(cli, tmp_path, monkeypatch):
+def test_refitting_ranking_and_the_report(cli, codes, tmp_path, monkeypatch):
     data = bs.simulate(TPV, 600, family="nln", alpha=1.0, segment=32, random_seed=1)
     fit = bs.fit(data, "power", "nln", draws=50, chains=2, **QUIET)
     plain, refitted = (fit.cross_validate(folds=2, refit=refit, **QUIET) for refit in (False, True))
     assert refitted.refitted and "were refitted" in refitted.notes[1]
-    assert any(text.startswith("In a refit: The chains have not converged") for text in refitted.warnings)
+    assert codes(refitted).count("unconverged") == codes(plain).count("unconverged") + 1
     assert 0 < abs(refitted.table.crps.iloc[0] / plain.table.crps.iloc[0] - 1) < 0.05
 
     table = bs.compare(data, "power", likelihood="lags", draws=40, rank_by="crps", **QUIET).table

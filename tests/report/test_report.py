@@ -10,6 +10,8 @@ import pytest
 
 import bayescale as bs
 from bayescale.digits import with_interval
+from bayescale.findings import Finding, as_rows, warnings_of
+from bayescale.fitting.results import fitted_of
 from bayescale.report import quoting
 from bayescale.report.figures import panels, sheet
 from bayescale.report.typeset import latex_text
@@ -21,7 +23,7 @@ NAME = r"=<script>document.title='x'</script> $\bad$ 5%_"
 @pytest.fixture(scope="module")
 def results(fitted, shared):
     data = replace(fitted.data, name=NAME, unit="<b>$", length_unit="m", site="A&B <i>")
-    named = bs.Fit(fitted._groups, data, fitted._record)
+    named = bs.Fit(fitted_of(fitted).groups, data, fitted._record)
     scaling = shared("scaling", lambda: bs.analyze_scaling(data, random_seed=1))
     extremes = shared("extremes", lambda: bs.extremes(data, [0.5, 1, 2, 4], draws=100, random_seed=1))
     return named, scaling, extremes
@@ -60,8 +62,12 @@ def test_figures_are_vectors_and_are_saved_a_column_wide(page, results):
 
 
 def test_a_limit_is_quoted_in_place_of_an_interval(fitted):
-    said = "lambda_u is beyond the data's reach; quote it as a one-sided 95% limit, lambda_u > 1.23e+03. More."
-    limited = bs.Fit(fitted._groups, fitted.data, fitted._record | {"warnings": [said, "Another."]})
+    findings = [
+        Finding("beyond_reach", "Its words do not matter.", "lambda_u", at_least=1230.0),
+        Finding("data", "Another."),
+    ]
+    record = fitted._record | {"findings": as_rows(findings), "warnings": warnings_of(findings)}
+    limited = bs.Fit(fitted_of(fitted).groups, fitted.data, record)
     row = quoting.to_quote(limited).set_index("quantity").loc["Upper cutoff, lambda_u"]
     assert row.tolist() == ["> 1200", "A one-sided 95% limit: it is beyond the data's reach."]
     assert quoting.caveats(limited, has_regimes=False) == ["Another."]
@@ -77,7 +83,7 @@ def test_tables_go_out_as_csv_and_latex(page, fitted):
 
 def test_a_caveat_shows_commands_as_code_and_the_rest_as_text(fitted, tmp_path):
     record = fitted._record | {"warnings": ["`<i>` is odd; use --lags, or see `bayescale scaling`."]}
-    html = bs.write_report(bs.Fit(fitted._groups, fitted.data, record), tmp_path).read_text("utf-8")
+    html = bs.write_report(bs.Fit(fitted_of(fitted).groups, fitted.data, record), tmp_path).read_text("utf-8")
     assert html.startswith("<!doctype html>")
     assert "`&lt;i&gt;` is odd; use <code>--lags</code>, or see <code>bayescale scaling</code>." in html
 

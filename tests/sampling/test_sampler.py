@@ -9,7 +9,7 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 from bayescale.sampling.chains import Chains
-from bayescale.sampling.diagnostics import convergence_warnings
+from bayescale.sampling.diagnostics import convergence_findings
 from bayescale.sampling.evidence import bridge_evidence
 from bayescale.sampling.identification import prior_warning
 from bayescale.sampling.posterior import Sampling, sample
@@ -50,9 +50,9 @@ def test_sampler_and_evidence_on_a_model_with_a_known_answer():
 
 def test_each_fault_of_the_chains_is_named():
     table = pd.DataFrame({"r_hat": [1.0, 1.2], "ess_bulk": [90, 900]}, ["H", "alpha"])
-    r_hat, ess, divergences = convergence_warnings(table, np.arange(100) < 3)
+    r_hat, ess, divergences = convergence_findings(table, np.arange(100) < 3)
     assert "1.200 for alpha" in r_hat and "90 for H" in ess and "3 of 100" in divergences
-    assert not convergence_warnings(table.assign(r_hat=1.005, ess_bulk=500), np.zeros(100, bool))
+    assert not convergence_findings(table.assign(r_hat=1.005, ess_bulk=500), np.zeros(100, bool))
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def checked_keyword(keyword: str) -> str:
     return keyword
 
 
-def keyword_for(name: str, unit: str, given: str | None) -> tuple[str, list[str]]:
+def keyword_for(name: str, unit: str, given: str | None, are_logarithms: bool = False) -> tuple[str, list[str]]:
     """And what the user should know of it."""
     known = (key for key, form in _KEYWORDS.items() if any(re.fullmatch(form, word) for word in words_of(name)))
     keyword = next(known, None) if given is None else checked_keyword(given)
@@ -51,8 +51,8 @@ def keyword_for(name: str, unit: str, given: str | None) -> tuple[str, list[str]
             "(keyword=)."
         )
     expected, spellings = _UNITS.get(keyword[:4], ("", ()))
-    if name.startswith("ln ") or (expected and unit and unit.lower() not in spellings):
-        held = "logarithms" if name.startswith("ln ") else f"in {unit}"
+    if are_logarithms or (expected and unit and unit.lower() not in spellings):
+        held = "logarithms" if are_logarithms else f"in {unit}"
         warnings.append(
             f"The values of {keyword} are {held}, and are not converted to the {expected or 'unit'} of a simulator."
         )

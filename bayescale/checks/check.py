@@ -1,0 +1,53 @@
+"""Everything that is said of a posterior, beside its draws."""
+
+from typing import NamedTuple
+
+import xarray as xr
+
+from bayescale.checks.misfits import lag_findings, rival_findings, tool_findings, w_findings
+from bayescale.checks.notes import method_notes
+from bayescale.checks.parameters import parameter_findings
+from bayescale.checks.predictive import predictive_checks, predictive_findings
+from bayescale.checks.rotation import rotation_findings
+from bayescale.checks.w_profile import w_profile
+from bayescale.data.field import Field
+from bayescale.findings import Finding
+from bayescale.model.model import Model
+from bayescale.sampling.posterior import Posterior
+from bayescale.selection.selection import Selection
+
+
+class Checked(NamedTuple):
+    findings: list[Finding]
+    p_values: dict[str, float]  #: of the predictive checks
+    groups: dict[str, xr.Dataset]  #: for the figures
+    notes: list[str]
+
+
+def check(data: Field, selection: Selection, model: Model, posterior: Posterior) -> Checked:
+    notes = list(method_notes(selection, posterior, data))
+    groups = {}
+    p_values: dict[str, float] = {}
+    asymmetry = None
+    if selection.design is not None:
+        p_values, groups["structure_functions"], noise, asymmetry = predictive_checks(selection, posterior.theta)
+        if noise is not None:
+            growth = f"W^{noise.exponent:g}"
+            notes.append(f"In the predictive checks, the noise's variance grows as {growth}, as in the data.")
+    if (profile := w_profile(selection, posterior.theta.median())) is not None:
+        groups["subordinator"] = profile
+
+    unit = f" {data.length_unit}".rstrip()
+    findings = [
+        *posterior.findings,
+        *(Finding("data", text) for text in data.warnings),
+        *selection.findings,
+        *parameter_findings(model, selection.context.scales, posterior.table, unit),
+        *lag_findings(selection, posterior.table, unit),
+        *w_findings(selection, posterior.table),
+        *tool_findings(selection),
+        *rival_findings(selection),
+        *rotation_findings(selection, asymmetry, data.axes),
+        *predictive_findings(p_values),
+    ]
+    return Checked(findings, p_values, groups, notes)

@@ -1,0 +1,144 @@
+"""Where the model or its likelihood does not suit the data, short of simulating from it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayescale.findings import Finding
+from bayescale.likelihood.tool_search import Verdict, search_for_tool
+from bayescale.model.prepared import PreparedField
+from bayescale.scaling.regression import broken_line, slope
+from bayescale.selection.candidates import NOTABLE_MISFIT, chosen_from
+from bayescale.selection.selection import Selection
+
+_NOTABLE_SLOPE_GAP = 0.05  # in H: about the width of its interval
+_DWARFED_WEIGHT = 0.3  # of the directions; the intervals are then nearly twice as wide
+_SPIKY_ALPHA = 1.5  # of a stable W; below it, simulated logs are covered less often than they should be
+_SMOOTH_CUTOFF = 2  # steps of a grid; with a longer λl, no small stencil whitens it
+_CLOSE_EVIDENCE = 1.5  # nats, or odds under 5 to 1
+_HIDING_ERRORS = 0.3  # of the innovations' variance; a segment then says half as much of its W
+TOOL_REACH = 4  # in its lengths: a bend below that is the tool's own
+
+
+def lag_findings(selection: Selection, table: pd.DataFrame, unit: str) -> Iterator[Finding]:
+    """Compare the fit with the sample variogram, and with the plain log-log plot of S²."""
+    model = selection.best.model
+    design = selection.design
+    if not model.parts.statistic.of_lags or design is None:
+        return
+    if table.q05["tau"] > NOTABLE_MISFIT:
+        yield Finding(
+            "misfit",
+            f"The model misses the sample variogram by about {table['median']['tau']:.0%} (tau), beyond sampling "
+            "error. The intervals are widened for it, but describe only an approximation; try narrower --lags.",
+        )
+    first = design.axis == design.axis[0]
+    x = np.log(design.lags[first])
+    log_s1, log_s2 = np.log(design.moments(design.data, [1, 2])[0][:, first])
+    modelled = TOOL_REACH * table.q95.get("tool_length", 0)
+    if len(x) >= 8 and (kink := broken_line(x, log_s1)).clear and np.exp(kink.knot) > modelled:
+        yield Finding(
+            "crossover",
+            f"There is a cross-over near lag {np.exp(kink.knot):.3g}{unit}: S¹ has slope {kink.before:.2f} below it "
+            f"and {kink.after:.2f} above. Fit each side with --lags, or see `bayescale scaling`.",
+        )
+    if model.variogram.has_cutoffs or model.measurement.blurs or len(x) <= 2:
+        return
+    H = table["median"]["H"]
+    plain = slope(x, log_s2) / 2
+    if abs(plain - H) > _NOTABLE_SLOPE_GAP:
+        q = model.w.law.order
+        order = f"the moment of order {q:g}, which rare jumps do not sway, and " * (
+            q < 2 and not selection.weighs_pairs
+        )
+        text = (
+            f"H is {H:.2f}, but half the log-log slope of S² is {plain:.2f}. The fit uses {order}more weight on the "
+            "short lags, which are far better known; the two differ by chance at long lags, or where S² bends."
+        )
+        yield Finding("slope_differs", text, "H")
+
+
+def w_findings(selection: Selection, table: pd.DataFrame) -> Iterator[Finding]:
+    model, prepared, _ = selection.choice
+    w = model.w
+    if not w.varies:
+        return
+    if isinstance(prepared, PreparedField) and prepared.error_share > _HIDING_ERRORS:
+        text = (
+            f"The known errors make up {prepared.error_share:.0%} of the variance at the finest scale, and hide how "
+            "calm the calmest segments are. That draws alpha toward 2; take its interval as too narrow."
+        )
+        yield Finding("hiding_errors", text, "alpha")
+    if w.segment is None:
+        return
+    is_learnt_from_segments = not (w.has_memory or model.priors["alpha"].fixed)
+    is_smooth = table["median"].get("lambda_l", 0) > _SMOOTH_CUTOFF * selection.context.scales.shortest
+    if is_learnt_from_segments and prepared.layout.is_grid and (is_smooth or isinstance(prepared, PreparedField)):
+        text = (
+            "alpha is less well calibrated on a grid that is smooth, or is fitted by the field likelihood: rough "
+            "tiles leak into calm ones. Take its interval as too narrow."
+        )
+        yield Finding("leaking_tiles", text, "alpha")
+    elif is_learnt_from_segments:
+        text = (
+            f"alpha describes one W for every {w.segment // selection.request.coarsen} values. If W also changes "
+            "within such a segment, as is likely in real data, alpha may be drawn toward 2 and its interval is too "
+            "narrow."
+        )
+        yield Finding("one_w_a_segment", text, "alpha")
+
+    alpha = min(table["median"]["alpha"], 2.0)
+    has_no_variance = np.isinf(w.law.log_moment(1.0, alpha))
+    if isinstance(prepared, PreparedField):
+        if has_no_variance or prepared.weights.directions < _DWARFED_WEIGHT:
+            yield Finding(
+                "dwarfing_segments",
+                "A few segments dwarf the rest. The field likelihood is sensitive to such jumps, even to one just "
+                "outside the record, so the intervals for H and lambda_u may be too narrow; check with --likelihood "
+                "lags.",
+            )
+    elif prepared.layout.is_log and has_no_variance and alpha < _SPIKY_ALPHA:
+        yield Finding(
+            "spiky_w",
+            f"With a stable W and alpha under {_SPIKY_ALPHA}, its spikes leak into calm rock. The interval of H is "
+            "then somewhat too narrow, as is that of any memory in W.",
+        )
+
+
+def tool_findings(selection: Selection) -> Iterator[Finding]:
+    """Of a log whose fit could have no tool, unless it has kept clear of the finest scales."""
+    request = selection.request
+    samples = selection.best.prepared.samples
+    log = selection.log
+    if samples.is_log and samples.has_errors:
+        verdict = search_for_tool(samples, nugget=True).verdict
+        remedy = "without --error, and the tool's noise is estimated"
+    elif log is not None and request.tool == "none" and not (request.lags and request.lags[0] > log.means.steps[0]):
+        verdict = search_for_tool(log.samples, request.asks_for_nugget).verdict
+        remedy = "with --tool auto"
+    else:
+        return
+    if verdict is Verdict.CLEAR:
+        yield Finding(
+            "missing_tool",
+            "The finest scales look like a logging tool's, which this model lacks. H and lambda_l may then describe "
+            f"the tool, not the rock; fit {remedy}.",
+        )
+
+
+def rival_findings(selection: Selection) -> Iterator[Finding]:
+    """Another variogram of the family that fits nearly as well, but whose H lies outside the best one's interval."""
+    best = selection.best
+    rivals = [one for one in selection.candidates if one is not best and one.model.w == best.model.w]
+    if not rivals:
+        return
+    rival = chosen_from(rivals)
+    _, low, high = best.peak.h_interval()
+    rival_h, _, _ = rival.peak.h_interval()
+    if best.log_evidence - rival.log_evidence <= _CLOSE_EVIDENCE and not low <= rival_h <= high:
+        text = (
+            f"The {rival.model.variogram.name} variogram fits nearly as well, and has H = {rival_h:.2f}. The "
+            "intervals leave out the choice between models; `bayescale compare` averages over it."
+        )
+        yield Finding("rival", text, "H")

@@ -1,0 +1,81 @@
+"""How a fit was made, in sentences."""
+
+from collections.abc import Iterator
+
+from bayescale.data.field import Field
+from bayescale.likelihood.tool_search import Verdict
+from bayescale.model.directions import bearing_notes, parameter_notes
+from bayescale.model.prepared import PreparedLags
+from bayescale.sampling.posterior import Posterior
+from bayescale.selection.selection import Selection
+from bayescale.theory.memory import ALPHA_SAMPLES
+from bayescale.theory.tool import TOOL_PER_CUTOFF
+
+_NOTABLE_WEIGHT = 0.7  # below it, the intervals are at least a fifth wider
+
+
+def _tool_notes(selection: Selection, posterior: Posterior, unit: str) -> Iterator[str]:
+    if selection.log is None:
+        return
+    if selection.log.measurement.blurs:
+        means = f"means of {selection.resolution} values" if selection.resolution > 1 else "the values themselves"
+        yield f"H and the cutoffs are the rock's, behind a tool that blurs it. The fit is to {means}."
+    elif selection.log.verdict is Verdict.UNTESTED:
+        yield "Too few values are in unbroken runs to show a tool, so none is fitted. If there was one, give --tool."
+    elif selection.request.tool == "auto" and "lambda_l" in posterior.table.index:
+        longest = TOOL_PER_CUTOFF * posterior.table.q95["lambda_l"]
+        if longest > selection.log.means.steps[0]:
+            yield (
+                f"The finest scales show no tool, but a noiseless one of up to {longest:.3g}{unit} would pass for "
+                "lambda_l. If there was one, take lambda_l as an upper limit, or give --tool."
+            )
+
+
+def _w_notes(selection: Selection, unit: str) -> Iterator[str]:
+    model, prepared, _ = selection.choice
+    w = model.w
+    weights = prepared.weights
+    if w.has_memory:
+        length = f"{w.alpha_length(prepared.layout):.4g}{unit} ({ALPHA_SAMPLES} samples)"
+        yield f"W changes along the log, with a memory of lambda_w. alpha describes it at a length of {length}."
+    elif w.varies:
+        shared = f"{w.segment // selection.request.coarsen} neighbouring values" if w.segment else "each whole record"
+        dependent = f", and {1 / weights.lengths:.1f} such segments count as one" if weights.lengths < 1 else ""
+        yield f"One W is shared by {shared}{dependent}."
+    if weights.directions < _NOTABLE_WEIGHT:
+        widening = weights.directions**-0.5
+        yield f"The segments differ so much that the variogram's intervals are widened {widening:.1f} times."
+
+
+def method_notes(selection: Selection, posterior: Posterior, data: Field) -> Iterator[str]:
+    model, prepared, _ = selection.choice
+    variogram = model.variogram
+    unit = f" {data.length_unit}".rstrip()
+    yield from selection.notes
+    yield from _tool_notes(selection, posterior, unit)
+    if isinstance(prepared, PreparedLags):
+        lags = prepared.lags
+        simulated = selection.request.errors == "simulated"
+        errors = "V = Σ + τ² I" if simulated else "V = I and H > 0, as in the papers, so its limits are too narrow"
+        weighted = ", with each pair weighted by one over the local roughness" * selection.weighs_pairs
+        yield f"{len(lags)} lags from {lags.min():.4g} to {lags.max():.4g}{unit}{weighted}. The ML table has {errors}."
+    rivals = [one for one in selection.candidates if one.model.w == model.w]
+    most = max(rivals, key=lambda rival: rival.log_evidence).model.variogram
+    if most != variogram:
+        why = "not by enough to show behind a tool" if most.has_cutoffs else "holds H above 0"
+        yield f"The {most.name} variogram has the most evidence, but {why}; {variogram.name} is sampled."
+    if model.amplitude == "gamma_ref":
+        less = ", less the nugget," if "nugget" in model.present else ""
+        recorded = "the recorded " * model.measurement.blurs
+        yield f"gamma_ref is {recorded}γ{less} at lag {model.reference_lag:.4g}{unit}."
+    if variogram.angles:
+        yield f"Lengths are along the first principal axis{', which is the longest' * variogram.longest_first}."
+    yield from parameter_notes(data, model.present)
+    yield from bearing_notes(data, model.rock(posterior.theta.median()).frame)
+    if prepared.layout.has_errors:
+        yield "The known errors are allowed for, and the nugget is what they do not explain."
+    yield from _w_notes(selection, unit)
+    if posterior.emulated:
+        yield "The chains moved on an emulator of the likelihood, and the exact one accepted or refused each move."
+    if selection.design is None:
+        yield "There are too few pairs of values for predictive checks."

@@ -1,0 +1,82 @@
+"""What a posterior does not show at a glance: the parameters that the data leave open."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayescale.findings import Finding
+from bayescale.model.model import Model
+from bayescale.model.parameters import PARAMETERS
+from bayescale.model.part import Scales
+from bayescale.sampling.identification import prior_findings
+from bayescale.theory.tool import TOOL_PER_CUTOFF
+
+_OPEN_RATIO = 4  # a cutoff outside the lags whose interval is wider than this factor is bounded on one side only
+_OPEN_NUGGET_RATIO = 20  # likewise for a nugget, whose prior is wider
+_OPEN_TOOL_RATIO = 2.5  # its prior spans a factor of 10, and a tool that is seen plainly under 2
+
+
+def resting_on_prior(cutoff: str) -> list[Finding]:
+    names = "sill", "integral_scale"
+    return [Finding("rests_on_prior", f"{name} rests on the prior of {cutoff}.", name) for name in names]
+
+
+def _upper_limits(model: Model, scales: Scales, table: pd.DataFrame, unit: str) -> Iterator[Finding]:
+    """Of the smoothing and the noise at the finest scales."""
+    spans = table.q95 / table.q05
+    blurs = model.measurement.blurs
+    if spans.get("lambda_l", 0) > _OPEN_RATIO and blurs:
+        # Its own interval owes much to the prior, which gives the smoothing to the tool.
+        limit = float(max(table.q95["lambda_l"], table.q95["tool_length"] / TOOL_PER_CUTOFF))
+        text = (
+            "lambda_l cannot be told from the tool's smoothing. Quote only the one-sided limit at which it would "
+            f"explain all of that, lambda_l < {limit:.3g}{unit}."
+        )
+        yield Finding("behind_tool", text, "lambda_l", at_most=limit)
+        yield from resting_on_prior("lambda_l") if table.q05["H"] < 0 else ()
+    elif spans.get("lambda_l", 0) > _OPEN_RATIO and table.q05["lambda_l"] < scales.shortest / 5:
+        limit = float(table.q95["lambda_l"])
+        text = f"lambda_l is below the data's reach; quote it as a one-sided 95% limit, lambda_l < {limit:.3g}{unit}."
+        yield Finding("below_reach", text, "lambda_l", at_most=limit)
+    if spans.get("tool_length", 0) > _OPEN_TOOL_RATIO:
+        limit = float(table.q95["tool_length"])
+        text = (
+            "tool_length is bounded only from above, since the smoothing may be the rock's own; quote it as a "
+            f"one-sided 95% limit, tool_length < {limit:.3g}{unit}, or give it with --tool."
+        )
+        yield Finding("doubtful_tool", text, "tool_length", at_most=limit)
+    if spans.get("nugget", 0) > _OPEN_NUGGET_RATIO:
+        limit = float(table.q95["nugget"])
+        text = f"The data do not show a nugget; its one-sided 95% limit is nugget < {limit:.3g}."
+        yield Finding("no_nugget", text, "nugget", at_most=limit)
+
+
+def _lower_limits(scales: Scales, table: pd.DataFrame, unit: str) -> Iterator[Finding]:
+    """Of the lengths that may be longer than the data can show."""
+    for name, reach in (("lambda_u", 2 * scales.longest), ("lambda_w", scales.extent)):
+        if name in table.index and table.q95[name] > max(reach, _OPEN_RATIO * table.q05[name]):
+            limit = float(table.q05[name])
+            text = f"{name} is beyond the data's reach; quote it as a one-sided 95% limit, {name} > {limit:.3g}{unit}."
+            yield Finding("beyond_reach", text, name, at_least=limit)
+            yield from resting_on_prior(name) if name == "lambda_u" else ()
+
+
+def parameter_findings(model: Model, scales: Scales, table: pd.DataFrame, unit: str) -> Iterator[Finding]:
+    limits = [*_upper_limits(model, scales, table, unit), *_lower_limits(scales, table, unit)]
+    yield from limits
+    if model.variogram.has_cutoffs and not model.priors["H"].fixed:
+        medians = table["median"]
+        if medians["lambda_u"] < 10 * max(medians["lambda_l"], medians.get("tool_length", 0) / TOOL_PER_CUTOFF):
+            ends = "The tool's length and lambda_u" if model.measurement.blurs else "The cutoffs"
+            text = f"{ends} are less than a decade apart, so no range of scales follows the power law that H describes."
+            yield Finding("narrow_range", text, "H")
+
+    said = {finding.parameter for finding in limits if finding.code != "rests_on_prior"}
+    if "nugget" in said or model.measurement.blurs:  # a tool has its noise whether or not the user asked about one
+        said |= {"nugget", "nugget_share"}
+    for name in model.present:
+        if name not in said and not PARAMETERS[name].nuisance:
+            prior = model.priors[name]
+            is_periodic = PARAMETERS[name].transform.period == np.ptp(prior.support)
+            yield from prior_findings(name, prior, table.loc[name], is_periodic)

@@ -1,0 +1,130 @@
+"""The density and the draws of a whole field, in the form that `pm.CustomDist` takes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+
+from bayescale.data.layout import Layout
+from bayescale.data.reshape import coarser, per_record
+from bayescale.distributions.uncompiled import uncompiled
+from bayescale.errors import InputError
+from bayescale.likelihood.field import field_likelihood
+from bayescale.model.parameters import Parts
+from bayescale.model.prepared import PreparedField
+from bayescale.sampling.theta import POSITIVE, SIGNED, Theta
+from bayescale.theory.arrays import FAR
+from bayescale.theory.curve import LEAST_H, Curve
+from bayescale.theory.tool import Recorded, SampleCurve, rock_of
+
+#: The curve's single numbers. They reach PyMC as one vector; p and c are constants, and stay outside the graph.
+_SCALARS = tuple(name for name in Curve._fields if name not in ("p", "c", "ratios", "rotation"))
+_OF_LOGS = ("log_tool", "log_memory")  # they follow in that vector
+_AXES = 3
+WRONG_LENGTH = "There are {} observed values, but `like` has {} that are present; give one for each, in its order."
+
+
+def as_tensor(value: Any) -> Any:
+    """PyTensor would round a plain Python number to single precision."""
+    return pt.as_tensor_variable(np.float64(value) if isinstance(value, float | int) else value)
+
+
+@dataclass(frozen=True, eq=False)
+class FieldLaw:
+    """The methods of a `pm.CustomDist`, for the values at the locations of `layout`."""
+
+    parts: Parts
+    prepared: PreparedField  #: of those values, or of their means
+    layout: Layout
+    order: np.ndarray  #: takes the variable's entries to `layout.observed`
+
+    def _as_fitted(self, values: Any) -> Any:
+        factor = self.prepared.layout.coarsen // self.layout.coarsen
+        if factor == 1:
+            return values[self.order]
+        numbered = self.layout.holding(per_record(self.layout, np.arange(len(self.order))))
+        first = (coarser(numbered, factor).observed - (factor - 1) / 2).round().astype(int)
+        return values[self.order[first[:, None] + np.arange(factor)]].mean(1)
+
+    def _unpacked(self, scalars: Any, frame: Any, is_rotated: bool) -> tuple[SampleCurve, Any]:
+        """The curve, and ln λw. `frame` has the ratios, and then any rotation row by row."""
+        named = {name: scalars[position] for position, name in enumerate((*_SCALARS, *_OF_LOGS))}
+        log_tool, log_memory = (named.pop(name) for name in _OF_LOGS)
+        rotation = frame[_AXES : _AXES + _AXES**2].reshape((_AXES, _AXES)) if is_rotated else None
+        shape = self.parts.variogram.shape
+        rock = Curve(**named, p=shape.p, c=shape.c, ratios=frame[:_AXES], rotation=rotation)
+        return Recorded(rock, log_tool) if self.parts.measurement.blurs else rock, log_memory
+
+    def _density(self, is_rotated: bool, values: Any, scalars: Any, frame: Any, alpha: Any) -> Any:
+        curve, log_memory = self._unpacked(scalars, frame, is_rotated)
+        prepared = self.prepared
+        w = self.parts.w
+        given = w.labels(prepared.layout), w.family, prepared.weights, prepared.memory
+        likelihood = field_likelihood(prepared.plan, self._as_fitted(values), *given)
+        return likelihood(curve, alpha, log_memory)
+
+    def _logp(self, is_rotated: bool, values: Any, scalars: Any, frame: Any, alpha: Any) -> Any:
+        density = uncompiled(self._density, is_rotated, values, scalars, frame, alpha)
+        least_alpha, greatest_alpha = self.parts.w.law.alpha_range
+        rock = rock_of(self._unpacked(scalars, frame, is_rotated)[0])
+        return check_parameters(
+            pt.switch(pt.isnan(density), -np.inf, density),
+            rock.A > 0,
+            rock.H > LEAST_H,
+            (rock.H > 0) | (rock.log_lower > -FAR) | np.array(self.parts.measurement.blurs),
+            rock.p / 2 > rock.H,
+            rock.log_lower < rock.log_upper,
+            rock.nugget >= 0,
+            alpha >= least_alpha,
+            alpha <= greatest_alpha,
+            msg="a valid variogram, alpha",
+        )
+
+    def _random(
+        self, curve: SampleCurve, log_memory: float, alpha: float, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> np.ndarray:
+        theta = Theta({"alpha": alpha, "lambda_w": log_memory}, {"alpha": SIGNED, "lambda_w": POSITIVE})
+        batch = self.parts.w.sampler(curve, theta, self.layout, stationary=True).draw(math.prod(shape), rng)
+        in_users_order = self.layout.observed_in(batch)[:, np.argsort(self.order)]
+        return in_users_order.reshape(*shape, -1)
+
+    def arguments(
+        self, curve: SampleCurve, alpha: Any, mean: Any, log_memory: Any = -FAR
+    ) -> tuple[list[Any], dict[str, Any]]:
+        """The positional and the keyword arguments of `pm.CustomDist`."""
+        constant_mean = np.ndim(mean) == 0
+        ratios, rotation = curve.frame
+        is_rotated = rotation is not None
+
+        def logp(value: Any, scalars: Any, frame: Any, alpha: Any, mean: Any) -> Any:
+            if value.ndim > 1:
+                raise NotImplementedError("SubGaussianField takes one vector; give several records as groups.")
+            if value.type.shape[0] not in (None, len(self.order)):
+                raise InputError(WRONG_LENGTH.format(value.type.shape[0], len(self.order)))
+            # Known values let the solver shrink the data once. A constant mean cancels from every contrast.
+            known = isinstance(value, pt.TensorConstant) and constant_mean
+            values = np.asarray(value.data, float) if known else pt.specify_shape(value, len(self.order)) - mean
+            return self._logp(is_rotated, values, scalars, frame, alpha)
+
+        def random(scalars: Any, frame: Any, alpha: Any, mean: Any, rng: Any = None, size: Any = None) -> np.ndarray:
+            # PyMC gives the parameters a leading axis for each of those in `size`.
+            unpacked = self._unpacked(np.ravel(scalars), np.ravel(frame), is_rotated)
+            return self._random(*unpacked, np.ravel(alpha)[0], tuple(size or ()), rng) + mean
+
+        def support_point(rv: Any, size: Any, scalars: Any, frame: Any, alpha: Any, mean: Any) -> Any:
+            """Values that vary with no pattern. Equal ones would sit at the floor of the mean squares."""
+            return mean + np.cos(np.arange(len(self.order)) ** 2.0)
+
+        of_rock = [getattr(rock_of(curve), name) for name in _SCALARS]
+        log_tool = curve.log_length if isinstance(curve, Recorded) else -FAR
+        parameters = [
+            pt.stack([as_tensor(scalar) for scalar in (*of_rock, log_tool, log_memory)]),
+            pt.concatenate([ratios, rotation.ravel()]) if is_rotated else as_tensor(ratios),
+            as_tensor(alpha),
+            mean + pt.zeros(len(self.order)),
+        ]
+        methods = {"logp": logp, "random": random, "support_point": support_point}
+        return parameters, methods | {"signature": "(k),(d),(),(n)->(n)", "class_name": "SubGaussianField"}

@@ -1,0 +1,65 @@
+"""A fit as tables and sentences, for a terminal or a notebook."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from bayescale.digits import probability_text
+from bayescale.display import Section, describe_data
+from bayescale.findings import limits_of, remarks_on, with_limits
+from bayescale.model.fitted import Fitted
+from bayescale.sampling.diagnostics import summary_table
+
+_ML_COLUMNS = ["family", "variogram", "nll", "kic", "log_evidence", "j_min", "det_q", "estimates"]
+
+
+def _about_the_table(fitted: Fitted) -> Iterator[str]:
+    if limits_of(fitted.findings):
+        yield "A row with only q05 or only q95 is a one-sided 95% limit."
+    if fitted.model.priors["H"].support[0] < 0:
+        probability = fitted.probability_h_positive
+        sentence = (
+            f"The probability that H > 0, as in a fractional Brownian motion, is {probability_text(probability)}."
+        )
+        if probability < 0.95:
+            H = float(fitted.posterior["H"].median())
+            here = f", here {H + 1:.2f}" if H < 0 else ""
+            sentence += f" A negative H means a fractional noise, whose exponent is H + 1{here}."
+        yield sentence
+    if "H_within" in fitted.posterior or "H_between" in fitted.posterior:
+        yield (
+            "H_within and H_between are the papers' log-log slopes of S¹, below 10 steps and beyond 12. They "
+            "describe the log as it was recorded, and neither is H."
+        )
+
+
+def choice_sections(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
+    """`record` has the tables under the keys that a saved fit and `Fit.to_dict` share."""
+    within = "; compare rows within a family only" * fitted.model.parts.statistic.of_lags
+    ranked = pd.DataFrame(record["families"]).filter(["family", "nll", "kic", "log_evidence", "estimates"])
+    candidates = pd.DataFrame(record["ml"])[_ML_COLUMNS].dropna(axis=1, how="all")
+    return [
+        ("How W varies along the log", pd.DataFrame(record["w_models"]) if fitted.model.w.varies else ""),
+        ("Families, ranked on the whitened increments", ranked if len(ranked) > 1 else ""),
+        (f"Maximum likelihood (ranked by log evidence{within})", candidates),
+    ]
+
+
+def sections_of(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
+    model = fitted.model
+    table = with_limits(summary_table(fitted.posterior), fitted.findings)
+    table["ess_bulk"] = table.ess_bulk.round()
+    table["unit"] = table.index.map(fitted.unit_of)
+    table["prior"] = [str(model.priors[name]) if name in model.present else "" for name in table.index]
+    table["remark"] = [remarks_on(name, fitted.findings) for name in table.index]
+    table = table.drop(columns=[name for name in ("unit", "remark") if not table[name].any()])
+    diverging = fitted.groups["sample_stats"]["diverging"]
+    draws = f"{diverging.size} draws, {int(diverging.sum())} divergent; seed {record['settings']['random_seed']}."
+    return [
+        ("Data", describe_data(fitted.data.describe())),
+        *choice_sections(fitted, record),
+        (f"Posterior ({model.variogram.name} variogram, {model.w.family} family)", table),
+        ("Posterior predictive checks", pd.DataFrame(record["checks"], columns=["check", "p_value"])),
+        ("Notes", "\n".join([draws, *_about_the_table(fitted), *record["notes"]])),
+    ]

@@ -1,0 +1,69 @@
+"""A model, its prepared data and its posterior: all that prediction and the report need of a fit."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from bayescale.data.field import Field
+from bayescale.errors import InputError
+from bayescale.findings import KINDS, Finding
+from bayescale.model.model import Model
+from bayescale.model.parameters import PARAMETERS
+from bayescale.model.prepared import Prepared
+from bayescale.sampling.theta import Theta
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    data: Field
+    model: Model
+    prepared: Prepared
+    groups: dict[str, xr.Dataset]  #: as ArviZ names them: the `posterior`, and whatever the checks have made
+    findings: Sequence[Finding] = ()
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.groups["posterior"]
+
+    @cached_property
+    def draws(self) -> Theta:
+        space = self.model.space
+        return space.theta_of({name: self.posterior[name].to_numpy().ravel() for name in space.free_names})
+
+    def theta(self, draw: int | None) -> Theta:
+        """The parameters at one draw, or at their medians."""
+        if draw is None:
+            medians = self.draws.median()
+            H = self.draws.H
+            # The first release took the middle of an even number of draws in the logarithm, and its fits keep that.
+            return medians.replace(H=np.exp(np.median(np.log(H)))) if (H > 0).all() else medians
+        if not -self.draws.size <= draw < self.draws.size:
+            raise InputError(f"There is no draw {draw}; give one below {self.draws.size}.")
+        return self.draws.draw(draw)
+
+    @property
+    def probability_h_positive(self) -> float:
+        return float((self.posterior["H"] > 0).mean())
+
+    def has_finding(self, code: str, parameter: str = "") -> bool:
+        return any((finding.code, finding.parameter) == (code, parameter) for finding in self.findings)
+
+    def findings_on_predictions(self, source: str = "In the fit") -> Iterator[Finding]:
+        """Each but the reader's says where it comes from."""
+        for finding in self.findings:
+            if finding.code in ("unconverged", "divergent"):  # their remedy, --draws, means another thing here
+                remedy = "sample the posterior again with `bayescale fit`, whose own warning says how"
+                yield replace(finding, text=f"{source}, {KINDS[finding.code].gist}; {remedy}.")
+            elif "predictions" in finding.bears_on:
+                yield finding if finding.code == "data" else replace(finding, text=f"{source}: {finding.text}")
+
+    def unit_of(self, name: str) -> str:
+        unit = self.data.unit
+        length = self.data.length_unit
+        variance = unit and (f"{unit}²" if unit.isalpha() else f"({unit})²")
+        coefficient = f"{variance or '1'}/{length}^2H" if length else variance
+        declared = PARAMETERS[name].unit if name in PARAMETERS else ""  # a user may have added to the posterior
+        return {"length": length, "variance": variance, "coefficient": coefficient}.get(declared, declared)

@@ -1,0 +1,148 @@
+"""One model: its parts and their priors, and the curve and the quantities that its parameters stand for."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayescale.data.layout import Layout
+from bayescale.generate.sampler import FieldSampler
+from bayescale.model.measurements import Direct
+from bayescale.model.parameterization import Parameterization
+from bayescale.model.parameters import PARAMETERS, Parts, in_summary_order, priors_for
+from bayescale.model.part import Scales
+from bayescale.model.variograms import CUTOFFS, PowerLaw
+from bayescale.model.w import ConstantW
+from bayescale.sampling.priors import Prior, fixed
+from bayescale.sampling.space import Space, space_of
+from bayescale.sampling.theta import Theta, Transform
+from bayescale.theory.arrays import Array
+from bayescale.theory.curve import Curve
+from bayescale.theory.tool import TOOL_PER_CUTOFF, SampleCurve, rock_of
+from bayescale.theory.variograms import Variogram
+
+_NEARLY_ALL = 1 - 1e-6  # of a prior
+
+
+def transforms_of(names: Iterable[str]) -> dict[str, Transform]:
+    return {name: PARAMETERS[name].transform for name in names}
+
+
+@dataclass(frozen=True)
+class Model:
+    parts: Parts
+    priors: dict[str, Prior]
+    present: tuple[str, ...]  #: the parameters that the model has; the rest are fixed where they do nothing
+    reference_lag: float  #: of `gamma_ref`
+
+    @property
+    def variogram(self) -> PowerLaw:
+        return self.parts.variogram
+
+    @property
+    def w(self) -> ConstantW:
+        return self.parts.w
+
+    @property
+    def measurement(self) -> Direct:
+        return self.parts.measurement
+
+    @property
+    def label(self) -> str:
+        return f"a {self.w.law.label} field with {self.variogram.label}{self.measurement.label}"
+
+    @property
+    def amplitude(self) -> str:
+        """The name of the one that is sampled."""
+        return next(name for name in self.priors if PARAMETERS[name].role == "amplitude")
+
+    @property
+    def has_known_variogram(self) -> bool:
+        """Whether the user gave the whole of it."""
+        of_w = {row.name for row in self.w.rows}
+        return all(name in of_w or PARAMETERS[name].nuisance for name in self.space.free_names)
+
+    @cached_property
+    def space(self) -> Space:
+        smoothing = "tool_length", "lambda_l", TOOL_PER_CUTOFF
+        short_tailed = "nugget_share" if self.measurement.blurs else None
+        return space_of(self.priors, transforms_of(self.priors), CUTOFFS, smoothing, short_tailed)
+
+    @cached_property
+    def parameterization(self) -> Parameterization:
+        shape = self.variogram.shape
+        return self.measurement.parameterization(shape.p, shape.c, math.log(self.reference_lag))
+
+    def curve(self, theta: Theta) -> SampleCurve:
+        return self.parameterization.curve(theta)
+
+    def rock(self, theta: Theta) -> Curve:
+        return rock_of(self.curve(theta))
+
+    def sampler(self, theta: Theta, layout: Layout, **options: Any) -> FieldSampler:
+        """Of new fields at these locations. The `options` are those of a `FieldSampler`."""
+        return self.w.sampler(self.curve(theta), theta, layout, **options)
+
+    def with_priors(self, priors: Mapping[str, Prior]) -> "Model":
+        changed = self.priors | dict(priors)
+        return self if changed == self.priors else replace(self, priors=changed)
+
+    def holding(self, **values: float) -> "Model":
+        """With these parameters fixed."""
+        return self.with_priors({name: fixed(value) for name, value in values.items()})
+
+    def with_positive_h(self) -> "Model":
+        """With H in the papers' range, unless its prior lies wholly below that."""
+        prior = self.priors["H"]
+        if prior.fixed or prior.cdf(0.0) > _NEARLY_ALL:
+            return self
+        return self.with_priors({"H": prior.within("H", 0, math.inf)})
+
+    def derived(self, theta: Theta) -> dict[str, Array]:
+        """The amplitudes and scales that follow from the sampled parameters."""
+        curve = self.rock(theta)
+        found = self.variogram.derived(curve)
+        if self.measurement.nugget:
+            found["nugget"] = curve.nugget
+        return {name: value for name, value in found.items() if name not in theta}
+
+    def quantities(self, theta: Theta) -> dict[str, np.ndarray]:
+        """All that a summary shows, in its order."""
+        found = {name: theta[name] for name in self.present} | self.derived(theta)
+        return {name: found[name] for name in in_summary_order(found)}
+
+    def published(self, theta: Theta) -> dict[str, float]:
+        """One value for each free parameter, as the papers give it: A or B stands for the amplitude."""
+        quantities = self.quantities(theta)
+        by_role = {"amplitude": self.variogram.coefficient, "noise": "nugget"}
+        names = [by_role.get(PARAMETERS[name].role, name) for name in self.space.free_names]
+        return {name: float(quantities[name]) for name in names}
+
+    def public_variogram(self, theta: Theta, factor: float = 1.0) -> Variogram:
+        """As a `TPV` or a `Power`, times `factor`."""
+        values = {name: float(value) for name, value in self.quantities(theta).items()}
+        scaled = {name: factor * value for name, value in values.items() if PARAMETERS[name].role}
+        return self.variogram.public(values | scaled)
+
+    def starts(self, scales: Scales, known: Mapping[str, float] | None = None) -> list[np.ndarray]:
+        """Values of u from which to seek the mode. All have the `known` values, such as a pilot fit's anisotropy."""
+        usual = {name: parameter.start for name, parameter in PARAMETERS.items() if parameter.start is not None}
+        guesses = self.measurement.guesses(self.variogram.guesses(scales, self.priors["H"].support[1]))
+        starts = (self.space.start(usual | guess | dict(known or {})) for guess in guesses)
+        return [self.levelled(u, scales.shortest, scales.gamma_ref) for u in starts]
+
+    def levelled(self, u: np.ndarray, lag: float, gamma: float) -> np.ndarray:
+        """With the amplitude at which γ, less the nugget, has this value at this lag."""
+        if self.priors[self.amplitude].fixed:
+            return u
+        theta = self.space.theta(u)
+        shortfall = gamma / self.curve(theta).continuous(np.log(lag))
+        return self.space.coordinates(theta.replace(**{self.amplitude: theta[self.amplitude] * shortfall}))
+
+
+def model_of(parts: Parts, scales: Scales, given: Mapping[str, Any]) -> Model:
+    """With its default priors, replaced by those in `given` that it has."""
+    return Model(parts, *priors_for(parts, scales, given), scales.shortest)

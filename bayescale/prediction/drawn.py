@@ -1,0 +1,44 @@
+"""Conditional draws with their places and their data: what the files and the figures are made from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescale.data.field import Field
+from bayescale.data.layout import Layout
+from bayescale.errors import InputError, whole
+from bayescale.prediction.labels import axis_names
+from bayescale.prediction.written import written_sites
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    draws: xr.DataArray
+    data: Field
+    samples: Layout  #: those that the draws are conditioned on
+    exponentiated: bool  #: whether a logarithm was undone
+    are_logarithms: bool  #: whether one was left as it is
+    fills_gaps: bool
+    record: str | None
+    steps: tuple[float, ...]  #: of a grid
+
+    @property
+    def axes(self) -> list[str]:
+        return axis_names(self.data)
+
+    def draw(self, number: int) -> xr.DataArray:
+        if whole("draw", number, 0) >= len(self.draws):
+            raise InputError(f"There is no draw {number}; give one below {len(self.draws)}.")
+        return self.draws[number]
+
+    @cached_property
+    def observed(self) -> pd.DataFrame:
+        """The data, on the scale of the draws: a `record`, the coordinates and the `mean`."""
+        records, positions = written_sites(self.data, self.samples)
+        table = pd.DataFrame(positions, columns=self.axes)
+        table["record"] = np.array([record.label for record in self.samples.records])[records]
+        table["mean"] = np.exp(self.samples.observed) if self.exponentiated else self.samples.observed
+        return table

@@ -1,0 +1,135 @@
+"""A model and its prepared data in a saved fit. docs/format.md describes them."""
+
+import json
+from dataclasses import asdict, astuple
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayescale.data.field import Field, layout_of
+from bayescale.data.frame import Frame
+from bayescale.data.layout import Layout, Record
+from bayescale.likelihood.field import Weights
+from bayescale.likelihood.lags import LagSummary
+from bayescale.likelihood.memory_law import memory_law
+from bayescale.model.model import Model
+from bayescale.model.parameters import PART_KINDS, Parts, with_absent
+from bayescale.model.prepared import Neighbourhood, Prepared, PreparedField, PreparedLags
+from bayescale.sampling.priors import Prior
+
+#: The groups that are not for ArviZ.
+LAYOUT_GROUPS = ("samples", "prepared")
+#: The dimensions of each part of a `LagSummary`, in a saved fit.
+_DIMS = {
+    "nodes": ("node", "axis"),
+    "weights": ("lag", "node"),
+    "covariance": ("lag", "other_lag"),
+    "weight": (),
+    "statistic": ("lag",),
+    "bias": ("lag",),
+    "x": ("segment",),
+    "dof": ("segment",),
+}
+
+
+def parts_record(parts: Parts) -> dict[str, Any]:
+    return {role: {"kind": part.kind} | asdict(part) for role, part in parts._asdict().items()}
+
+
+def model_record(model: Model) -> dict[str, Any]:
+    return {
+        "parts": parts_record(model.parts),
+        "priors": [[name, *astuple(prior)] for name, prior in model.priors.items()],
+        "parameters": model.present,
+    }
+
+
+def saved_model(record: dict[str, Any]) -> Model:
+    parts: dict[str, Any] = {}
+    for role, fields in record["parts"].items():
+        parts[role] = PART_KINDS[fields["kind"]](**{name: value for name, value in fields.items() if name != "kind"})
+    priors = {name: Prior(kind, tuple(numbers), low, high) for name, kind, numbers, low, high in record["priors"]}
+    return Model(Parts(**parts), with_absent(priors), tuple(record["parameters"]), record["settings"]["reference_lag"])
+
+
+def _layout_group(layout: Layout) -> xr.Dataset:
+    records = layout.records
+    described = [[record.label, record.values.shape, record.origin, record.shift] for record in records]
+    about = {"records": described, "steps": layout.steps, "coarsen": int(layout.coarsen)}
+    group = xr.Dataset(attrs={"layout": json.dumps(about)})
+    group["value"] = "cell", np.concatenate([record.values.ravel() for record in records])
+    if layout.has_errors:
+        group["error"] = "cell", np.concatenate([np.asarray(record.error).ravel() for record in records])
+    if layout.is_points:
+        group["position"] = ("cell", "axis"), np.concatenate([record.coords for record in records])
+    return group
+
+
+def _saved_layout(group: xr.Dataset) -> Layout:
+    about = json.loads(group.attrs["layout"])
+    ends = np.cumsum([np.prod(shape) for _, shape, *_ in about["records"]])
+    arrays = {name: np.split(variable.to_numpy(), ends) for name, variable in group.data_vars.items()}
+    records = []
+    for number, (label, shape, origin, shift) in enumerate(about["records"]):
+        coords = arrays["position"][number] if "position" in arrays else None
+        error = arrays["error"][number].reshape(shape) if "error" in arrays else None
+        records.append(Record(label, arrays["value"][number].reshape(shape), coords, tuple(origin), shift, error))
+    return Layout(tuple(records), tuple(about["steps"]), coarsen=about["coarsen"])
+
+
+def layout_groups(prepared: Prepared, data: Field) -> dict[str, xr.Dataset]:
+    """Each is empty of values if it is the one before it: the data's own layout, the samples, and what was fitted."""
+    samples = xr.Dataset() if prepared.samples is layout_of(data) else _layout_group(prepared.samples)
+    fitted = xr.Dataset() if prepared.layout is prepared.samples else _layout_group(prepared.layout)
+    about = {"samples_per_mean": prepared.samples_per_mean, "transform": prepared.transform}
+    return {"samples": samples, "prepared": fitted.assign_attrs(about=json.dumps(about))}
+
+
+def likelihood_groups(prepared: Prepared) -> dict[str, xr.Dataset]:
+    """ArviZ's `observed_data`, and the `constant_data` that rebuild the likelihood."""
+    state = xr.Dataset({"weight": prepared.weights.lengths}, attrs={"reverse": int(prepared.reverse)})
+    if prepared.memory is not None:
+        state["memory_spline"] = ("surface", "alpha_knot", "memory_knot"), prepared.memory.coefficients
+        state["memory_highest"] = prepared.memory.highest
+        state["memory_limits"] = ("memory_axis", "end"), prepared.memory.limits
+    if isinstance(prepared, PreparedLags):
+        state = state.assign({name: (_DIMS[name], part) for name, part in vars(prepared.summary).items()})
+        state = state.assign_coords(lag=prepared.lags, direction=("lag", prepared.direction))
+        state = state.assign_coords(pairs=("lag", prepared.pairs))
+        observed = xr.Dataset({"log_semivariance": state.statistic.reset_coords(drop=True)})
+        return {"constant_data": state, "observed_data": observed}
+    assert isinstance(prepared, PreparedField)
+    ratios, rotation = prepared.neighbourhood.metric
+    state = state.assign(metric=("axis", ratios), neighbours=prepared.neighbourhood.count)
+    state["trust"] = prepared.weights.directions
+    if prepared.weights.pattern is not None:
+        state["pattern"] = "segment", prepared.weights.pattern
+    if rotation is not None:
+        state["rotation"] = ("axis", "principal_axis"), rotation
+    if prepared.errors_over_w is not None:
+        state["error_variance"] = "value", prepared.errors_over_w[0]
+        state["error_lags"] = ("error_lag", "component"), prepared.errors_over_w[1]
+    return {"constant_data": state, "observed_data": xr.Dataset({"field": ("value", prepared.layout.observed)})}
+
+
+def saved_prepared(groups: dict[str, xr.Dataset], data: Field) -> Prepared:
+    state = groups["constant_data"]
+    held: dict[Any, Any] = {name: variable.to_numpy() for name, variable in state.variables.items()}
+    common = json.loads(groups["prepared"].attrs["about"])
+    common["samples"] = _saved_layout(groups["samples"]) if groups["samples"] else layout_of(data)
+    common["layout"] = _saved_layout(groups["prepared"]) if groups["prepared"] else common["samples"]
+    common["reverse"] = bool(state.attrs["reverse"])
+    common["weights"] = Weights(float(held["weight"]), float(held.get("trust", 1)), held.get("pattern"))
+    if "memory_spline" in held:
+        common["memory"] = memory_law(held["memory_spline"], float(held["memory_highest"]), held["memory_limits"])
+    if "statistic" in held:
+        summary = LagSummary(**{name: held[name] for name in _DIMS})
+        return PreparedLags(
+            **common, summary=summary, lags=held["lag"], direction=held["direction"], pairs=held["pairs"]
+        )
+    neighbourhood = Neighbourhood(
+        common["layout"], Frame(held["metric"], held.get("rotation")), int(held["neighbours"])
+    )
+    errors = (held["error_variance"], held["error_lags"]) if "error_variance" in held else None
+    return PreparedField(**common, neighbourhood=neighbourhood, errors_over_w=errors)

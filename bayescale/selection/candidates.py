@@ -1,0 +1,58 @@
+"""A candidate model at its posterior's mode, with its maximum-likelihood fit; and the choice among several."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from bayescale.conditioning.densities import Laplace
+from bayescale.model.model import Model
+from bayescale.model.prepared import Prepared
+from bayescale.selection.ml import Estimate
+from bayescale.theory.evidence import CLEAR_EVIDENCE
+
+_NEAR_ZERO = 0.02  # an interval of H that starts below this is cut by the bound
+NOTABLE_MISFIT = 0.025  # a smaller τ is lost in the sampling error of all but the shortest lags
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    model: Model
+    prepared: Prepared
+    #: Under the lag likelihood, of the variogram's factor alone, with α, κ and λw held where the segments put them.
+    peak: Laplace
+    fit_ml: Callable[[Laplace], Estimate]
+
+    @property
+    def log_evidence(self) -> float:
+        return self.peak.mode.log_evidence
+
+    @cached_property
+    def ml(self) -> Estimate:
+        return self.fit_ml(self.peak)
+
+    def row(self) -> dict[str, Any]:
+        """Of the ML table."""
+        names = {"variogram": self.model.variogram.name, "family": self.model.w.family}
+        return names | {"log_evidence": self.log_evidence} | self.ml.row()
+
+
+def chosen_from(candidates: list[Candidate]) -> Candidate:
+    """The one with the most evidence, of those that leave H free to be what the data say.
+
+    With no cutoffs, H must be above 0. Where that may bind, such a variogram yields to one that has it as a limit.
+    A tool hides the lower cutoff, where the modes' shape shows. Behind one, smooth modes stand, as in the papers on
+    logs, unless others are clearly better. Else the vaguer model would win on every log, by its vagueness alone.
+    """
+
+    def is_free(candidate: Candidate) -> bool:
+        model = candidate.model
+        if model.variogram.has_cutoffs or model.priors["H"].fixed:
+            return True
+        return not model.measurement.blurs and candidate.peak.h_interval()[1] > _NEAR_ZERO
+
+    def score(candidate: Candidate) -> float:
+        is_usual = candidate.model.measurement.blurs and candidate.model.variogram.shape.p == 2
+        return candidate.log_evidence + CLEAR_EVIDENCE * is_usual
+
+    return max([candidate for candidate in candidates if is_free(candidate)] or candidates, key=score)

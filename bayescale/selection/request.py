@@ -1,0 +1,152 @@
+"""What a fit is asked to do, and the models that the request allows."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from bayescale.data.frame import planes
+from bayescale.data.layout import Layout
+from bayescale.data.segments import Segment, checked_segment
+from bayescale.errors import InputError, choice, positive, whole
+from bayescale.model.measurements import Direct
+from bayescale.model.model import Model, model_of
+from bayescale.model.parameters import PARAMETERS, Parts
+from bayescale.model.part import Scales
+from bayescale.model.statistics import Values
+from bayescale.model.variograms import ANGLES, RATIOS, VARIOGRAMS
+from bayescale.model.w import w_for
+from bayescale.scaling.design import lag_range
+from bayescale.theory.subordinators import FAMILIES, GAUSSIAN
+
+
+class Context(NamedTuple):
+    """What is settled about the data before any variogram is fitted, and so is common to all the candidates."""
+
+    layout: Layout
+    scales: Scales
+    statistic: Values = Values()
+    measurement: Direct = Direct()  #: with no nugget yet
+    segment: Segment = None  #: in samples
+    has_memory: bool = False  #: in any W that varies
+
+
+@dataclass(frozen=True)
+class Request:
+    variogram: str = "auto"
+    family: str = "auto"
+    likelihood: str = "auto"
+    lags: tuple[float, float] | None = None
+    priors: dict[str, Any] = field(default_factory=dict)
+    segment: int | str | None = None
+    nugget: bool | None = None
+    anisotropy: bool | str = True
+    coarsen: int = 1
+    errors: str = "simulated"
+    tool: str | float = "auto"
+    published_range: bool = False  #: of H, for the analyses that follow the papers; `fit` has no such argument
+
+    def __post_init__(self) -> None:
+        choice("variogram", self.variogram, ("auto", *VARIOGRAMS))
+        choice("family", self.family, ("auto", *FAMILIES))
+        choice("likelihood", self.likelihood, ("auto", "lags", "field"))
+        choice("errors", self.errors, ("simulated", "independent"))
+        checked_segment(self.segment)
+        whole("coarsen", self.coarsen)
+        if isinstance(self.anisotropy, str) and self.anisotropy != "rotated":
+            raise InputError(f"anisotropy is {self.anisotropy!r}; give True, False or 'rotated'.")
+        object.__setattr__(self, "lags", lag_range(self.lags))
+        if not isinstance(self.priors, dict):
+            raise InputError("priors is not a dict; give one such as {'H': 'beta(2, 5)', 'lambda_l': 0.1}.")
+        for name in self.priors:
+            choice("prior name", name, (key for key, parameter in PARAMETERS.items() if not parameter.derived))
+        self._check_tool()
+        if "lambda_w" in self.priors and self.segment is not None:
+            raise InputError("segment gives W no memory, and a prior for lambda_w gives it one; leave one of them out.")
+
+    def _check_tool(self) -> None:
+        if isinstance(self.tool, str):
+            if self.tool not in ("auto", "none", "fitted"):
+                raise InputError(f"tool is {self.tool!r}; give 'auto', 'none', 'fitted' or the response's length.")
+            return
+        object.__setattr__(self, "tool", positive("tool", self.tool))
+        if "tool_length" in self.priors:
+            raise InputError("tool fixes tool_length, which has a prior too; leave one of them out.")
+
+    @property
+    def asks_for_nugget(self) -> bool:
+        return bool(self.nugget) or "nugget" in self.priors or "nugget_share" in self.priors
+
+    @property
+    def rotated(self) -> bool:
+        """A prior for an angle asks for it too."""
+        return self.anisotropy == "rotated" or (bool(self.anisotropy) and any(name in self.priors for name in ANGLES))
+
+    def settings(self) -> dict[str, Any]:
+        """As the arguments of `fit`."""
+        return {name: value for name, value in vars(self).items() if name != "published_range"}
+
+    def families(self, layout: Layout) -> list[str]:
+        one_w = self.segment == "realization" and len(layout.records) == 1
+        if one_w and (self.family not in ("auto", GAUSSIAN) or "alpha" in self.priors):
+            raise InputError(
+                "alpha cannot be learnt from one realization with one W, which only rescales A; give several "
+                "records with --group, let W vary with --segment N, or use --family gaussian."
+            )
+        if self.family != "auto" or one_w:
+            return [GAUSSIAN if one_w else self.family]
+        needs_w = "alpha" in self.priors or "lambda_w" in self.priors
+        return [name for name, family in FAMILIES.items() if family.varies or not needs_w]
+
+    def models(self, context: Context, family: str) -> list[Model]:
+        """One for each variogram that the request and its priors allow."""
+        models = []
+        refusals = []
+        for variogram in VARIOGRAMS if self.variogram == "auto" else [self.variogram]:
+            try:
+                models.append(self.model(context, variogram, family))
+            except InputError as error:
+                refusals.append(error)
+        if not models:
+            raise refusals[0]
+        for name in self.priors:
+            if not any(name in model.present for model in models):
+                listed = ", ".join(models[0].present)
+                raise InputError(f"This model has no parameter {name}; give priors for: {listed}.")
+        return models
+
+    def model(self, context: Context, variogram: str, family: str) -> Model:
+        layout = context.layout
+        rock = replace(
+            VARIOGRAMS[variogram],
+            ratios=layout.dim - 1 if self.anisotropy else 0,
+            angles=len(planes(layout.dim)) if self.rotated else 0,
+            longest_first=self.rotated and not any(name in self.priors for name in (*RATIOS, *ANGLES)),
+            published_range=self.published_range,
+        )
+        # Without a nugget, repeated points and very smooth modes make the values' covariance singular.
+        may_be_singular = layout.is_points or (rock.is_smooth and not context.statistic.of_lags)
+        by_default = self.nugget is None and (may_be_singular or context.measurement.is_noisy)
+        measurement = replace(context.measurement, nugget=self.asks_for_nugget or by_default)
+        parts = Parts(rock, w_for(family, context.segment, context.has_memory), measurement, context.statistic)
+        known_length = {} if isinstance(self.tool, str) else {"tool_length": self.tool}
+        return model_of(parts, context.scales, self.priors | known_length)
+
+    def with_default_priors(self) -> "Request":
+        return replace(self, priors={}, anisotropy="rotated" if self.rotated else self.anisotropy)
+
+
+def request_for(parts: Parts, priors: dict[str, Any], coarsen: int = 1, lags: Any = None) -> Request:
+    """One whose only candidate has these parts. A memory and a rotation are asked for by their `priors`."""
+    variogram, w, measurement, statistic = parts
+    segment = w.segment // coarsen if w.segment else "realization"
+    return Request(
+        variogram=variogram.name,
+        family=w.family,
+        likelihood=statistic.kind,
+        lags=lags,
+        priors=priors,
+        segment=segment if w.varies and not w.has_memory else None,
+        nugget=measurement.nugget,
+        anisotropy=variogram.ratios > 0,
+        coarsen=coarsen,
+        tool="fitted" if measurement.blurs else "none",
+    )

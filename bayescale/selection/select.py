@@ -1,0 +1,82 @@
+"""From data and a request to candidate models, under the likelihood that suits them."""
+
+from dataclasses import replace
+
+from bayescale.data.field import Field, varying_layout
+from bayescale.data.filled import LONG_RUN, samples_of
+from bayescale.data.layout import Layout
+from bayescale.data.reshape import as_points, coarser
+from bayescale.errors import InputError
+from bayescale.model.prepared import Prepared
+from bayescale.selection.by_field import select_by_field
+from bayescale.selection.by_lags import design_for, lag_data, select_by_lags, weighted_lags
+from bayescale.selection.cost import announce_cost
+from bayescale.selection.logs import examine_log
+from bayescale.selection.request import Request
+from bayescale.selection.selection import Selection
+
+# The lags reach an eighth of a log and a quarter of a grid, so these give 16 and 8 steps to fit.
+_SHORTEST_LOG = 128
+_SHORTEST_GRID = 32
+
+
+def chosen_likelihood(layout: Layout, request: Request) -> tuple[str, str]:
+    """The likelihood, and why."""
+    about_lags = request.lags is not None or request.errors == "independent"
+    if request.likelihood == "field" and about_lags:
+        raise InputError("The field likelihood uses every scale at once; drop --lags and --errors, or use --coarsen.")
+    if layout.has_errors:
+        if request.likelihood == "lags" or about_lags or request.tool not in ("auto", "none"):
+            raise InputError(
+                "Known errors need the field likelihood, with no tool; drop --likelihood, --lags, --errors and --tool. "
+                "Or drop --error, and give one error for all as its square, with --prior nugget=."
+            )
+        return "field", "because the values have known errors"
+    if request.likelihood != "auto" or about_lags:
+        return "field" if request.likelihood == "field" else "lags", "as asked"
+    if layout.is_points:
+        return "field", "because the points are scattered"
+    longest = max(max(record.values.shape) for record in layout.records)
+    if longest < (_SHORTEST_LOG if layout.is_log else _SHORTEST_GRID):
+        return "field", "because the records are too short for a range of lags"
+    return "lags", "because the sampling is regular"
+
+
+def _left_out_notes(data: Field, samples: Layout) -> list[str]:
+    count = data.n - len(samples.observed)
+    if count and samples.is_points:
+        return [f"{count} point(s) copy another's position and value, and are counted once."]
+    runs = f"constant or straight runs of {LONG_RUN} or more. Such a run is taken as a gap that was filled in."
+    return [f"{count:,} values are left out, in {runs}"] if count else []
+
+
+def select(data: Field, request: Request, seed: int) -> Selection:
+    samples = samples_of(varying_layout(data))
+    if samples.has_errors and request.coarsen > 1:
+        raise InputError("Known errors are of single values; drop --coarsen or --error.")
+    if request.rotated and samples.dim == 1:
+        raise InputError("A line has no axes to rotate; give data with two or three coordinates, or drop the rotation.")
+    layout = coarser(samples, request.coarsen)
+    request.families(layout)  # so that an impossible request fails before the slow part
+    likelihood, reason = chosen_likelihood(layout, request)
+    if not layout.is_log and request.tool not in ("auto", "none"):
+        raise InputError("A tool needs evenly spaced values along a line; leave it out.")
+    announce_cost(layout, request, likelihood)
+
+    of_lags = likelihood == "lags"
+    layout = as_points(layout) if layout.has_errors else layout
+    if of_lags and layout.is_log:
+        design_for(layout, request)  # so that a bad range of lags fails before the slow part too
+    log = examine_log(layout, request, of_lags) if layout.is_log else None
+    given = Prepared(
+        samples, layout, samples_per_mean=(log.means if log else layout).coarsen, transform=data._transform
+    )
+    if not of_lags:
+        selection = select_by_field(given, request, seed, log)
+    elif log is not None and log.w is not None:
+        selection = select_by_lags(given, weighted_lags(log, request), log.w.white, request, seed, log)
+    else:
+        lags = lag_data(layout, request)
+        selection = select_by_lags(given, lags, lags.white, request, seed)
+    used = f"The {likelihood.removesuffix('s')} likelihood is used, {reason}."
+    return replace(selection, notes=[used, *selection.notes, *_left_out_notes(data, samples)])
