@@ -63,8 +63,18 @@ class FineScales(NamedTuple):
         at_zero = model.mixed(np.array([1e-6 * self.step]))
         shared = fft.dct(_increment_covariance(lambda lags: model.mixed(lags) - at_zero, self.step, _LAGS), 1)
         lost, _ = self._transform(shared * (np.sqrt(np.minimum(ratio, 1)) - 1))
+
+        # Between the samples, the correction is correlated and white noise is not. Taking one from the other would
+        # leave a negative variance there, so as much of that noise as may be taken is first made like the correction.
+        taken = float(model.recorded(np.array([1e-6 * self.step]))[0]) * max(1 - ratio.min(), 0)
+        interpolated, interpolated_variance = self._transform(taken * (2 - 2 * np.cos(_FREQUENCIES)))
+
+        def recorded(lags: np.ndarray) -> np.ndarray:
+            between_samples = interpolated_variance - interpolated(lags) - taken
+            return np.asarray(model.recorded(lags) + between_samples + added_variance - added(lags))
+
         return Semivariances(
-            recorded=lambda lags: model.recorded(lags) + added_variance - added(lags),
+            recorded=recorded,
             mixed=lambda lags: model.mixed(lags) + added_variance / 2 - lost(lags),
             rock=model.rock,
         )

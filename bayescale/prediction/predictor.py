@@ -1,7 +1,6 @@
 """Joint conditional draws, at any positions, from a model and the data that condition it."""
 
 import math
-import os
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -120,7 +119,7 @@ class Predictor:
     @cached_property
     def _law_and_levels(self) -> tuple[Law, np.ndarray]:
         model = ModelW(self.fitted, self.data)
-        if not self.trials.rounds or os.environ.get("CORE"):
+        if not self.trials.rounds:
             return model.law(self._reach), np.zeros(0)
         return calibrated(model, self.trials.rounds, self._central_errors, self._central_table, self._reach)
 
