@@ -90,17 +90,14 @@ def rough_covariance(design: Design) -> np.ndarray:
     return np.diag(0.002 + 2 * design.lags / design.layout.extents.max() + 4 / design.pairs)
 
 
-def simulated_covariance(departures: np.ndarray, scales: LocalScales) -> np.ndarray:
+def simulated_covariance(departures: np.ndarray) -> np.ndarray:
     """Of the statistic, from simulations shaped (count, lags)."""
     count, size = departures.shape
     # A covariance from a finite sample makes intervals too narrow (Percival and others, 2022).
     fitted = min(4, size)
     extra = (count - size - 2) / ((count - size - 1) * (count - size - 4)) * (size - fitted)
     inflation = (count - 1) * (1 + extra) / (count - size + fitted - 1) * (1 + 1 / count)
-    # Given the mean squares, the common level of all lags is almost exact, and confines the posterior to a thin
-    # curved sheet. κ is known far less well, so a tenth of its variance thickens the sheet at little cost.
-    slack = 0.1 * max(scales.x.var() / len(scales.x), 2 / scales.dof.sum())
-    return np.asarray(np.cov(departures.T) * inflation + slack)
+    return np.asarray(np.cov(departures.T) * inflation)
 
 
 class LagData:
@@ -202,6 +199,6 @@ class LagData:
         _, departures = self._departures(pilot, orders, count, seed)
         summaries = {}
         for order, of_order in zip(orders, departures.transpose(1, 0, 2), strict=True):
-            covariance = simulated_covariance(of_order, self.scales)
+            covariance = simulated_covariance(of_order)
             summaries[order] = replace(self.rough(order), bias=of_order.mean(0), covariance=covariance)
         return summaries

@@ -160,5 +160,5 @@ class WeightedLags:
         nodes, weights = self._map
         expected = np.log(weights @ pilot.along(nodes))[~self._fine]
         departures = simulated(self.imitation(pilot), self._statistic, self.design.layout, count, [seed, 1]) - expected
-        summary = self._summary(departures.mean(0), simulated_covariance(departures, self.scales))
+        summary = self._summary(departures.mean(0), simulated_covariance(departures))
         return dict.fromkeys(orders, summary)
