@@ -27,7 +27,7 @@ _HOMES = {
     "analysis.skewed_stable": ["fit_stable"],
     "tails.extremes": ["extremes"],
     "fitting.fit": ["fit"],
-    "fitting.own_models": ["from_pymc"],
+    "distributions.own_models": ["from_pymc"],
     "fitting.batch": ["fit_many"],
     "analysis.pooling": ["pool"],
     "analysis.windows": ["fit_windows"],

@@ -13,6 +13,7 @@ from bayescale.analysis.workflow import analyze_scaling as analyze_scaling
 from bayescale.calibration.calibrate import calibrate as calibrate
 from bayescale.data.field import Field as Field
 from bayescale.distributions.field import SubGaussianField as SubGaussianField
+from bayescale.distributions.own_models import from_pymc as from_pymc
 from bayescale.distributions.univariate import GeneralizedPareto as GeneralizedPareto
 from bayescale.distributions.univariate import NormalLognormal as NormalLognormal
 from bayescale.distributions.univariate import Stable as Stable
@@ -20,7 +21,6 @@ from bayescale.errors import InputError as InputError
 from bayescale.fitting.batch import fit_many as fit_many
 from bayescale.fitting.comparison import compare as compare
 from bayescale.fitting.fit import fit as fit
-from bayescale.fitting.own_models import from_pymc as from_pymc
 from bayescale.fitting.results import Fit as Fit
 from bayescale.fitting.results import load as load
 from bayescale.generate.fields import simulate as simulate

@@ -30,7 +30,7 @@ KINDS = {
     "behind_tool": Kind(ON_PARAMETERS, "cannot be told from the tool's smoothing", is_warning=False),
     "no_nugget": Kind(ON_PARAMETERS, "is not shown by the data", is_warning=False),
     "below_reach": Kind(ON_PARAMETERS, "is below the data's reach"),
-    "beyond_reach": Kind(ON_PARAMETERS, "is beyond the data's reach"),
+    "beyond_reach": Kind(ON_PARAMETERS, "is beyond the data's reach", is_warning=False),
     "doubtful_tool": Kind(ON_PARAMETERS, "may be the rock's own smoothing"),
     "at_bound": Kind(ON_PARAMETERS, "sits at a bound of its range"),
     "unidentified": Kind(ON_PARAMETERS, "is hardly identified by the data"),
@@ -44,6 +44,7 @@ KINDS = {
     "hiding_errors": Kind(ON_PARAMETERS, "is drawn toward 2 by the known errors"),
     # The model as a whole.
     "dwarfing_segments": Kind(ON_PARAMETERS, "a few segments dwarf the rest"),
+    "untempered": Kind(ON_PARAMETERS, "the intervals are too narrow"),
     "spiky_w": Kind(ON_PARAMETERS, "spikes of W leak into calm rock"),
     "too_smooth": Kind(ON_BOTH, "the record is too smooth to fit"),
     "missing_tool": Kind(ON_BOTH, "the model lacks a tool that the log shows"),

@@ -11,7 +11,7 @@ from bayescale.selection.selection import Selection
 from bayescale.theory.memory import ALPHA_SAMPLES
 from bayescale.theory.tool import TOOL_PER_CUTOFF
 
-_NOTABLE_WEIGHT = 0.7  # below it, the intervals are at least a fifth wider
+NOTABLE_WEIGHT = 0.7  # below it, the intervals are at least a fifth wider
 
 
 def _tool_notes(selection: Selection, posterior: Posterior, unit: str) -> Iterator[str]:
@@ -42,7 +42,7 @@ def _w_notes(selection: Selection, unit: str) -> Iterator[str]:
         shared = f"{w.segment // selection.request.coarsen} neighbouring values" if w.segment else "each whole record"
         dependent = f", and {1 / weights.lengths:.1f} such segments count as one" if weights.lengths < 1 else ""
         yield f"One W is shared by {shared}{dependent}."
-    if weights.directions < _NOTABLE_WEIGHT:
+    if weights.directions < NOTABLE_WEIGHT:
         widening = weights.directions**-0.5
         yield f"The segments differ so much that the variogram's intervals are widened {widening:.1f} times."
 

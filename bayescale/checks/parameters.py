@@ -15,11 +15,9 @@ from bayescale.theory.tool import TOOL_PER_CUTOFF
 _OPEN_RATIO = 4  # a cutoff outside the lags whose interval is wider than this factor is bounded on one side only
 _OPEN_NUGGET_RATIO = 20  # likewise for a nugget, whose prior is wider
 _OPEN_TOOL_RATIO = 2.5  # its prior spans a factor of 10, and a tool that is seen plainly under 2
-
-
-def resting_on_prior(cutoff: str) -> list[Finding]:
-    names = "sill", "integral_scale"
-    return [Finding("rests_on_prior", f"{name} rests on the prior of {cutoff}.", name) for name in names]
+RESTING_ON_A_PRIOR = [
+    Finding("rests_on_prior", f"{name} rests on the prior of a cutoff.", name) for name in ("sill", "integral_scale")
+]
 
 
 def _upper_limits(model: Model, scales: Scales, table: pd.DataFrame, unit: str) -> Iterator[Finding]:
@@ -34,7 +32,6 @@ def _upper_limits(model: Model, scales: Scales, table: pd.DataFrame, unit: str) 
             f"explain all of that, lambda_l < {limit:.3g}{unit}."
         )
         yield Finding("behind_tool", text, "lambda_l", at_most=limit)
-        yield from resting_on_prior("lambda_l") if table.q05["H"] < 0 else ()
     elif spans.get("lambda_l", 0) > _OPEN_RATIO and table.q05["lambda_l"] < scales.shortest / 5:
         limit = float(table.q95["lambda_l"])
         text = f"lambda_l is below the data's reach; quote it as a one-sided 95% limit, lambda_l < {limit:.3g}{unit}."
@@ -59,12 +56,14 @@ def _lower_limits(scales: Scales, table: pd.DataFrame, unit: str) -> Iterator[Fi
             limit = float(table.q05[name])
             text = f"{name} is beyond the data's reach; quote it as a one-sided 95% limit, {name} > {limit:.3g}{unit}."
             yield Finding("beyond_reach", text, name, at_least=limit)
-            yield from resting_on_prior(name) if name == "lambda_u" else ()
 
 
 def parameter_findings(model: Model, scales: Scales, table: pd.DataFrame, unit: str) -> Iterator[Finding]:
     limits = [*_upper_limits(model, scales, table, unit), *_lower_limits(scales, table, unit)]
     yield from limits
+    said = {finding.parameter for finding in limits}
+    if "lambda_u" in said or ("lambda_l" in said and model.measurement.blurs and table.q05["H"] < 0):
+        yield from RESTING_ON_A_PRIOR
     if model.variogram.has_cutoffs and not model.priors["H"].fixed:
         medians = table["median"]
         if medians["lambda_u"] < 10 * max(medians["lambda_l"], medians.get("tool_length", 0) / TOOL_PER_CUTOFF):
@@ -72,7 +71,6 @@ def parameter_findings(model: Model, scales: Scales, table: pd.DataFrame, unit: 
             text = f"{ends} are less than a decade apart, so no range of scales follows the power law that H describes."
             yield Finding("narrow_range", text, "H")
 
-    said = {finding.parameter for finding in limits if finding.code != "rests_on_prior"}
     if "nugget" in said or model.measurement.blurs:  # a tool has its noise whether or not the user asked about one
         said |= {"nugget", "nugget_share"}
     for name in model.present:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayescale.distributions.field_law import FieldLaw
+from bayescale.conditioning.field_law import FieldLaw
 from bayescale.model.model import Model, transforms_of
 from bayescale.model.prepared import Prepared, PreparedField, PreparedLags
 from bayescale.model.variograms import CUTOFFS
@@ -28,7 +28,8 @@ def _declare_lags(model: Model, prepared: PreparedLags, theta: Theta) -> None:
 
 def _declare_field(model: Model, prepared: PreparedField, theta: Theta) -> None:
     values = prepared.layout.observed
-    law = FieldLaw(model.parts, prepared, prepared.layout, np.arange(len(values)))
+    order = np.arange(len(values))
+    law = FieldLaw(model.parts, prepared, prepared.layout, order, order[:, None])
     parameters, methods = law.arguments(model.curve(theta), theta.alpha, values.mean(), theta.log("lambda_w"))
     pm.CustomDist("field", *parameters, **methods, observed=values)
 

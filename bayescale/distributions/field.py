@@ -7,28 +7,30 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayescale.conditioning.field_law import WRONG_LENGTH, FieldLaw, as_tensor
 from bayescale.data.field import Field, layout_of
 from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import coarser
+from bayescale.data.reshape import coarser, per_record, reversed_layout
 from bayescale.data.segments import checked_segment
-from bayescale.distributions.field_law import WRONG_LENGTH, FieldLaw, as_tensor
 from bayescale.errors import InputError, choice, positive, whole
-from bayescale.likelihood.field import NEIGHBOURS
-from bayescale.likelihood.memory_law import tabulated_law
-from bayescale.likelihood.tool_search import resolution
-from bayescale.likelihood.whitening import NO_ROOM_FOR_MEMORY, Whitened, regression_residuals
+from bayescale.likelihood.field import NEIGHBOURS, Weights
 from bayescale.model.measurements import Direct, KnownErrors, Tool
 from bayescale.model.parameters import Parts
-from bayescale.model.prepared import Neighbourhood, PreparedField
+from bayescale.model.prepared import Neighbourhood, Prepared, PreparedField
 from bayescale.model.variograms import ANGLES, RATIOS, PowerLaw, Truncated
 from bayescale.model.w import w_for
+from bayescale.runtime import working
+from bayescale.sampling.priors import lognormal
+from bayescale.selection.request import request_for
+from bayescale.selection.select import select
 from bayescale.theory.arrays import FAR, NUMPY, namespace
 from bayescale.theory.subordinators import FAMILIES, checked_alpha
-from bayescale.theory.tool import Recorded, SampleCurve
+from bayescale.theory.tool import Recorded
 from bayescale.theory.variograms import Power, Variogram, as_curve
 
 _LEAST_NEIGHBOURS = 12  # a log's stencil starts with about as many single values
+_SEED = 0  # of the simulations that set a log's weights, so that a model is always the same
 
 
 class Declaration(NamedTuple):
@@ -36,8 +38,16 @@ class Declaration(NamedTuple):
 
     like: Field
     parts: Parts
+    weights: Weights  #: that temper its density
     parameters: dict[str, Any]  #: by the names that a fit has for them; numbers or PyMC variables
     mean: Any
+
+
+def holding(like: Field, present: Any) -> Field:
+    """With other values where it has any."""
+    values = like.values.copy()
+    values[np.isfinite(values)] = present.eval() if isinstance(present, pt.TensorVariable) else present
+    return replace(like, values=values)
 
 
 def _variogram_part(variogram: Variogram) -> tuple[PowerLaw, dict[str, Any]]:
@@ -55,11 +65,22 @@ def _log_length(name: str, length: Any, layout: Layout) -> Any:
     return pt.log(as_tensor(length if isinstance(length, pt.TensorVariable) else positive(name, length)))
 
 
-def _in_cells(layout: Layout) -> Whitened:
-    white = Whitened(layout, False, None, regression_residuals(layout)).in_standard_cells()
-    if not white.has_room_for_memory:
-        raise InputError(NO_ROOM_FOR_MEMORY)
-    return white
+def _as_fit_prepares(data: Field, parts: Parts) -> tuple[Parts, PreparedField]:
+    """A real log, under the field likelihood. A fit with the default priors sets its weights."""
+    priors = {"lambda_w": lognormal(layout_of(data).extents[0] / 8, 1.5)} if parts.w.has_memory else {}
+    with working(progressbar=False):
+        model, prepared, _ = select(data, request_for(parts, priors), _SEED).choice
+    assert isinstance(prepared, PreparedField)
+    return model.parts, prepared
+
+
+def _members(numbered: Layout, prepared: Prepared) -> np.ndarray:
+    """As `FieldLaw` takes them."""
+    factor = prepared.layout.coarsen
+    ranks = per_record(numbered, np.arange(len(numbered.observed)))
+    means = coarser(prepared.samples.holding(ranks), factor)
+    middles = (reversed_layout(means) if prepared.reverse else means).observed
+    return numbered.observed[(middles[:, None] + np.arange(factor) - (factor - 1) / 2).round().astype(int)].astype(int)
 
 
 def _numbered_layout(like: Field) -> Layout:
@@ -115,11 +136,10 @@ class SubGaussianField:
         How many earlier values each conditional density uses. Very smooth grids and points need over 100.
     tool
         Of a log: the length of the tool that blurs it, as in `simulate`; it may be a PyMC variable. The variogram is
-        then the rock's, and needs a nugget for the tool's noise. As in `fit`, the density is that of the means over
-        the tool's resolution, which is read from the values of `like`.
+        then the rock's, and needs a nugget for the tool's noise.
     lambda_w
-        In place of `segment`, the memory of W along a log; it may be a PyMC variable. The pattern of calm and rough
-        stretches is taken from the values of `like`, so those must be the ones that are `observed`.
+        In place of `segment`, the memory of W along a log that is `observed`; it may be a PyMC variable. With this or
+        a tool, an observed log gets the field likelihood of `fit`, which takes some seconds to prepare.
     observed
         The values that are present in `like`, or all of them with its gaps. `dims` and `initval` are PyMC's own.
 
@@ -190,38 +210,27 @@ class SubGaussianField:
         if samples.has_errors and w.varies:
             raise InputError("Known errors need the Gaussian family here; use bayescale.fit, or leave out like.error.")
 
-        curve: SampleCurve = (rock := as_curve(variogram, blurred=tool is not None))
+        rock = as_curve(variogram, blurred=tool is not None)
+        curve = rock if tool is None else Recorded(rock, _log_length("tool", tool, samples))
+        log_memory = -FAR if lambda_w is None else _log_length("lambda_w", lambda_w, samples)
+        if lambda_w is not None and (segment is not None or not w.varies or observed is None):
+            raise InputError(
+                "lambda_w is fitted to a log's W; give observed, the family nln or stable, and no segment."
+            )
         part, parameters = _variogram_part(variogram)
-        parameters |= {"alpha": alpha} if w.varies else {}
-        measurement = KnownErrors(nugget=True) if samples.has_errors else Direct(nugget=True)
-        layout = samples
-        if tool is not None:
-            curve = Recorded(rock, _log_length("tool", tool, samples))
-            parameters["tool_length"] = tool
-            measurement = Tool(nugget=True)
-            layout = coarser(samples, resolution(samples))
-            w = replace(w, segment=w.segment and max(round(w.segment / layout.coarsen), 1) * layout.coarsen)
+        optional = {"alpha": alpha if w.varies else None, "tool_length": tool, "lambda_w": lambda_w}
+        parameters |= {name: value for name, value in optional.items() if value is not None}
+        kind = Tool if tool is not None else KnownErrors if samples.has_errors else Direct
+        parts = Parts(part, w, kind(nugget=True))
 
-        memory = None
-        log_memory = -FAR
-        if lambda_w is not None:
-            if segment is not None or not w.varies:
-                raise InputError("lambda_w is the memory of a W; give the family nln or stable, and no segment.")
-            if not (
-                isinstance(observed, np.ndarray) and np.array_equal(observed, like.values[np.isfinite(like.values)])
-            ):
-                raise InputError("A memory is fitted to the values of `like`; give those as observed, or use segment=.")
-            log_memory = _log_length("lambda_w", lambda_w, samples)
-            parameters["lambda_w"] = lambda_w
-            cells = _in_cells(layout).cells
-            memory = tabulated_law(cells, family)
-            w = replace(w, segment=cells.samples)
-
-        # An anisotropy that is itself sampled cannot guide the choice of neighbours.
-        is_known = namespace(tuple(variogram.anisotropy), tuple(variogram.angles)) is NUMPY
-        metric = as_curve(Power(1.0, 0.5, 0.0, variogram.anisotropy, variogram.angles)).frame if is_known else ISOTROPIC
-        neighbourhood = Neighbourhood(layout, metric, whole("neighbours", neighbours, _LEAST_NEIGHBOURS))
-        prepared = PreparedField(samples, layout, memory=memory, neighbourhood=neighbourhood)
-        parts = Parts(part, w, measurement)
-        law = FieldLaw(parts, prepared, samples, numbered.observed.astype(int))
-        return Declaration(like, parts, parameters, mean), law.arguments(curve, alpha, mean, log_memory)
+        if observed is not None and (tool is not None or w.has_memory):
+            parts, prepared = _as_fit_prepares(holding(like, observed), parts)
+        else:
+            # An anisotropy that is itself sampled cannot guide the choice of neighbours.
+            frame = tuple(variogram.anisotropy), tuple(variogram.angles)
+            metric = as_curve(Power(1.0, 0.5, 0.0, *frame)).frame if namespace(frame) is NUMPY else ISOTROPIC
+            neighbourhood = Neighbourhood(samples, metric, whole("neighbours", neighbours, _LEAST_NEIGHBOURS))
+            prepared = PreparedField(samples, samples, neighbourhood=neighbourhood)
+        law = FieldLaw(parts, prepared, samples, numbered.observed.astype(int), _members(numbered, prepared))
+        declaration = Declaration(like, parts, prepared.weights, parameters, mean)
+        return declaration, law.arguments(curve, alpha, mean, log_memory)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayescale.checks.notes import NOTABLE_WEIGHT
 from bayescale.conditioning.condition import sampled
 from bayescale.data.field import Field
 from bayescale.data.segments import observed_labels
@@ -37,7 +38,6 @@ from bayescale.theory.arrays import Array
 
 _LEAST_GROUPS = 4  # with fewer records, leaving one out moves the posterior too far for importance sampling
 _LIKELY = 0.01  # a candidate with less probability cannot sway the average
-_NOTABLE_DEPENDENCE = 0.7  # the segments' weight below which the families' odds are plainly overstated
 _CRITERIA = ("variogram", "family", "nll", "aic", "bic", "kic", "log_evidence", "estimates")
 
 
@@ -301,7 +301,7 @@ def compare(
     table = table.sort_values(["probability", "bridge"], ascending=False, ignore_index=True)
     warnings = [*data.warnings, *_disagreements(table, selection)]
     weight = selection.choice.prepared.weights.lengths
-    if weight < _NOTABLE_DEPENDENCE and selection.families is None:
+    if weight < NOTABLE_WEIGHT and selection.families is None:
         warnings.append(
             f"Neighbouring segments are correlated ({1 / weight:.1f} count as one), which no candidate models, so "
             "the differences between the families are overstated."

@@ -1,4 +1,7 @@
-"""NumPyro's No-U-Turn transition, as one compiled program that makes a chunk of transitions."""
+"""NumPyro's No-U-Turn transition, as one compiled program that makes a chunk of transitions.
+
+`build_tree` is not public in NumPyro, so its version is pinned. BlackJAX's public kernel made a fit a fifth slower.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple

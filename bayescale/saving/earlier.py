@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from bayescale.checks.parameters import resting_on_prior
+from bayescale.checks.parameters import RESTING_ON_A_PRIOR
 from bayescale.data.field import Field, layout_of
 from bayescale.data.filled import Run, samples_of, without_runs
 from bayescale.data.reshape import as_points, coarser, reversed_layout, shifted, whole_blocks, without_copies
@@ -52,16 +52,14 @@ _BEGINNINGS = {
 _LIMIT = re.compile(r"one-sided.* ([<>]) (-?[\d.]*\d(?:e[-+]\d+)?)")
 
 
-def _findings_in(text: str) -> list[Finding]:
+def _finding_in(text: str) -> Finding:
     """Any other warning was the reader's."""
     for code, beginning in _BEGINNINGS.items():
         if match := re.match(beginning, text):
-            parameter = "".join(match.groups())
             limit = _LIMIT.search(text)
             side = {"at_most" if limit[1] == "<" else "at_least": float(limit[2])} if limit else {}
-            rests = resting_on_prior(parameter) if "rest on its prior" in text else []
-            return [Finding(code, text, parameter, **side), *rests]
-    return [Finding("data", text)]
+            return Finding(code, text, "".join(match.groups()), **side)
+    return Finding("data", text)
 
 
 def _parts(settings: dict[str, Any], present: set[str], data: Field) -> Parts:
@@ -97,9 +95,11 @@ def upgraded(
 ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
     """Nothing that it held is changed, its warnings included."""
     settings = record["settings"]
+    findings = [_finding_in(text) for text in record["warnings"]]
+    findings += RESTING_ON_A_PRIOR * any("rest on its prior" in text for text in record["warnings"])
     added = {
         "parts": parts_record(_parts(settings, set(record["parameters"]), data)),
-        "findings": as_rows(finding for text in record["warnings"] for finding in _findings_in(text)),
+        "findings": as_rows(findings),
         "w_models": record.get("w_models", []),
     }
     return groups | layout_groups(_prepared(settings, groups["constant_data"].attrs, data), data), record | added

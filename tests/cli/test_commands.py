@@ -58,7 +58,7 @@ def test_simulate_fit_and_report(cli, simulated, tmp_path):
     )
     found = cli(*arguments, "--json")
     assert found["model"]["family"] == "gaussian" and found["priors"]["H"] == "beta(2, 2)" and found["draws"] >= 1400
-    assert set(found["posterior"]["H"]) == {"median", "q05", "q95", "ess_bulk", "r_hat"}
+    assert set(found["posterior"]["H"]) == {"median", "q05", "q95", "ess_bulk", "r_hat", "at_least", "at_most"}
     assert found["posterior"]["H"]["median"] == pytest.approx(0.3, abs=0.05)
     assert {"variogram", "family", "nll", "kic", "log_evidence", "estimates"} <= set(found["ml"][0])
     assert {"fit.nc", "fit.png", "fit.json", "fit-posterior.csv"} <= {

@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 import pytest
 
 import bayescale as bs
-from bayescale.distributions import field
-from bayescale.distributions.uncompiled import uncompiled
+from bayescale.conditioning import field_law
+from bayescale.conditioning.uncompiled import uncompiled
 
 pytestmark = pytest.mark.stack
 RNG = np.random.default_rng(0)
@@ -45,7 +45,7 @@ def operations(function):
 )
 def test_value_and_slopes_are_those_of_the_plain_graph(kind, family, monkeypatch):
     ours = value_and_slopes(LIKES[kind], family)
-    monkeypatch.setattr(field, "uncompiled", lambda density, *arguments: density(*arguments))
+    monkeypatch.setattr(field_law, "uncompiled", lambda density, *arguments: density(*arguments))
     plain = value_and_slopes(LIKES[kind], family)
     assert "FieldDensity" in operations(ours) and "FieldDensity" not in operations(plain)
     for found, expected in zip(ours(AT), plain(AT), strict=True):

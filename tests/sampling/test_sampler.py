@@ -11,7 +11,7 @@ from scipy import stats
 from bayescale.sampling.chains import Chains
 from bayescale.sampling.diagnostics import convergence_findings
 from bayescale.sampling.evidence import bridge_evidence
-from bayescale.sampling.identification import prior_warning
+from bayescale.sampling.identification import prior_findings
 from bayescale.sampling.posterior import Sampling, sample
 from bayescale.sampling.priors import fixed, lognormal, parse_prior, uniform
 from bayescale.sampling.shear import best_shear
@@ -50,17 +50,23 @@ def test_sampler_and_evidence_on_a_model_with_a_known_answer():
 
 def test_each_fault_of_the_chains_is_named():
     table = pd.DataFrame({"r_hat": [1.0, 1.2], "ess_bulk": [90, 900]}, ["H", "alpha"])
-    r_hat, ess, divergences = convergence_findings(table, np.arange(100) < 3)
-    assert "1.200 for alpha" in r_hat and "90 for H" in ess and "3 of 100" in divergences
-    assert not convergence_findings(table.assign(r_hat=1.005, ess_bulk=500), np.zeros(100, bool))
+    found = convergence_findings(table, np.arange(100) < 3)
+    assert [one.code for one in found] == ["unconverged", "few_draws", "divergent"]
+    assert not list(convergence_findings(table.assign(r_hat=1.005, ess_bulk=500), np.zeros(100, bool)))
 
 
 @pytest.mark.parametrize(
-    ("quantiles", "said"),
-    [((0.06, 0.5, 0.93), "nearly its prior"), ((0.001, 0.02, 0.08), "H < 0.08"), ((0.2, 0.3, 0.4), "None")],
+    ("quantiles", "expected"),
+    [
+        ((0.06, 0.5, 0.93), [("unidentified", None, None)]),
+        ((0.001, 0.02, 0.08), [("at_bound", None, 0.08)]),
+        ((0.9, 0.97, 0.999), [("at_bound", 0.9, None)]),
+        ((0.2, 0.3, 0.4), []),
+    ],
 )
-def test_open_parameters_are_named(quantiles, said):
-    assert said in str(prior_warning("H", uniform(0, 1), pd.Series(quantiles, ["q05", "median", "q95"])))
+def test_open_parameters_are_named(quantiles, expected):
+    found = prior_findings("H", uniform(0, 1), pd.Series(quantiles, ["q05", "median", "q95"]))
+    assert [(one.code, one.at_least, one.at_most) for one in found] == expected
 
 
 def test_a_shear_straightens_a_curved_ridge_and_leaves_a_straight_one():
@@ -107,7 +113,7 @@ def test_a_signed_parameter_and_an_angle_have_their_exact_posteriors(axis):
     # An axis near the end of the range is neither cut off nor split between the two ends.
     turn = np.radians(2 * (angle - ANGLE.nearest(axis, np.median(angle))))
     assert stats.kstest(turn, stats.vonmises(30).cdf).pvalue > 0.001
-    assert not [text for text in sampled.warnings if "angle" in text]
+    assert not [one for one in sampled.findings if one.parameter == "angle"]
 
     logp = remove_value_transforms(sampled.model).compile_logp(mode="FAST_COMPILE")
     expected = 30 * np.cos(turn[0]) - ((slope[0] + 0.2) / 0.1) ** 2 / 2 - np.log(1.3 * 180)

@@ -8,9 +8,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
+from bayescale.conditioning.uncompiled import uncompiled
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import coarser, per_record
-from bayescale.distributions.uncompiled import uncompiled
 from bayescale.errors import InputError
 from bayescale.likelihood.field import field_likelihood
 from bayescale.model.parameters import Parts
@@ -40,14 +39,7 @@ class FieldLaw:
     prepared: PreparedField  #: of those values, or of their means
     layout: Layout
     order: np.ndarray  #: takes the variable's entries to `layout.observed`
-
-    def _as_fitted(self, values: Any) -> Any:
-        factor = self.prepared.layout.coarsen // self.layout.coarsen
-        if factor == 1:
-            return values[self.order]
-        numbered = self.layout.holding(per_record(self.layout, np.arange(len(self.order))))
-        first = (coarser(numbered, factor).observed - (factor - 1) / 2).round().astype(int)
-        return values[self.order[first[:, None] + np.arange(factor)]].mean(1)
+    members: np.ndarray  #: the variable's entries that each of the prepared values is the mean of, one to a row
 
     def _unpacked(self, scalars: Any, frame: Any, is_rotated: bool) -> tuple[SampleCurve, Any]:
         """The curve, and ln λw. `frame` has the ratios, and then any rotation row by row."""
@@ -63,7 +55,7 @@ class FieldLaw:
         prepared = self.prepared
         w = self.parts.w
         given = w.labels(prepared.layout), w.family, prepared.weights, prepared.memory
-        likelihood = field_likelihood(prepared.plan, self._as_fitted(values), *given)
+        likelihood = field_likelihood(prepared.plan, values[self.members].mean(1), *given)
         return likelihood(curve, alpha, log_memory)
 
     def _logp(self, is_rotated: bool, values: Any, scalars: Any, frame: Any, alpha: Any) -> Any:

@@ -11,12 +11,14 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
-from bayescale.distributions.field import Declaration
-from bayescale.distributions.field_law import as_tensor
+from bayescale.checks.notes import NOTABLE_WEIGHT
+from bayescale.conditioning.field_law import as_tensor
+from bayescale.distributions.field import Declaration, holding
 from bayescale.errors import InputError
 from bayescale.findings import Finding
 from bayescale.fitting.fit import checked_fit
 from bayescale.fitting.results import Fit
+from bayescale.likelihood.field import UNWEIGHTED
 from bayescale.model.model import Model
 from bayescale.model.parameters import PARAMETERS
 from bayescale.model.variograms import ANGLES, RATIOS
@@ -28,6 +30,7 @@ from bayescale.sampling.posterior import Posterior, Sampling
 from bayescale.sampling.priors import Prior, fixed, lognormal, parse_prior
 from bayescale.selection.request import request_for
 from bayescale.selection.select import select
+from bayescale.selection.selection import Selection
 
 _PRIOR_DRAWS = 1000  # they give a standard deviation to 2%
 _UNCOMPILED = pytensor.compile.Mode("py", None)  # these graphs are small, and are not worth a compiler's wait
@@ -86,6 +89,19 @@ def _posterior(own: Model, values: dict[str, np.ndarray], groups: dict[str, xr.D
     return Posterior(Draws(**columns), theta, dataset, summary_table(dataset), emulated=False)
 
 
+def _untemper(selection: Selection) -> None:
+    """The user's density has no weights. Where `fit` would need them, that is said."""
+    prepared = selection.choice.prepared
+    weight = min(prepared.weights.lengths, prepared.weights.directions)
+    selection.choice = selection.choice._replace(prepared=replace(prepared, weights=UNWEIGHTED))
+    if weight < NOTABLE_WEIGHT:
+        text = (
+            f"The segments are so uneven or so correlated that `fit` would widen some intervals {weight**-0.5:.1f} "
+            "times. Your model's are not widened, and so are too narrow; on a log, give it lambda_w."
+        )
+        selection.findings.append(Finding("untempered", text))
+
+
 def from_pymc(model: Any, idata: Any, *, random_seed: Seed = None, progressbar: bool = True) -> Fit:
     """Check the posterior of your own PyMC model as `fit` checks its own, to predict, report and save from it.
 
@@ -123,12 +139,10 @@ def from_pymc(model: Any, idata: Any, *, random_seed: Seed = None, progressbar: 
         raise InputError("idata has no posterior; give what pm.sample returned for this model.")
     values, mean = _at_each_draw(model, groups["posterior"], declared)
 
-    data = declared.like
     has_term = np.ptp(mean) > 0
-    held = data.values.copy()
-    held[np.isfinite(held)] = observed - mean * has_term
-    # A name that does not begin as a logarithm's does, since the term must be added before that is undone.
-    data = replace(data, values=held, name=f"residual {data.name}" if has_term else data.name)
+    data = holding(declared.like, observed - mean * has_term)
+    if has_term:  # under a name that is not a logarithm's, since the term must be added before that is undone
+        data = replace(data, name=f"residual {data.name}")
 
     variogram = declared.parts.variogram
     priors = dict.fromkeys(RATIOS[: (data.dim - 1) * (variogram.ratios > 0)], fixed(1))
@@ -146,9 +160,13 @@ def from_pymc(model: Any, idata: Any, *, random_seed: Seed = None, progressbar: 
         selection = select(data, request_for(declared.parts, priors), seed)
         selection.notes += notes
         if has_term:
-            text = "These values are less the mean term of your model; add that term, whose uncertainty they lack."
+            text = "The values are less your model's mean term. Add it to any prediction, which lacks its uncertainty."
             selection.findings.append(Finding("own_mean", text))
+        if declared.weights is UNWEIGHTED:
+            _untemper(selection)
         own = selection.choice.model
+        renamed = {getattr(variable, "name", None) for variable in declared.parameters.values()}
+        groups["posterior"] = groups["posterior"].drop_vars(renamed, errors="ignore")
         posterior = _posterior(own, values, groups)
         chains, count = posterior.draws.lp.shape
         fit = checked_fit(data, selection, own, posterior, Sampling(count, chains=chains))
