@@ -14,7 +14,7 @@ import numpy as np
 from bayescale.data.reshape import per_record
 from bayescale.errors import InputError
 from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
-from bayescale.likelihood.mean_squares import LocalScales, SegmentLaw, condensed, mean_squares
+from bayescale.likelihood.mean_squares import SegmentLaw, condensed, mean_squares
 from bayescale.likelihood.memory_law import MemoryLaw
 from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
 from bayescale.likelihood.whitening import Whitened, regression_residuals
@@ -26,6 +26,7 @@ from bayescale.theory.support import measured_lag_map
 from bayescale.theory.tool import SampleCurve
 
 _UNDOING = 1.3  # the leak passes about three quarters of a change in ln spread
+_DISTRUST = 4  # of a spread that had to be corrected: its weight falls as this power of the correction
 
 
 class LagLikelihood(NamedTuple):
@@ -100,6 +101,11 @@ def simulated_covariance(departures: np.ndarray) -> np.ndarray:
     return np.asarray(np.cov(departures.T) * inflation)
 
 
+def _variance_of_leak(spreads: np.ndarray) -> float:
+    """The leak differs from field to field. That adds to the variance of ln spread, which is 1 / 2n without it."""
+    return float(_UNDOING**2 * np.log(spreads).var(ddof=1) * (1 + 1 / len(spreads)))
+
+
 class LagData:
     """The statistics of one data set, and simulations like it."""
 
@@ -141,10 +147,8 @@ class LagData:
             draw = shuffled if weight == 1 else sampler.given(self._levels(x))
             found = simulated(draw, spreads, layout, count, [seed, 11])
             x = x * np.clip((seen / found.mean()) ** _UNDOING, 0.6, 1.4)
-        weight *= np.exp(-4 * abs(np.log(x.std() / seen)))  # the more a spread had to be corrected, the less it says
-        # The leak differs from field to field. That adds to the variance of ln spread, which is 1 / 2n without it.
-        of_leak = _UNDOING**2 * np.log(found).var(ddof=1) * (1 + 1 / count)
-        self.scales = self.scales._replace(x=x, weight=1 / (1 / weight + 2 * len(x) * of_leak))
+        weight *= np.exp(-_DISTRUST * abs(np.log(x.std() / seen)))
+        self.scales = self.scales._replace(x=x, weight=1 / (1 / weight + 2 * len(x) * _variance_of_leak(found)))
 
     def _levels(self, x: np.ndarray) -> list[np.ndarray]:
         level = np.full(len(self.scales.counted), np.nan)

@@ -1,6 +1,6 @@
 """The studies in docs/prediction.md. Every value that is scored was withheld from the fit.
 
-python tests/benchmarks/predictions.py [logs] [maps] [model] [--out DIR]
+python tests/benchmarks/predictions.py [logs] [maps] [model] [layer] [--out DIR]
 
 With --out, each finished case is kept there, and a stopped study resumes.
 """
@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
+from unittest.mock import patch
 
 import gstools
 import numpy as np
@@ -25,7 +26,7 @@ from bayescale.data.field import as_field, layout_of
 from bayescale.data.filled import samples_of
 from bayescale.data.reshape import observed_sites, per_record
 from bayescale.executors import Failure, run_tasks
-from bayescale.prediction import scores
+from bayescale.prediction import predictor, scores
 from bayescale.prediction.withholding import folds_of
 
 SEED = 2026
@@ -134,9 +135,25 @@ def one_field(design, family, replication):
     return withheld_scores(data, layout_of(data), held, **model).assign(replication=replication)
 
 
+def with_and_without_trials(name):
+    """Unlike the other studies, this one fits all the data, and withholds values only from the conditioning."""
+    if name in WELLS:
+        data = bs.read(DATA / "logs" / WELLS[name][0], WELLS[name][1])
+        sampling, folds = {}, 3
+    else:
+        data = bs.read(DATA / MAPS[name][0], **MAPS[name][1])
+        sampling, folds = {"draws": 200, "chains": 2}, None
+    quiet = QUIET | {"random_seed": 1}
+    fit = bs.fit(data, **sampling, **quiet)
+    tables = [fit.cross_validate(folds=folds, draws=200, **quiet).table]
+    with patch.object(predictor, "calibrated", lambda model, *trials: (model.law(trials[-1]), np.zeros(0))):
+        tables.append(fit.cross_validate(folds=folds, draws=200, **quiet).table)
+    return pd.concat([table[:1] for table in tables])
+
+
 def _kept(task):
     folder, function, *arguments = task
-    path = folder and folder / f"{'-'.join(map(str, arguments)).replace('/', '-')}.csv"
+    path = folder and folder / f"{'-'.join(map(str, [function.__name__, *arguments])).replace('/', '-')}.csv"
     if path and path.exists():
         return pd.read_csv(path)
     found = function(*arguments)
@@ -187,6 +204,14 @@ def model(folder):
         row(design, family, *_figures(points), f"{error:.1%}", f"{points.warned.mean():.0%}")
 
 
+def layer(folder):
+    names = [*WELLS, *(name for name, (_, options, _) in MAPS.items() if "transform" in options)]
+    found = _all_kept([(folder, with_and_without_trials, name) for name in names])
+    header("data", "90% with the trials", "90% without", "CRPS without / with")
+    for name, table in zip(names, found, strict=True):
+        row(name, *(f"{share:.1%}" for share in table.coverage_90), f"{table.crps.iloc[1] / table.crps.iloc[0]:.3f}")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("studies", nargs="*", default=["logs", "maps", "model"])
@@ -195,4 +220,4 @@ if __name__ == "__main__":
     if given.out:
         given.out.mkdir(parents=True, exist_ok=True)
     for study in given.studies:
-        {"logs": logs, "maps": maps, "model": model}[study](given.out)
+        {"logs": logs, "maps": maps, "model": model, "layer": layer}[study](given.out)
