@@ -3,6 +3,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from figures_seen import shows_values
 from scipy import stats
 
 import bayescale as bs
@@ -15,7 +16,7 @@ def draw_every_kind(result, leaving=()):
     for kind in _KINDS[_sort_of(_drawn(result))].keys() - set(leaving):
         ax = bs.plot(result, kind)
         ax.figure.canvas.draw()
-        assert ax.has_data() and ax.get_xlabel(), kind
+        assert shows_values(ax) and ax.get_xlabel(), kind
         plt.close("all")
 
 
@@ -96,7 +97,10 @@ def test_the_values_are_drawn_with_three_laws():
     probabilities = table.attrs["quantiles"][0]
     expected = stats.norm.ppf(probabilities, values.mean(), values.std())
     np.testing.assert_allclose(bs.plot(table, "qq").lines[0].get_xdata(), expected, atol=0.01)
-    assert bs.plot(bs.TPV(1.0, 0.3, 1.0, 100.0), order=1).has_data()
+    variogram = bs.TPV(1.0, 0.3, 1.0, 100.0)
+    unbounded, truncated = bs.plot(variogram, order=1).lines[-2:]
+    np.testing.assert_allclose(truncated.get_ydata() ** 2, variogram(truncated.get_xdata()))
+    assert np.polyfit(*np.log(unbounded.get_data()), 1)[0] == pytest.approx(0.3)
     plt.close("all")
 
 

@@ -5,6 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from figures_seen import shows_values
 from scipy import stats
 
 import bayescale as bs
@@ -127,8 +128,11 @@ def test_the_pymc_model_is_the_one_that_was_sampled(tips):
     for name, row in pooled.summary().iterrows():
         assert float(draws[name].median()) == pytest.approx(row["median"], abs=0.06 * (row.q95 - row.q05))
     for ax in sheet(panels(pooled)).axes:
-        assert ax.has_data() and ax.get_xlabel()
-    assert len(bs.plot(tips | {"failed": "a reason"}).get_yticks()) == 6 and bs.plot(tips, "variograms").has_data()
+        assert shows_values(ax) and ax.get_xlabel()
+    medians = [bar.lines[0].get_xdata()[0] for bar in bs.plot(tips | {"failed": "a reason"}).containers]
+    np.testing.assert_allclose(medians, [fit.summary()["median"]["H"] for fit in tips.values()])
+    slopes = [np.polyfit(*np.log(line.get_data()), 1)[0] for line in bs.plot(tips, "variograms").lines[1::2]]
+    np.testing.assert_allclose(slopes, 2 * np.array(medians), atol=0.02)
     plt.close("all")
 
 

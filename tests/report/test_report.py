@@ -5,8 +5,10 @@ import subprocess
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
+from figures_seen import shows_values
 
 import bayescale as bs
 from bayescale.digits import with_interval
@@ -103,7 +105,19 @@ def test_an_existing_report_is_kept(page, results):
 def test_every_panel_has_content_and_labels(results):
     for result in results:
         for ax in sheet(panels(result)).axes:
-            assert ax.has_data() and ax.get_xlabel() and ax.get_title("left")
+            assert shows_values(ax) and ax.get_xlabel() and ax.get_title("left")
+
+
+def test_the_figures_of_a_fit_show_its_numbers(fitted):
+    sample = next(line for line in bs.plot(fitted, "variogram").lines if line.get_label() == "sample")
+    values = fitted.data.values
+    shifts = (sample.get_xdata() / fitted.data.spacing).round().astype(int)
+    expected = [np.mean((values[shift:] - values[:-shift]) ** 2) / 2 for shift in shifts]
+    np.testing.assert_allclose(sample.get_ydata(), expected, rtol=1e-6)
+    bars = bs.plot(fitted, "posterior").patches
+    mean = sum(bar.get_center()[0] * bar.get_width() * bar.get_height() for bar in bars)
+    assert mean == pytest.approx(fitted_of(fitted).draws.H.mean(), abs=0.002)
+    plt.close("all")
 
 
 @pytest.mark.filterwarnings("error:There is no lag")
@@ -124,7 +138,11 @@ def test_plots_take_and_return_axes(results):
         {"shape": (5, 6, 7)},
         {"coords": [[0, 1, 2], [3, 1, 0.5], [0.7, 2, 1], [9, 4, 3.3]]},
     ):
-        assert bs.plot(bs.simulate(bs.Power(1.0, 0.3), **where, random_seed=1)).has_data()
+        data = bs.simulate(bs.Power(1.0, 0.3), **where, random_seed=1)
+        drawn = bs.plot(data)
+        (shown,) = [*drawn.images, *drawn.collections]
+        expected = data.values[..., 3] if data.values.ndim == 3 else data.values
+        np.testing.assert_array_equal(shown.get_array(), expected.T)
     with pytest.raises(bs.InputError, match="variogram, octaves, record"):
         bs.plot(results[0], "pie")
     plt.close("all")

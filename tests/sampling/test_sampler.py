@@ -113,7 +113,7 @@ def test_a_signed_parameter_and_an_angle_have_their_exact_posteriors(axis):
     # An axis near the end of the range is neither cut off nor split between the two ends.
     turn = np.radians(2 * (angle - ANGLE.nearest(axis, np.median(angle))))
     assert stats.kstest(turn, stats.vonmises(30).cdf).pvalue > 0.001
-    assert not [one for one in sampled.findings if one.parameter == "angle"]
+    assert not [one for one in sampled._posterior.findings if one.parameter == "angle"]
 
     logp = remove_value_transforms(sampled.model).compile_logp(mode="FAST_COMPILE")
     expected = 30 * np.cos(turn[0]) - ((slope[0] + 0.2) / 0.1) ** 2 / 2 - np.log(1.3 * 180)
