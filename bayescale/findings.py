@@ -45,6 +45,7 @@ KINDS = {
     # The model as a whole.
     "dwarfing_segments": Kind(ON_PARAMETERS, "a few segments dwarf the rest"),
     "untempered": Kind(ON_PARAMETERS, "the intervals are too narrow"),
+    "narrow_term": Kind(ON_PARAMETERS, "the interval of a term of the mean is too narrow"),
     "spiky_w": Kind(ON_PARAMETERS, "spikes of W leak into calm rock"),
     "too_smooth": Kind(ON_BOTH, "the record is too smooth to fit"),
     "missing_tool": Kind(ON_BOTH, "the model lacks a tool that the log shows"),

@@ -1,5 +1,6 @@
 """The whole field as one PyMC distribution."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -31,6 +32,10 @@ from bayescale.theory.variograms import Power, Variogram, as_curve
 
 _LEAST_NEIGHBOURS = 12  # a log's stencil starts with about as many single values
 _SEED = 0  # of the simulations that set a log's weights, so that a model is always the same
+NARROW_TERM = (
+    "Where W changes along a log, the calm zones have too much say in a term of the mean, so that term's interval is "
+    "too narrow. Quote it from the same model with family='gaussian', and H from this one."
+)
 
 
 class Declaration(NamedTuple):
@@ -41,6 +46,12 @@ class Declaration(NamedTuple):
     weights: Weights  #: that temper its density
     parameters: dict[str, Any]  #: by the names that a fit has for them; numbers or PyMC variables
     mean: Any
+
+    @property
+    def overtrusts_calm_zones(self) -> bool:
+        """A trend is seen over long distances, across which real W does not keep the rough zones' errors apart."""
+        has_term = isinstance(self.mean, pt.TensorVariable) and self.mean.ndim > 0
+        return has_term and self.like.dim == 1 and (self.parts.w.has_memory or self.parts.w.segment is not None)
 
 
 def holding(like: Field, present: Any) -> Field:
@@ -160,6 +171,8 @@ class SubGaussianField:
         declaration, (parameters, methods) = cls._arguments(variogram, like, passed.get("observed"), **options)
         variable = pm.CustomDist(name, *parameters, **methods, **passed)
         variable.tag.declaration = declaration
+        if passed.get("observed") is not None and declaration.overtrusts_calm_zones:
+            warnings.warn(NARROW_TERM, stacklevel=2)
         return variable
 
     @classmethod

@@ -13,7 +13,7 @@ from pytensor.graph.traversal import ancestors
 
 from bayescale.checks.notes import NOTABLE_WEIGHT
 from bayescale.conditioning.field_law import as_tensor
-from bayescale.distributions.field import Declaration, holding
+from bayescale.distributions.field import NARROW_TERM, Declaration, holding
 from bayescale.errors import InputError
 from bayescale.findings import Finding
 from bayescale.fitting.fit import checked_fit
@@ -162,6 +162,8 @@ def from_pymc(model: Any, idata: Any, *, random_seed: Seed = None, progressbar: 
         if has_term:
             text = "The values are less your model's mean term. Add it to any prediction, which lacks its uncertainty."
             selection.findings.append(Finding("own_mean", text))
+        if declared.overtrusts_calm_zones:
+            selection.findings.append(Finding("narrow_term", NARROW_TERM))
         if declared.weights is UNWEIGHTED:
             _untemper(selection)
         own = selection.choice.model

@@ -7,6 +7,7 @@ import pymc as pm
 import pytest
 import xarray as xr
 from pymc.model.transform.conditioning import remove_value_transforms
+from scipy import stats
 
 import bayescale as bs
 from bayescale.sampling.container import container
@@ -26,7 +27,7 @@ def with_trend(count, rise, **law):
 @pytest.mark.compiled
 def test_a_model_with_a_term_of_its_own_finds_the_rock_and_predicts(codes, tmp_path):
     log, ramp = with_trend(3000, 40.0, family="nln", alpha=1.5, lambda_w=30.0)
-    with pm.Model() as model:
+    with pm.Model() as model, pytest.warns(UserWarning, match="calm zones"):
         rock = replace(ROCK, A=pm.LogNormal("scale", 0, 1), H=pm.Uniform("hurst", -0.5, 1))
         bs.SubGaussianField(
             "log",
@@ -42,9 +43,10 @@ def test_a_model_with_a_term_of_its_own_finds_the_rock_and_predicts(codes, tmp_p
         idata = pm.sample(150, tune=150, chains=1, nuts_sampler="numpyro", **QUIET)
     fit = bs.from_pymc(model, idata, **QUIET)
     summary = fit.summary()
-    for name, truth in {"H": 0.1, "alpha": 1.5, "tool_length": 0.6, "rise": 40.0}.items():
+    for name, truth in {"H": 0.1, "alpha": 1.5, "tool_length": 0.6}.items():
         assert abs(summary["median"][name] - truth) < summary.q95[name] - summary.q05[name], name
     assert summary.q95["H"] - summary.q05["H"] < 0.3
+    assert "narrow_term" in codes(fit) and "rise" in summary.index
     assert "own_mean" in codes(fit.predict([100.07], 50, **QUIET))
     fit.save(tmp_path / "own.nc")
     assert bs.load(tmp_path / "own.nc").summary().equals(summary)
@@ -63,6 +65,24 @@ def test_the_density_of_a_blurred_log_peaks_at_the_rock_only_with_its_tool():
 
     assert likeliest_h(tool=0.6) == pytest.approx(ROCK.H)
     assert likeliest_h() > 0.4
+
+
+@pytest.mark.extra
+def test_the_gaussian_family_gives_a_term_its_right_interval_where_w_has_a_memory():
+    ramp = np.linspace(-0.5, 0.5, 1500)
+    rises = np.array([-5.0, 0.0, 5.0])
+    scores = []
+    for seed in range(12):
+        log = bs.simulate(ROCK, 1500, spacing=0.15, tool=0.6, family="nln", alpha=1.5, lambda_w=30.0, random_seed=seed)
+        with pm.Model() as model:
+            level = pm.Flat("level")
+            rock = replace(ROCK, A=pm.math.exp(level), nugget=ROCK.nugget * pm.math.exp(level))
+            bs.SubGaussianField("log", rock, log, tool=0.6, mean=pm.Flat("rise") * ramp, observed=log.values)
+        logp = model.compile_logp()
+        best = max(np.linspace(-1, 2, 13), key=lambda level: float(logp({"level": level, "rise": 0.0})))
+        curvature, slope, _ = np.polyfit(rises, [logp({"level": best, "rise": rise}) for rise in rises], 2)
+        scores.append(slope / np.sqrt(-2 * curvature))
+    assert stats.chi2(12).sf(np.sum(np.square(scores))) > 0.01
 
 
 def test_a_posterior_takes_the_names_of_a_fit_and_a_term_is_taken_from_the_data():
