@@ -39,7 +39,7 @@ from bayescale.sampling.posterior import Sampling
 from bayescale.sampling.priors import lognormal
 from bayescale.sampling.small_models import Sampled, sample_small
 from bayescale.sampling.theta import Theta
-from bayescale.saving.stored_model import LAYOUT_GROUPS
+from bayescale.saving.stored_model import arviz_groups
 from bayescale.scaling.design import Design
 from bayescale.scaling.structure import axis_number
 from bayescale.theory.arrays import Array, namespace
@@ -164,7 +164,7 @@ def _field_posterior(data: Field, best: SampleFit, lags: Any, axis: int, seed: i
     options: dict[str, Any] = {"lags": lags, "priors": priors, "nugget": False, "tool": "none", "random_seed": seed}
     result = fit(data, best.model.variogram.name, "gaussian", "lags", **options)
     said = f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `bayescale fit`."
-    groups = {name: group for name, group in fitted_of(result).groups.items() if name not in LAYOUT_GROUPS}
+    groups = arviz_groups(fitted_of(result).groups)
     idata = to_idata(groups | {"posterior": _along(groups["posterior"], axis)})
     return idata, result.findings, [said] if held else []
 

@@ -20,9 +20,8 @@ from bayescale.model.measurements import Direct, KnownErrors, Tool
 from bayescale.model.parameters import Parts
 from bayescale.model.prepared import Neighbourhood, Prepared, PreparedField
 from bayescale.model.variograms import ANGLES, RATIOS, PowerLaw, Truncated
-from bayescale.model.w import w_for
+from bayescale.model.w import memory_prior, w_for
 from bayescale.runtime import working
-from bayescale.sampling.priors import lognormal
 from bayescale.selection.request import request_for
 from bayescale.selection.select import select
 from bayescale.theory.arrays import FAR, NUMPY, namespace
@@ -78,7 +77,7 @@ def _log_length(name: str, length: Any, layout: Layout) -> Any:
 
 def _as_fit_prepares(data: Field, parts: Parts) -> tuple[Parts, PreparedField]:
     """A real log, under the field likelihood. A fit with the default priors sets its weights."""
-    priors = {"lambda_w": lognormal(layout_of(data).extents[0] / 8, 1.5)} if parts.w.has_memory else {}
+    priors = {"lambda_w": memory_prior(layout_of(data).extents[0])} if parts.w.has_memory else {}
     with working(progressbar=False):
         model, prepared, _ = select(data, request_for(parts, priors), _SEED).choice
     assert isinstance(prepared, PreparedField)

@@ -30,7 +30,7 @@ from bayescale.sampling.compat import groups_of, is_derived
 from bayescale.sampling.diagnostics import summary_table
 from bayescale.saving.earlier import upgraded
 from bayescale.saving.storage import read_fit, write_fit
-from bayescale.saving.stored_model import LAYOUT_GROUPS, layout_groups, saved_model, saved_prepared
+from bayescale.saving.stored_model import LAYOUT_GROUPS, arviz_groups, layout_groups, saved_model, saved_prepared
 from bayescale.theory.variograms import Variogram
 
 #: The settings that describe the model, each with its value in a fit that was saved before it existed.
@@ -97,7 +97,7 @@ class Fit(Result):
         """
         from bayescale.sampling.container import container  # on first use, as ArviZ takes seconds to import
 
-        groups = {name: group for name, group in self._fitted.groups.items() if name not in LAYOUT_GROUPS}
+        groups = arviz_groups(self._fitted.groups)
         return container(derived_groups(self._fitted, self.settings["random_seed"]) | groups)
 
     def __reduce__(self) -> tuple[Any, ...]:

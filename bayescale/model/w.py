@@ -9,7 +9,7 @@ from bayescale.data.layout import Layout
 from bayescale.data.segments import Segment, observed_labels
 from bayescale.generate.sampler import FieldSampler
 from bayescale.model.part import Default, Parameter, Part, Scales
-from bayescale.sampling.priors import lognormal, uniform
+from bayescale.sampling.priors import Prior, lognormal, uniform
 from bayescale.sampling.theta import Theta
 from bayescale.theory.memory import ALPHA_SAMPLES, Memory, sample_step
 from bayescale.theory.subordinators import FAMILIES, Subordinator
@@ -83,6 +83,11 @@ class SegmentW(ConstantW):
         return {"alpha": Default(uniform(0.5, 2), self.law.alpha_range)}  # the range that every family has
 
 
+def memory_prior(extent: float) -> Prior:
+    """The default for λw, on a log of this length."""
+    return lognormal(extent / 8, 1.5)
+
+
 @dataclass(frozen=True)
 class MemoryW(SegmentW):
     """A W that changes smoothly along a log, as `theory.memory` describes."""
@@ -102,7 +107,7 @@ class MemoryW(SegmentW):
     )
 
     def defaults(self, scales: Scales) -> dict[str, Default]:
-        return super().defaults(scales) | {"lambda_w": Default(lognormal(scales.extent / 8, 1.5))}
+        return super().defaults(scales) | {"lambda_w": Default(memory_prior(scales.extent))}
 
     def alpha_length(self, layout: Layout) -> float:
         return ALPHA_SAMPLES * sample_step(layout)

@@ -86,6 +86,10 @@ def layout_groups(prepared: Prepared, data: Field) -> dict[str, xr.Dataset]:
     return {"samples": samples, "prepared": fitted.assign_attrs(about=json.dumps(about))}
 
 
+def arviz_groups(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    return {name: group for name, group in groups.items() if name not in LAYOUT_GROUPS}
+
+
 def likelihood_groups(prepared: Prepared) -> dict[str, xr.Dataset]:
     """ArviZ's `observed_data`, and the `constant_data` that rebuild the likelihood."""
     state = xr.Dataset({"weight": prepared.weights.lengths}, attrs={"reverse": int(prepared.reverse)})
