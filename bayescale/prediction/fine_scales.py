@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, linalg, ndimage
+from scipy import fft, linalg, ndimage, special
 from scipy.interpolate import CubicSpline
 
 from bayescale.data.layout import Layout
@@ -25,6 +25,8 @@ _MOST_ROWS = 50_000  # more would add nothing
 _REWEIGHTINGS = 3
 _SIGNIFICANT = 5.0  # standard deviations of χ², by which the regression must beat the variogram
 _LAGS = 1024  # steps, within which the correction has died out
+_NEAR = 40  # steps, beyond which any variogram is smooth between the samples
+_LEAST_NOISE = 1e-6  # of γ at one step: above the splines' error, so that close positions can be factored
 _SUBSTEPS = 16  # at which it is computed, for positions between the samples
 #: The periods, in means, at which the data's spectrum begins to count, and at which it has taken over.
 _HANDOVER = (8.0, 3.0)
@@ -45,11 +47,18 @@ class FineScales(NamedTuple):
 
     def _transform(self, increment_spectrum: np.ndarray) -> tuple[Function, float]:
         """The covariance that a change in the increments' spectrum adds to the values, and its value at 0."""
-        of_values = np.r_[0, increment_spectrum[1:] / (2 - 2 * np.cos(_FREQUENCIES[1:]))]
-        of_values[-1] /= 2  # it is no longer the last term
+        return self._interpolated(np.r_[0, increment_spectrum[1:] / (2 - 2 * np.cos(_FREQUENCIES[1:]))])
+
+    def _interpolated(self, spectrum: np.ndarray) -> tuple[Function, float]:
+        """The function of the lag that has this spectrum and no higher frequencies, and its value at 0."""
+        of_values = np.r_[spectrum[:-1], spectrum[-1] / 2]  # it is no longer the last term
         covariance = _SUBSTEPS * fft.idct(np.pad(of_values, (0, _LAGS * (_SUBSTEPS - 1))), 1)
         spline = CubicSpline(np.arange(len(covariance)) * self.step / _SUBSTEPS, covariance, bc_type="clamped")
         return lambda lags: spline(np.minimum(lags, _LAGS * self.step)), float(covariance[0])
+
+    def _near(self, lags: np.ndarray) -> np.ndarray:
+        """From 1 to 0, so gently that it adds no fine scales of its own."""
+        return np.asarray(special.ndtr(10 * (1 - lags / (_NEAR * self.step))))
 
     def corrected(self, model: Semivariances) -> Semivariances:
         """Power that the model lacks is noise. Where it has too much, the tool passes less of the rock too."""
@@ -64,20 +73,25 @@ class FineScales(NamedTuple):
         shared = fft.dct(_increment_covariance(lambda lags: model.mixed(lags) - at_zero, self.step, _LAGS), 1)
         lost, _ = self._transform(shared * (np.sqrt(np.minimum(ratio, 1)) - 1))
 
-        # Between the samples, the correction is correlated and white noise is not. Taking one from the other would
-        # leave a negative variance there, so as much of that noise as may be taken is first made like the correction.
-        taken = float(model.recorded(np.array([1e-6 * self.step]))[0]) * max(1 - ratio.min(), 0)
-        interpolated, interpolated_variance = self._transform(taken * (2 - 2 * np.cos(_FREQUENCIES)))
+        # The correction has no power above the samples' highest frequency, but the model's power there, such as white
+        # noise, is folded into `modelled`. Taking one from the other would leave a negative variance between the
+        # samples. So as much of the model as may be taken is first made like the correction: smooth between them.
+        taken = max(1 - ratio.min(), 0)
+        whole_steps = np.arange(1, 2 * _NEAR) * self.step
+        near = np.pad(model.recorded(whole_steps) * self._near(whole_steps), (1, _LAGS + 1 - 2 * _NEAR))
+        smooth, _ = self._interpolated(fft.dct(near, 1))
 
         def recorded(lags: np.ndarray) -> np.ndarray:
-            between_samples = interpolated_variance - interpolated(lags) - taken
-            return np.asarray(model.recorded(lags) + between_samples + added_variance - added(lags))
+            gamma = model.recorded(lags)
+            between_samples = taken * (smooth(lags) - gamma * self._near(lags))
+            return np.asarray(gamma + between_samples + added_variance - added(lags))
 
-        return Semivariances(
+        corrected = Semivariances(
             recorded=recorded,
             mixed=lambda lags: model.mixed(lags) + added_variance / 2 - lost(lags),
             rock=model.rock,
         )
+        return corrected.with_noise(_LEAST_NOISE * near[1])
 
 
 def _regression_rows(layout: Layout, terms: int) -> np.ndarray:

@@ -176,15 +176,16 @@ def test_the_finest_scales_follow_a_filter_that_the_variogram_lacks():
     assert fine_scales(layout_of(bs.Field(rock)), curve.rock, 1) is None
 
 
-def test_white_noise_that_the_log_lacks_leaves_no_negative_variance_between_its_samples():
+@pytest.mark.parametrize("noise_filter", [1e-9, 1.5])
+def test_noise_that_the_log_lacks_leaves_no_negative_variance_between_its_samples(noise_filter):
     rock = bs.simulate(bs.TPV(1.0, 0.1, 0.1, 300.0), 20_000, random_seed=1).values
     log = layout_of(bs.Field(ndimage.gaussian_filter1d(rock, 1.5)))
-    curve = Recorded(as_curve(bs.TPV(1.0, 0.1, 0.1, 300.0, nugget=0.1)), np.log(5.0))
+    curve = Recorded(as_curve(bs.TPV(1.0, 0.1, 0.1, 300.0, nugget=0.1)), np.log(5.0), np.log(noise_filter))
     gamma = fine_scales(log, curve, 4).corrected(semivariances_of(curve, 2e4, rock=False)).recorded
     halves = np.arange(80.0)[:, None] / 2
     semivariances = gamma(cdist(halves, halves).ravel() + 1e-9).reshape(80, 80) * (1 - np.eye(80))
     of_increments = np.linalg.eigvalsh(-np.diff(np.diff(semivariances, axis=0), axis=1))
-    assert of_increments.min() > -1e-4 * of_increments.max()
+    assert of_increments.min() > 0
 
 
 def test_records_are_conditioned_on_their_own_data_alone(drawn):
