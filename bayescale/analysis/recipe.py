@@ -204,8 +204,11 @@ def _scale_posterior(data: Field, best: SampleFit, limits: Any, axis: int, seed:
     errors = simulated_errors(4 * surrogate.log_moments(design, [0.5])[1:, 0, nearest])
     likelihood = _SimulatedErrors(best.model.parameterization, best.sample.lags, np.log(best.sample.gamma), errors)
     sampled = _sampled(best, likelihood, 0.02, seed)  # as for the two regimes
-    said = f"The intervals take {' and '.join(best.held)} as known, so they are narrower than with all free."
-    return sampled.idata, sampled._findings, [*data.warnings, *[said] * bool(best.held)]
+    said = list(data.warnings)
+    if best.held:
+        held = " and ".join(best.held)
+        said.append(f"The intervals take {held} as known, so they are narrower than with all free.")
+    return sampled.idata, sampled._findings, said
 
 
 def _ml_table(best: SampleFit) -> pd.DataFrame:

@@ -73,9 +73,8 @@ def draws_of(fit: Fit, name: str, factor: float = 1.0) -> Draws | None:
     if prior.kind not in _POWERS:
         raise InputError(f"The prior {prior} of {name} cannot change its unit; fit all the records in one unit.")
     arguments = tuple(float(x) for x in np.multiply(prior.arguments, factor ** np.array(_POWERS[prior.kind], float)))
-    return Draws(
-        values * factor, Prior(prior.kind, arguments, prior.low * factor, prior.high * factor), True, *open_ends
-    )
+    converted = Prior(prior.kind, arguments, prior.low * factor, prior.high * factor)
+    return Draws(values * factor, converted, True, *open_ends)
 
 
 def interval_columns(name: str, draws: np.ndarray, fit: Fit, factor: float = 1.0) -> dict[str, float]:

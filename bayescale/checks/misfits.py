@@ -49,9 +49,8 @@ def lag_findings(selection: Selection, table: pd.DataFrame, unit: str) -> Iterat
     plain = slope(x, log_s2) / 2
     if abs(plain - H) > _NOTABLE_SLOPE_GAP:
         q = model.w.law.order
-        order = f"the moment of order {q:g}, which rare jumps do not sway, and " * (
-            q < 2 and not selection.weighs_pairs
-        )
+        robust = q < 2 and not selection.weighs_pairs
+        order = f"the moment of order {q:g}, which rare jumps do not sway, and " if robust else ""
         text = (
             f"H is {H:.2f}, but half the log-log slope of S² is {plain:.2f}. The fit uses {order}more weight on the "
             "short lags, which are far better known; the two differ by chance at long lags, or where S² bends."

@@ -57,7 +57,7 @@ def method_notes(selection: Selection, posterior: Posterior, data: Field) -> Ite
         lags = prepared.lags
         simulated = selection.request.errors == "simulated"
         errors = "V = Σ + τ² I" if simulated else "V = I and H > 0, as in the papers, so its limits are too narrow"
-        weighted = ", with each pair weighted by one over the local roughness" * selection.weighs_pairs
+        weighted = ", with each pair weighted by one over the local roughness" if selection.weighs_pairs else ""
         yield f"{len(lags)} lags from {lags.min():.4g} to {lags.max():.4g}{unit}{weighted}. The ML table has {errors}."
     rivals = [one for one in selection.candidates if one.model.w == model.w]
     most = max(rivals, key=lambda rival: rival.log_evidence).model.variogram
@@ -66,10 +66,11 @@ def method_notes(selection: Selection, posterior: Posterior, data: Field) -> Ite
         yield f"The {most.name} variogram has the most evidence, but {why}; {variogram.name} is sampled."
     if model.amplitude == "gamma_ref":
         less = ", less the nugget," if "nugget" in model.present else ""
-        recorded = "the recorded " * model.measurement.blurs
+        recorded = "the recorded " if model.measurement.blurs else ""
         yield f"gamma_ref is {recorded}γ{less} at lag {model.reference_lag:.4g}{unit}."
     if variogram.angles:
-        yield f"Lengths are along the first principal axis{', which is the longest' * variogram.longest_first}."
+        longest = ", which is the longest" if variogram.longest_first else ""
+        yield f"Lengths are along the first principal axis{longest}."
     yield from parameter_notes(data, model.present)
     yield from bearing_notes(data, model.rock(posterior.theta.median()).frame)
     if prepared.layout.has_errors:

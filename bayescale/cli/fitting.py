@@ -245,9 +245,8 @@ def demo(output: Output, draws: Draws = None, seed: Seed = 1) -> None:
     result = bs.fit(replace(log, name="simulated porosity", length_unit="m"), draws=draws, random_seed=seed)
     best = result.ml.estimates[0]
     table = pd.DataFrame({"truth": truth, "ML": {name: best.get(name) for name in truth}}, dtype=float)
-    table = table.join(with_limits(result.summary(), result.findings)[["median", "q05", "q95"]]).rename_axis(
-        "parameter"
-    )
+    posterior = with_limits(result.summary(), result.findings)[["median", "q05", "q95"]]
+    table = table.join(posterior).rename_axis("parameter")
     values = ", ".join(f"{name} = {value:g}" for name, value in truth.items())
     note = f"These data are simulated: a normal-lognormal rock with Gaussian modes, behind a noisy tool, with {values}."
     with output.saving():

@@ -36,7 +36,7 @@ def _about_the_table(fitted: Fitted) -> Iterator[str]:
 
 def choice_sections(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
     """`record` has the tables under the keys that a saved fit and `Fit.to_dict` share."""
-    within = "; compare rows within a family only" * fitted.model.parts.statistic.of_lags
+    within = "; compare rows within a family only" if fitted.model.parts.statistic.of_lags else ""
     ranked = pd.DataFrame(record["families"]).filter(["family", "nll", "kic", "log_evidence", "estimates"])
     candidates = pd.DataFrame(record["ml"])[_ML_COLUMNS].dropna(axis=1, how="all")
     return [

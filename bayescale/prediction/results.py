@@ -169,9 +169,8 @@ class Prediction(Result):
             Of the property in a GRDECL file, such as "PERMX". By default, from its name.
         """
         check_writable(files_of(user_path(path), self._made.data), force)
-        for text in write_prediction(
-            user_path(path), self._drawn, self._summaries(quantiles, thresholds), draw, keyword
-        ):
+        summaries = self._summaries(quantiles, thresholds)
+        for text in write_prediction(user_path(path), self._drawn, summaries, draw, keyword):
             warn(text, stacklevel=2)
 
     def to_dict(self) -> dict[str, Any]:

@@ -123,9 +123,8 @@ def _coverage_findings(points: pd.DataFrame, units: pd.Series) -> tuple[list[str
             misses.append(f"the {level}% intervals held {held:.0%}")
     listed = ", ".join(f"{100 * error:.1f}" for error in errors.values())
     warning = f"Of the withheld values, {' and '.join(misses)}. Read this fit's prediction intervals as approximate."
-    return [f"The coverages have standard errors of {listed} points."], [Finding("missed_coverage", warning)] * bool(
-        misses
-    )
+    findings = [Finding("missed_coverage", warning)] if misses else []
+    return [f"The coverages have standard errors of {listed} points."], findings
 
 
 def cross_validate(

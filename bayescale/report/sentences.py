@@ -26,7 +26,8 @@ def _about_h(fitted: Fitted) -> str:
     where = "Between the cutoffs" if fitted.model.variogram.has_cutoffs else "At all the scales that were fitted"
     probability = fitted.probability_h_positive
     told = probability_text(probability)
-    odds = f" (the probability that H > 0 is {told})" * (fitted.model.priors["H"].support[0] < 0)
+    may_be_negative = fitted.model.priors["H"].support[0] < 0
+    odds = f" (the probability that H > 0 is {told})" if may_be_negative else ""
     growth = "about as much variance as the last, and the sign of H is open"
     if probability > _SURE:
         growth = "more variance than the last, as in a fractional Brownian motion"

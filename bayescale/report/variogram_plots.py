@@ -133,7 +133,8 @@ def variogram(fit: Fit, ax: Axes) -> Axes:
     first = "the first principal axis" if model.variogram.angles else fit.data.axes[0]
     name = "lag" if len(set(direction)) == 1 else f"equivalent lag along {first}"
     title = f"Variogram: {model.variogram.name}, {model.w.law.label}"
-    title += "\n(the curves are $\\gamma$ times the data's mean $W$)" * model.w.varies
+    if model.w.varies:
+        title += "\n(the curves are $\\gamma$ times the data's mean $W$)"
     label = with_unit("semivariance", fitted_of(fit).unit_of("sill"))
     return finish(ax, with_unit(name, fit.data.length_unit), label, title, "xy")
 
