@@ -116,9 +116,10 @@ def test_a_stray_quotation_mark_cannot_swallow_rows(write):
         bs.read(write("t.csv", text), "Phi")
 
 
-def test_a_bad_first_cell_is_named(write):
+@pytest.mark.parametrize("row_numbers", [False, True])
+def test_a_bad_first_cell_is_named(write, row_numbers):
     with pytest.raises(bs.InputError, match=r"Depth holds the text 'about 1000\.0'"):
-        bs.read(write("t.csv", LOG.to_csv(index=False).replace("1000.0", "about 1000.0")), "Phi")
+        bs.read(write("t.csv", LOG.to_csv(index=row_numbers).replace("1000.0", "about 1000.0")), "Phi")
 
 
 @pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%y", "%d-%b-%Y", "%Y-%m-%d %H:%M"])

@@ -55,6 +55,12 @@ def _are_units(row: list[str]) -> bool:
     return all(_UNIT_CELL.fullmatch(cell) or cell == "1" for cell in row)
 
 
+def _names_every_column(header: list[str], row: list[str], width: int) -> bool:
+    """pandas and R leave their column of row numbers without a name, and such a header is still full."""
+    numbers_its_rows = width > 2 and header[:1] == [""] and row[:1] in (["0"], ["1"])
+    return sum(map(bool, header)) + numbers_its_rows >= width
+
+
 def first_data_row(rows: list[list[str]], source: str) -> int:
     counts = [count_numbers(row) for row in rows]
     if not any(counts):
@@ -68,7 +74,7 @@ def first_data_row(rows: list[list[str]], source: str) -> int:
             return index
         are_words = [not looks_numeric(cell) and not means_missing(cell) for cell in row]
         clash = sum(word and share > 0.5 for word, share in zip(are_words, shares, strict=False))
-        under_header = index and not counts[index - 1] and sum(map(bool, rows[index - 1])) >= width
+        under_header = index and not counts[index - 1] and _names_every_column(rows[index - 1], row, width)
         following = next((k for k in range(index + 1, len(rows)) if any(rows[k])), index)
         under_header = under_header and counts[following] and not _are_units(row)
         if under_header and (counts[index] >= clash or all(re.search(r"\d[.,]\d", cell) for cell in row)):
