@@ -97,9 +97,7 @@ def _numbered_layout(like: Field) -> Layout:
     """The layout of `like`, holding each value's position in the variable."""
     if layout_of(like).dropped:
         raise InputError("Some positions on the lattice repeat; remove the repeated rows first.")
-    seen = np.isfinite(like.values)
-    positions = seen.cumsum().reshape(seen.shape) - 1
-    return layout_of(replace(like, values=np.where(seen, positions, np.nan)))
+    return layout_of(holding(like, np.arange(np.isfinite(like.values).sum())))
 
 
 def _present_values(observed: Any, like: Field) -> Any:
@@ -144,6 +142,7 @@ class SubGaussianField:
         A number, or one for each value.
     neighbours
         How many earlier values each conditional density uses. Very smooth grids and points need over 100.
+        An observed log with `tool` or `lambda_w` takes the number that `fit` takes instead.
     tool
         Of a log: the length of the tool that blurs it, as in `simulate`; it may be a PyMC variable. The variogram is
         then the rock's, and needs a nugget for the tool's noise.

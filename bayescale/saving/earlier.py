@@ -96,7 +96,8 @@ def upgraded(
     """Nothing that it held is changed, its warnings included."""
     settings = record["settings"]
     findings = [_finding_in(text) for text in record["warnings"]]
-    findings += RESTING_ON_A_PRIOR * any("rest on its prior" in text for text in record["warnings"])
+    if any("rest on its prior" in text for text in record["warnings"]):
+        findings += RESTING_ON_A_PRIOR
     added = {
         "parts": parts_record(_parts(settings, set(record["parameters"]), data)),
         "findings": as_rows(findings),
