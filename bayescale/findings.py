@@ -54,6 +54,7 @@ KINDS = {
     "rotated": Kind(ON_BOTH, "the anisotropy looks rotated"),
     "turning": Kind(ON_BOTH, "the direction of the anisotropy changes"),
     "failed_check": Kind(ON_BOTH, "a predictive check fails"),
+    "slight_miss": Kind(ON_PARAMETERS, "a predictive check misses slightly", is_warning=False),
     "own_mean": Kind(ON_PREDICTIONS),
     # A prediction, or its test on withheld values.
     "positions": Kind(ON_PREDICTIONS),
@@ -61,6 +62,7 @@ KINDS = {
     "skewed_errors": Kind(ON_PREDICTIONS),
     "missed_coverage": Kind(ON_PREDICTIONS),
     "unstable_mean": Kind(ON_PREDICTIONS),
+    "implausible_draws": Kind(ON_PREDICTIONS),
 }
 
 

@@ -10,8 +10,8 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from bayescale.analysis.surrogate import Surrogate
-from bayescale.checks.predictive import upper_p_value
-from bayescale.data.field import Field
+from bayescale.checks.envelopes import upper_p_value
+from bayescale.data.field import Field, warnings_as_measured
 from bayescale.data.layout import Record
 from bayescale.data.segments import observed_labels
 from bayescale.display import Result, Section, plain
@@ -185,5 +185,5 @@ def multifractality(
         surrogate = Surrogate(data, resolve_seed(random_seed), family)
         design = lag_design(surrogate.layout, lags, by_axis=not surrogate.layout.is_points)
         result = multifractality_of(surrogate, design, design.axis == design.axis[0])
-    result.warnings = list(data.warnings)
+    result.warnings = warnings_as_measured(data)
     return result

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special, stats
 
 from bayescale.analysis.surrogate import COUNT, Surrogate
-from bayescale.checks.predictive import upper_p_value
+from bayescale.checks.envelopes import upper_p_value
 from bayescale.data.field import Field, as_field
 from bayescale.generate.sampler import Batch, FieldSampler
 from bayescale.runtime import Seed, resolve_seed, working

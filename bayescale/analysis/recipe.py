@@ -21,7 +21,7 @@ from bayescale.analysis.sample_fits import (
     table_of,
 )
 from bayescale.analysis.surrogate import Surrogate
-from bayescale.data.field import Field, varying_layout
+from bayescale.data.field import Field, varying_layout, warnings_as_measured
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError, choice, positive
 from bayescale.findings import Finding, limits_of, warnings_of
@@ -162,7 +162,7 @@ def _field_posterior(data: Field, best: SampleFit, lags: Any, axis: int, seed: i
     held = best.held
     priors = {"H": (0, best.model.variogram.hurst_range[1])} | held  # the papers' range
     options: dict[str, Any] = {"lags": lags, "priors": priors, "nugget": False, "tool": "none", "random_seed": seed}
-    result = fit(data, best.model.variogram.name, "gaussian", "lags", **options)
+    result = fit(data, best.model.variogram.name, "gaussian", "lags", warp="none", **options)
     said = f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `bayescale fit`."
     groups = arviz_groups(fitted_of(result).groups)
     idata = to_idata(groups | {"posterior": _along(groups["posterior"], axis)})
@@ -204,7 +204,7 @@ def _scale_posterior(data: Field, best: SampleFit, limits: Any, axis: int, seed:
     errors = simulated_errors(4 * surrogate.log_moments(design, [0.5])[1:, 0, nearest])
     likelihood = _SimulatedErrors(best.model.parameterization, best.sample.lags, np.log(best.sample.gamma), errors)
     sampled = _sampled(best, likelihood, 0.02, seed)  # as for the two regimes
-    said = list(data.warnings)
+    said = warnings_as_measured(data)
     if best.held:
         held = " and ".join(best.held)
         said.append(f"The intervals take {held} as known, so they are narrower than with all free.")

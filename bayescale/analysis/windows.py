@@ -109,14 +109,15 @@ def _whole_log(data: Field, options: dict[str, Any], seed: int) -> Selection:
     """As far as the mode of each candidate."""
     check_options(options)
     asked = {field.name: options[field.name] for field in fields(Request) if options.get(field.name) is not None}
-    return select(data, Request(**asked), seed)
+    # A warp of its own, taken by some windows and not by others, would change what H means from one to the next.
+    return select(data, Request(**asked | {"warp": "fitted" if asked.get("warp") == "fitted" else "none"}), seed)
 
 
 def _shared_model(whole: Selection) -> dict[str, Any]:
     """One model for all windows, so that a parameter means the same in each. What the user chose is kept."""
     request = whole.request
-    variogram, w, measurement, _ = whole.best.model.parts
-    options: dict[str, Any] = {}
+    variogram, w, measurement, *_ = whole.best.model.parts
+    options: dict[str, Any] = {"warp": request.warp}
     if request.variogram == "auto":  # exponential modes would hold every window's H below 1/2
         options["variogram"] = replace(variogram, modes="gaussian").name
     if request.family == "auto" and request.segment != "realization":  # α can then say that a window is Gaussian

@@ -14,7 +14,7 @@ from bayescale.analysis.regimes import Regimes, regimes_of
 from bayescale.analysis.scaling_result import Scaling
 from bayescale.analysis.skewed_stable import fit_stable
 from bayescale.analysis.surrogate import Surrogate
-from bayescale.data.field import Field, varying_layout
+from bayescale.data.field import Field, varying_layout, warnings_as_measured
 from bayescale.digits import significant
 from bayescale.errors import InputError, choice, positive
 from bayescale.runtime import Seed, resolve_seed, working
@@ -271,7 +271,12 @@ def analyze_scaling(
         stable=stable,
         multifractality=multifractal,
         notes=notes,
-        warnings=[*data.warnings, *_direction_warnings(directions), *_gess_warnings(found, sides), *warnings],
+        warnings=[
+            *warnings_as_measured(data),
+            *_direction_warnings(directions),
+            *_gess_warnings(found, sides),
+            *warnings,
+        ],
         seed=seed,
         ess_range=(float(found.ess_lags[0]), float(found.ess_lags[-1])),
         gess_order=choices.gess_order,

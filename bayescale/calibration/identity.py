@@ -20,7 +20,7 @@ def call_text(name: str, /, **parts: object) -> str:
 
 
 def layout_text(layout: Layout) -> str:
-    records = repr(layout.records).replace(", error=None)", ")")
+    records = repr(layout.records).replace(", censored=None)", ")").replace(", error=None)", ")")
     return call_text("Layout", records=records, steps=layout.steps or None, dropped=layout.dropped)
 
 
@@ -43,6 +43,7 @@ def model_text(model: Model) -> str:
 
 def request_text(request: Request) -> str:
     settings = request.settings()
-    if settings["tool"] == "auto":
-        del settings["tool"]
+    for name in ("tool", "warp"):
+        if settings[name] == "auto":
+            del settings[name]
     return call_text("Request", **{name: repr(value) for name, value in settings.items()})

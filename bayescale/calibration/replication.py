@@ -129,7 +129,7 @@ class Experiment:
                 record["parameters"][name] = _missed(truth[name])
         if self.distortion in realistic.KINDS:
             record["family_found"] = best.w.family == self.truth.w.family
-            record["checks_failed"] = any(predictive_findings(predictive_checks(selection, posterior.theta).p_values))
+            record["checks_failed"] = any(predictive_findings(predictive_checks(selection, posterior.theta).outcomes))
         return record | {"seconds": time.perf_counter() - started}
 
 

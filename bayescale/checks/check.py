@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from bayescale.checks.envelopes import Outcome
 from bayescale.checks.misfits import lag_findings, rival_findings, tool_findings, w_findings
 from bayescale.checks.notes import method_notes
 from bayescale.checks.parameters import parameter_findings
@@ -19,25 +20,25 @@ from bayescale.selection.selection import Selection
 
 class Checked(NamedTuple):
     findings: list[Finding]
-    p_values: dict[str, float]  #: of the predictive checks
+    outcomes: list[Outcome]  #: of the predictive checks
     groups: dict[str, xr.Dataset]  #: for the figures
     notes: list[str]
 
 
 def check(data: Field, selection: Selection, model: Model, posterior: Posterior) -> Checked:
     notes = list(method_notes(selection, posterior, data))
-    groups = {}
-    p_values: dict[str, float] = {}
+    groups: dict[str, xr.Dataset] = {}
+    outcomes: list[Outcome] = []
     asymmetry = None
+    unit = f" {data.length_unit}".rstrip()
     if selection.design is not None:
-        p_values, groups["structure_functions"], noise, asymmetry = predictive_checks(selection, posterior.theta)
+        outcomes, groups, noise, asymmetry = predictive_checks(selection, posterior.theta, unit)
         if noise is not None:
             growth = f"W^{noise.exponent:g}"
             notes.append(f"In the predictive checks, the noise's variance grows as {growth}, as in the data.")
     if (profile := w_profile(selection, posterior.theta.median())) is not None:
         groups["subordinator"] = profile
 
-    unit = f" {data.length_unit}".rstrip()
     findings = [
         *posterior.findings,
         *(Finding("data", text) for text in data.warnings),
@@ -48,6 +49,7 @@ def check(data: Field, selection: Selection, model: Model, posterior: Posterior)
         *tool_findings(selection),
         *rival_findings(selection),
         *rotation_findings(selection, asymmetry, data.axes),
-        *predictive_findings(p_values),
+        *predictive_findings(outcomes),
     ]
-    return Checked(findings, p_values, groups, notes)
+    notes += [finding.text for finding in findings if finding.code == "slight_miss"]
+    return Checked(findings, outcomes, groups, notes)

@@ -1,13 +1,16 @@
 """Posterior predictive checks: do fields drawn from the posterior look like the data?"""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from bayescale.checks.envelopes import BAND, Envelope, Outcome, envelope
 from bayescale.checks.noise_law import noise_law
 from bayescale.checks.rotation import CHECK, Asymmetry, Diagonals
+from bayescale.checks.values import ValueStatistics, value_outcomes, values_group
 from bayescale.data.layout import Layout
 from bayescale.findings import Finding
 from bayescale.generate.noise import NoiseLaw
@@ -19,22 +22,9 @@ from bayescale.scaling.long_logs import USUAL_ORDERS as ORDERS
 from bayescale.selection.selection import Selection
 
 _PROBABILITIES = (0.25, 0.5, 0.75, 0.9, 0.99)
-_LEVEL = 0.01  # with five checks, about one sound fit in twenty is warned of
+_LEVEL = 0.01  # with eight checks that overlap, about one sound fit in twenty is warned of
+_SLIGHT_MISS = 0.1  # a long log shows a smaller one plainly, though no use of the fields would
 _QUANTILE_SAMPLE = 20_000  # increments; more would only slow the sort
-
-
-def upper_p_value(statistics: np.ndarray) -> np.ndarray:
-    """The share of rows, the first being the data's, that are at least as great as the first."""
-    return np.asarray((statistics >= statistics[0]).mean(0))
-
-
-def envelope_p_value(observed: np.ndarray, simulations: np.ndarray) -> float:
-    """How often a simulation strays as far as the data do, each at its own worst point."""
-    curves = np.vstack([observed, simulations])
-    low, middle, high = np.quantile(curves, [0.05, 0.5, 0.95], axis=0, method="nearest")
-    with np.errstate(all="ignore"):
-        distance = np.nan_to_num((curves - middle) / np.where(curves > middle, high - middle, low - middle))
-    return float(upper_p_value(distance.max(1)))
 
 
 def _statistics(design: Design, batch: Sequence[np.ndarray]) -> np.ndarray:
@@ -49,14 +39,33 @@ def _log_moments(statistics: np.ndarray, lags: int) -> np.ndarray:
     return statistics[:, : len(ORDERS) * lags].reshape(-1, len(ORDERS), lags)
 
 
-def _views(statistics: np.ndarray, lags: int) -> dict[str, np.ndarray]:
-    moments = _log_moments(statistics, lags)
-    # The level of a heavy-tailed field varies so much that it would hide a wrong shape.
-    shapes = np.concatenate([moments, moments - moments.mean(-1, keepdims=True)], -1)
-    views = {f"structure function of order {q:g}": shapes[:, k] for k, q in enumerate(ORDERS)}
-    views["tail weight against lag"] = moments[:, 1] - 2 * moments[:, 0]
-    views["distribution of increments"] = statistics[:, len(ORDERS) * lags :]
-    return views
+def _increment_outcomes(design: Design, observed: np.ndarray, simulations: np.ndarray, unit: str) -> Iterator[Outcome]:
+    """From the rows that `_statistics` gives."""
+    lags = len(design.lags)
+    rows = np.vstack([observed, simulations])
+    moments = _log_moments(rows, lags)
+
+    def of_logarithms(name: str, curves: np.ndarray, power: float, what: str) -> Outcome:
+        found = envelope(curves[:1], curves[1:])
+        miss = float(np.expm1(found.beyond * power))
+        where = f"at lag {design.lags[found.point % lags]:.3g}{unit}"
+        return Outcome(name, found.p_value, miss, _miss_text(f"{what} {where}", found, miss))
+
+    for k, q in enumerate(ORDERS):
+        # The level of a heavy-tailed field varies so much that it would hide a wrong shape.
+        with_shapes = np.hstack([moments[:, k], moments[:, k] - moments[:, k].mean(-1, keepdims=True)])
+        yield of_logarithms(f"structure function of order {q:g}", with_shapes, 1 / q, "the increments' size")
+    yield of_logarithms("tail weight against lag", moments[:, 1] - 2 * moments[:, 0], 1, "it")
+
+    quantiles = rows[:, len(ORDERS) * lags :]
+    found = envelope(quantiles[:1], quantiles[1:])
+    miss = found.beyond / (found.high if found.value > found.high else found.low) if found.beyond else 0.0
+    text = _miss_text(f"their {_PROBABILITIES[found.point]:.0%} quantile", found, miss)
+    yield Outcome("distribution of increments", found.p_value, miss, text)
+
+
+def _miss_text(what: str, found: Envelope, miss: float) -> str:
+    return f"{what} is {miss:.0%} {'above' if found.value > found.high else 'below'} the fields' 90% band"
 
 
 def _simulation_plan(layout: Layout) -> tuple[int, int]:
@@ -89,50 +98,66 @@ def _replicated(
 
 
 class Checks(NamedTuple):
-    p_values: dict[str, float]
-    structure_functions: xr.Dataset  #: with their 90% predictive bands
+    outcomes: list[Outcome]
+    groups: dict[str, xr.Dataset]  #: the structure functions and the values, with their 90% predictive bands
     noise: NoiseLaw | None
     asymmetry: Asymmetry | None  #: off a line
 
 
-def predictive_checks(selection: Selection, draws: Theta) -> Checks:
-    design = selection.design
-    assert design is not None
+def _structure_functions(design: Design, observed: np.ndarray, simulations: np.ndarray) -> xr.Dataset:
     lags = len(design.lags)
-    observed = _statistics(design, design.data)
-    medians = draws.median()
-    rock = selection.best.model.rock(medians)
-    noise = noise_law(selection, medians)
-    diagonals = Diagonals(design.layout, rock) if design.layout.dim > 1 else None
-
-    def statistics(batch: Batch) -> np.ndarray:
-        usual = _statistics(design, batch)
-        return usual if diagonals is None else np.hstack([usual, diagonals(batch)])
-
-    simulations, of_diagonals = np.hsplit(_replicated(selection, statistics, draws, noise), [observed.shape[1]])
-    simulated_views = _views(simulations, lags)
-    p_values = {name: envelope_p_value(view, simulated_views[name]) for name, view in _views(observed, lags).items()}
-    asymmetry = None
-    if diagonals is not None and diagonals.size:
-        asymmetry = diagonals.asymmetry(diagonals(design.data), of_diagonals)
-        p_values[CHECK] = asymmetry.p_value
-
-    quantiles = [0.05, 0.5, 0.95]
     variables = {
         "observed": (("order", "lag"), np.exp(_log_moments(observed, lags)[0])),
-        "predicted": (("quantile", "order", "lag"), np.exp(np.quantile(_log_moments(simulations, lags), quantiles, 0))),
+        "predicted": (("quantile", "order", "lag"), np.exp(np.quantile(_log_moments(simulations, lags), BAND, 0))),
     }
-    coords = {"order": list(ORDERS), "lag": design.lags, "direction": ("lag", design.axis), "quantile": quantiles}
-    if selection.best.model.variogram.angles:
+    coords = {"order": list(ORDERS), "lag": design.lags, "direction": ("lag", design.axis), "quantile": list(BAND)}
+    return xr.Dataset(variables, coords)
+
+
+def predictive_checks(selection: Selection, draws: Theta, unit: str = "") -> Checks:
+    design = selection.design
+    assert design is not None
+    model = selection.best.model
+    medians = draws.median()
+    rock = model.rock(medians)
+    noise = noise_law(selection, medians)
+    diagonals = Diagonals(design.layout, rock) if design.layout.dim > 1 else None
+    of_values = ValueStatistics(selection.best.prepared.samples, design.layout, model.warp)
+    kinds = [partial(_statistics, design), of_values, *([] if diagonals is None else [diagonals])]
+    observed = [statistics(design.data) for statistics in kinds]
+
+    def every_kind(batch: Batch) -> np.ndarray:
+        return np.hstack([statistics(batch) for statistics in kinds])
+
+    ends = np.cumsum([one.shape[1] for one in observed])
+    simulations = np.hsplit(_replicated(selection, every_kind, draws, noise), ends)
+    outcomes = list(_increment_outcomes(design, observed[0], simulations[0], unit))
+    asymmetry = None
+    if diagonals is not None and diagonals.size:
+        asymmetry = diagonals.asymmetry(observed[2], simulations[2])
+        outcomes.append(Outcome(CHECK, asymmetry.p_value))
+    outcomes += value_outcomes(observed[1], simulations[1])
+
+    structure = _structure_functions(design, observed[0], simulations[0])
+    if model.variogram.angles:
         lengths = np.linalg.norm(rock.frame.isotropic(design.nodes), axis=1)
-        coords["equivalent_lag"] = "lag", design.weights @ lengths
-    return Checks(p_values, xr.Dataset(variables, coords), noise, asymmetry)
+        structure = structure.assign_coords(equivalent_lag=("lag", design.weights @ lengths))
+    groups = {"structure_functions": structure, "value_quantiles": values_group(observed[1], simulations[1])}
+    return Checks(outcomes, groups, noise, asymmetry)
 
 
-def predictive_findings(p_values: dict[str, float]) -> Iterator[Finding]:
-    if failed := [name for name, p in p_values.items() if p < _LEVEL and name != CHECK]:
+def predictive_findings(outcomes: Sequence[Outcome]) -> Iterator[Finding]:
+    failed = [outcome for outcome in outcomes if outcome.p_value < _LEVEL and outcome.name != CHECK]
+
+    def listed(is_slight: bool) -> str:
+        return "; ".join(f"{one.name} ({one.text})" for one in failed if (one.miss < _SLIGHT_MISS) == is_slight)
+
+    if plain := listed(is_slight=False):
         yield Finding(
             "failed_check",
-            f"Fields drawn from the posterior do not look like the data in: {'; '.join(failed)} (predictive check, "
-            f"p < {_LEVEL}). The model does not fit in these respects, so read its intervals as approximate.",
+            f"Fields drawn from the posterior do not look like the data in: {plain}. These predictive checks have "
+            f"p < {_LEVEL}. The model does not fit in these respects, so read its intervals as approximate.",
         )
+    if slight := listed(is_slight=True):
+        text = f"Fields drawn from the posterior differ from the data by more than chance, but only slightly, in: {slight}."
+        yield Finding("slight_miss", text)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayescale.data.layout import Layout
+from bayescale.model.warps import NoWarp
 from bayescale.sampling.theta import Theta
 from bayescale.scaling.design import Design, lattice_design, spaced_shifts
 from bayescale.scaling.regression import slope
@@ -17,16 +18,21 @@ _STRETCHES = 16  # that the pairs are resampled in; each must be long beside the
 _CHUNK = 500  # draws at a time, which bounds the memory of a tool's quadrature
 
 
-def _tail_slopes(design: Design, count: int, rng: np.random.Generator) -> np.ndarray:
+def _tail_slopes(design: Design, warp: NoWarp, count: int, rng: np.random.Generator) -> np.ndarray:
     """Draws of the slope of ln (S¹ / √S²), which is how tails that thin with the lag steepen S¹.
 
-    It is the data's own, with the error that a Bayesian bootstrap of stretches of the log gives it.
+    It is the data's own, with the error that a Bayesian bootstrap of stretches of the log gives it. S¹ is of the log as
+    it was recorded, and S², like the model, of the field behind any warp.
     """
     weights = rng.dirichlet(np.ones(_STRETCHES), count)
+    recorded = [warp.inverse(values) for values in design.data]
     log_ratios = []
     for lag in range(len(design.lags)):
         stretches = np.array_split(np.abs(design.increments(design.data, lag)[0]), _STRETCHES)
-        pairs, first, second = (weights @ [(part**q).sum() for part in stretches] for q in (0, 1, 2))
+        pairs, second = (weights @ [(part**q).sum() for part in stretches] for q in (0, 2))
+        first = weights @ [
+            part.sum() for part in np.array_split(np.abs(design.increments(recorded, lag)[0]), _STRETCHES)
+        ]
         log_ratios.append(np.log(first / np.sqrt(pairs * second)))
     return slope(np.log(design.lags), np.transpose(log_ratios))
 
@@ -63,6 +69,7 @@ def papers_slopes(selection: Selection, draws: Theta) -> dict[str, np.ndarray]:
     for name, (first, last) in _fitted_ranges(selection, selection.log.samples).items():
         design = lattice_design(selection.log.samples, [spaced_shifts(first, last, _LAGS)])
         if len(design.lags) >= _LEAST_LAGS and design.moments(design.data, [1]).all():
-            tails = _tail_slopes(design, draws.size, np.random.default_rng([selection.seed, 12]))
+            rng = np.random.default_rng([selection.seed, 12])
+            tails = _tail_slopes(design, selection.context.warp, draws.size, rng)
             found[name] = (_half_slopes(selection, design, draws) + tails).reshape(np.shape(draws.H))
     return found

@@ -91,6 +91,9 @@ def reading(
     date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="Where dates are ambiguous.")] = None,
     crs: Annotated[str | None, typer.Option(metavar="EPSG:N", help="The map's system, if the file has none.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Of text that is not UTF-8, UTF-16 or cp1252.")] = None,
+    censored: Annotated[str | None, typer.Option(metavar="NAME", help="The column that marks limits: < or >.")] = None,
+    floor: Annotated[float | None, typer.Option(help="The least possible value; those on it are limits.")] = None,
+    ceiling: Annotated[float | None, typer.Option(help="The greatest possible value, likewise.")] = None,
 ) -> dict[str, Any]:
     """Reading"""
     codes = None if null is None else [code.strip() for text in null for code in text.split(",")]
@@ -106,6 +109,9 @@ def reading(
         "date_order": date_order,
         "crs": crs,
         "encoding": encoding,
+        "censored": censored,
+        "floor": floor,
+        "ceiling": ceiling,
     }
     return plain | parsed | {"interval": _interval(interval)}
 
@@ -122,13 +128,15 @@ def modelling(
     rotated: Annotated[bool, typer.Option("--rotated", help="Fit the directions of the anisotropy too.")] = False,
     coarsen: Annotated[int, typer.Option(help="Fit means of this many samples.")] = 1,
     tool: Tool = "auto",
+    warp: Annotated[str, typer.Option(help="A curve fitted to skewed values: auto, none or fitted.")] = "auto",
 ) -> dict[str, Any]:
     """Model"""
     if isotropic and rotated:
         raise InputError("An isotropic field has no direction; give --isotropic or --rotated, not both.")
     names = {"variogram": variogram, "family": family, "likelihood": likelihood, "nugget": nugget, "coarsen": coarsen}
     parsed = {"lags": span("--lags", lags), "priors": priors(prior), "segment": segment_length(segment)}
-    return names | parsed | {"anisotropy": "rotated" if rotated else not isotropic, "tool": tool_length(tool)}
+    axes = "rotated" if rotated else not isotropic
+    return names | parsed | {"anisotropy": axes, "tool": tool_length(tool), "warp": warp}
 
 
 #: The reading options that also hold for a second table, such as that of --at.
@@ -147,7 +155,7 @@ def refuse_options_of_a_fit(
     file: Path, source: dict[str, Any], model: dict[str, Any], draws: int | None = None
 ) -> None:
     """For a command that was given a saved fit in place of data."""
-    if any(source.values()) or model != modelling() or draws:
+    if any(given is not None for given in source.values()) or model != modelling() or draws:
         raise InputError(f"{file.name} is a finished fit; leave out the reading and model options, or give the data.")
 
 

@@ -21,7 +21,7 @@ from bayescale.cli.options import (
     table_options,
 )
 from bayescale.cli.output import Output, writing
-from bayescale.errors import InputError, choice, whole
+from bayescale.errors import InputError, choice, positive, whole
 
 Options = dict[str, Any]
 FitOrData = Annotated[Path, typer.Argument(help="A saved fit, or data to fit first.")]
@@ -141,6 +141,10 @@ def predict(
     quantiles: Annotated[str, typer.Option(help="Those to give.")] = "0.05,0.5,0.95",
     above: Annotated[str | None, typer.Option(metavar="A,B", help="Give the probabilities of exceeding these.")] = None,
     back_transform: Annotated[bool, typer.Option(help="Undo --transform log, draw by draw.")] = True,
+    statistic: Annotated[
+        str | None, typer.Option(help="What a map holds: mean, median, or a quantile such as 0.9.")
+    ] = None,
+    max_distance: Annotated[float | None, typer.Option(help="Leave empty what is farther from all data.")] = None,
     formats: Annotated[
         str | None, typer.Option("--format", help="Any of nc, csv, las, tif, asc, gslib and grdecl; nc,csv by default.")
     ] = None,
@@ -157,13 +161,15 @@ def predict(
     from bayescale.io.writers.grdecl import checked_keyword
     from bayescale.prediction.files import check_format, files_of, format_of, write_prediction
     from bayescale.prediction.predict import checked_targets
-    from bayescale.prediction.results import checked_levels
+    from bayescale.prediction.results import checked_levels, checked_statistic
     from bayescale.runtime import progress, resolve_seed
 
     output, paths = _files(output, formats)
     draw_files = _draw_files(paths if output.folder else [], draws)
     output.check("prediction")
     levels = checked_levels(numbers("--quantiles", quantiles), numbers("--above", above) or [])
+    checked_statistic(statistic or "mean")
+    max_distance = None if max_distance is None else positive("--max-distance", max_distance)
     keyword = keyword and checked_keyword(keyword)
     data, fit = _opened(file, source, model, () if at is None else (*OF_ANY_TABLE, *OF_ONE_TABLE, "null"))
     written = [*paths, *(path for path, _ in draw_files)]
@@ -179,8 +185,9 @@ def predict(
 
     seed = resolve_seed(seed)
     fit = fit or bs.fit(data, **model, random_seed=seed)
-    result = fit.predict(place, draws, support=support, record=record, back_transform=back_transform, random_seed=seed)
-    summaries = result._summaries(*levels)
+    asked = {"support": support, "record": record, "back_transform": back_transform, "max_distance": max_distance}
+    result = fit.predict(place, draws, **asked, random_seed=seed)
+    summaries = result._shown = result._summaries(*levels, statistic)
     files = {"files": [str(path) for path in paths]}
     with output.saving():
         found = [text for path in paths for text in write_prediction(path, result._drawn, summaries, keyword=keyword)]
@@ -195,7 +202,6 @@ def predict(
             write_text(output.folder / "prediction.json", json.dumps(facts, indent=1, allow_nan=False))
             output.save_figure(output.folder / "prediction.png", result)
     where = f"\n\nSaved as {paths[0]}" if paths and output.folder is None and not output.unsaved else ""
-    result._shown = summaries
     output.show(f"{result}{where}", facts)
 
 

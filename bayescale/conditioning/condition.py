@@ -8,7 +8,7 @@ from bayescale.likelihood.emulator import blank_emulator
 from bayescale.likelihood.field import FieldLikelihood
 from bayescale.model.model import Model
 from bayescale.model.prepared import Prepared
-from bayescale.sampling.posterior import Derive, Posterior, Sampling, point_mass, sample, stricter
+from bayescale.sampling.posterior import Derive, Posterior, Sampling, point_mass, sample, shifted, stricter
 
 #: The solver's `work` above which an emulator repays its training.
 _COSTLY = 150_000
@@ -30,7 +30,11 @@ def sampled(
     if peak.model.measurement.blurs:  # the tool, its noise and the lower cutoff trade off along narrow arms
         sampling = replace(sampling, target_accept=stricter(sampling.target_accept))
     trainer = training_for(peak, prepared, seed)
-    return sample(peak.target, peak.mode, derive or peak.model.quantities, sampling, seed, trainer)
+    derive = derive or peak.model.quantities
+    posterior = sample(peak.target, peak.mode, derive, sampling, seed, trainer)
+    if prepared.mode_shifts is None:
+        return posterior
+    return shifted(posterior, peak.target, derive, prepared.mode_shifts, seed)
 
 
 def condition(

@@ -10,6 +10,7 @@ import pandas as pd
 from bayescale.data.arranging import on_lattice, trimmed
 from bayescale.data.axes import Axis, DefaultNames, axis_named, default_names
 from bayescale.data.calendar import holds_times, time_positions
+from bayescale.data.censoring import Bounds, checked_flags, count_text
 from bayescale.data.layout import Layout, Record
 from bayescale.data.limits import within_limit
 from bayescale.data.log_file import LogFile
@@ -20,6 +21,8 @@ from bayescale.errors import InputError, positive
 from bayescale.spelling import spelled
 
 _DECIMALS = 10  # of a degree: a hundredth of a millimetre, which hides the rounding of a projection
+#: What a `Field` and a `Record` may have for each value, under one name.
+_BESIDE_VALUES = ("error", "censored")
 
 
 def _numbers(name: str, given: Any) -> np.ndarray:
@@ -35,11 +38,13 @@ def _numbers(name: str, given: Any) -> np.ndarray:
     return array
 
 
-def _standard_errors(given: Any, values: np.ndarray) -> np.ndarray:
+def _standard_errors(given: Any, values: np.ndarray, flags: np.ndarray | None) -> np.ndarray:
     errors = _numbers("errors", given)
     if errors.shape not in ((), values.shape):
         raise InputError(f"error has the shape {errors.shape}, and values {values.shape}; give one for each, or one.")
     errors = np.broadcast_to(errors, values.shape)
+    if flags is not None:  # a limit is exact
+        errors = _numbers("errors", np.where(flags, 0.0, errors))
     unusable = np.isfinite(values) & ~(np.isfinite(errors) & (errors >= 0))
     if unusable.any():
         raise InputError(
@@ -101,6 +106,11 @@ class Field:
         The map's reference system, as pyproj takes it, such as "EPSG:32631". Exported grids carry it.
     holes
         With `coords`, the borehole that each value is from. Cross-validation then withholds whole holes.
+    censored
+        Shaped as `values`: -1 where the truth is at most the value, as under a detection limit; +1 where it is at
+        least the value; and 0 for a measurement. `fit` and its predictions take these as limits.
+    _bounds
+        Private: the floor and the ceiling that `read` was given. Leave it out.
     _reference
         Private: the axes' roles and units, as `read` found them. Leave it out.
     _log_file
@@ -132,6 +142,8 @@ class Field:
     error: Any = None
     crs: Any = ""
     holes: Any = None
+    censored: Any = None
+    _bounds: Bounds = Bounds()  # noqa: RUF009  (a tuple)
     _reference: Any = None
     _log_file: LogFile | None = None
 
@@ -158,8 +170,10 @@ class Field:
             raise InputError("Some values are infinite; set them to NaN to leave them out.")
         if self.values.ndim == 0 or not np.isfinite(self.values).any():
             raise InputError(f"{self.name} has no values; choose another column or interval.")
+        if self.censored is not None:
+            store("censored", checked_flags(self.censored, self.values))
         if self.error is not None:
-            store("error", _standard_errors(self.error, self.values))
+            store("error", _standard_errors(self.error, self.values, self.censored))
         if self.coords is not None:
             coords = _numbers("coordinates", self.coords)
             store("coords", coords[:, None] if coords.ndim == 1 else coords)
@@ -291,11 +305,13 @@ class Field:
     @cached_property
     def _layout(self) -> Layout:
         layout = self._arranged(self.values)
-        if self.error is None:
-            return layout
-        errors = self._arranged(np.where(np.isnan(self.values), np.nan, self.error))
-        pairs = zip(layout.records, errors.records, strict=True)
-        return layout._replace(records=tuple(record._replace(error=twin.values) for record, twin in pairs))
+        for name in _BESIDE_VALUES:
+            if (given := getattr(self, name)) is not None:
+                twins = self._arranged(np.where(np.isnan(self.values), np.nan, given)).records
+                pairs = zip(layout.records, twins, strict=True)
+                records = tuple(record._replace(**{name: twin.values}) for record, twin in pairs)  # type: ignore[arg-type]
+                layout = layout._replace(records=records)
+        return layout
 
     def _arranged(self, values: np.ndarray) -> Layout:
         members = [(label, rows) for label, rows in self._members() if np.isfinite(values[rows]).any()]
@@ -332,6 +348,7 @@ class Field:
             "unit": self.unit,
             "n": len(values),
             "missing": sum(record.values.size for record in layout.records) - len(values),
+            "censored": int(np.count_nonzero(layout.flags)),
             "records": len(layout.records),
             "mean": float(values.mean()),
             "sd": float(values.std(ddof=1)) if len(values) > 1 else 0.0,
@@ -371,6 +388,18 @@ def varying_layout(data: Field, least: int = 16) -> Layout:
     return layout
 
 
+def warnings_as_measured(data: Field) -> list[str]:
+    """Those of the data, for an analysis that takes every value as a measurement."""
+    layout = layout_of(data)
+    if not layout.has_limits:
+        return list(data.warnings)
+    text = (
+        f"Values that are only limits ({count_text(layout)}) are taken here as if measured at them, which understates "
+        "the variability. `fit` allows for them."
+    )
+    return [*data.warnings, text]
+
+
 def as_field(layout: Layout, like: Field | None = None) -> Field:
     """A field that holds `layout`, labelled as `like` is."""
     records = layout.records
@@ -396,10 +425,11 @@ def as_field(layout: Layout, like: Field | None = None) -> Field:
             parts["groups"] = np.repeat(labels, [len(record.values) for record in records])
         if layout.is_points:
             parts["coords"] = np.concatenate([np.asarray(record.coords) for record in records])
-    parts["error"] = None
-    if layout.has_errors:
-        errors = tuple(record._replace(values=np.asarray(record.error), error=None) for record in records)
-        parts["error"] = as_field(layout._replace(records=errors)).values
+    for name in _BESIDE_VALUES:
+        parts[name] = None
+        if getattr(records[0], name) is not None:
+            twins = tuple(one._replace(values=getattr(one, name), error=None, censored=None) for one in records)
+            parts[name] = as_field(layout._replace(records=twins)).values
     if like is None:
         return Field(**parts)
     reference = like._reference

@@ -33,7 +33,8 @@ def filled_runs(layout: Layout) -> Iterator[tuple[str, Run]]:
     """Each with its kind."""
     constant, straight = KINDS
     for index, record in enumerate(layout.records):
-        slope = np.diff(record.values)
+        # A run of limits is no fault.
+        slope = np.diff(record.values if record.censored is None else np.where(record.censored, np.nan, record.values))
         distinct = np.diff(np.unique(record.values[np.isfinite(record.values)]))
         if len(distinct) == 0:
             continue

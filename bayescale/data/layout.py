@@ -15,6 +15,7 @@ class Record(NamedTuple):
     origin: tuple[float, ...] = (0.0, 0.0, 0.0)
     shift: int = 0  #: how many of the first segment's values lie before a log's start
     error: np.ndarray | None = None  #: the known standard error of each of `values`
+    censored: np.ndarray | None = None  #: for each of `values`: -1 if the truth is at most that, +1 if at least, or 0
 
 
 class Layout(NamedTuple):
@@ -64,6 +65,22 @@ class Layout(NamedTuple):
         if not self.has_errors:
             return np.zeros(len(self.observed))
         return np.concatenate([np.asarray(record.error)[np.isfinite(record.values)] for record in self.records]) ** 2
+
+    @property
+    def flags(self) -> np.ndarray:
+        """The `censored` of each of `observed`."""
+        if self.records[0].censored is None:
+            return np.zeros(len(self.observed), int)
+        parts = [np.asarray(record.censored)[np.isfinite(record.values)] for record in self.records]
+        return np.concatenate(parts).astype(int)
+
+    @property
+    def has_limits(self) -> bool:
+        return self.records[0].censored is not None and bool(self.flags.any())
+
+    def without_flags(self) -> "Layout":
+        """With each limit taken for a measurement."""
+        return self._replace(records=tuple(record._replace(censored=None) for record in self.records))
 
     def observed_in(self, batch: Sequence[np.ndarray]) -> np.ndarray:
         """The counterpart of `observed` in each simulation of a batch, one to a row."""

@@ -21,7 +21,7 @@ def coarser(layout: Layout, factor: int) -> Layout:
         complete = len(record.values) // factor * factor
         means = record.values[:complete].reshape(-1, factor).mean(1)
         if np.isfinite(means).sum() > 1:
-            records.append(record._replace(values=means, error=None))
+            records.append(record._replace(values=means, error=None, censored=None))
     if sum(np.isfinite(record.values).sum() for record in records) < _LEAST_MEANS:
         raise InputError(f"Fewer than {_LEAST_MEANS} complete means of {factor} samples are left; coarsen less.")
     return Layout(tuple(records), (layout.steps[0] * factor,), coarsen=layout.coarsen * factor)
@@ -35,14 +35,13 @@ def whole_blocks(layout: Layout, factor: int) -> Layout:
     for record in layout.records:
         values = record.values[: len(record.values) // factor * factor]
         if np.isfinite(values.reshape(-1, factor)).all(1).sum() > 1:
-            records.append(record._replace(values=values, error=None))
+            records.append(record._replace(values=values, error=None, censored=None))
     return layout._replace(records=tuple(records))
 
 
 def _points_of(record: Record, chosen: np.ndarray, coords: np.ndarray) -> Record:
-    return Record(
-        record.label, record.values[chosen], coords, error=None if record.error is None else record.error[chosen]
-    )
+    error, censored = (None if part is None else part[chosen] for part in (record.error, record.censored))
+    return Record(record.label, record.values[chosen], coords, error=error, censored=censored)
 
 
 def without_copies(layout: Layout) -> Layout:
@@ -64,8 +63,8 @@ def without_copies(layout: Layout) -> Layout:
 def reversed_layout(layout: Layout) -> Layout:
     records = []
     for record in layout.records:
-        error = None if record.error is None else np.flip(record.error)
-        records.append(record._replace(values=np.flip(record.values), error=error))
+        error, censored = (None if part is None else np.flip(part) for part in (record.error, record.censored))
+        records.append(record._replace(values=np.flip(record.values), error=error, censored=censored))
     return layout._replace(records=tuple(records))
 
 
@@ -93,6 +92,19 @@ def per_record(layout: Layout, flat: np.ndarray) -> list[np.ndarray]:
         arrays[-1][seen] = flat[start : start + seen.sum()]
         start += seen.sum()
     return arrays
+
+
+def holding_observed(layout: Layout, flat: np.ndarray) -> Layout:
+    """With these in place of `layout.observed`."""
+    return layout.holding(per_record(layout, flat))
+
+
+def thinned(layout: Layout, stride: int) -> Layout:
+    """A log or a grid, with only every so-many-th value along each axis."""
+    every = (slice(None, None, stride),) * layout.dim
+    records = (Record(record.label, record.values[every]) for record in layout.records)
+    kept = tuple(record for record in records if np.isfinite(record.values).any())
+    return Layout(kept, tuple(step * stride for step in layout.steps))
 
 
 def cell_positions(layout: Layout, record: Record, cells: np.ndarray) -> np.ndarray:

@@ -132,7 +132,13 @@ def _row(selection: Selection, candidate: Candidate, posterior: Posterior) -> di
     criteria = candidate.row()
     H = posterior.table.loc["H"]
     row = {key: criteria[key] for key in _CRITERIA}
-    row |= {"bridge": bridge, "bridge_se": error, "H": H["median"], "H_q05": H.q05, "H_q95": H.q95}
+    row |= {
+        "bridge": bridge + candidate.log_occam_factor,
+        "bridge_se": error,
+        "H": H["median"],
+        "H_q05": H.q05,
+        "H_q95": H.q95,
+    }
     row["r_hat"] = posterior.table.r_hat.max()
     if _has_loo(selection):
         row |= _loo(selection, candidate, posterior)
@@ -206,6 +212,7 @@ def compare(
     anisotropy: bool | str = True,
     coarsen: int = 1,
     tool: str | float = "auto",
+    warp: str = "auto",
     draws: int = 300,
     rank_by: str = "evidence",
     random_seed: Seed = None,
@@ -238,6 +245,8 @@ def compare(
         As in `fit`.
     tool
         As in `fit`.
+    warp
+        As in `fit`. All candidates have the same one.
     draws
         For each of a candidate's two chains.
     rank_by
@@ -274,6 +283,7 @@ def compare(
         anisotropy=anisotropy,
         coarsen=coarsen,
         tool=tool,
+        warp=warp,
     )
     seed = resolve_seed(random_seed)
     sampling = short_chains(draws)
@@ -283,7 +293,8 @@ def compare(
         selection = select(data, request, seed)
         with progress("Sampling each candidate", len(selection.candidates)) as advance:
             for candidate in selection.candidates:
-                posterior = sampled(candidate.peak, candidate.prepared, sampling, seed)
+                prepared = selection.others.allowed_for(candidate.model, candidate.prepared, candidate.peak)
+                posterior = sampled(candidate.peak, prepared, sampling, seed)
                 rows.append(_row(selection, candidate, posterior))
                 fits.append(Fitted(data, candidate.model, candidate.prepared, posterior.groups))
                 advance(1)

@@ -8,6 +8,7 @@ from bayescale.checks.slopes import papers_slopes
 from bayescale.conditioning.condition import condition
 from bayescale.data.field import Field
 from bayescale.findings import as_rows, warnings_of
+from bayescale.fitting.as_given import unwarped_estimates
 from bayescale.fitting.results import Fit
 from bayescale.model.model import Model
 from bayescale.model.parameters import in_summary_order
@@ -35,6 +36,7 @@ def fit(
     anisotropy: bool | str = True,
     coarsen: int = 1,
     tool: str | float = "auto",
+    warp: str = "auto",
     errors: str = "simulated",
     draws: int | None = None,
     tune: int = 150,
@@ -76,6 +78,9 @@ def fit(
         Of a log: a response that blurs the rock, and noise. "auto" fits one where the finest scales show it,
         "fitted" always does, and "none" never. A number is its known length: that of a running mean with the
         same spread, in the data's unit.
+    warp
+        A rising curve that is fitted to the values, for skewed or bounded ones. "auto" takes one on clear evidence,
+        "fitted" always does, and "none" never. H, α and the variogram are then those of the warped field.
     errors
         "independent" makes the ML table the papers' least squares, with V = I and H > 0. The posterior is the
         same.
@@ -117,6 +122,7 @@ def fit(
         coarsen=coarsen,
         errors=errors,
         tool=tool,
+        warp=warp,
     )
     sampling = Sampling(draws, tune, chains, target_accept)
     with working(progressbar):
@@ -167,6 +173,7 @@ def _settings(selection: Selection, model: Model, sampling: Sampling) -> dict[st
         "likelihood": model.parts.statistic.kind,
         "segment": model.w.segment and model.w.segment // request.coarsen,
         "tool": found_tool if request.tool == "auto" else request.tool,
+        "warp": "fitted" if model.warp.bends else "none",
         "resolution": selection.resolution,
         "alpha_length": model.w.alpha_length(selection.context.layout),
         "random_seed": selection.seed,
@@ -190,7 +197,12 @@ def checked_fit(data: Field, selection: Selection, model: Model, posterior: Post
         "families": [] if families is None else families.sort_values("log_evidence")[::-1].to_dict("records"),
         "w_models": selection.w_models,
         "power_law_H": _power_law_h(selection, posterior),
-        "checks": list(checked.p_values.items()),
+        "warp": {
+            "log_bayes_factor": selection.others.latent.log_bayes_factor,
+            "unwarped": unwarped_estimates(data, selection, model),
+        },
+        "checks": [(outcome.name, outcome.p_value) for outcome in checked.outcomes],
+        "misses": [outcome.miss for outcome in checked.outcomes],
         "notes": checked.notes,
         "findings": as_rows(checked.findings),
         "warnings": warnings_of(checked.findings),

@@ -15,7 +15,7 @@ from bayescale.data.filled import samples_of
 from bayescale.display import Result, Section, plain
 from bayescale.findings import as_rows, from_rows, interval_to_quote, limits_of
 from bayescale.fitting.refit import refitted
-from bayescale.fitting.sections import sections_of
+from bayescale.fitting.sections import checks_table, sections_of
 from bayescale.folders import user_path
 from bayescale.io.files.output import check_writable
 from bayescale.io.files.text import parsing
@@ -38,6 +38,7 @@ _MODEL_KEYS = {
     **dict.fromkeys(["variogram", "family", "likelihood", "segment", "alpha_length"]),
     "tool": "none",
     "resolution": 1,
+    "warp": "none",
 }
 
 
@@ -51,7 +52,8 @@ class Fit(Result):
     families
         Under the lag likelihood, the families ranked on the whitened increments.
     checks
-        The p-value of each posterior predictive check.
+        The p-value of each posterior predictive check, and its `miss`: how far the data lie outside the 90% band of the
+        simulated fields, as a share.
     data
         The `Field` that was fitted.
     settings
@@ -84,7 +86,7 @@ class Fit(Result):
         self.notes: list[str] = record["notes"]
         self.ml = pd.DataFrame(record["ml"])
         self.families = pd.DataFrame(record["families"])
-        self.checks = pd.DataFrame(record["checks"], columns=["check", "p_value"])
+        self.checks = checks_table(record)
         self._record = record
         self._fitted = Fitted(data, saved_model(record), saved_prepared(groups, data), groups, self.findings)
         self.priors = {name: str(self._fitted.model.priors[name]) for name in self._fitted.model.present}
@@ -144,7 +146,7 @@ class Fit(Result):
         Returns
         -------
         TPV or Power
-            Of the Gaussian field G, with no factor for W. Behind a tool it is the rock's, with the tool's noise
+            Of the Gaussian field G, with no factor for W and under any warp. Behind a tool it is the rock's, with the tool's noise
             as its nugget. For fields like the data, which need W and the tool too, use `Fit.simulate`.
 
         Examples
@@ -162,7 +164,7 @@ class Fit(Result):
 
         It is E[W] γ, with the tool's blur, and a nugget no smaller than the data's noise. Where W has a memory or no
         mean, the record's own level of W stands for E[W]. A warning says what the model cannot carry; it never has
-        the spread of the posterior.
+        the spread of the posterior. A fit that has a warp is first made again without it, which takes a fit's time.
 
         Parameters
         ----------
@@ -183,7 +185,15 @@ class Fit(Result):
         1
         """
         with working(progressbar=False):
-            return to_gstools(fitted_of(self), draw)
+            fitted = fitted_of(self)
+            if not fitted.model.warp.bends:
+                return to_gstools(fitted, draw)
+            fitted.theta(draw)  # so that a bad number fails before the slow part
+            return to_gstools(self._as_given, draw and draw % self._as_given.draws.size)
+
+    @cached_property
+    def _as_given(self) -> Fitted:
+        return refitted(self._fitted.model.without_warp(), self.settings, self.settings["random_seed"], self.data)
 
     def predict(
         self,
@@ -193,6 +203,7 @@ class Fit(Result):
         support: str = "recorded",
         record: Any = None,
         back_transform: bool = True,
+        max_distance: float | None = None,
         random_seed: Seed = None,
         progressbar: bool = True,
     ) -> Prediction:
@@ -213,6 +224,8 @@ class Fit(Result):
             The label of the record that the positions are in, if there are several.
         back_transform
             Whether to undo `transform="log"`, draw by draw.
+        max_distance
+            Positions that are farther than this from every datum, in `data.length_unit`, are left empty (NaN).
         random_seed
             A whole number or a NumPy generator. The same seed gives the same result.
         progressbar
@@ -232,12 +245,14 @@ class Fit(Result):
         {'draw': 100, 'point': 2}
         """
         with working(progressbar):
-            return predict(fitted_of(self), at, draws, support, record, back_transform, resolve_seed(random_seed))
+            seed = resolve_seed(random_seed)
+            return predict(fitted_of(self), at, draws, support, record, back_transform, seed, max_distance)
 
     def simulate(self, realizations: int = 1, *, random_seed: Seed = None, progressbar: bool = True) -> Field:
         """Draw new fields like the data: each from its own draw of the posterior, with a new W and any tool.
 
-        They have the data's positions, gaps, mean and transform, and are not conditioned on the values.
+        They have the data's positions, gaps, mean, transform and any floor or ceiling, and are not conditioned on
+        the values.
 
         Parameters
         ----------
@@ -352,6 +367,7 @@ class Fit(Result):
             "posterior": self.summary().to_dict("index"),
             "probability_H_positive": fitted.probability_h_positive,
             "power_law_H": self._record["power_law_H"],
+            "warp": self._record["warp"],
             "divergences": int(diverging.sum()),
             "draws": diverging.size,
             "ml": self.ml,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayescale.digits import probability_text
@@ -12,6 +13,7 @@ from bayescale.model.fitted import Fitted
 from bayescale.sampling.diagnostics import summary_table
 
 _ML_COLUMNS = ["family", "variogram", "nll", "kic", "log_evidence", "j_min", "det_q", "estimates"]
+_VALUES_SHOWN = {"least": 0.0, "5%": 0.05, "median": 0.5, "95%": 0.95, "greatest": 1.0}
 
 
 def _about_the_table(fitted: Fitted) -> Iterator[str]:
@@ -32,6 +34,35 @@ def _about_the_table(fitted: Fitted) -> Iterator[str]:
             "H_within and H_between are the papers' log-log slopes of S¹, below 10 steps and beyond 12. They "
             "describe the log as it was recorded, and neither is H."
         )
+
+
+def checks_table(record: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(record["checks"], columns=["check", "p_value"]).assign(miss=np.array(record["misses"], float))
+
+
+def _values_table(fitted: Fitted) -> pd.DataFrame | str:
+    if "value_quantiles" not in fitted.groups:
+        return ""
+    found = fitted.groups["value_quantiles"]
+    rows = {
+        name: [found.observed.sel(probability=p), *found.predicted.sel(probability=p)]
+        for name, p in _VALUES_SHOWN.items()
+    }
+    rows["skewness"] = [found.observed_skewness, *found.predicted_skewness]
+    table = pd.DataFrame(
+        np.array(list(rows.values())), list(rows), ["data", "fields_q05", "fields_median", "fields_q95"]
+    )
+    return table.rename_axis("of")
+
+
+def _unwarped_table(fitted: Fitted, record: dict[str, Any]) -> pd.DataFrame | str:
+    """Beside the warped field's medians."""
+    table = pd.DataFrame(record["warp"]["unwarped"]).T
+    if table.empty:
+        return ""
+    return table.assign(with_warp=[float(fitted.posterior[name].median()) for name in table.index]).rename_axis(
+        "parameter"
+    )
 
 
 def choice_sections(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
@@ -60,6 +91,8 @@ def sections_of(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
         ("Data", describe_data(fitted.data.describe())),
         *choice_sections(fitted, record),
         (f"Posterior ({model.variogram.name} variogram, {model.w.family} family)", table),
-        ("Posterior predictive checks", pd.DataFrame(record["checks"], columns=["check", "p_value"])),
+        ("The same model with no warp (by Laplace's method)", _unwarped_table(fitted, record)),
+        ("Posterior predictive checks", checks_table(record)),
+        ("The values, beside those of simulated fields", _values_table(fitted)),
         ("Notes", "\n".join([draws, *_about_the_table(fitted), *record["notes"]])),
     ]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescale.data.axes import Axis
 from bayescale.data.calendar import Calendar
+from bayescale.data.censoring import Bounds
 from bayescale.data.field import Field, as_field, layout_of
 from bayescale.data.layout import Record
 from bayescale.data.names import is_coordinate
@@ -138,7 +139,8 @@ def logarithm(data: Field, warnings: list[str]) -> Field:
     if count := int((data.values <= 0).sum()):
         raise InputError(
             f"{count} value(s) of {data.name} are zero or negative (the least is {np.nanmin(data.values):g}), so "
-            "they have no logarithm; drop --transform log, or name them with --null."
+            "they have no logarithm; drop --transform log, name them with --null, or give the least that can be "
+            "measured with --floor."
         )
     unit = f"ln {data.unit}" if data.unit else ""
     error = None if data.error is None else data.error / data.values
@@ -147,13 +149,17 @@ def logarithm(data: Field, warnings: list[str]) -> Field:
             f"{count:,} standard error(s) are over {_ROUGH_RELATIVE_ERROR:.0%} of their value. The error of a "
             "logarithm is taken as their ratio, which is rough there; or give the logarithms and their errors yourself."
         )
-    return replace(data, values=np.log(data.values), error=error, name=f"ln {data.name}", unit=unit)
+    with np.errstate(divide="ignore"):
+        bounds = Bounds(*np.log(np.maximum(data._bounds, 0)).tolist())
+    return replace(data, values=np.log(data.values), error=error, name=f"ln {data.name}", unit=unit, _bounds=bounds)
 
 
 def summed(data: Field, warnings: list[str]) -> Field:
     layout = layout_of(data)
     if layout.has_errors:
         raise InputError("The errors of a cumulative sum are not independent; drop --error or --transform cumsum.")
+    if layout.has_limits or data._bounds != Bounds():
+        raise InputError("Values that are limits, or that have a floor or a ceiling, cannot be summed; drop cumsum.")
     if not layout.is_log:
         raise InputError("cumsum needs evenly spaced values along a line; drop --transform cumsum.")
     pieces = []

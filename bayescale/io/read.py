@@ -18,6 +18,7 @@ from bayescale.io.formats import open_file
 from bayescale.io.formats.las import from_lasio
 from bayescale.io.grids.arrays import reshaped
 from bayescale.io.grids.labelled import from_xarray
+from bayescale.io.limits import bounded, checked_bounds, limit_notes, pile_warnings
 from bayescale.io.source import ONE_RECORD, Reading, ReadOptions, checked_options
 from bayescale.io.tables.columns import select
 from bayescale.io.tables.objects import from_pandas
@@ -42,6 +43,9 @@ def read(
     error: str | float | None = None,
     crs: Any = None,
     encoding: str | None = None,
+    censored: str | None = None,
+    floor: float | None = None,
+    ceiling: float | None = None,
 ) -> Field:
     """Read a log, a grid or scattered points.
 
@@ -81,6 +85,13 @@ def read(
         x and y are longitude and latitude.
     encoding
         Of a text file that is not in UTF-8, UTF-16 or Windows' Western cp1252; "cp1250", for example.
+    censored
+        The column that marks the values that are only limits, with signs such as < and >, or -1 and 1. A cell such as
+        "<0.01" needs none.
+    floor
+        The least that the property can be, such as 0. A value there is fitted as a limit, and no draw is below it.
+    ceiling
+        Likewise the greatest. Both are in the file's unit, before any transform.
 
     Returns
     -------
@@ -100,6 +111,9 @@ def read(
     shape = None if shape is None else [whole("Each size in shape", n) for n in np.atleast_1d(shape).tolist()]
     codes, words = null_codes(null)
     size = error_size(error)
+    if not isinstance(censored, str | int | None):
+        raise InputError("censored is not the name of a column; to give an array, use Field(..., censored=).")
+    bounds = checked_bounds(floor, ceiling)
     options = checked_options(
         value=value,
         coords=coords,
@@ -112,6 +126,7 @@ def read(
         null_words=words,
         error=None if size or error is None else str(error),
         encoding=encoding,
+        censored=None if censored is None else str(censored),
     )
     opened = _open(source, options)
     reading = select(opened, options) if isinstance(opened, Table) else _checked_array(opened, options)
@@ -131,6 +146,9 @@ def read(
     notes += _map_notes(data)
     if interval is not None:
         data = within_interval(data, interval, notes)
+    data = bounded(data, bounds, warnings)
+    notes += limit_notes(data)
+    warnings += pile_warnings(data)
     if error is not None:
         data = replace(data, error=size.of(data.values) if size else errors)
     if transform == "log":
@@ -186,6 +204,8 @@ def _checked_array(reading: Reading, options: ReadOptions) -> Reading:
     parts = reading.parts
     if options.coords is not None or (options.group not in (None, ONE_RECORD) and parts.get("groups") is None):
         raise InputError("An array has no columns; leave out --coords and --group, or give a table.")
+    if options.censored is not None:
+        raise InputError("An array has no column of flags; give --floor or --ceiling, or use Field(..., censored=).")
     if options.shape and tuple(size for size in options.shape if size > 1) != np.shape(parts["values"]):
         if "spacing" in parts or "coords" in parts:
             raise InputError("The data have their own size and positions; leave out --shape.")

@@ -80,6 +80,7 @@ class ReadOptions(NamedTuple):
     date_order: str | None = None
     null_words: Sequence[str] = ()
     error: str | None = None  #: the name of the standard errors
+    censored: str | None = None  #: the name of the flags of limits
     encoding: str | None = None
     verbatim: bool = False  #: whether a text table keeps its cells as they are written, such as a name "007"
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayescale.data.layout import Layout
 from bayescale.data.reshape import per_record
 from bayescale.errors import InputError
 from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
@@ -120,6 +121,10 @@ class LagData:
         self.lags = design.lags
         self.axis = design.axis
         self.pairs = design.pairs
+
+    def holding(self, samples: Layout, white: Whitened) -> "LagData":
+        """For other values at the same places."""
+        return LagData(replace(self.design, layout=white.layout), white)
 
     def restore_spread(self, pilot: Curve, seed: int) -> None:
         """Stretch the mean squares until simulations with them, once whitened, spread as the data's did.

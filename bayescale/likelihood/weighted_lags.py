@@ -5,6 +5,7 @@ with random signs. Those keep every feature of W, so they need no model of it, a
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from bayescale.generate.line import Line
 from bayescale.generate.sampler import Batch, Draw, simulated
 from bayescale.likelihood.lags import LagSummary, rough_covariance, simulated_covariance
 from bayescale.likelihood.mean_squares import LocalScales
+from bayescale.likelihood.whitening import Whitened
 from bayescale.scaling.design import Design, spaced_shifts
 from bayescale.scaling.long_logs import weighted_square_sums
 from bayescale.theory.support import mixed_lag_map
@@ -68,6 +70,7 @@ class WeightedLags:
         self.design = design
         self.scales = scales
         self._has_tool = samples is not None
+        self._shortest = shortest
         self._shifts = (design.lags / layout.steps[0]).round().astype(int)
         self._squares = per_record(layout, scales.standardised**2)
         floor = _CALMEST * np.quantile(np.exp(scales.x), 0.25)
@@ -98,6 +101,11 @@ class WeightedLags:
         else:
             widths = np.where(self._fine, samples.coarsen, layout.coarsen)
             self._map = mixed_lag_map(layout.steps[0] / layout.coarsen, widths, self.lags)
+
+    def holding(self, samples: Layout, white: Whitened) -> "WeightedLags":
+        """For other values at the same places."""
+        design = replace(self.design, layout=white.layout)
+        return WeightedLags(design, white.scales, samples if self._has_tool else None, self._shortest)
 
     def _statistic(self, batch: Sequence[np.ndarray]) -> np.ndarray:
         """ln of the weighted semivariance, shaped (simulations, lags)."""

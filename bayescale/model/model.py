@@ -16,6 +16,7 @@ from bayescale.model.parameters import PARAMETERS, Parts, in_summary_order, prio
 from bayescale.model.part import Scales
 from bayescale.model.variograms import CUTOFFS, PowerLaw
 from bayescale.model.w import ConstantW
+from bayescale.model.warps import NoWarp
 from bayescale.sampling.priors import Prior, fixed
 from bayescale.sampling.space import Space, space_of
 from bayescale.sampling.theta import Theta, Transform
@@ -51,8 +52,13 @@ class Model:
         return self.parts.measurement
 
     @property
+    def warp(self) -> NoWarp:
+        return self.parts.warp
+
+    @property
     def label(self) -> str:
-        return f"a {self.w.law.label} field with {self.variogram.label}{self.measurement.label}"
+        warped = "a warp of " if self.warp.bends else ""
+        return f"{warped}a {self.w.law.label} field with {self.variogram.label}{self.measurement.label}"
 
     @property
     def amplitude(self) -> str:
@@ -89,6 +95,9 @@ class Model:
     def with_priors(self, priors: Mapping[str, Prior]) -> "Model":
         changed = self.priors | dict(priors)
         return self if changed == self.priors else replace(self, priors=changed)
+
+    def without_warp(self) -> "Model":
+        return replace(self, parts=self.parts._replace(warp=NoWarp()))
 
     def holding(self, **values: float) -> "Model":
         """With these parameters fixed."""

@@ -10,6 +10,7 @@ from bayescale.model.part import Default, Parameter, Part, Scales
 from bayescale.model.statistics import Lags, Values
 from bayescale.model.variograms import ANGLES, CUTOFFS, RATIOS, PowerLaw, Truncated
 from bayescale.model.w import ConstantW, MemoryW, SegmentW
+from bayescale.model.warps import NoWarp, Warp
 from bayescale.sampling.priors import Prior, fixed, parse_prior
 
 
@@ -18,9 +19,10 @@ class Parts(NamedTuple):
     w: ConstantW = ConstantW()
     measurement: Direct = Direct()
     statistic: Values = Values()
+    warp: NoWarp = NoWarp()
 
 
-_EVERY_KIND = (PowerLaw, Truncated, ConstantW, SegmentW, MemoryW, Direct, KnownErrors, Tool, Values, Lags)
+_EVERY_KIND = (PowerLaw, Truncated, ConstantW, SegmentW, MemoryW, Direct, KnownErrors, Tool, Values, Lags, NoWarp, Warp)
 #: By the name that a saved fit has for each.
 PART_KINDS: dict[str, type[Part]] = {part.kind: part for part in _EVERY_KIND}
 #: The sampler's first coordinates. Their order decides what a seed gives, and identifies a saved study.

@@ -52,7 +52,7 @@ class Default(NamedTuple):
 
 @dataclass(frozen=True)
 class Part:
-    """Its fields are numbers, flags and text, and are saved with its `kind`."""
+    """Its fields are numbers, flags, text and tuples of numbers, and are saved with its `kind`."""
 
     kind: ClassVar[str]
     rows: ClassVar[tuple[Parameter, ...]] = ()

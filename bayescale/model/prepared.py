@@ -49,13 +49,18 @@ class FieldDensity(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    samples: Layout  #: every value that counts as measured, in the data's own direction, before any are averaged
-    layout: Layout  #: those that are fitted, in the direction of the fit, with the shifts of their segments
+    samples: Layout  #: every value that counts as measured, as it was recorded, before any are averaged
+    #: Those that are fitted, in the direction of the fit, with the shifts of their segments. They are the field's:
+    #: warped, and with a draw in place of each limit.
+    layout: Layout
     reverse: bool = False  #: whether that direction is backwards
     samples_per_mean: int = 1  #: of a log: the fit knows little of finer scales
     transform: str = ""  #: "log" if the values are the logarithms of a property
     memory: MemoryLaw | None = None  #: what they say of a W with memory, in the model's family
     weights: Weights = UNWEIGHTED  #: that temper the likelihood
+    #: A row for each other warp, or other draw beyond the limits: how far it would move the sampler's coordinates.
+    #: Only the sampler needs them, so they are not saved.
+    mode_shifts: np.ndarray | None = None
 
     def density(self, model: Model) -> Likelihood:
         """The log likelihood, as a function of the model's parameters."""
@@ -72,6 +77,7 @@ class PreparedLags(Prepared):
     lags: np.ndarray
     direction: np.ndarray  #: the axis or the diagonal of each lag
     pairs: np.ndarray
+    by_warp: np.ndarray | None = None  #: the statistic's slopes in a warp's coefficients; the summary has their spread
 
     def density(self, model: Model) -> LagDensity:
         return LagDensity(model.parameterization, self.summary.likelihood(model.w.family, self.memory))

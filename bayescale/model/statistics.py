@@ -6,6 +6,8 @@ from typing import ClassVar
 from bayescale.model.part import Default, Parameter, Part, Scales
 from bayescale.sampling.priors import lognormal
 
+KAPPA_PRIOR = lognormal(1, 5)
+
 
 @dataclass(frozen=True)
 class Values(Part):
@@ -26,4 +28,4 @@ class Lags(Values):
 
     def defaults(self, scales: Scales) -> dict[str, Default]:
         """That of τ is well under any sampling error, so a true model keeps its width."""
-        return {"tau": Default(lognormal(0.0003, 2.5)), "kappa": Default(lognormal(1, 5))}
+        return {"tau": Default(lognormal(0.0003, 2.5)), "kappa": Default(KAPPA_PRIOR)}

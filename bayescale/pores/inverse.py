@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from bayescale.checks.predictive import envelope_p_value
+from bayescale.checks.envelopes import envelope
 from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError
 from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
@@ -182,7 +182,7 @@ def _checks(rock: list[float], generated: np.ndarray) -> pd.DataFrame:
     rows = []
     for name, value, column in zip(("H of porosity", "H of SSA", "SSA per voxel"), rock, generated.T, strict=True):
         low, high = np.nanquantile(column, [0.05, 0.95])
-        p_value = envelope_p_value(np.array([value]), column[np.isfinite(column), None])
+        p_value = envelope(np.array([value]), column[np.isfinite(column), None]).p_value
         rows.append((name, value, low, high, p_value))
     return pd.DataFrame(rows, columns=["quantity", "observed", "q05", "q95", "p_value"])
 

@@ -24,6 +24,7 @@ class Drawn:
     fills_gaps: bool
     record: str | None
     steps: tuple[float, ...]  #: of a grid
+    has_stable_mean: bool = True  #: if not, a few draws rule it, and the median takes its place
 
     @property
     def axes(self) -> list[str]:
@@ -36,9 +37,10 @@ class Drawn:
 
     @cached_property
     def observed(self) -> pd.DataFrame:
-        """The data, on the scale of the draws: a `record`, the coordinates and the `mean`."""
+        """The data, on the scale of the draws: a `record`, the coordinates, the `mean` and `is_limit`."""
         records, positions = written_sites(self.data, self.samples)
         table = pd.DataFrame(positions, columns=self.axes)
         table["record"] = np.array([record.label for record in self.samples.records])[records]
         table["mean"] = np.exp(self.samples.observed) if self.exponentiated else self.samples.observed
+        table["is_limit"] = self.samples.flags != 0
         return table

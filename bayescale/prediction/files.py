@@ -38,11 +38,15 @@ def files_of(path: Path, data: Field) -> list[Path]:
     return [path, path.with_suffix(".prj")] if format_of(path) == "asc" and data.crs else [path]
 
 
+def quantile_name(probability: float) -> str:
+    return f"q{100 * probability:02g}"
+
+
 def _statistics(summaries: xr.Dataset) -> dict[str, xr.DataArray]:
     """Each at all positions, under the name of its column."""
     found = {"mean": summaries["mean"], "sd": summaries["sd"]}
     for one in summaries.get("quantiles", ()):
-        found[f"q{100 * float(one['quantile']):02g}"] = one
+        found[quantile_name(float(one["quantile"]))] = one
     for one in summaries.get("exceedance", ()):
         found[f"above_{float(one['threshold']):g}"] = one
     return found
@@ -107,6 +111,8 @@ def _write_grid(
     unit = draws.attrs.get("units", "")
     title = f"{draws.long_name} ({unit})" if unit else draws.long_name
     arrays = _statistics(summaries) if draw is None else {f"draw_{draw}": drawn.draw(draw)}
+    if draw is None and form != "gslib":  # a map's first band is the one that programs show
+        arrays = {summaries.mapped: arrays[summaries.mapped]} | arrays
     columns = {name: _plain(array, axes) for name, array in arrays.items()}
     first = next(iter(columns.values()))
     if form == "gslib":
@@ -133,7 +139,10 @@ def write_prediction(
     check_format(form, data, {str(name): size for name, size in draws.sizes.items()}, records)
     if draw is not None and form not in ("las", *OF_ONE_DRAW):
         raise InputError("Only LAS, GeoTIFF, ESRI and GRDECL files hold a single draw; leave draw out.")
-    what = f"the mean of {len(draws)} draws" if draw is None else f"draw {draw}"
+    statistic = {"mean": "mean", "q50": "median"}.get(
+        summaries.mapped, f"{summaries.mapped[1:].lstrip('0') or 0}% quantile"
+    )
+    what = f"the {statistic} of {len(draws)} draws" if draw is None else f"draw {draw}"
     if form == "nc":
         axes = named_axes(data)
         grid = None if "point" in draws.dims else _grid(drawn, axes)
@@ -141,7 +150,8 @@ def write_prediction(
     elif form == "csv":
         write_csv(path, with_dates(as_table(summaries), data))
     elif form == "las":
-        statistics = _statistics(summaries) | ({} if draw is None else {"mean": drawn.draw(draw)})
+        statistics = _statistics(summaries)
+        statistics["mean"] = statistics[summaries.mapped] if draw is None else drawn.draw(draw)
         table = pd.DataFrame({name: values.to_numpy().ravel() for name, values in statistics.items()})
         write_filled_log(path, drawn, table, what, [*summaries.notes.splitlines(), *summaries.warnings.splitlines()])
     else:

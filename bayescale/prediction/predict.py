@@ -6,43 +6,44 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
 
+from bayescale.data.censoring import Bounds
 from bayescale.data.field import Field
 from bayescale.data.layout import Layout
 from bayescale.data.limits import within_limit
-from bayescale.errors import InputError, choice, whole
+from bayescale.data.reshape import observed_sites
+from bayescale.errors import InputError, choice, positive, whole
 from bayescale.findings import Finding
 from bayescale.model.fitted import Fitted
 from bayescale.prediction.drawn import Drawn
-from bayescale.prediction.predictor import Predictor
+from bayescale.prediction.plausibility import implausible_findings, share_ruled
+from bayescale.prediction.predictor import Predictor, Sites
 from bayescale.prediction.results import Prediction
 from bayescale.prediction.semivariances import hides_the_rock
 from bayescale.prediction.targets import Targets, targets_of
 from bayescale.runtime import progress
-from bayescale.theory.arrays import FAR
-from bayescale.theory.tool import rock_of
 
 _DOUBLE_PRECISION = 30_000_000  # values; more are kept in single precision, to halve the memory
-_NEARLY_THE_SILL = 0.95  # the usual definition of the range
-_FAR_SHARE = 0.5  # of the data's extent, beyond which no pair of data has shown the variogram
+_NEARLY_ALL = 0.95  # as in the usual definition of the range
+_DATA_PAIRED = 500  # enough for the mean semivariance between them
 #: By level: a coverage in the trial holes may miss by about three standard errors of the fewest trials.
 _TOLERATED_MISSES = {0.5: 0.09, 0.9: 0.06}
 _TOLERATED_SKEW = 0.1  # of the share of the trials that lie below their prediction, likewise
 _LEAST_TRIALS = 250
-_NOTABLE_SHARE = 0.01  # of draws
-_POSITIONS_SAMPLED = 5000  # enough to tell such a share, without a copy of all the draws
-_ENOUGH_DRAWS = 20  # among fewer, one often makes up most of a mean by chance
 
 
 def _reach(predictor: Predictor) -> float:
-    """The distance beyond which the data no longer say much."""
-    extent = float(np.linalg.norm(np.ptp(predictor.data.points[:, :-1], axis=0)))
-    lags = np.geomspace(predictor.data.cell, max(_FAR_SHARE * extent, predictor.data.cell), 200)
+    """The distance at which a value differs from a datum nearly as much as two data do, taken at random."""
+    points = predictor.data.points[:, :-1]
+    cell = predictor.data.cell
+    apart = pdist(points[:: len(points) // _DATA_PAIRED + 1]).clip(min=cell)
+    lags = np.geomspace(cell, apart.max(initial=cell), 200)
     curve = predictor.curve
-    if rock_of(curve).log_upper >= FAR:
-        return float(lags[-1])
-    is_level = curve.continuous(np.log(lags)) >= _NEARLY_THE_SILL * (curve.variance - rock_of(curve).nugget)
-    return float(lags[is_level].min(initial=lags[-1]))
+    gamma = curve.continuous(np.log(lags))
+    among_data = np.interp(np.log(apart), np.log(lags), gamma).mean()
+    return float(lags[gamma >= _NEARLY_ALL * among_data].min(initial=lags[-1]))
 
 
 def _distance_findings(predictor: Predictor, data: Field) -> Iterator[Finding]:
@@ -55,7 +56,8 @@ def _distance_findings(predictor: Predictor, data: Field) -> Iterator[Finding]:
     yield Finding(
         "far_from_data",
         f"{count:,} of {len(predictor.distances):,} positions are far from all data (over {length}). There the draws "
-        "are no longer conditioned, but for their general level: they show only what the model allows.",
+        "are no longer conditioned, but for their general level: they show only what the model allows. "
+        "--max-distance leaves such places empty.",
     )
 
 
@@ -65,10 +67,11 @@ def _coverage_findings(predictor: Predictor) -> Iterator[Finding]:
     held = {level: float(np.mean(levels < level)) for level in _TOLERATED_MISSES}
     below = float(np.mean(predictor.trial_scores < 0))
     if abs(below - 0.5) > _TOLERATED_SKEW:
+        remedy = "try --transform log" if predictor.fitted.model.warp.bends else "try --warp fitted, or --transform log"
         yield Finding(
             "skewed_errors",
             f"In trial holes cut in the data, {below:.0%} of the values lay below their prediction. The errors are "
-            "skewed and the draws are not, so the intervals miss more often than they claim; try --transform log.",
+            f"more skewed than the draws, so the intervals miss more often than they claim; {remedy}.",
         )
     elif any(abs(held[level] - level) > miss for level, miss in _TOLERATED_MISSES.items()):
         remedy = "" if predictor.w_varies else " A fit with --family nln takes their width from the data."
@@ -106,30 +109,39 @@ def _notes(predictor: Predictor, rock: bool) -> list[str]:
     return notes
 
 
-def _some_positions(values: np.ndarray) -> np.ndarray:
-    return values[:, :: values.shape[1] // _POSITIONS_SAMPLED + 1]
-
-
-def _exponentiated(values: np.ndarray) -> list[Finding]:
-    """In place, with any finding."""
+def _exponentiate(values: np.ndarray, bounds: Bounds) -> None:
+    """In place. A value on a bound becomes that bound as it was given, which its logarithm holds only to rounding."""
+    on_bounds = [(bound, values == values.dtype.type(bound)) for bound in bounds if math.isfinite(bound)]
     np.minimum(values, math.log(np.finfo(values.dtype).max) / 2 - math.log(len(values)), out=values)  # for the sd
     np.exp(values, out=values)
-    sample = _some_positions(values)
-    ruled = np.mean(sample.max(0) > sample.sum(0) / 2) if len(values) >= _ENOUGH_DRAWS else 0.0
-    if ruled < _NOTABLE_SHARE:
-        return []
-    text = (
-        f"With the logarithm undone, a single draw makes up most of the mean at {ruled:.0%} of the positions. The "
-        "mean and the standard deviation are then unstable, so quote the median and other quantiles."
-    )
-    return [Finding("unstable_mean", text)]
+    for bound, is_on in on_bounds:
+        values[is_on] = float(f"{math.exp(bound):.13g}")
 
 
-def _sign_notes(values: np.ndarray, observed: np.ndarray) -> list[str]:
-    negative = np.mean(_some_positions(values) < 0)
-    if observed.min() < 0 or negative < _NOTABLE_SHARE:
-        return []
-    return [f"{negative:.0%} of the drawn values are negative, and no datum is; a fit with --transform log has none."]
+def _mean_findings(ruled: float | None) -> Iterator[Finding]:
+    if ruled:
+        share = f"{ruled:.0%}" if ruled >= 0.01 else "a few"
+        yield Finding(
+            "unstable_mean",
+            f"A few draws rule the mean at {share} of the positions. The mean and the standard deviation are then "
+            "unstable, so quote the median and other quantiles. Maps and figures show the median.",
+        )
+
+
+def _near_data(targets: Targets, samples: Layout, max_distance: float, unit: str) -> tuple[Targets, str]:
+    """Without those that are farther from every datum of their record, in a straight line; and a note of that."""
+    records, positions = observed_sites(samples)
+    apart = 2 * positive("max_distance", max_distance)  # in a last coordinate, from one record to the next
+    wanted = targets.sites
+    distances, _ = KDTree(np.c_[positions, records * apart]).query(np.c_[wanted.positions, wanted.records * apart])
+    is_near = distances <= max_distance
+    length = f"{max_distance:g} {unit}".strip()
+    if not is_near.any():
+        raise InputError(f"No position is within {length} of a datum; raise max_distance (--max-distance).")
+    placed = np.ones(len(is_near), bool) if targets.placed is None else targets.placed.copy()
+    placed[placed] = is_near
+    note = f"{np.count_nonzero(~is_near):,} position(s) are over {length} from all data, and are left empty."
+    return targets._replace(sites=Sites(wanted.records[is_near], wanted.positions[is_near]), placed=placed), note
 
 
 def checked_targets(data: Field, samples: Layout, at: Any, draws: int, support: str, record: Any) -> Targets:
@@ -142,12 +154,22 @@ def checked_targets(data: Field, samples: Layout, at: Any, draws: int, support: 
 
 
 def predict(
-    fitted: Fitted, at: Any, draws: int, support: str, record: Any, back_transform: bool, seed: int
+    fitted: Fitted,
+    at: Any,
+    draws: int,
+    support: str,
+    record: Any,
+    back_transform: bool,
+    seed: int,
+    max_distance: float | None = None,
 ) -> Prediction:
     """As `Fit.predict`."""
     data = fitted.data
     layout = fitted.prepared.samples
     targets = checked_targets(data, layout, at, draws, support, record)
+    of_mask = []
+    if max_distance is not None:
+        targets, *of_mask = _near_data(targets, layout, max_distance, data.length_unit)
     count = int(draws)
     rock = support == "rock"
     if rock and np.any((fitted.draws.H <= 0) & (fitted.draws.lambda_l == 0)):
@@ -159,13 +181,16 @@ def predict(
         predictor.fill(values, rock, advance)
         findings = [Finding("positions", text) for text in targets.warnings]
         findings += [*_distance_findings(predictor, data), *_coverage_findings(predictor)]
-    notes = _notes(predictor, rock)
-    undone = back_transform and fitted.prepared.transform == "log"
+    notes = [*_notes(predictor, rock), *of_mask]
+    is_logarithm = fitted.prepared.transform == "log"
+    findings += implausible_findings(values, layout.observed, is_logarithm, fitted.model.warp.bends)
+    undone = back_transform and is_logarithm
     if undone:
-        findings += _exponentiated(values)
+        _exponentiate(values, data._bounds)
         notes.append(f"The fit is of {data.name}. The logarithm is undone draw by draw.")
-    else:
-        notes += _sign_notes(values, layout.observed)
+    ruled = share_ruled(values, np.exp(layout.observed) if undone else layout.observed)
+    findings += _mean_findings(ruled)
+    has_stable_mean = not undone if ruled is None else not ruled
     if targets.placed is not None:
         placed = values
         values = np.full((count, len(targets.placed)), np.nan, placed.dtype)
@@ -180,6 +205,6 @@ def predict(
         attrs=attributes,
     )
     label = None if record is None else str(record)
-    are_logarithms = fitted.prepared.transform == "log" and not undone
-    drawn = Drawn(labelled, data, layout, undone, are_logarithms, at is None, label, targets.steps)
+    are_logarithms = is_logarithm and not undone
+    drawn = Drawn(labelled, data, layout, undone, are_logarithms, at is None, label, targets.steps, has_stable_mean)
     return Prediction(drawn, notes, [*findings, *fitted.findings_on_predictions()], seed)

@@ -11,6 +11,7 @@ from scipy import special
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import observed_sites
 from bayescale.model.fitted import Fitted
+from bayescale.prediction.field_at_data import FieldAtData
 from bayescale.prediction.fine_scales import fine_scales
 from bayescale.prediction.local_w import Law, LocalW, ModelW
 from bayescale.prediction.pyramid import Pyramid, cell_keys, typical_spacing
@@ -28,6 +29,11 @@ _TARGET_BUDGET = 600_000  # targets times variograms, which take about 3 s of on
 _EXACT_BUDGET = 3e10  # sites cubed times variograms, likewise
 _CHUNK_VALUES = 12_000_000  # sites times draws in one pass
 _PREPARATION = 0.3  # about its share of the time, for the progress bar
+
+
+Advance = Callable[[float], None]
+#: From a variogram, the field at the data, a number of draws and a generator, to draws shaped (targets, draws).
+Drawer = Callable[[SampleCurve, np.ndarray, int, np.random.Generator], np.ndarray]
 
 
 class Sites(NamedTuple):
@@ -50,7 +56,11 @@ class Predictor:
         self.curve = fitted.model.curve(fitted.draws.median())
         self._frame = self.curve.frame
         records, positions = observed_sites(layout)
-        self.values = layout.observed
+        self._recorded = layout.observed
+        self._is_limit = layout.flags != 0
+        self._field = FieldAtData(fitted, layout, seed)
+        layout = self._field.layout
+        self.values = layout.observed  #: of the field, as is all else here until the draws are unwarped
         corner = positions.min(0)
         data = self._frame.isotropic(positions - corner)
         wanted = self._frame.isotropic(targets.positions - corner)
@@ -154,34 +164,28 @@ class Predictor:
             return exact_sequence(self.data, targets, distances)
         return nearby_sequence(self.data, targets, distances, passes)
 
-    def _known_values(self, targets: np.ndarray) -> np.ndarray:
-        """At the data's own positions: the mean of the measurements that have no known error, or else NaN."""
+    def _at_data(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For targets at the data's own positions: the mean of the measurements there that have no known error, or else
+        NaN; and a datum there that is a limit, or else -1.
+        """
         distances, nearest = self.data.nearest(targets, 8)
         here = (distances <= _SAME_PLACE * self.data.cell) & (self.data.error_variances[nearest] == 0)
+        is_limit = here & self._is_limit[nearest]
+        measured = here & ~is_limit
         with np.errstate(invalid="ignore"):
-            return np.asarray((self.values[nearest] * here).sum(1) / here.sum(1))
+            means = (self._recorded[nearest] * measured).sum(1) / measured.sum(1)
+        return means, np.where(is_limit, nearest, -1).max(1)
 
-    def fill(self, out: np.ndarray, rock: bool, advance: Callable[[float], None]) -> None:
-        """Draw into `out` (draws, targets). `advance` is given shares of the work that sum to 1."""
-        rock = rock and hides_the_rock(self.curve)
-        is_known = (self.distances <= _SAME_PLACE * self.data.cell) & (not rock)
-        known = self._known_values(self.targets[is_known])
-        is_known[is_known] = np.isfinite(known)
-        out[:, is_known] = known[np.isfinite(known)]
-        unknown = np.flatnonzero(~is_known)
-        if len(unknown) == 0:
-            advance(1.0)
-            return
+    def _drawer(self, unknown: np.ndarray, rock: bool, passes: int, advance: Advance) -> Drawer:
+        """For these targets, none of which is a datum."""
+        count = len(self.values)
         distinct, copies = _distinct(self.targets[unknown], _SAME_PLACE * self.data.cell)
         targets = self.targets[unknown[distinct]]
         distances = self.distances[unknown[distinct]]
-        sites = len(self.values) + len(targets)
-        by_memory = math.ceil(len(out) / max(_CHUNK_VALUES // sites, 1))
-        passes = max(self._variograms(len(targets), len(out)), by_memory)
         sequence = self._sequence(targets, distances, passes)
         advance(_PREPARATION / 2)
         targets = targets[sequence.order]
-        rows = len(self.values) + np.argsort(sequence.order)[copies]
+        rows = count + np.argsort(sequence.order)[copies]
         positions = np.vstack([self.data.points[:, :-1], targets[:, :-1]])
         law = self._law_and_levels[0] if self.w_varies else None
         if law is not None:
@@ -190,30 +194,58 @@ class Predictor:
             overshoot = self._overshoot(sequence, positions, targets[:, -1])
         advance(_PREPARATION / 2)
         share_of_a_pass = (1 - _PREPARATION) / passes
-        chosen = np.random.default_rng([self.seed, 2]).permutation(self.fitted.draws.size)
         _ = self.central  # once, and not in each thread
 
-        def one_pass(number: int) -> None:
-            rng = np.random.default_rng([self.seed, 3, number])
-            curve = self.fitted.model.curve(self.fitted.draws.draw(chosen[number % len(chosen)]))
+        def draw(curve: SampleCurve, at_data: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:
             semivariances = self._semivariances(curve, rock)
             dim = positions.shape[1]
             stretch = np.linalg.solve(self._frame.matrix(dim), curve.frame.matrix(dim))
             table = self.tabulated(semivariances, rock, float(np.linalg.norm(stretch, 2)))
-            mine = out[number::passes]
-            values = rng.standard_normal((sites, len(mine)))
-            values[: len(self.values)] = self.values[:, None]
+            values = rng.standard_normal((len(positions), draws))
+            values[:count] = at_data
             if law is not None:
                 # Where the data have set the spread, this draw's amplitude must not count again.
                 lags = law.known_lags
                 factor = np.interp(local_w.distances, lags, self.central.recorded(lags) / semivariances.recorded(lags))
-                values[len(self.values) :] *= local_w.root_w(len(mine), rng, factor)
+                values[count:] *= local_w.root_w(draws, rng, factor)
             sequence.draw(positions @ stretch, table, values, lambda share: advance(share * share_of_a_pass))
             if law is not None:
-                values[len(self.values) :] -= overshoot[:, None]
-            mine[:, unknown] = values[rows].T
+                values[count:] -= overshoot[:, None]
+            return values[rows]
+
+        return draw
+
+    def fill(self, out: np.ndarray, rock: bool, advance: Advance) -> None:
+        """Draw into `out` (draws, targets), on the data's own scale. `advance` is given shares that sum to 1."""
+        rock = rock and hides_the_rock(self.curve)
+        at_data = np.flatnonzero((self.distances <= _SAME_PLACE * self.data.cell) & (not rock))
+        means, limits = self._at_data(self.targets[at_data])
+        is_measured = np.isfinite(means)
+        is_limit = ~is_measured & (limits >= 0)
+        out[:, at_data[is_measured]] = means[is_measured]
+        unknown = np.setdiff1d(np.arange(len(self.targets)), at_data[is_measured | is_limit])
+        if len(unknown) == 0:
+            advance(1.0)
+        if len(unknown) == 0 and not is_limit.any():
+            return
+        by_memory = math.ceil(len(out) / max(_CHUNK_VALUES // (len(self.values) + len(unknown)), 1))
+        passes = max(self._variograms(max(len(unknown), 1), len(out)), by_memory)
+        drawer = self._drawer(unknown, rock, passes, advance) if len(unknown) else None
+        chosen = np.random.default_rng([self.seed, 2]).permutation(self.fitted.draws.size)
+        model = self.fitted.model
+
+        def one_pass(number: int) -> None:
+            rng = np.random.default_rng([self.seed, 3, number])
+            mine = out[number::passes]
+            coefficients = model.warp.draw(rng)
+            field = self._field.draws(coefficients, len(mine), rng)
+            mine[:, at_data[is_limit]] = model.warp.inverse(field[limits[is_limit]], coefficients).T
+            if drawer is not None:
+                curve = model.curve(self.fitted.draws.draw(chosen[number % len(chosen)]))
+                mine[:, unknown] = model.warp.inverse(drawer(curve, field, len(mine), rng), coefficients).T
 
         thread_map(one_pass, range(passes))
+        np.clip(out, *self.fitted.data._bounds, out=out)
 
 
 def _distinct(points: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """The result of a prediction."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +18,7 @@ from bayescale.findings import Finding, as_rows, warnings_of
 from bayescale.folders import user_path
 from bayescale.io.files.output import check_writable
 from bayescale.prediction.drawn import Drawn
-from bayescale.prediction.files import QUANTILES, as_table, files_of, write_prediction
+from bayescale.prediction.files import QUANTILES, as_table, files_of, quantile_name, write_prediction
 from bayescale.prediction.labels import with_dates
 
 _CHUNK_VALUES = 4_000_000  # that a statistic works on at once
@@ -40,6 +41,16 @@ def checked_levels(quantiles: Any, thresholds: Any) -> tuple[np.ndarray, np.ndar
     if ((probabilities < 0) | (probabilities > 1)).any():
         raise InputError(f"The quantile is {quantiles!r}; give probabilities from 0 to 1.")
     return probabilities, _numbers("The threshold", thresholds)
+
+
+def checked_statistic(statistic: Any) -> float | None:
+    """The probability of the quantile that it names; None for the mean."""
+    if statistic == "mean":
+        return None
+    with suppress(TypeError, ValueError):
+        if 0 <= (level := 0.5 if statistic == "median" else float(statistic)) <= 1:
+            return level
+    raise InputError(f"The statistic is {statistic!r}; give mean, median, or a probability such as 0.9 for a quantile.")
 
 
 class Prediction(Result):
@@ -66,7 +77,7 @@ class Prediction(Result):
         self.warnings: list[str] = warnings_of(findings)
         self._made = drawn
         self._seed = seed
-        self._shown: xr.Dataset | None = None  #: other summaries than the usual, for the text
+        self._shown: xr.Dataset | None = None  #: other summaries than the usual, for the text and the figures
 
     def _over_draws(self, statistic: Callable[[np.ndarray], np.ndarray], **leading: np.ndarray) -> xr.DataArray:
         """In chunks, so that no copy of all the draws is made. `leading` labels the statistic's own first axis."""
@@ -74,7 +85,7 @@ class Prediction(Result):
         width = max(_CHUNK_VALUES // len(flat), 1)
         parts = [statistic(flat[:, start : start + width].astype(float)) for start in range(0, flat.shape[1], width)]
         found = np.concatenate(parts, -1)
-        found[..., np.isnan(flat[0])] = np.nan  # a row with no position
+        found[..., np.isnan(flat[0])] = np.nan  # a row with no position, or one too far from the data
         template = self.draws.isel(draw=0, drop=True)
         dims = (*(name for name, labels in leading.items() if labels.ndim), *template.dims)
         coords: dict[Any, Any] = {**template.coords, **leading}
@@ -132,14 +143,19 @@ class Prediction(Result):
         """With the user's own `draws`, if those have been replaced."""
         return self._made if self.draws is self._made.draws else replace(self._made, draws=self.draws)
 
-    def _summaries(self, quantiles: Any = QUANTILES, thresholds: Any = ()) -> xr.Dataset:
+    def _summaries(self, quantiles: Any = QUANTILES, thresholds: Any = (), statistic: Any = None) -> xr.Dataset:
+        """Its attribute `mapped` names the one that stands for them all, where a format has room for only one."""
+        default = "mean" if self._made.has_stable_mean else "median"
+        level = checked_statistic(default if statistic is None else statistic)
+        if level is not None and level not in np.atleast_1d(quantiles):
+            quantiles = sorted([*np.atleast_1d(quantiles), level])
         found = {"mean": self.mean, "sd": self.sd}
         if np.size(quantiles):
             found["quantiles"] = self.quantile(np.atleast_1d(quantiles).tolist())
         if np.size(thresholds):
             found["exceedance"] = self.exceedance(np.atleast_1d(thresholds).tolist())
         about = {"notes": "\n".join(self.notes), "warnings": "\n".join(self.warnings), "seed": str(self._seed)}
-        return xr.Dataset(found, attrs=about)
+        return xr.Dataset(found, attrs=about | {"mapped": "mean" if level is None else quantile_name(level)})
 
     def save(
         self,
@@ -150,6 +166,7 @@ class Prediction(Result):
         thresholds: Sequence[float] = (),
         draw: int | None = None,
         keyword: str | None = None,
+        statistic: str | float | None = None,
     ) -> None:
         """Write one file, whole or not at all, in the format that its suffix names.
 
@@ -164,12 +181,17 @@ class Prediction(Result):
         thresholds
             Those whose exceedance probabilities are written.
         draw
-            The number of the draw that a GeoTIFF, ESRI or GRDECL file holds, or that fills a log. By default, the mean.
+            The number of the draw that a GeoTIFF, ESRI or GRDECL file holds, or that fills a log, in place of `statistic`.
         keyword
             Of the property in a GRDECL file, such as "PERMX". By default, from its name.
+        statistic
+            What those files hold, or have first: "mean", "median", or the probability of a quantile. By default the
+            mean, unless a few draws rule it; then the median.
         """
         check_writable(files_of(user_path(path), self._made.data), force)
-        summaries = self._summaries(quantiles, thresholds)
+        if draw is not None and statistic is not None:
+            raise InputError("A file holds one draw or a statistic of them all; leave out draw or statistic.")
+        summaries = self._summaries(quantiles, thresholds, statistic)
         for text in write_prediction(user_path(path), self._drawn, summaries, draw, keyword):
             warn(text, stacklevel=2)
 
@@ -206,7 +228,7 @@ class Prediction(Result):
         title = "At each position"
         if len(table) > _ROWS_SHOWN:
             title = "Over the positions"
-            spread = table.select_dtypes("number").quantile([0, 0.5, 1])
+            spread = table.dropna(subset="mean").select_dtypes("number").quantile([0, 0.5, 1])
             table = spread.set_axis(pd.Index(["least", "median", "greatest"], name="of"))
         table = with_dates(table, self._made.data)
         return [("Prediction", "\n".join([*lines, *self.notes])), (title, table)]

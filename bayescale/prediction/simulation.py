@@ -11,6 +11,7 @@ from bayescale.data.reshape import cell_positions, reversed_layout
 from bayescale.errors import whole
 from bayescale.generate.fields import with_measured_error
 from bayescale.model.fitted import Fitted
+from bayescale.prediction.field_at_data import FieldAtData
 from bayescale.runtime import progress, thread_map
 
 
@@ -20,21 +21,27 @@ def simulate_like(fitted: Fitted, realizations: int, seed: int) -> Field:
     reverse = fitted.prepared.reverse
     count = whole("realizations", realizations)
     layout = layout_of(data)
+    warp = fitted.model.warp
+    field_at_data = FieldAtData(fitted, layout, seed).layout
     cells = sum(record.values.size for record in layout.records)
     within_limit("values", float(cells) * count, "The simulation", "ask for fewer")
-    as_fitted = reversed_layout(layout) if reverse else layout
+    as_fitted = reversed_layout(field_at_data) if reverse else field_at_data
     chosen = np.random.default_rng([seed, 0]).permutation(fitted.draws.size)
 
     def realization(number: int) -> tuple[list[Record], float]:
         sampler = fitted.model.sampler(fitted.draws.draw(chosen[number % len(chosen)]), as_fitted)
-        batch = sampler.draw(1, np.random.default_rng([seed, 1, number]))
+        rng = np.random.default_rng([seed, 1, number])
+        batch = sampler.draw(1, rng)
+        coefficients = warp.draw(rng)
         drawn = as_fitted.holding([values[0] for values in batch])
         records = []
-        for new, old in zip((reversed_layout(drawn) if reverse else drawn).records, layout.records, strict=True):
+        news = (reversed_layout(drawn) if reverse else drawn).records
+        for new, old, of_field in zip(news, layout.records, field_at_data.records, strict=True):
             label = f"{old.label} {number}".strip() if len(layout.records) > 1 else str(number)
             # The model has no mean, so each record takes its own from the data.
-            values = new.values - np.nanmean(new.values) + np.nanmean(old.values)
-            records.append(new._replace(label=label if count > 1 else old.label, values=values))
+            values = new.values - np.nanmean(new.values) + np.nanmean(of_field.values)
+            values = np.clip(warp.inverse(values, coefficients), *data._bounds)
+            records.append(new._replace(label=label if count > 1 else old.label, values=values, error=old.error))
         advance(1)
         return records, sampler.error
 
@@ -46,4 +53,5 @@ def simulate_like(fitted: Fitted, realizations: int, seed: int) -> Field:
     if layout.is_log and len({record.origin[0] for record in records}) > 1:  # each keeps its own depths
         depths = [cell_positions(layout, record, np.arange(len(record.values))[:, None]) for record in records]
         field = replace(field, coords=data._reference.to_positions(np.concatenate(depths)), origin=None)
+    field = replace(field, censored=data._bounds.flags_of(field.values))
     return with_measured_error(field, max(errors))

@@ -1,12 +1,13 @@
 """Withhold real values, predict them, and score the result beside stationary Gaussian kriging."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescale.data.censoring import recording_limits
 from bayescale.data.field import Field, as_field
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import observed_sites, per_record
@@ -87,9 +88,22 @@ def _without(layout: Layout, withheld: np.ndarray) -> Layout:
     return layout.holding(per_record(layout, values))
 
 
+def _stationary_kriging(predictor: Predictor, left: Layout, targets: Sites) -> tuple[np.ndarray, np.ndarray]:
+    """Of the values as they were recorded, with each limit taken as a measurement."""
+    fitted = predictor.fitted
+    if fitted.model.warp.bends or left.has_limits:
+        as_recorded = replace(fitted, model=fitted.model.without_warp())
+        predictor = Predictor(as_recorded, left.without_flags(), targets, predictor.seed)
+    return predictor.stationary_kriging()
+
+
 def scored(fitted_to: Callable[[Layout], Fitted], layout: Layout, folds: Folds, draws: int, seed: int) -> pd.DataFrame:
-    """A row for each withheld value. `fitted_to` gives the posterior, from the data that a fold leaves."""
+    """A row for each withheld value. `fitted_to` gives the posterior, from the data that a fold leaves.
+
+    Where there are limits, the draws and the truth alike are scored as they would have been recorded.
+    """
     records, positions = observed_sites(layout)
+    floors, ceilings = recording_limits(layout)
     parts = []
     with progress("Cross-validating", len(folds.withheld)) as advance:
         for number, withheld in enumerate(folds.withheld):
@@ -99,15 +113,19 @@ def scored(fitted_to: Callable[[Layout], Fitted], layout: Layout, folds: Folds, 
             predictor = Predictor(fitted_to(left), left, targets, int(rng.integers(2**31)))
             values = np.empty((draws, len(withheld)))
             predictor.fill(values, False, advance)
-            truth = layout.observed[withheld]
-            mean, sd = predictor.stationary_kriging()
+            limits = floors[withheld], ceilings[withheld]
+            truth = layout.observed[withheld].clip(*limits)
+            mean, sd = _stationary_kriging(predictor, left, targets)
             if layout.has_errors:  # a withheld value has its own
                 errors = np.sqrt(layout.error_variances[withheld])
                 values += errors * rng.standard_normal(values.shape)
                 sd = np.hypot(sd, errors)
+            kriging = scores.of_normal(mean, sd, truth)
+            if layout.has_limits:
+                kriging = scores.of_draws(rng.normal(mean, sd, values.shape).clip(*limits), truth, rng)
             about = pd.DataFrame({"fold": number, "value": truth}, range(len(truth)))
-            kriging = scores.of_normal(mean, sd, truth).add_prefix("kriging_")
-            parts.append(pd.concat([about, scores.of_draws(values, truth, rng), kriging], axis=1).set_index(withheld))
+            ours = scores.of_draws(values.clip(*limits), truth, rng)
+            parts.append(pd.concat([about, ours, kriging.add_prefix("kriging_")], axis=1).set_index(withheld))
     return pd.concat(parts).sort_index()
 
 
@@ -168,6 +186,8 @@ def cross_validate(
         f"CRPS and RMSE are of {data.name}{f', in {data.unit}' if data.unit else ''}; less is better.",
         *about_errors,
     ]
+    if layout.has_limits:
+        notes.append("The draws and the withheld values were both cut at the limits, and ties were broken at random.")
     records, positions = (column[points.index] for column in written_sites(data, layout))
     where = pd.DataFrame(positions, columns=axis_names(data))
     if len(layout.records) > 1:

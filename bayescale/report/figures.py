@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -24,6 +25,7 @@ from bayescale.report import (
     scaling_plots,
     study_plots,
     tail_plots,
+    value_plots,
     variogram_plots,
 )
 
@@ -59,6 +61,8 @@ _KINDS: dict[str, dict[str, Plot]] = {
         "map": anisotropy_plots.semivariance_map,
         "subordinator": fit_plots.subordinator,
         "predictive": fit_plots.predictive,
+        "values": value_plots.values,
+        "warp": value_plots.warp,
         "candidates": fit_plots.fit_candidates,
         "posterior": fit_plots.posterior,
     },
@@ -72,6 +76,7 @@ _KINDS: dict[str, dict[str, Plot]] = {
         "median": prediction_plots.median,
         "width": prediction_plots.width,
         "draw": prediction_plots.one_draw,
+        "exceedance": prediction_plots.exceedance,
     },
     "Validation": {"pit": prediction_plots.pit},
     "VariogramFit": {"variogram": recipe_plots.least_squares, "by_axis": recipe_plots.by_axis},
@@ -147,6 +152,12 @@ def _sort_of(result: Any) -> str:
     return type(result).__name__
 
 
+def _centre_shown(prediction: Any) -> str:
+    """With a logarithm undone the median is the better picture, even where the mean is stable."""
+    drawn = prediction._drawn
+    return "mean" if drawn.has_stable_mean and not drawn.exponentiated else "median"
+
+
 def _kinds(result: Any) -> dict[str, Plot]:
     sort = _sort_of(result)
     if sort not in _KINDS:
@@ -154,9 +165,10 @@ def _kinds(result: Any) -> dict[str, Plot]:
         raise InputError(f"There is no figure for {'this ' * (not isinstance(result, dict))}{sort}; {remedy}.")
     kinds = _KINDS[sort]
     if sort == "Prediction":
-        return {
-            kind: draw for kind, draw in kinds.items() if (kind in ("log", "detail")) == (len(result._drawn.axes) == 1)
-        }
+        of_lines = ["log", "detail"]
+        of_maps = [kind for kind in kinds if kind not in of_lines]
+        names = [*of_lines, "exceedance"] if len(result._drawn.axes) == 1 else [_centre_shown(result), *of_maps]
+        return {kind: kinds[kind] for kind in names}
     return kinds
 
 
@@ -165,11 +177,13 @@ def plot(result: Any, kind: str | None = None, ax: Axes | None = None, **options
 
     The kinds are:
 
-    - a fit: "variogram", "record", "predictive", "candidates", "posterior" (`parameter="H"`); and of a log,
+    - a fit: "variogram", "record", "predictive", "values" (their histogram beside that of simulated fields), "warp",
+      "candidates", "posterior" (`parameter="H"`); and of a log,
       "octaves" (the variance at each scale) and "subordinator" (W along it); of a plane or a volume, "map"
       (the variogram map and the fitted ellipse, with `plane="xy"`, "xz" or "yz")
     - a prediction along a line: "log" (`interval=`), "detail"; of a map: "mean", "sd", "median", "width",
-      "draw" (`draw=`)
+      "draw" (`draw=`); of either, "exceedance" (`threshold=`). A map's default is the median if a few draws rule the
+      mean, or a logarithm was undone
     - `Fit.cross_validate`: "pit"
     - `analyze_scaling`: "structure", "xi", "regime_xi", "ess" and "gess" (`regime="within"`), "beta", "rho",
       "power_fits" (`statistic="S2"`), "pairs", "values" (`log=True`), "qq", "series" and "increments" (`lag=`),
@@ -231,8 +245,10 @@ def _empty_kinds(result: Any) -> set[str]:
         is_empty["octaves"] = no_pairs or not fitted_of(result).prepared.layout.is_log
         is_empty["map"] = no_pairs or result.data.dim == 1
         is_empty["subordinator"] = "subordinator" not in fitted_of(result).groups
-    elif name == "Prediction":  # with a logarithm undone, a few draws rule the moments
-        is_empty = dict.fromkeys(("mean", "sd") if result._drawn.exponentiated else ("median", "width"), True)
+        is_empty["values"] = "value_quantiles" not in fitted_of(result).groups
+        is_empty["warp"] = not fitted_of(result).model.warp.bends
+    elif name == "Prediction":
+        is_empty = dict.fromkeys(("mean", "sd") if _centre_shown(result) == "median" else ("median", "width"), True)
     elif name == "Scaling":
         is_empty = {"ess": len(result.xi) < 2, "gess": len(result.xi) < 3, "regime_xi": result.by_regime is None}
         is_empty |= {"power_fits": result.power_fits.empty, "series": layout_of(result.data).is_points}
@@ -253,13 +269,20 @@ def _empty_kinds(result: Any) -> set[str]:
     return {kind for kind, empty in is_empty.items() if empty}
 
 
-def _variants(result: Any) -> dict[str, tuple[str, list[str]]]:
+def _variants(result: Any) -> dict[str, tuple[str, list[Any]]]:
     """The kinds that are drawn more than once: the option, and its values."""
     name = type(result).__name__
     if name == "Fit":
         shown = [one for one in fitted_of(result).model.space.free_names if PARAMETERS[one].symbol]
         planes = {"map": ("plane", anisotropy_plots.plane_names(3))} if result.data.dim == 3 else {}
         return {"posterior": ("parameter", shown)} | planes
+    if name == "Prediction":  # only the command line has been given thresholds
+        return {
+            "exceedance": (
+                "threshold",
+                [] if result._shown is None else list(np.array(result._shown.get("threshold", []))),
+            )
+        }
     if name == "Pooled":
         return {"forest": ("parameter", list(result._populations))}
     if name == "Scaling" and result._is_split:

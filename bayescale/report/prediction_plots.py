@@ -111,7 +111,9 @@ def detail(prediction: Prediction, ax: Axes) -> Axes:
     return log(prediction, ax, (centre - half, centre + half))
 
 
-def _map(prediction: Prediction, ax: Axes, array: xr.DataArray, title: str, colours: str) -> Axes:
+def _map(
+    prediction: Prediction, ax: Axes, array: xr.DataArray, title: str, colours: str, is_probability: bool = False
+) -> Axes:
     data = prediction._drawn.data
     by_name = dict(zip(prediction._drawn.axes, data._axes, strict=True))
     axes = [prediction._drawn.axes[k] for k in xyz_order(data._axes)]
@@ -132,7 +134,8 @@ def _map(prediction: Prediction, ax: Axes, array: xr.DataArray, title: str, colo
             observed = observed[(observed[thinnest] - float(array[thinnest])).abs() <= abs(planes[1] - planes[0]) / 2]
         across = [name for name in axes if name != thinnest]
         which += f", at {literal(thinnest)} = {float(array[thinnest]):.6g}"
-    least, greatest = np.quantile(array.fillna(0), _COLOUR_RANGE)
+    held = array.to_numpy()[np.isfinite(array.to_numpy())]
+    least, greatest = (0, 1) if is_probability or not len(held) else np.quantile(held, _COLOUR_RANGE)
     norm = "log" if prediction._drawn.exponentiated and least > 0 else "linear"
     style = {"cmap": colours, "vmin": least, "vmax": greatest, "norm": norm, "rasterized": True}
     first, second = (array[name].to_numpy() for name in across)
@@ -146,7 +149,8 @@ def _map(prediction: Prediction, ax: Axes, array: xr.DataArray, title: str, colo
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
         ax.plot(*places.to_numpy().T, "o", markersize=2.5, color="black", mec="white", mew=0.3, label="data")
         ax.set(**{} if "point" in array.dims else limits)
-    ax.figure.colorbar(image, ax=ax, label=_value_label(prediction), extend="both")
+    label = "probability" if is_probability else _value_label(prediction)
+    ax.figure.colorbar(image, ax=ax, label=label, extend="neither" if is_probability else "both")
     ax.locator_params("x", nbins=4)
     upright(ax, by_name[across[1]])
     horizontal, vertical = (position_label(by_name[name]) for name in across)
@@ -172,6 +176,20 @@ def width(prediction: Prediction, ax: Axes) -> Axes:
 
 def one_draw(prediction: Prediction, ax: Axes, draw: int = 0) -> Axes:
     return _map(prediction, ax, prediction._drawn.draw(draw), f"Draw {draw}", "cividis")
+
+
+def exceedance(prediction: Prediction, ax: Axes, threshold: float | None = None) -> Axes:
+    if threshold is None or np.ndim(threshold):
+        raise InputError("This figure needs one threshold; give it in the unit of the draws, as in threshold=50.")
+    probability = prediction.exceedance(threshold)
+    level = f"{threshold:g} {literal(prediction.draws.attrs.get('units', ''))}".strip()
+    title = f"The chance of exceeding {level}"
+    if len(prediction._drawn.axes) > 1:
+        return _map(prediction, ax, probability, title, "magma", is_probability=True)
+    along, _, which = _first_record(prediction, probability)
+    ax.plot(along[prediction._drawn.axes[0]], along, **points(0) | {"markersize": 2})
+    ax.set(ylim=(-0.03, 1.03))
+    return finish(ax, position_label(prediction._drawn.data._axes[0]), "probability", title + which)
 
 
 def pit(validation: Validation, ax: Axes) -> Axes:

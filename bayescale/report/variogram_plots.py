@@ -11,6 +11,7 @@ from bayescale.data.layout import Layout
 from bayescale.errors import InputError
 from bayescale.fitting.results import Fit, fitted_of
 from bayescale.model.prepared import PreparedLags
+from bayescale.prediction.field_at_data import FieldAtData
 from bayescale.report.style import BAND, GUIDE, finish, line, literal, name_of, points, with_unit
 from bayescale.sampling.theta import Theta
 from bayescale.theory.support import measured_lag_map, mixed_lag_map
@@ -161,7 +162,8 @@ def haar_variances(layout: Layout, widths: np.ndarray) -> np.ndarray:
 
 def octaves(fit: Fit, ax: Axes) -> Axes:
     """Between the cutoffs, the rock's variance per octave goes as scale^2H."""
-    layout = varying_layout(fit.data)
+    fitted = fitted_of(fit)
+    layout = FieldAtData(fitted, varying_layout(fit.data), fit.settings["random_seed"]).layout
     if not layout.is_log:
         raise InputError("The variance per octave needs a log; plot the variogram instead.")
     step = layout.steps[0]

@@ -1,7 +1,7 @@
 """Sample until the diagnostics pass, and say so when they do not."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
@@ -91,6 +91,18 @@ def _collected(target: Target, draws: Draws, derive: Derive, emulated: bool) -> 
     variables = {name: (("chain", "draw"), values) for name, values in derive(theta).items()}
     dataset = xr.Dataset(variables, {"chain": np.arange(chain_count), "draw": np.arange(draw_count)})
     return Posterior(draws, theta, dataset, summary_table(dataset), emulated)
+
+
+def shifted(posterior: Posterior, target: Target, derive: Derive, shifts: np.ndarray, seed: int) -> Posterior:
+    """A mixture of copies of it, moved by a normal law with the mean and the covariance of the rows of `shifts`.
+
+    Its `draws` and its diagnostics stay those of the chains, which the added scatter would flatter.
+    """
+    rng = np.random.default_rng([seed, 16])
+    moves = rng.multivariate_normal(shifts.mean(0), np.cov(shifts.T), posterior.draws.lp.shape, method="eigh")
+    moved = _collected(target, posterior.draws._replace(u=posterior.draws.u + moves), derive, posterior.emulated)
+    table = moved.table.assign(ess_bulk=posterior.table.ess_bulk, r_hat=posterior.table.r_hat)
+    return replace(moved, draws=posterior.draws, table=table)
 
 
 def point_mass(target: Target, mode: Mode, derive: Derive, sampling: Sampling) -> Posterior:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayescale.data.axes import DOWN, HOLE, DefaultNames, axis_named
 from bayescale.data.calendar import Calendar
+from bayescale.data.censoring import Bounds
 from bayescale.data.field import Field
 from bayescale.data.log_file import LogFile
 from bayescale.data.names import kind_of_depth
@@ -39,6 +40,10 @@ def data_group(data: Field) -> xr.Dataset:
         group["position"] = (dims[0], "axis"), data.coords
     if data.error is not None:
         group["error"] = dims, data.error
+    if data.censored is not None:
+        group["censored"] = dims, data.censored
+    if data._bounds != Bounds():
+        group["bounds"] = "end", list(data._bounds)
     for name, attribute in _LABELLED.items():
         if (labels := getattr(data, attribute)) is not None:
             group[name] = _coded(labels, dims[0])
@@ -88,7 +93,8 @@ def field_of(group: xr.Dataset, log_file: xr.Dataset | None = None) -> Field:
         parts["axes"] = DefaultNames(parts["axes"])
     if "position" in group:
         parts["coords"] = group.position.to_numpy()
-    if "error" in group:
-        parts["error"] = group.error.to_numpy()
+    parts |= {name: group[name].to_numpy() for name in ("error", "censored") if name in group}
+    if "bounds" in group:
+        parts["_bounds"] = Bounds(*group["bounds"].to_numpy().tolist())
     parts |= {attribute: _decoded(group[name]) for name, attribute in _LABELLED.items() if name in group}
     return Field(group["value"].to_numpy(), **parts, _log_file=None if log_file is None else _log_file(log_file))

@@ -48,7 +48,8 @@ def model_record(model: Model) -> dict[str, Any]:
 def saved_model(record: dict[str, Any]) -> Model:
     parts: dict[str, Any] = {}
     for role, fields in record["parts"].items():
-        parts[role] = PART_KINDS[fields["kind"]](**{name: value for name, value in fields.items() if name != "kind"})
+        given = {name: tuple(one) if isinstance(one, list) else one for name, one in fields.items() if name != "kind"}
+        parts[role] = PART_KINDS[fields["kind"]](**given)
     priors = {name: Prior(kind, tuple(numbers), low, high) for name, kind, numbers, low, high in record["priors"]}
     return Model(Parts(**parts), with_absent(priors), tuple(record["parameters"]), record["settings"]["reference_lag"])
 
@@ -61,6 +62,8 @@ def _layout_group(layout: Layout) -> xr.Dataset:
     group["value"] = "cell", np.concatenate([record.values.ravel() for record in records])
     if layout.has_errors:
         group["error"] = "cell", np.concatenate([np.asarray(record.error).ravel() for record in records])
+    if records[0].censored is not None:
+        group["censored"] = "cell", np.concatenate([np.asarray(record.censored).ravel() for record in records])
     if layout.is_points:
         group["position"] = ("cell", "axis"), np.concatenate([record.coords for record in records])
     return group
@@ -73,8 +76,8 @@ def _saved_layout(group: xr.Dataset) -> Layout:
     records = []
     for number, (label, shape, origin, shift) in enumerate(about["records"]):
         coords = arrays["position"][number] if "position" in arrays else None
-        error = arrays["error"][number].reshape(shape) if "error" in arrays else None
-        records.append(Record(label, arrays["value"][number].reshape(shape), coords, tuple(origin), shift, error))
+        beside = {name: arrays[name][number].reshape(shape) for name in ("error", "censored") if name in arrays}
+        records.append(Record(label, arrays["value"][number].reshape(shape), coords, tuple(origin), shift, **beside))
     return Layout(tuple(records), tuple(about["steps"]), coarsen=about["coarsen"])
 
 
@@ -101,6 +104,8 @@ def likelihood_groups(prepared: Prepared) -> dict[str, xr.Dataset]:
         state = state.assign({name: (_DIMS[name], part) for name, part in vars(prepared.summary).items()})
         state = state.assign_coords(lag=prepared.lags, direction=("lag", prepared.direction))
         state = state.assign_coords(pairs=("lag", prepared.pairs))
+        if prepared.by_warp is not None:
+            state["by_warp"] = ("lag", "warp_term"), prepared.by_warp
         observed = xr.Dataset({"log_semivariance": state.statistic.reset_coords(drop=True)})
         return {"constant_data": state, "observed_data": observed}
     assert isinstance(prepared, PreparedField)
@@ -129,9 +134,8 @@ def saved_prepared(groups: dict[str, xr.Dataset], data: Field) -> Prepared:
         common["memory"] = memory_law(held["memory_spline"], float(held["memory_highest"]), held["memory_limits"])
     if "statistic" in held:
         summary = LagSummary(**{name: held[name] for name in _DIMS})
-        return PreparedLags(
-            **common, summary=summary, lags=held["lag"], direction=held["direction"], pairs=held["pairs"]
-        )
+        of_lags = {"lags": held["lag"], "direction": held["direction"], "pairs": held["pairs"]}
+        return PreparedLags(**common, **of_lags, summary=summary, by_warp=held.get("by_warp"))
     neighbourhood = Neighbourhood(
         common["layout"], Frame(held["metric"], held.get("rotation")), int(held["neighbours"])
     )

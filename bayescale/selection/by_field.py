@@ -2,18 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
-
-import numpy as np
 
 from bayescale.conditioning.densities import Laplace, laplace, laplace_near
-from bayescale.data.frame import ISOTROPIC, Frame
-from bayescale.data.layout import Layout
-from bayescale.data.segments import checked_segment
-from bayescale.likelihood.block_solver import BlockPlan
+from bayescale.data.frame import ISOTROPIC
 from bayescale.likelihood.field import NEIGHBOURS, TOLERATED_DIVERGENCE, enough_neighbours
-from bayescale.likelihood.segmentation import choose_segments
-from bayescale.likelihood.whitening import Whitened, whitened
 from bayescale.model.measurements import Direct, KnownErrors
 from bayescale.model.model import Model
 from bayescale.model.part import Scales
@@ -21,51 +13,16 @@ from bayescale.model.prepared import Neighbourhood, Prepared, PreparedField
 from bayescale.runtime import progress, thread_map
 from bayescale.scaling.design import lag_design
 from bayescale.selection.candidates import Candidate, chosen_from
+from bayescale.selection.latent import Latent
 from bayescale.selection.logs import Log
 from bayescale.selection.ml import Estimate, maximum_likelihood
-from bayescale.selection.orientation import anisotropy_of, facing, orientation
+from bayescale.selection.orientation import anisotropy_of, facing
+from bayescale.selection.other_fields import OtherFields
+from bayescale.selection.pilot import pilot_for, whiten
 from bayescale.selection.request import Context, Request
 from bayescale.selection.scales import design_and_scales, with_log_scales
 from bayescale.selection.selection import Selection
-from bayescale.theory.curve import Curve
-from bayescale.theory.subordinators import FAMILIES, GAUSSIAN
-
-
-class Pilot(NamedTuple):
-    curve: Curve
-    metric: Frame  #: its own, with the ratios rounded to powers of two, for choosing neighbours
-    anisotropy: dict[str, float]
-
-
-def _pilot(layout: Layout, request: Request, scales: Scales) -> Pilot:
-    """A Gaussian fit. It is made again if it finds that its neighbours were chosen in the wrong metric."""
-    plain = replace(request.with_default_priors(), nugget=True)
-    model = plain.model(Context(layout, scales), "tpv-gaussian", GAUSSIAN)
-    metric = ISOTROPIC
-    start = model.starts(scales)[0]
-    for attempt in range(2):
-        density = PreparedField(layout, layout, neighbourhood=Neighbourhood(layout, metric)).density(model)
-        if model.variogram.angles and attempt == 0:
-            model, _, start = orientation(model, density, scales)
-        peak = laplace(model, density, [start])
-        model = peak.model
-        start = peak.mode.u
-        ratios, rotation = peak.curve.frame
-        metric = Frame(np.exp2(np.log2(ratios).round()), rotation)
-        if np.abs(np.log2(metric.ratios)).max() < 2:
-            break
-    return Pilot(model.rock(peak.theta), metric, anisotropy_of(peak.theta))
-
-
-def whiten(layout: Layout, request: Request, pilot: Pilot | None = None) -> Whitened:
-    """Residuals and the segment length: by regression on a lattice, and from a Gaussian fit elsewhere."""
-    segment = checked_segment(request.segment)
-    if not layout.is_points:
-        return whitened(layout, segment, choose=request.segment is None)
-    curve, metric, _ = pilot or _pilot(layout, request, design_and_scales(layout)[1])
-    residuals = BlockPlan(layout, metric, NEIGHBOURS[0]).residuals(layout.observed, curve)
-    segment = segment if request.segment else choose_segments(layout, residuals).segment
-    return Whitened(layout, False, segment, residuals)
+from bayescale.theory.subordinators import FAMILIES
 
 
 def _maximum_likelihood(count: int, peak: Laplace) -> Estimate:
@@ -85,7 +42,7 @@ def _candidate(
     return Candidate(peak.model, prepared, peak, partial(_maximum_likelihood, int(prepared.plan.predicted.sum())))
 
 
-def select_by_field(given: Prepared, request: Request, seed: int, log: Log | None) -> Selection:
+def select_by_field(given: Prepared, latent: Latent, request: Request, seed: int, log: Log | None) -> Selection:
     layout = given.layout if log is None else log.means
     design, scales = design_and_scales(layout, request.rotated)
     context = Context(layout, scales, measurement=KnownErrors() if layout.has_errors else Direct())
@@ -94,13 +51,15 @@ def select_by_field(given: Prepared, request: Request, seed: int, log: Log | Non
         memory_laws = log.memory_laws
         context = Context(layout, with_log_scales(scales, layout), measurement=log.measurement)
         context = context._replace(has_memory=bool(memory_laws))
+    context = context._replace(warp=latent.warp)
     families = request.families(layout)
     varying = [family for family in families if FAMILIES[family].varies]
     count = sum(len(request.models(context, family)) for family in families)  # a bad prior fails before the slow part
 
     notes = []
+    white = None
     with progress("Fitting by maximum likelihood", 1 + count) as advance:
-        pilot = None if layout.is_log else _pilot(layout, request, scales)
+        pilot = None if layout.is_log else latent.pilot or pilot_for(layout, request, scales)
         neighbours, gain = enough_neighbours(layout, pilot.curve, pilot.metric) if pilot else (NEIGHBOURS[0], 0.0)
         if gain > TOLERATED_DIVERGENCE:
             notes.append(
@@ -132,12 +91,13 @@ def select_by_field(given: Prepared, request: Request, seed: int, log: Log | Non
         # with a W lies between the others, and no outlier upsets it.
         first = (varying or families)[0]
         by_family = {first: fitted(first, [])}
-        others = [family for family in families if family != first]
+        rest = [family for family in families if family != first]
         leaders = [] if layout.is_log else by_family[first]
-        by_family |= zip(others, thread_map(partial(fitted, leaders=leaders), others), strict=True)
+        by_family |= zip(rest, thread_map(partial(fitted, leaders=leaders), rest), strict=True)
 
     candidates = [candidate for family in families for candidate in by_family[family]]
     best = chosen_from(candidates)
     assert isinstance(best.prepared, PreparedField)
     try_model = partial(_candidate, best.prepared, context.scales, pilot.anisotropy if pilot else {})
-    return Selection(request, seed, context, log, design, candidates, best, try_model, notes=notes)
+    others = OtherFields(latent, request.coarsen, log.resolution if log else 1, given.reverse, white)
+    return Selection(request, seed, context, log, design, candidates, best, try_model, others, notes=notes)

@@ -22,12 +22,14 @@ from bayescale.model.prepared import LagDensity, Prepared, PreparedLags
 from bayescale.model.statistics import Lags
 from bayescale.runtime import progress
 from bayescale.scaling.design import Design, lag_design
-from bayescale.selection.by_field import whiten
 from bayescale.selection.candidates import NOTABLE_MISFIT, Candidate, chosen_from
 from bayescale.selection.families import rank_families
+from bayescale.selection.latent import Latent
 from bayescale.selection.logs import Log
 from bayescale.selection.ml import Estimate, least_squares
 from bayescale.selection.orientation import anisotropy_of, facing, orientation
+from bayescale.selection.other_fields import OtherFields
+from bayescale.selection.pilot import Pilot, whiten
 from bayescale.selection.request import Context, Request
 from bayescale.selection.scales import scales_of, with_log_scales
 from bayescale.selection.selection import Selection
@@ -91,10 +93,10 @@ def design_for(layout: Layout, request: Request, least: int = _LEAST_LAGS) -> De
     return lag_design(layout, request.lags, by_axis=bool(request.anisotropy), least=least, diagonals=request.rotated)
 
 
-def lag_data(layout: Layout, request: Request, least: int = _LEAST_LAGS) -> LagData:
+def lag_data(layout: Layout, request: Request, least: int = _LEAST_LAGS, pilot: Pilot | None = None) -> LagData:
     """The plain sample variogram, with simulations that keep each segment's mean square."""
     design = design_for(layout, request, least)  # first, so that a bad range fails before the slow part
-    white = whiten(layout, request)
+    white = whiten(layout, request, pilot)
     design = design_for(white.layout, request, least) if white.reverse else replace(design, layout=white.layout)
     return LagData(design, white)
 
@@ -138,7 +140,13 @@ def _smoothness_findings(white: Whitened) -> list[Finding]:
 
 
 def select_by_lags(
-    given: Prepared, data: LagData | WeightedLags, white: Whitened, request: Request, seed: int, log: Log | None = None
+    given: Prepared,
+    latent: Latent,
+    data: LagData | WeightedLags,
+    white: Whitened,
+    request: Request,
+    seed: int,
+    log: Log | None = None,
 ) -> Selection:
     design = data.design
     segment = white.segment and white.segment * white.layout.coarsen
@@ -149,7 +157,9 @@ def select_by_lags(
         scales = with_log_scales(context.scales, log.means)
         context = Context(log.samples, scales, Lags(), log.measurement, segment, bool(memory_laws))
         design = design_for(log.samples, request) if log.resolution > 1 else design
+    context = context._replace(warp=latent.warp)
     given = replace(given, layout=context.layout, reverse=white.reverse)
+    others = OtherFields(latent, request.coarsen, log.resolution if log else 1, white.reverse, white)
     models = {family: request.models(context, family) for family in request.families(context.layout)}
     ranking = rank_families(models, data.scales, memory_laws)
     if log is not None and not (log.measurement.blurs or memory_laws) and FAMILIES[ranking.best].order != 2:
@@ -157,10 +167,12 @@ def select_by_lags(
         # then tell too little of the finest lags, and simulations that keep only the mean squares do better.
         data = LagData(data.design, white)
 
-    def search(family: str, summary: LagSummary) -> Callable[[Model], Candidate]:
+    def search(family: str, summary: LagSummary, by_warp: np.ndarray | None = None) -> Callable[[Model], Candidate]:
         summary = replace(summary, weight=1.0) if memory_laws else summary
         common = vars(replace(given, memory=memory_laws.get(family), weights=Weights(lengths=summary.weight)))
-        prepared = PreparedLags(**common, summary=summary, lags=data.lags, direction=data.axis, pairs=data.pairs)
+        prepared = PreparedLags(
+            **common, summary=summary, lags=data.lags, direction=data.axis, pairs=data.pairs, by_warp=by_warp
+        )
         return partial(_candidate, prepared, context, ranking.modes[family], request.errors)
 
     def pilot_from(summary: LagSummary) -> Any:
@@ -179,7 +191,8 @@ def select_by_lags(
         summaries = data.summaries(pilot, sorted({FAMILIES[family].order for family in models}), count, seed)
         if isinstance(data, LagData) and (order := FAMILIES[ranking.best].order) != 2:
             summaries[order] = data.straightened(summaries[order], pilot, order, count // 5, seed)
-        searches = {family: search(family, summaries[FAMILIES[family].order]) for family in models}
+        widened = {order: others.widened(summary, data, order) for order, summary in summaries.items()}
+        searches = {family: search(family, *widened[FAMILIES[family].order]) for family in models}
         candidates = [searches[family](model) for family in models for model in models[family]]
         advance(1)
 
@@ -200,6 +213,7 @@ def select_by_lags(
         candidates,
         best,
         try_model=searches[best.model.w.family],
+        others=others,
         families=ranking.table,
         weighs_pairs=isinstance(data, WeightedLags),
         notes=notes,

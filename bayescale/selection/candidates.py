@@ -8,6 +8,7 @@ from typing import Any
 from bayescale.conditioning.densities import Laplace
 from bayescale.model.model import Model
 from bayescale.model.prepared import Prepared
+from bayescale.model.warps import Warp
 from bayescale.selection.ml import Estimate
 from bayescale.theory.evidence import CLEAR_EVIDENCE
 
@@ -24,8 +25,17 @@ class Candidate:
     fit_ml: Callable[[Laplace], Estimate]
 
     @property
+    def _counts_warp(self) -> bool:
+        """The likelihood of the values can be compared with and without a warp, whose Jacobian is 1."""
+        return self.model.warp.bends and not self.model.parts.statistic.of_lags
+
+    @property
+    def log_occam_factor(self) -> float:
+        return self.model.warp.log_occam_factor if self._counts_warp else 0.0
+
+    @property
     def log_evidence(self) -> float:
-        return self.peak.mode.log_evidence
+        return self.peak.mode.log_evidence + self.log_occam_factor
 
     @cached_property
     def ml(self) -> Estimate:
@@ -34,7 +44,9 @@ class Candidate:
     def row(self) -> dict[str, Any]:
         """Of the ML table."""
         names = {"variogram": self.model.variogram.name, "family": self.model.w.family}
-        return names | {"log_evidence": self.log_evidence} | self.ml.row()
+        warp = self.model.warp
+        estimate = self.ml.beside(warp.covariance_matrix) if self._counts_warp and isinstance(warp, Warp) else self.ml
+        return names | {"log_evidence": self.log_evidence} | estimate.row()
 
 
 def chosen_from(candidates: list[Candidate]) -> Candidate:

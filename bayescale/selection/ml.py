@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,13 +46,18 @@ class Estimate:
     n: int
     log_det_q: float
     j_min: float = math.nan
+    unlisted: int = 0  #: further parameters that were fitted, which the criteria count
 
     @property
     def unresolved(self) -> list[str]:
         return [name for name, error in self.errors.items() if math.isnan(error)]
 
+    def beside(self, covariance: np.ndarray) -> "Estimate":
+        """With further parameters, which have this covariance."""
+        return replace(self, log_det_q=self.log_det_q + np.linalg.slogdet(covariance)[1], unlisted=len(covariance))
+
     def row(self) -> dict[str, Any]:
-        count = len(self.values)
+        count = len(self.values) + self.unlisted
         return {
             "nll": self.nll,
             "aic": self.nll + 2 * count,

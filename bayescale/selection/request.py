@@ -12,8 +12,10 @@ from bayescale.model.model import Model, model_of
 from bayescale.model.parameters import PARAMETERS, Parts
 from bayescale.model.part import Scales
 from bayescale.model.statistics import Values
-from bayescale.model.variograms import ANGLES, RATIOS, VARIOGRAMS
+from bayescale.model.variograms import ANGLES, CUTOFFS, RATIOS, VARIOGRAMS
 from bayescale.model.w import w_for
+from bayescale.model.warps import NoWarp
+from bayescale.sampling.priors import parse_prior
 from bayescale.scaling.design import lag_range
 from bayescale.theory.subordinators import FAMILIES, GAUSSIAN
 
@@ -27,6 +29,7 @@ class Context(NamedTuple):
     measurement: Direct = Direct()  #: with no nugget yet
     segment: Segment = None  #: in samples
     has_memory: bool = False  #: in any W that varies
+    warp: NoWarp = NoWarp()
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Request:
     coarsen: int = 1
     errors: str = "simulated"
     tool: str | float = "auto"
+    warp: str = "none"  #: as in the papers; `fit` asks for "auto"
     published_range: bool = False  #: of H, for the analyses that follow the papers; `fit` has no such argument
 
     def __post_init__(self) -> None:
@@ -49,6 +53,7 @@ class Request:
         choice("family", self.family, ("auto", *FAMILIES))
         choice("likelihood", self.likelihood, ("auto", "lags", "field"))
         choice("errors", self.errors, ("simulated", "independent"))
+        choice("warp", self.warp, ("auto", "none", "fitted"))
         checked_segment(self.segment)
         whole("coarsen", self.coarsen)
         if isinstance(self.anisotropy, str) and self.anisotropy != "rotated":
@@ -61,6 +66,10 @@ class Request:
         self._check_tool()
         if "lambda_w" in self.priors and self.segment is not None:
             raise InputError("segment gives W no memory, and a prior for lambda_w gives it one; leave one of them out.")
+        if self.warp == "fitted" and self.gives_variogram:
+            raise InputError(
+                "A variogram that is wholly given is of the values as they are; leave out warp, or free it."
+            )
 
     def _check_tool(self) -> None:
         if isinstance(self.tool, str):
@@ -74,6 +83,14 @@ class Request:
     @property
     def asks_for_nugget(self) -> bool:
         return bool(self.nugget) or "nugget" in self.priors or "nugget_share" in self.priors
+
+    @property
+    def gives_variogram(self) -> bool:
+        """Whether the priors fix its amplitude and its shape."""
+        fixed = {name for name, prior in self.priors.items() if parse_prior(name, prior).fixed}
+        has_amplitude = any(PARAMETERS[name].role == "amplitude" for name in fixed)
+        is_power_law = self.variogram == "power" or "B" in fixed
+        return has_amplitude and "H" in fixed and (is_power_law or fixed.issuperset(CUTOFFS))
 
     @property
     def rotated(self) -> bool:
@@ -126,7 +143,8 @@ class Request:
         may_be_singular = layout.is_points or (rock.is_smooth and not context.statistic.of_lags)
         by_default = self.nugget is None and (may_be_singular or context.measurement.is_noisy)
         measurement = replace(context.measurement, nugget=self.asks_for_nugget or by_default)
-        parts = Parts(rock, w_for(family, context.segment, context.has_memory), measurement, context.statistic)
+        w = w_for(family, context.segment, context.has_memory)
+        parts = Parts(rock, w, measurement, context.statistic, context.warp)
         known_length = {} if isinstance(self.tool, str) else {"tool_length": self.tool}
         return model_of(parts, context.scales, self.priors | known_length)
 
@@ -136,7 +154,7 @@ class Request:
 
 def request_for(parts: Parts, priors: dict[str, Any], coarsen: int = 1, lags: Any = None) -> Request:
     """One whose only candidate has these parts. A memory and a rotation are asked for by their `priors`."""
-    variogram, w, measurement, statistic = parts
+    variogram, w, measurement, statistic, warp = parts
     segment = w.segment // coarsen if w.segment else "realization"
     return Request(
         variogram=variogram.name,
@@ -149,4 +167,5 @@ def request_for(parts: Parts, priors: dict[str, Any], coarsen: int = 1, lags: An
         anisotropy=variogram.ratios > 0,
         coarsen=coarsen,
         tool="fitted" if measurement.blurs else "none",
+        warp="fitted" if warp.bends else "none",
     )

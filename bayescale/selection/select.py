@@ -11,6 +11,7 @@ from bayescale.model.prepared import Prepared
 from bayescale.selection.by_field import select_by_field
 from bayescale.selection.by_lags import design_for, lag_data, select_by_lags, weighted_lags
 from bayescale.selection.cost import announce_cost
+from bayescale.selection.latent import latent_field, latent_notes
 from bayescale.selection.logs import examine_log
 from bayescale.selection.request import Request
 from bayescale.selection.selection import Selection
@@ -64,19 +65,23 @@ def select(data: Field, request: Request, seed: int) -> Selection:
     announce_cost(layout, request, likelihood)
 
     of_lags = likelihood == "lags"
-    layout = as_points(layout) if layout.has_errors else layout
     if of_lags and layout.is_log:
         design_for(layout, request)  # so that a bad range of lags fails before the slow part too
+    latent = latent_field(samples, request, seed)
+    layout = coarser(latent.layout, request.coarsen)
+    layout = as_points(layout) if layout.has_errors else layout
     log = examine_log(layout, request, of_lags) if layout.is_log else None
     given = Prepared(
         samples, layout, samples_per_mean=(log.means if log else layout).coarsen, transform=data._transform
     )
     if not of_lags:
-        selection = select_by_field(given, request, seed, log)
+        selection = select_by_field(given, latent, request, seed, log)
     elif log is not None and log.w is not None:
-        selection = select_by_lags(given, weighted_lags(log, request), log.w.white, request, seed, log)
+        selection = select_by_lags(given, latent, weighted_lags(log, request), log.w.white, request, seed, log)
     else:
-        lags = lag_data(layout, request)
-        selection = select_by_lags(given, lags, lags.white, request, seed)
+        lags = lag_data(layout, request, pilot=latent.pilot)
+        selection = select_by_lags(given, latent, lags, lags.white, request, seed)
     used = f"The {likelihood.removesuffix('s')} likelihood is used, {reason}."
-    return replace(selection, notes=[used, *selection.notes, *_left_out_notes(data, samples)])
+    return replace(
+        selection, notes=[used, *selection.notes, *latent_notes(latent, samples), *_left_out_notes(data, samples)]
+    )

@@ -15,6 +15,7 @@ from bayescale.scaling.design import Design
 from bayescale.selection.candidates import Candidate
 from bayescale.selection.known_errors import with_errors_over_w
 from bayescale.selection.logs import Log
+from bayescale.selection.other_fields import OtherFields
 from bayescale.selection.request import Context, Request
 from bayescale.selection.tempering import tempered
 
@@ -37,6 +38,7 @@ class Selection:
     candidates: list[Candidate]
     best: Candidate
     try_model: Callable[[Model], Candidate]  #: one more, in the best one's family
+    others: OtherFields
     families: pd.DataFrame | None = None  #: their ranking, where the candidates' own evidences cannot give it
     weighs_pairs: bool = False  #: by the local roughness, in the statistic of the lags
     notes: list[str] = field(default_factory=list)
@@ -44,12 +46,13 @@ class Selection:
 
     @cached_property
     def choice(self) -> Choice:
-        """The best, with the corrections of the field likelihood that are too costly to make for every candidate."""
-        best = self.best
-        if not isinstance(best.prepared, PreparedField) or not best.model.w.varies:
-            return Choice(best.model, best.prepared, best.peak)
-        prepared, peak = with_errors_over_w(best.prepared, best.peak)
-        return Choice(peak.model, tempered(prepared, peak, self.seed), peak)
+        """The best, with the corrections that are too costly to make for every candidate."""
+        model, prepared, peak = self.best.model, self.best.prepared, self.best.peak
+        if isinstance(prepared, PreparedField) and model.w.varies:
+            prepared, peak = with_errors_over_w(prepared, peak)
+            prepared = tempered(prepared, peak, self.seed)
+            model = peak.model
+        return Choice(model, self.others.allowed_for(model, prepared, peak), peak)
 
     @property
     def resolution(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescale.data.field import Field, varying_layout
+from bayescale.data.field import Field, varying_layout, warnings_as_measured
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import InputError, choice, fraction, positive
 from bayescale.findings import warnings_of
@@ -262,7 +262,7 @@ def extremes(
     else:
         raise InputError("The values themselves have no lag; leave out --lags.")
     peaks_by_lag, left_out = _usable_peaks(series, quantile, threshold)
-    warnings = [*data.warnings, *left_out]
+    warnings = [*warnings_as_measured(data), *left_out]
     regimes = None
     if of == "increments":
         dense = peaks_by_lag

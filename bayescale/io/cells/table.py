@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescale.data.censoring import AT_LEAST, AT_MOST
 from bayescale.data.log_file import LogFile
 from bayescale.data.names import split_unit
 from bayescale.errors import InputError
@@ -19,6 +20,9 @@ MISSING = frozenset(
 #: What C and Fortran print for a number that is none, or that overflows its field.
 _NOT_A_NUMBER = re.compile(r"[-+]?1[.,]#(?:ind|q?nan|snan|inf|j|io)\d*(?:e[-+]?\d+)?|[-+]?nan(?:q|\(\w*\))|\*+|nat")
 _NUMBER = re.compile(r"[<>≤≥]?=?\s*[-+−]?(\d[\d.,'’\xa0\u202f ]*|[.,]\d+)([eEdD][-+−]?\d+)?\s*%?")
+_LIMIT = r"^'?([<>≤≥])=?\s*(?=[-+−]?[.,]?\d)"
+_SIDES = {"<": AT_MOST, "≤": AT_MOST, ">": AT_LEAST, "≥": AT_LEAST}
+_NOT_DETECTED = ("nd", "n.d.")  # which may as well mean not determined
 _SAMPLE = 500  # cells from which a column's kind is judged
 
 
@@ -119,6 +123,23 @@ class Table:
         values[np.isin(values, self.nulls)] = np.nan
         return values
 
+    def values_and_flags(self, column: int, null_words: Sequence[str] = ()) -> tuple[np.ndarray, np.ndarray]:
+        """As `numbers`, but a cell such as "<0.01" gives its limit, and a flag for the side."""
+        if self.frame.iloc[:, column].dtype.kind in "fiub":
+            return self.numbers(column), np.zeros(len(self.frame), int)
+        given = pd.Series(self.labels(column))
+        folded = given.str.casefold()
+        is_null = folded.isin({word.casefold() for word in null_words})
+        if count := int((folded.isin(_NOT_DETECTED) & ~is_null).sum()):
+            self.warnings.append(
+                f"{count:,} cell(s) of {self.names[column]} say ND, and are treated as missing. If that means not "
+                "detected, the rest overstate the values; write each with its limit, as in <0.01."
+            )
+        flags = given.str.extract(_LIMIT, expand=False).map(_SIDES).fillna(0).to_numpy(int)
+        bare = given.where(~is_null, "").str.replace(_LIMIT, "", regex=True)
+        values = self._finite(self._from_text(bare, self.names[column], ()), column)
+        return np.where(np.isin(values, self.nulls), np.nan, values), flags
+
     def positions(self, column: int, null_words: Sequence[str] = ()) -> np.ndarray:
         """As `numbers`, but a depth that happens to equal the null code stays if it is in step with the rest."""
         values = self._with_nulls(column, null_words)
@@ -139,18 +160,21 @@ class Table:
             values = cells.to_numpy(float, na_value=np.nan, copy=True)
         else:
             values = self._from_text(pd.Series(self.labels(column)), name, null_words)
+        return self._finite(values, column)
+
+    def _finite(self, values: np.ndarray, column: int) -> np.ndarray:
         if infinite := int(np.isinf(values).sum()):
-            self.warnings.append(f"{infinite} infinite value(s) of {name} are treated as missing.")
+            self.warnings.append(f"{infinite} infinite value(s) of {self.names[column]} are treated as missing.")
         values[np.isinf(values)] = np.nan
         return values
 
     def _from_text(self, given: pd.Series, name: str, null_words: Sequence[str]) -> np.ndarray:
         missing = is_missing(given) | given.str.casefold().isin({word.casefold() for word in null_words})
-        censored = given.str.match(r"[<>≤≥]=?\s*[-+]?[.,]?\d") & ~missing
+        censored = given.str.match(_LIMIT) & ~missing
         if censored.any():
             self.warnings.append(
-                f"{censored.sum()} value(s) of {name} are limits, such as {given[censored].iloc[0]!r}. They are "
-                "treated as missing, which understates the variability; replace them to keep them."
+                f"{censored.sum()} value(s) of {name} are limits, such as {given[censored].iloc[0]!r}. Only a table's "
+                "column of values can have those, so they are treated as missing."
             )
         used = ~(missing | censored)
         text = given[used].str.replace("−", "-").str.replace(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", regex=True)

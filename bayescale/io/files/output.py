@@ -85,5 +85,7 @@ def long_table(data: Field) -> pd.DataFrame:
         if len(layout.records) > 1:
             frame.insert(0, "realization", record.label)
         frame = frame.assign(**{data.name: record.values.ravel()})
+        if record.censored is not None:
+            frame[f"{data.name}_censored"] = np.nan_to_num(record.censored).ravel().astype(int)
         frames.append(frame if record.error is None else frame.assign(**{f"{data.name}_se": record.error.ravel()}))
     return pd.concat(frames, ignore_index=True)

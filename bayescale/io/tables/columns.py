@@ -12,6 +12,7 @@ from bayescale.io.cells import dates
 from bayescale.io.cells.table import Table
 from bayescale.io.grids.arrays import reshaped
 from bayescale.io.source import ONE_RECORD, Reading, ReadOptions
+from bayescale.io.tables.flags import flags_in, point_out_flags
 from bayescale.io.tables.matrix import as_matrix, without_counting_header
 from bayescale.io.tables.positions import Coordinate, PositionFinder, announce
 from bayescale.io.tables.records import Records, found_records, hole_labels, labelled_by
@@ -65,7 +66,7 @@ def _meaning_of(coordinates: list[Coordinate], finder: PositionFinder) -> dict[s
 
 
 def select(table: Table, options: ReadOptions) -> Reading:
-    if options.error is None and (matrix := as_matrix(table, options)) is not None:
+    if options.error is None and options.censored is None and (matrix := as_matrix(table, options)) is not None:
         return matrix
     without_counting_header(table)
     if table.skipped:
@@ -78,7 +79,8 @@ def select(table: Table, options: ReadOptions) -> Reading:
     of_errors = None if options.error is None else table.find(options.error, "--error")
     if of_errors is not None and of_errors == column:
         raise InputError(f"{table.names[column]} is both the value and its error; give --error another column.")
-    taken = {i for i in (column, by, of_errors) if i is not None}
+    of_flags = None if options.censored is None else table.find(options.censored, "--censored")
+    taken = {i for i in (column, by, of_errors, of_flags) if i is not None}
 
     finder = PositionFinder(table, taken, options)
     if options.coords is not None:
@@ -105,10 +107,14 @@ def select(table: Table, options: ReadOptions) -> Reading:
     if column is None:
         column = _value_column(table, taken, finder.passed_over)
 
-    values = table.numbers(column, options.null_words)
+    values, flags = table.values_and_flags(column, options.null_words)
+    if of_flags is None:
+        point_out_flags(table, column)
+    else:
+        flags = np.where(flags, flags, flags_in(table, of_flags, values))
     name = split_unit(table.names[column])[0] if table.named else "value"
     reading = Reading({"name": name or "value", "unit": table.units[column]}, table.notes, table.warnings, table.nulls)
-    columns = {"values": values}
+    columns = {"values": values} | ({"censored": flags} if flags.any() else {})
     if of_errors is not None:
         columns["error"] = table.numbers(of_errors, options.null_words)
         if (unit := table.units[of_errors]) not in ("", table.units[column]):

@@ -110,15 +110,19 @@ def write_grdecl(path: Path, title: str, grid: Grid, keyword: str, values: np.nd
     base = np.full(east.shape, depths[-1])
     backward = [axis for axis, role in enumerate((EAST, NORTH)) if role in grid.falling]
     flat = np.flip(grid.arranged(values), (*backward, 2)).ravel("F")
-    whole_lines = flat[: flat.size // _COLUMNS * _COLUMNS].reshape(-1, _COLUMNS)
+    is_active = np.isfinite(flat)
+    properties = ({} if is_active.all() else {"ACTNUM": is_active.astype(int)}) | {keyword: np.nan_to_num(flat)}
     corners = 4 * grid.x.size * grid.y.size  # of each face of a layer
     layers = [f"{corners}*{POSITION % upper} {corners}*{POSITION % lower}" for upper, lower in pairwise(depths)]
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as stream:
         stream.write("\n".join([*_header(title, grid, unit, crs), "COORD", ""]))
         write_table(stream, np.stack([east, north, top, east, north, base], -1).reshape(-1, 6), POSITION)
-        stream.write("\n".join(["/", "", "ZCORN", *layers, "/", "", keyword, ""]))
-        write_table(stream, whole_lines)
-        stream.write(" ".join([*(VALUE % value for value in flat[whole_lines.size :]), "/\n"]))
+        stream.write("\n".join(["/", "", "ZCORN", *layers, "/", ""]))
+        for name, cells in properties.items():
+            whole_lines = cells[: cells.size // _COLUMNS * _COLUMNS].reshape(-1, _COLUMNS)
+            stream.write(f"\n{name}\n")
+            write_table(stream, whole_lines)
+            stream.write(" ".join([*(VALUE % value for value in cells[whole_lines.size :]), "/\n"]))
     warnings = grid.warnings()
     if grid.in_degrees:
         warnings.append(f"GRDECL cannot hold degrees, so its cells are placed in {parsed_crs(crs).name}.")

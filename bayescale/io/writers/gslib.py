@@ -11,6 +11,8 @@ from bayescale.io.writers.grid import Grid
 from bayescale.io.writers.numbers import chunks, words, write_rows
 from bayescale.spelling import one_line
 
+_NO_DATA = -999  # as GSLIB's own programs write it
+
 
 def write_gslib(path: Path, title: str, grid: Grid, columns: Mapping[str, np.ndarray]) -> list[str]:
     """The second line has the size, the centre of the first cell and the steps. Gives what the user should know."""
@@ -21,7 +23,7 @@ def write_gslib(path: Path, title: str, grid: Grid, columns: Mapping[str, np.nda
         stream.write("\n".join([one_line(title), f"{len(columns)} {geometry}", *columns, ""]))
         for rows in chunks(math.prod(grid.shape), len(arrays)):
             cells = np.unravel_index(rows, grid.shape, order="F")
-            write_rows(stream, np.stack([values[cells] for values in arrays], 1))
+            write_rows(stream, np.nan_to_num(np.stack([values[cells] for values in arrays], 1), nan=_NO_DATA))
     warnings = grid.warnings()
     if grid.turn is not None:
         warnings.append(

@@ -127,7 +127,7 @@ def write_esri(path: Path, grid: Grid, values: np.ndarray) -> list[str]:
     with replacing(path) as temporary, temporary.open("w", encoding="ascii") as stream:
         stream.writelines(f"{key} {POSITION % number}\n" for key, number in header.items())
         stream.write(f"NODATA_value {_NO_DATA}\n")
-        write_table(stream, image_of(grid, values))
+        write_table(stream, np.nan_to_num(image_of(grid, values), nan=_NO_DATA))
     warnings = grid.warnings()
     beside = path.with_suffix(".prj")
     if grid.crs and plane.is_map:

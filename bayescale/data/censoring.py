@@ -1,0 +1,65 @@
+"""Values that are only limits: under a detection limit, over the top of a scale, or on a floor or a ceiling."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayescale.data.layout import Layout
+from bayescale.errors import InputError
+
+AT_MOST = -1
+AT_LEAST = 1
+#: The common limit of a side covers this share of its limits, so that one coarse analysis does not hide all detail.
+_SHARE_COVERED = 0.95
+
+
+class Bounds(NamedTuple):
+    """No value can be outside them."""
+
+    floor: float = -math.inf
+    ceiling: float = math.inf
+
+    def flags_of(self, values: np.ndarray) -> np.ndarray:
+        """A value on a bound is a limit: the field behind it may lie anywhere beyond."""
+        return np.select([values <= self.floor, values >= self.ceiling], [AT_MOST, AT_LEAST], 0)
+
+
+def checked_flags(given: Any, values: np.ndarray) -> np.ndarray | None:
+    """-1, 0 or +1 for each value; None if none is a limit."""
+    flags = np.asarray(given)
+    meaning = "-1 for a value that is at most the one given, +1 for at least, and 0 for a measurement"
+    if flags.dtype.kind == "b":
+        raise InputError(f"censored is True or False, which does not say on which side; give {meaning}.")
+    if flags.shape != values.shape:
+        raise InputError(f"censored has the shape {flags.shape}, and values {values.shape}; give one flag for each.")
+    present = np.isfinite(values)
+    if not np.isin(flags[present], (AT_MOST, 0, AT_LEAST)).all():
+        raise InputError(f"censored holds other things than flags; give {meaning}.")
+    flags = np.where(present, flags, 0).astype("int8")
+    flags.flags.writeable = False
+    return flags if flags.any() else None
+
+
+def recording_limits(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """For each observed value, the least and the greatest that a record could show there.
+
+    A file does not say what limit a measured value had. So all are given one limit on each side, and the data, like
+    whatever they are compared with, are cut there (Helsel, 2012, Statistics for Censored Environmental Data).
+    """
+    values = layout.observed
+    flags = layout.flags
+    ends = []
+    for side in (AT_MOST, AT_LEAST):
+        own = np.where(flags == side, -side * values, -np.inf)
+        common = np.quantile(own[flags == side], _SHARE_COVERED, method="lower") if (flags == side).any() else -np.inf
+        ends.append(-side * np.maximum(own, common))
+    return ends[0], ends[1]
+
+
+def count_text(layout: Layout) -> str:
+    """Such as "994 under a limit and 3 over one"."""
+    under, over = (int(np.count_nonzero(layout.flags == side)) for side in (AT_MOST, AT_LEAST))
+    if under and over:
+        return f"{under:,} under a limit and {over:,} over one"
+    return f"{under:,} under a limit" if under else f"{over:,} over a limit"

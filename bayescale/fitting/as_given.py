@@ -1,0 +1,29 @@
+"""What H and α would be for the values as they were given, beside those of a warped field."""
+
+from bayescale.conditioning.densities import laplace_near
+from bayescale.data.field import Field, as_field
+from bayescale.data.reshape import holding_observed
+from bayescale.model.model import Model
+from bayescale.selection.request import request_for
+from bayescale.selection.select import select
+from bayescale.selection.selection import Selection
+
+_COMPARED = ("H", "alpha")
+
+
+def unwarped_estimates(data: Field, selection: Selection, model: Model) -> dict[str, dict[str, float]]:
+    """H and α of the same model with no warp, by Laplace's method. Any limits keep the draw that was fitted."""
+    names = [name for name in _COMPARED if not model.priors[name].fixed]
+    if not (model.warp.bends and names):
+        return {}
+    latent = selection.others.latent.layout
+    samples = selection.best.prepared.samples.without_flags()
+    given = as_field(holding_observed(samples, model.warp.inverse(latent.observed)), data)
+    priors = {name: model.priors[name] for name in model.present}
+    asked = selection.request
+    best = select(
+        given, request_for(model.without_warp().parts, priors, asked.coarsen, asked.lags), selection.seed
+    ).best
+    peak = laplace_near(best.model, best.prepared.density(best.model), best.peak)
+    keys = "median", "q05", "q95"
+    return {name: dict(zip(keys, peak.mode.interval(peak.model.space, name), strict=True)) for name in names}
