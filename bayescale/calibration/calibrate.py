@@ -10,7 +10,7 @@ import numpy as np
 from bayescale.calibration import realistic
 from bayescale.calibration.coverage import Calibration, ModelChoice
 from bayescale.calibration.designs import contest_for, design_layout, experiment_for, priors_around
-from bayescale.calibration.replication import DISTORTIONS
+from bayescale.calibration.replication import DISTORTIONS, OF_VALUES
 from bayescale.calibration.studies import run_study, saved_seed
 from bayescale.calibration.tail_replication import TailExperiment
 from bayescale.data.field import Field, varying_layout
@@ -90,6 +90,7 @@ def calibrate(
         Or by applying a tool "filter" or a "trend", or by a "cut" at random from a record three times as long.
         "realistic" makes logs as files hold them, with no use of the fitted model's tool or W, and fits them with
         the defaults. "box", "triangle", "lagging", "filtered-noise" and "resampled" are such logs with that feature.
+        "skewed" makes the values lognormal, and "censored" puts 35% of them under a limit; the model allows for both.
     replications
         With 200, a coverage of 90% has a standard error of 2 points.
     draws
@@ -118,7 +119,7 @@ def calibrate(
     choice("study", study, ("coverage", "choice", "tails"))
     seed = saved_seed(checkpoint, random_seed)
     sampling = short_chains(draws)
-    request = Request(likelihood=likelihood, lags=lags, priors=priors or {}, tool=tool)
+    request = Request(likelihood=likelihood, lags=lags, priors=priors or {}, tool=tool, warp="auto")
     around = {}
     reference_lag = None
     if isinstance(like, Fit):
@@ -137,9 +138,9 @@ def calibrate(
     if like is None:
         layout = design_layout(shape, points, gaps, realizations, np.random.default_rng([seed, 5, 0]))
     else:
-        layout = without_copies(varying_layout(like))
-    if distortion is not None and choice("distortion", distortion, DISTORTIONS) and layout.is_points:
-        raise InputError("A distortion needs a log or a grid; leave it out.")
+        layout = without_copies(varying_layout(like)).without_flags()
+    if distortion is not None and choice("distortion", distortion, DISTORTIONS) not in OF_VALUES and layout.is_points:
+        raise InputError(f"The distortion {distortion} needs a log or a grid; leave it out.")
     is_realistic = distortion in realistic.KINDS
     if is_realistic and not layout.is_log:
         raise InputError(f"The distortion {distortion} needs a log; give a shape with one size.")

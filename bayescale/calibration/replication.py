@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ from bayescale.calibration import realistic
 from bayescale.calibration.identity import call_text, layout_text, model_text, request_text
 from bayescale.checks.predictive import predictive_checks, predictive_findings
 from bayescale.conditioning.condition import condition
+from bayescale.data.censoring import AT_MOST
 from bayescale.data.field import Field, as_field
 from bayescale.data.layout import Layout
+from bayescale.findings import warnings_of
 from bayescale.model.model import Model
 from bayescale.model.parameters import PARAMETERS
 from bayescale.model.variograms import CUTOFFS
@@ -27,7 +29,11 @@ from bayescale.selection.selection import Selection
 from bayescale.theory.subordinators import GAUSSIAN
 
 LEVELS = (0.5, 0.9, 0.95)
-DISTORTIONS = ("filter", "trend", "cut", *realistic.KINDS)
+#: Those that the model can describe, at any locations.
+OF_VALUES = ("skewed", "censored")
+DISTORTIONS = (*OF_VALUES, "filter", "trend", "cut", *realistic.KINDS)
+_SKEW = 0.6  # the standard deviation of the logarithm of the skewed values, which gives them a skewness of 2.3
+_CENSORED_SHARE = 0.35
 #: Of a realistic log, only these have a true value that a fit could find.
 _OF_THE_ROCK = ("H", "lambda_u")
 
@@ -77,7 +83,10 @@ class Experiment:
             return {name: truth[name] for name in _OF_THE_ROCK if name in truth}, as_field(self.layout.holding(records))
         batch = self.truth.sampler(theta, self._simulated_layout(), stationary=True).draw(1, rng)
         records = [self._distorted(values, rng) for (values,) in batch]
-        return truth, as_field(self.layout.holding(records))
+        data = as_field(self.layout.holding(records))
+        if self.distortion == "skewed":
+            return truth, _skewed(data)
+        return truth, _censored(data) if self.distortion == "censored" else data
 
     def _realistic(self, theta: Theta, count: int, rng: np.random.Generator) -> np.ndarray:
         acquisition = realistic.random_acquisition(str(self.distortion), rng)
@@ -123,14 +132,27 @@ class Experiment:
             return {name: draws for name, draws in best.quantities(theta).items() if name in scored_names}
 
         _, posterior = condition(*selection.choice, self.sampling, fit_seed, reported)
-        record = scored(truth, posterior, selection.best.ml, rng)
+        record = scored(truth, posterior, selection.best.ml, rng) | {"warped": best.warp.bends}
         for name in self._optional():
             if name in truth and name not in best.present:
                 record["parameters"][name] = _missed(truth[name])
         if self.distortion in realistic.KINDS:
             record["family_found"] = best.w.family == self.truth.w.family
-            record["checks_failed"] = any(predictive_findings(predictive_checks(selection, posterior.theta).outcomes))
+            record["checks_failed"] = bool(
+                warnings_of(predictive_findings(predictive_checks(selection, posterior.theta).outcomes))
+            )
         return record | {"seconds": time.perf_counter() - started}
+
+
+def _skewed(field: Field) -> Field:
+    """Lognormal. The geometric mean of the slope is 1, as that of a fitted warp is, so the true amplitude stays."""
+    scale = np.nanstd(field.values) / _SKEW
+    return replace(field, values=scale * np.exp((field.values - np.nanmean(field.values)) / scale))
+
+
+def _censored(field: Field) -> Field:
+    limit = np.nanquantile(field.values, _CENSORED_SHARE)
+    return replace(field, values=np.maximum(field.values, limit), censored=AT_MOST * (field.values <= limit))
 
 
 def _missed(truth: float) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def check(data: Field, selection: Selection, model: Model, posterior: Posterior)
         *tool_findings(selection),
         *rival_findings(selection),
         *rotation_findings(selection, asymmetry, data.axes),
-        *predictive_findings(outcomes),
+        *predictive_findings(outcomes, may_warp=not (model.warp.bends or selection.request.gives_variogram)),
     ]
     notes += [finding.text for finding in findings if finding.code == "slight_miss"]
     return Checked(findings, outcomes, groups, notes)

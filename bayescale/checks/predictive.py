@@ -10,7 +10,7 @@ import xarray as xr
 from bayescale.checks.envelopes import BAND, Envelope, Outcome, envelope
 from bayescale.checks.noise_law import noise_law
 from bayescale.checks.rotation import CHECK, Asymmetry, Diagonals
-from bayescale.checks.values import ValueStatistics, value_outcomes, values_group
+from bayescale.checks.values import VALUE_CHECKS, ValueStatistics, value_outcomes, values_group
 from bayescale.data.layout import Layout
 from bayescale.findings import Finding
 from bayescale.generate.noise import NoiseLaw
@@ -55,7 +55,7 @@ def _increment_outcomes(design: Design, observed: np.ndarray, simulations: np.nd
         # The level of a heavy-tailed field varies so much that it would hide a wrong shape.
         with_shapes = np.hstack([moments[:, k], moments[:, k] - moments[:, k].mean(-1, keepdims=True)])
         yield of_logarithms(f"structure function of order {q:g}", with_shapes, 1 / q, "the increments' size")
-    yield of_logarithms("tail weight against lag", moments[:, 1] - 2 * moments[:, 0], 1, "it")
+    yield of_logarithms("tail weight against lag", moments[:, 1] - 2 * moments[:, 0], 1, "S¹ over (S^½)²")
 
     quantiles = rows[:, len(ORDERS) * lags :]
     found = envelope(quantiles[:1], quantiles[1:])
@@ -146,18 +146,20 @@ def predictive_checks(selection: Selection, draws: Theta, unit: str = "") -> Che
     return Checks(outcomes, groups, noise, asymmetry)
 
 
-def predictive_findings(outcomes: Sequence[Outcome]) -> Iterator[Finding]:
+def predictive_findings(outcomes: Sequence[Outcome], may_warp: bool = False) -> Iterator[Finding]:
     failed = [outcome for outcome in outcomes if outcome.p_value < _LEVEL and outcome.name != CHECK]
 
     def listed(is_slight: bool) -> str:
         return "; ".join(f"{one.name} ({one.text})" for one in failed if (one.miss < _SLIGHT_MISS) == is_slight)
 
     if plain := listed(is_slight=False):
+        is_of_values = any(one.name in VALUE_CHECKS and one.miss >= _SLIGHT_MISS for one in failed)
+        remedy = " Try --warp fitted." if may_warp and is_of_values else ""
         yield Finding(
             "failed_check",
             f"Fields drawn from the posterior do not look like the data in: {plain}. These predictive checks have "
-            f"p < {_LEVEL}. The model does not fit in these respects, so read its intervals as approximate.",
+            f"p < {_LEVEL}. The model does not fit in these respects, so read its intervals as approximate.{remedy}",
         )
     if slight := listed(is_slight=True):
-        text = f"Fields drawn from the posterior differ from the data by more than chance, but only slightly, in: {slight}."
+        text = f"Fields drawn from the posterior differ from the data slightly, but beyond chance, in: {slight}."
         yield Finding("slight_miss", text)

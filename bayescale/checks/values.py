@@ -15,6 +15,7 @@ from bayescale.model.warps import NoWarp
 
 #: The first and the last are the least value and the greatest.
 PROBABILITIES = np.array([0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 1])
+VALUE_CHECKS = ("histogram of values", "extremes of values", "skewness of values")
 _MOST_SORTED = 20_000  # values; more would only slow the sort
 _MEDIAN = int(np.flatnonzero(PROBABILITIES == 0.5)[0])
 
@@ -65,7 +66,9 @@ class ValueStatistics:
 
 
 def _name_of(probability: float) -> str:
-    return {0: "the least value", 1: "the greatest value"}.get(probability, f"the {probability:.0%} quantile")  # type: ignore[call-overload,no-any-return]
+    if probability in (0, 1):
+        return "the greatest value" if probability else "the least value"
+    return f"the {probability:.0%} quantile"
 
 
 def value_outcomes(of_data: np.ndarray, of_simulations: np.ndarray) -> Iterator[Outcome]:
@@ -73,7 +76,8 @@ def value_outcomes(of_data: np.ndarray, of_simulations: np.ndarray) -> Iterator[
     data = _described(of_data)
     simulations = _described(of_simulations)
     is_end = np.isin(PROBABILITIES, (0, 1))
-    for name, chosen in (("histogram of values", ~is_end), ("extremes of values", is_end)):
+    histogram, extremes, skewness = VALUE_CHECKS
+    for name, chosen in ((histogram, ~is_end), (extremes, is_end)):
         found = envelope(data.shape[:, chosen], simulations.shape[:, chosen])
         point = np.flatnonzero(chosen)[found.point]
         own = data.quantiles[0, point]
@@ -84,7 +88,7 @@ def value_outcomes(of_data: np.ndarray, of_simulations: np.ndarray) -> Iterator[
         yield Outcome(name, found.p_value, found.beyond / max(abs(found.value), 1.0), text)
     found = envelope(data.skewness[:, None], simulations.skewness[:, None])
     text = f"it is {found.value:.2f}, where the fields have {found.low:.2f} to {found.high:.2f}"
-    yield Outcome("skewness of values", found.p_value, found.beyond / max(abs(found.value), 1.0), text)
+    yield Outcome(skewness, found.p_value, found.beyond / max(abs(found.value), 1.0), text)
 
 
 def values_group(of_data: np.ndarray, of_simulations: np.ndarray) -> xr.Dataset:

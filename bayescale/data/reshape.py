@@ -102,7 +102,10 @@ def holding_observed(layout: Layout, flat: np.ndarray) -> Layout:
 def thinned(layout: Layout, stride: int) -> Layout:
     """A log or a grid, with only every so-many-th value along each axis."""
     every = (slice(None, None, stride),) * layout.dim
-    records = (Record(record.label, record.values[every]) for record in layout.records)
+    records = []
+    for record in layout.records:
+        error, censored = (None if part is None else part[every] for part in (record.error, record.censored))
+        records.append(Record(record.label, record.values[every], error=error, censored=censored))
     kept = tuple(record for record in records if np.isfinite(record.values).any())
     return Layout(kept, tuple(step * stride for step in layout.steps))
 

@@ -146,8 +146,8 @@ class Fit(Result):
         Returns
         -------
         TPV or Power
-            Of the Gaussian field G, with no factor for W and under any warp. Behind a tool it is the rock's, with the tool's noise
-            as its nugget. For fields like the data, which need W and the tool too, use `Fit.simulate`.
+            Of the Gaussian field G, with no factor for W and under any warp. Behind a tool it is the rock's, with the
+            tool's noise as its nugget. For fields like the data, which need all three, use `Fit.simulate`.
 
         Examples
         --------

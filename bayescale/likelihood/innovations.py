@@ -58,7 +58,7 @@ def kriging_innovations(plan: BlockPlan, frame: Frame, gamma: Callable[[np.ndarr
 
 
 def regression_innovations(layout: Layout) -> sparse.csr_array:
-    """Of a log or a grid, with no variogram: by regression on the nearest earlier values, with rough zones weighted down.
+    """Of a log or a grid, by regression on the nearest earlier values, with rough zones weighted down.
 
     It takes as many of those as half of the values have.
     """

@@ -89,6 +89,7 @@ class ModelW:
         self._theta = fitted.draws.median()
         self._noise = _ROUGHNESS_VARIANCE * fitted.prepared.samples_per_mean
         self._data = data
+        self._curve = fitted.model.curve(self._theta)
         log_w = np.interp(NODES, SCORES, self._w.law.log_quantiles(drawn_alpha(self._theta)))
         weights = np.exp(LOG_WEIGHTS)
         self._mean = weights @ log_w
@@ -108,6 +109,24 @@ class ModelW:
         found[:, 0] += self._mean + slope * (scale.centre[_FINEST_MEASURE] - _LOG_SQUARED_MEAN - self._mean)
         found[:, 1 + _FINEST_MEASURE] = slope
         return found
+
+    def averaged(self, law: Law) -> Law:
+        """Beyond its `known_lags`. The variance that longer lags add comes from many segments, whose W average out.
+
+        So ln W varies only as much as the shorter lags' share of the variance, and the mean of W stays as it is.
+        """
+        if self._w.has_memory or self._w.segment is None:
+            return law
+        longest = max(law.known_lags[-1], self._data.typical_radii(self._w.segment)[-1])
+        shares = np.minimum(self._curve(np.array([longest])) / self._curve(np.exp(law.knots)), 1)
+
+        def log_mean(coefficients: np.ndarray) -> np.ndarray:
+            return np.asarray(special.logsumexp(coefficients[:, -2:] @ shapes(NODES).T + LOG_WEIGHTS, 1))
+
+        coefficients = law.coefficients * shares[:, None]
+        coefficients[:, 0] = law.coefficients[:, 0] + log_mean(law.coefficients) - log_mean(coefficients)
+        factor = law.factor * np.repeat(shares, coefficients.shape[1])[:, None]
+        return law._replace(coefficients=coefficients, factor=factor)
 
     def law(self, farthest: float) -> Law:
         knots = np.arange(np.log(self._data.cell), np.log(max(farthest, self._data.cell)) + KNOT_STEP, KNOT_STEP)

@@ -181,7 +181,7 @@ class Prediction(Result):
         thresholds
             Those whose exceedance probabilities are written.
         draw
-            The number of the draw that a GeoTIFF, ESRI or GRDECL file holds, or that fills a log, in place of `statistic`.
+            The number of the draw that a GeoTIFF, ESRI or GRDECL file holds, or that fills a log.
         keyword
             Of the property in a GRDECL file, such as "PERMX". By default, from its name.
         statistic

@@ -110,4 +110,5 @@ def calibrated(
     # Beyond the largest holes the correction stays as it is, and the model alone says how W changes.
     carried = np.kron(hats(knots, np.exp(every_knot)), np.eye(of_model.shape[1]))
     coefficients = of_model + (carried @ (mode - mean)).reshape(of_model.shape)
-    return Law(every_knot, scale, coefficients, carried @ factor, float(greatest), np.exp(knots)), levels
+    law = Law(every_knot, scale, coefficients, carried @ factor, float(greatest), np.exp(knots))
+    return model.averaged(law), levels

@@ -11,6 +11,7 @@ from bayescale.errors import InputError
 from bayescale.likelihood.warping import WarpFit
 from bayescale.model.warps import SYMMETRIC_TERMS, TERMS, NoWarp, Warp, as_warped, straight_warp
 from bayescale.runtime import progress
+from bayescale.selection.histogram import histogram_of
 from bayescale.selection.pilot import Pilot
 from bayescale.selection.request import Request
 from bayescale.selection.working_models import Completed, Working, completed, kriged, pilot_of, regressed
@@ -59,10 +60,12 @@ class _Trial:
     fit: WarpFit
     weight: float
     log_bayes_factor: float
+    pull: tuple[np.ndarray | float, np.ndarray | float] = (0.0, 0.0)  #: as `Histogram.pull_on` gives it
 
     @property
     def warp(self) -> Warp:
-        return _bent(self.straight, self.fit.coefficients, self.fit.covariance)
+        change, added_covariance = self.pull
+        return _bent(self.straight, self.fit.coefficients + change, self.fit.covariance + added_covariance)
 
 
 def _bent(straight: Warp, coefficients: np.ndarray, covariance: np.ndarray) -> Warp:
@@ -93,9 +96,15 @@ def _sought(working: Working, straight: Warp, is_required: bool) -> tuple[Workin
         warped = warped.following(last.warp)
         last = _tried(warped, straight, last.fit.coefficients)
     last = replace(last, log_bayes_factor=(first.log_bayes_factor + last.log_bayes_factor) / 2)
-    if is_required or last.log_bayes_factor > CLEAR_EVIDENCE:
-        return replace(warped, warp=last.warp), last
-    return working, last
+    if last.log_bayes_factor < CLEAR_EVIDENCE and not is_required:
+        return working, last
+    return warped, last
+
+
+def _with_histogram(samples: Layout, working: Working, trial: _Trial, seed: int) -> _Trial:
+    field = as_warped(samples, working.warp, working.excess if samples.has_limits else 0.0)
+    histogram = histogram_of(samples, field, working.request, pilot_of(working), seed)
+    return trial if histogram is None else replace(trial, pull=histogram.pull_on(trial.warp))
 
 
 def _other_warps(warp: Warp) -> np.ndarray:
@@ -118,7 +127,7 @@ def _chain(state: Completed, trial: _Trial | None) -> tuple[Completed, list[np.n
                 trial = replace(
                     trial, fit=state.likelihood(trial.straight).fitted(trial.fit.coefficients, trial.weight)
                 )
-                centres.append(trial.fit.coefficients)
+                centres.append(trial.warp.coefficients)
                 coefficients.append(trial.warp.draw(state.rng))
                 state = replace(state, warp=_bent(trial.straight, coefficients[-1], trial.fit.covariance))
             fields.append(state.values)
@@ -160,7 +169,10 @@ def latent_field(samples: Layout, request: Request, seed: int) -> Latent:
     with progress("Looking at the values", 1):
         working = _working_model(samples, request, seed)
         if may_warp:
-            working, trial = _sought(working, straight_warp(recorded, is_measured), request.warp == "fitted")
+            working, trial = _sought(working, straight_warp(samples), request.warp == "fitted")
+        if trial is not None and working.warp.bends:
+            trial = _with_histogram(samples, working, trial, seed)
+            working = working.following(trial.warp)
     found = Latent(samples, working.warp, log_bayes_factor=trial and trial.log_bayes_factor, pilot=pilot_of(working))
     if isinstance(working, Completed):
         state, others, coefficients = _chain(working, trial if working.warp.bends else None)
