@@ -70,19 +70,30 @@ def _slots(coords: np.ndarray, frame: Frame, neighbours: int) -> np.ndarray:
     return np.vstack([*rows, rest.points])
 
 
-class BlockPlan:
-    """Small records are one dense block each."""
+def _slots_in_order(count: int, neighbours: int) -> np.ndarray:
+    """Of values along a line: each block leans on those just before it, and on a few ever farther back."""
+    near = neighbours * 2 // 3
+    far = near + np.geomspace(1, max(count // 4, 1), neighbours - near).round().astype(int)
+    back = np.unique(np.r_[np.arange(1, near + 1), far])
+    slots = np.arange(1, count, MEMBERS)[:, None] + np.r_[pad(-back, neighbours, -count), np.arange(MEMBERS)]
+    return np.where((slots >= 0) & (slots < count), slots, -1)
 
-    def __init__(self, layout: Layout, frame: Frame, neighbours: int) -> None:
+
+class BlockPlan:
+    """Small records are one dense block each. A log's values, as points, may be taken `in_order`, as its W acts."""
+
+    def __init__(self, layout: Layout, frame: Frame, neighbours: int, in_order: bool = False) -> None:
         places = [np.asarray(record.coords) for record in layout.records]
         self._places_by_record = [coords - coords.min(0) for coords in places]
         longest = max(len(coords) for coords in places)
-        is_dense = longest <= max(_DENSE, 3 * neighbours)
+        is_dense = longest <= max(_DENSE, 3 * neighbours) and not in_order
         start = 0
         rows = []
         for coords in self._places_by_record:
             if is_dense:
                 own = pad(blocks(coords, frame, longest, 1)[0], longest, -1)[None]
+            elif in_order:
+                own = _slots_in_order(len(coords), neighbours)
             else:
                 own = _slots(coords, frame, neighbours)
             rows.append(np.where(own < 0, -1, own + start))

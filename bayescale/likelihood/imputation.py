@@ -81,7 +81,7 @@ class Imputer:
     """For the limits of one layout. A `depth` is how far a value of the field lies beyond its limit."""
 
     def __init__(self, layout: Layout, frame: Frame) -> None:
-        self.plan = BlockPlan(as_points(layout), frame, NEIGHBOURS[0])
+        self.plan = BlockPlan(as_points(layout), frame, NEIGHBOURS[0], in_order=layout.is_log)
         flags = layout.flags
         self._censored = np.flatnonzero(flags)
         self._sides = flags[self._censored].astype(float)

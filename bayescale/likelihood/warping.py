@@ -4,10 +4,11 @@ What shows a warp is how the size of the innovations depends on the level. Each 
 integrated out under an inverse-gamma law, so a rough zone alone is no evidence.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 from scipy.special import digamma, gammaln
 
 #: The prior of the log shape of that law: from a W that spans decades to one that is constant.
@@ -28,18 +29,23 @@ class WarpFit(NamedTuple):
 
 
 class WarpLikelihood(NamedTuple):
-    """Each of the first four has a row for every value that has an innovation."""
-
-    of_slopes: np.ndarray  #: takes the slopes of the warp's pieces to the innovations
-    of_excess: np.ndarray  #: what censored values add to those, by lying beyond their limits
-    jacobian: np.ndarray  #: takes the coefficients to each value's log slope; 0 for a limit
+    integral: Callable[[np.ndarray], np.ndarray]  #: from the slopes of the warp's pieces to the field, linearly
+    design: np.ndarray  #: from the coefficients to the logarithms of those slopes
+    excess: np.ndarray  #: what censored values add to the field, by lying beyond their limits
+    whitening: sparse.csr_array  #: it has a row for each value that has an innovation, as the next two have
+    jacobian: np.ndarray  #: from the coefficients to each value's log slope; 0 for a limit
     labels: np.ndarray  #: the segments, numbered from 0 with none empty
-    design: np.ndarray  #: takes the coefficients to the log slopes of the pieces
 
-    def _terms(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        """The log likelihood with no Jacobian; its slopes in the nuisances and in the innovations; and the slopes."""
-        slopes = np.exp(self.design @ x[:-_NUISANCES])
-        innovations = self.of_slopes @ slopes + self.of_excess
+    def _innovations(self, coefficients: np.ndarray) -> np.ndarray:
+        return np.asarray(self.whitening @ (self.integral(np.exp(self.design @ coefficients)) + self.excess))
+
+    def _field_slopes(self, coefficients: np.ndarray) -> np.ndarray:
+        """Of the field in each coefficient, one to a row."""
+        return np.array([self.integral(slopes) for slopes in np.exp(self.design @ coefficients) * self.design.T])
+
+    def _terms(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The log likelihood with no Jacobian, and its slopes in the nuisances and in the innovations."""
+        innovations = self._innovations(x[:-_NUISANCES])
         half_counts = np.bincount(self.labels) / 2
         half_sums = np.bincount(self.labels, innovations**2) / 2
         shape = np.exp(x[-2])
@@ -50,10 +56,10 @@ class WarpLikelihood(NamedTuple):
         precisions = (shape + half_counts) / (rate + half_sums)
         of_log_scale = (shape - rate * precisions).sum()
         of_log_shape = shape * (digamma(shape + half_counts) - digamma(shape) - log_ratios).sum() + of_log_scale
-        return value.sum(), np.array([of_log_shape, of_log_scale]), -precisions[self.labels] * innovations, slopes
+        return value.sum(), np.array([of_log_shape, of_log_scale]), -precisions[self.labels] * innovations
 
     def _start(self, coefficients: np.ndarray) -> np.ndarray:
-        innovations = self.of_slopes @ np.exp(self.design @ coefficients) + self.of_excess
+        innovations = self._innovations(coefficients)
         squares = np.bincount(self.labels, innovations**2) / np.bincount(self.labels)
         return np.asarray(np.r_[coefficients, _LOG_SHAPE, np.log(np.median(squares[squares > 0]))])
 
@@ -73,8 +79,8 @@ class WarpLikelihood(NamedTuple):
 
         def potential(part: np.ndarray) -> tuple[float, np.ndarray]:
             x = whole(part)
-            value, of_nuisances, of_innovations, slopes = self._terms(x)
-            of_terms = (of_innovations @ self.of_slopes * slopes) @ self.design + jacobian
+            value, of_nuisances, of_innovations = self._terms(x)
+            of_terms = self._field_slopes(x[:terms]) @ (self.whitening.T @ of_innovations) + jacobian
             pull = (x - prior_mean) / prior_sd
             gradient = pull / prior_sd - weight * np.r_[of_terms, of_nuisances]
             return pull @ pull / 2 - weight * (value + jacobian @ x[:terms]), gradient[is_moving]
@@ -96,8 +102,8 @@ class WarpLikelihood(NamedTuple):
         The values of one bed share their level and their roughness, and so say less than their number suggests. This is
         the usual adjustment of a composite likelihood (Pauli and others, 2011). `fit` has the weight 1.
         """
-        _, _, of_innovations, slopes = self._terms(np.r_[fit.coefficients, fit.nuisances])
-        scores = of_innovations[:, None] * (self.of_slopes @ (slopes[:, None] * self.design)) + self.jacobian
+        _, _, of_innovations = self._terms(np.r_[fit.coefficients, fit.nuisances])
+        scores = of_innovations[:, None] * (self.whitening @ self._field_slopes(fit.coefficients).T) + self.jacobian
         by_zone = np.stack([np.bincount(zones, column) for column in (scores - scores.mean(0)).T], 1)
         expected = len(fit.coefficients) - np.trace(fit.covariance)
         scatter = np.trace(by_zone @ fit.covariance @ by_zone.T) * len(by_zone) / max(len(by_zone) - 1, 1)

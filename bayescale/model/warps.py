@@ -1,7 +1,7 @@
 """The part of a model that bends the scale of the values, so that a symmetric field can give skewed ones."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -20,15 +20,16 @@ _PRIOR_SD = np.array([0.7, *(1 / np.arange(2, 8))])
 TERMS = len(_PRIOR_SD)
 #: The terms that treat the two tails alike.
 SYMMETRIC_TERMS = np.arange(1, TERMS, 2)
-_KNOTS = 25  # from one piece to the next, the slope for lognormal values with σ = 1 then changes by a quarter
-#: The root of the number of values, times this, lie beyond each end knot. So the few wildest, which W can explain, do not
-#: set the slope that the tails of every field will have.
+_PIECES = 1000  # straight ones, that stand for the curve. The kinks of far fewer would roughen a smooth field
+_QUANTILES = 13  # that the values' normal score is read from
+_SCORE_DEGREE = 2  # of the smooth curve through those. A higher one would follow the lumps that chance makes
+#: The root of the number of values, times this, lie in each straight tail. So the few wildest, which W can explain, do
+#: not set the slope that the tails of every field will have.
 _TAIL_VALUES = 1 / 3
 _EXCESS_SHARE = 0.05  # of the values, whose mean excess is the scale of a tail
 _PARTS = 4  # of the data, whose means show how the level wanders
 _WANDERINGS = 3.0  # of their standard deviation. A field with a long memory can then still leave the data's range
 _NO_BEND = 1e6  # in ranges of the data
-_ENDLESS = 1e300
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class NoWarp(Part):
     kind = "none"
     bends: ClassVar[bool] = False
 
-    def forward(self, values: Array, coefficients: Array = None) -> Array:
+    def forward(self, values: np.ndarray, coefficients: Array = None) -> Array:
         """From values to the field. Without `coefficients`, by the fitted curve."""
         return values
 
@@ -61,21 +62,22 @@ class NoWarp(Part):
 
 @dataclass(frozen=True)
 class Warp(NoWarp):
-    """A rising curve of straight pieces, as in a warped Gaussian process (Snelson and others, 2004).
+    """A smooth rising curve, as in a warped Gaussian process (Snelson and others, 2004).
 
-    The log slope is a smooth function of each piece's normal score. Its mean over the measured values is 0, so the
-    field keeps their unit, and the log Jacobian of all of them together is 0.
+    Its log slope is a sum of terms in the value's normal score, and is constant in the two tails. The mean of that over
+    the measured values is 0, so the field keeps their unit, and the log Jacobian of all of them together is 0.
 
     Beyond the data the curve steepens exponentially. Were it to go straight on, its flat end would magnify the rare
     spikes of W into values that no rock has.
     """
 
-    knots: tuple[float, ...]
-    scores: tuple[float, ...]  #: of each piece
-    shares: tuple[float, ...]  #: of the measured values, in each piece
+    tails: tuple[float, float]  #: the values at which they begin
+    scores: tuple[float, float]  #: the normal scores there
+    log_spacing: tuple[float, ...]  #: the polynomial that gives ln (d value / d score) from the score, up to a constant
     anchor: float  #: the value that the curve leaves as it is
     ends: tuple[float, float]  #: the least and the greatest value
     reaches: tuple[float, float]  #: how far beyond each the slope grows by a factor of e
+    centres: tuple[float, ...] = (0.0,) * TERMS  #: the mean of each term over the measured values
     coefficients: tuple[float, ...] = (0.0,) * TERMS  #: at the posterior's centre. Their prior is standard normal
     covariance: tuple[float, ...] = ()  #: of their posterior, row by row
 
@@ -83,34 +85,44 @@ class Warp(NoWarp):
     bends = True
 
     @cached_property
+    def _piece_scores(self) -> np.ndarray:
+        return np.linspace(*self.scores, _PIECES)
+
+    @cached_property
+    def _knots(self) -> np.ndarray:
+        """Where each piece begins. The first and the last go on through the tails."""
+        widths = np.exp(np.polyval(self.log_spacing, self._piece_scores))
+        return np.asarray(self.tails[0] + np.ptp(self.tails) * (np.cumsum(widths) - widths) / widths.sum())
+
+    @cached_property
     def design(self) -> np.ndarray:
         """From the coefficients to the log slope of each piece."""
-        scores = np.array(self.scores)
-        phase = np.pi * (scores - scores[0]) / (scores[-1] - scores[0])
-        terms = np.c_[scores, np.cos(np.outer(phase, np.arange(2, TERMS + 1)))] * _PRIOR_SD
-        return np.asarray(terms - np.array(self.shares) @ terms)
+        waves = np.cos(np.outer(np.linspace(0, np.pi, _PIECES), np.arange(2, TERMS + 1)))
+        return np.asarray(np.c_[self._piece_scores, waves] * _PRIOR_SD - self.centres)
 
     @property
     def covariance_matrix(self) -> np.ndarray:
         return np.reshape(self.covariance, (TERMS, TERMS))
 
-    def _log_slopes(self, coefficients: Array) -> Array:
-        return (np.array(self.coefficients) if coefficients is None else coefficients) @ self.design.T
+    def _slopes(self, coefficients: Array) -> Array:
+        log_slopes = (np.array(self.coefficients) if coefficients is None else coefficients) @ self.design.T
+        return namespace(log_slopes).exp(log_slopes)
 
     def pieces_of(self, values: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.knots, values)
+        return np.searchsorted(self._knots[1:], values)
 
-    def ramps(self, values: Array) -> Array:
-        """How much of the way from the anchor to each value lies in each piece, shaped (values, pieces)."""
-        starts = np.array([-_ENDLESS, *self.knots])
-        ends = np.array([*self.knots, _ENDLESS])
-        return namespace(values).clip(values[:, None], starts, ends) - np.clip(self.anchor, starts, ends)
+    def _rises(self, slopes: Array) -> Array:
+        """From the anchor to each knot."""
+        xp = namespace(slopes)
+        rises = xp.concatenate([np.zeros(1), xp.cumsum(slopes[:-1] * np.diff(self._knots))])
+        piece = int(self.pieces_of(np.array(self.anchor)))
+        return rises - rises[piece] - slopes[piece] * (self.anchor - self._knots[piece])
 
-    def _corners(self, coefficients: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each piece: a value on it, that value warped, and the slope."""
-        slopes = np.exp(self._log_slopes(coefficients))
-        values = np.array([self.knots[0], *self.knots])
-        return values, self.anchor + self.ramps(values) @ slopes, slopes
+    def integral(self, values: np.ndarray) -> Callable[[Array], Array]:
+        """From the slopes of the pieces, to the rise from the anchor to each of these values. It is linear."""
+        pieces = self.pieces_of(values)
+        within = self._beyond_ends(values, np.expm1) - self._knots[pieces]
+        return lambda slopes: self._rises(slopes)[pieces] + slopes[pieces] * within
 
     def _in_reaches(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far they lie below the least value, and above the greatest."""
@@ -121,22 +133,18 @@ class Warp(NoWarp):
         below, above = self._in_reaches(values)
         return np.asarray(np.clip(values, *self.ends) - self.reaches[0] * bend(below) + self.reaches[1] * bend(above))
 
-    def forward(self, values: Array, coefficients: Array = None) -> Array:
-        xp = namespace(values, coefficients)
-        if xp is not namespace():  # a graph cannot look the pieces up. It is given the data, within the ends
-            return self.anchor + self.ramps(values) @ xp.exp(self._log_slopes(coefficients))
-        corners, warped_corners, slopes = self._corners(coefficients)
-        piece = self.pieces_of(values)
-        return warped_corners[piece] + (self._beyond_ends(values, np.expm1) - corners[piece]) * slopes[piece]
+    def forward(self, values: np.ndarray, coefficients: Array = None) -> Array:
+        return self.anchor + self.integral(values)(self._slopes(coefficients))
 
     def inverse(self, warped: np.ndarray, coefficients: np.ndarray | None = None) -> np.ndarray:
-        corners, warped_corners, slopes = self._corners(coefficients)
-        piece = np.searchsorted(warped_corners[1:], warped)
-        return self._beyond_ends(corners[piece] + (warped - warped_corners[piece]) / slopes[piece], np.log1p)
+        slopes = self._slopes(coefficients)
+        at_knots = self.anchor + self._rises(slopes)
+        pieces = np.searchsorted(at_knots[1:], warped)
+        return self._beyond_ends(self._knots[pieces] + (warped - at_knots[pieces]) / slopes[pieces], np.log1p)
 
     def log_slope_at(self, values: np.ndarray, coefficients: np.ndarray | None = None) -> np.ndarray:
         below, above = self._in_reaches(values)
-        return np.asarray(self._log_slopes(coefficients)[self.pieces_of(values)] + below + above)
+        return np.asarray(np.log(self._slopes(coefficients))[self.pieces_of(values)] + below + above)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         return rng.multivariate_normal(self.coefficients, self.covariance_matrix, method="eigh")
@@ -158,7 +166,7 @@ def as_warped(samples: Layout, warp: NoWarp, excess: np.ndarray | float = 0.0) -
 
 
 def tail_share(count: int) -> float:
-    """Of so many values, beyond each end knot."""
+    """Of so many values, in each straight tail."""
     return float(_TAIL_VALUES / np.sqrt(count))
 
 
@@ -175,26 +183,24 @@ def _reach(samples: Layout, side: int) -> float:
 
 
 def straight_warp(samples: Layout) -> Warp:
-    """With its knots at even normal scores of these values, and no bend yet.
-
-    Each knot is halfway between two distinct values, so that equal values share a piece as wide as their rounding.
-    """
+    """Laid out over these values, with no bend yet."""
     values = samples.observed
-    is_measured = samples.flags == 0
     distinct, counts = np.unique(values, return_counts=True)
+    # Quantiles are taken between distinct values, so that many equal ones give only one.
     between = ndtri(np.cumsum(counts[:-1]) / len(values))
-    reach = -ndtri(tail_share(len(values)))
-    wanted, step = np.linspace(-reach, reach, _KNOTS, retstep=True)
+    wanted = np.linspace(1, -1, _QUANTILES) * ndtri(tail_share(len(values)))
     gaps = np.unique(np.interp(wanted, between, np.arange(len(between))).round().astype(int))
-    knots = (distinct[gaps] + distinct[gaps + 1]) / 2
-    edges = np.r_[between[gaps[0]] - step, between[gaps], between[gaps[-1]] + step]
-    shares = np.bincount(np.searchsorted(knots, values[is_measured]), minlength=len(knots) + 1) / is_measured.sum()
-    scores = (edges[1:] + edges[:-1]) / 2
-    return Warp(
-        knots=tuple(knots.tolist()),
-        scores=tuple(scores.tolist()),
-        shares=tuple(shares.tolist()),
+    gaps = gaps if len(gaps) > 1 else np.array([0, len(between) - 1])
+    quantiles = (distinct[gaps] + distinct[gaps + 1]) / 2
+    scores = between[gaps]
+    log_spacings = np.log(np.diff(quantiles) / np.diff(scores))
+    polynomial = np.polyfit((scores[1:] + scores[:-1]) / 2, log_spacings, min(_SCORE_DEGREE, len(log_spacings) - 1))
+    warp = Warp(
+        tails=(float(quantiles[0]), float(quantiles[-1])),
+        scores=(float(scores[0]), float(scores[-1])),
+        log_spacing=(*polynomial[:-1].tolist(), 0.0),
         anchor=float(np.median(values)),
-        ends=(float(values.min()), float(values.max())),
+        ends=(float(distinct[0]), float(distinct[-1])),
         reaches=(_reach(samples, -1), _reach(samples, 1)),
     )
+    return replace(warp, centres=tuple(warp.design[warp.pieces_of(values[samples.flags == 0])].mean(0).tolist()))

@@ -22,7 +22,7 @@ _LEAST_DISTINCT = 8  # measured values, for a curve to mean anything
 _ROUNDS = 2  # of fitting the whitening and the warp in turn; a third moves it by a small part of its uncertainty
 #: Draws of the values beyond the limits. Their mean adds about 2% to an estimate's variance. Large data get the fewer.
 _COMPLETIONS = (24, 64)
-_VALUES_COMPLETED = 250_000  # over all those draws, which takes some seconds
+_VALUES_COMPLETED = 120_000  # over all those draws, which takes some seconds
 _BURN_IN = 0.2  # as a share of them
 
 
@@ -36,6 +36,7 @@ class Latent:
     other_coefficients: Sequence[np.ndarray] = ()
     log_bayes_factor: float | None = None  #: of a warp over none, if one was tried
     pilot: Pilot | None = None
+    has_limits: bool = False  #: whether the `layout` has draws in place of any
 
 
 def latent_notes(latent: Latent, samples: Layout) -> Iterator[str]:
@@ -176,8 +177,8 @@ def latent_field(samples: Layout, request: Request, seed: int) -> Latent:
     found = Latent(samples, working.warp, log_bayes_factor=trial and trial.log_bayes_factor, pilot=pilot_of(working))
     if isinstance(working, Completed):
         state, others, coefficients = _chain(working, trial if working.warp.bends else None)
-        layout = as_warped(samples, state.warp, state.excess)
-        return replace(found, layout=layout, warp=state.warp, others=others, other_coefficients=coefficients)
+        found = replace(found, layout=as_warped(samples, state.warp, state.excess), has_limits=True)
+        return replace(found, warp=state.warp, others=others, other_coefficients=coefficients)
     if isinstance(warp := working.warp, Warp):
         coefficients = list(_other_warps(warp))
         others = [warp.forward(recorded, one) for one in coefficients]

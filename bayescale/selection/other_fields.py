@@ -42,6 +42,10 @@ class OtherFields:
         samples = reversed_layout(samples) if self.reverse else samples
         return samples, coarser(samples, self.resolution)
 
+    def _changes(self, own: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
+        """One draw beyond the limits is off the centre by chance. A fitted warp is the centre."""
+        return np.asarray(np.array(others) - (own if self.latent.has_limits else np.mean(others, 0)))
+
     @cached_property
     def _whitened(self) -> list[tuple[Layout, Whitened]]:
         """The samples and the residuals of the fitted field, and then of each other."""
@@ -70,7 +74,7 @@ class OtherFields:
             return np.asarray(rough.statistic - rough.bias)
 
         own, *others = thread_map(observed, self._whitened)
-        changes = np.array(others) - own
+        changes = self._changes(own, others)
         wider = replace(summary, bias=summary.bias - changes.mean(0), covariance=summary.covariance + np.cov(changes.T))
         if not self.latent.warp.bends:
             return wider, None
@@ -87,7 +91,7 @@ class OtherFields:
             return model.space.start({"alpha": mode["alpha"]})
 
         own, *others = map(coordinates, self._whitened)
-        return np.asarray(np.array(others) - own)
+        return self._changes(own, others)
 
     def _newton_shifts(self, prepared: PreparedField, peak: Laplace) -> np.ndarray:
         model = peak.model
@@ -101,7 +105,7 @@ class OtherFields:
             return target_for(model.space, FieldDensity(model.parameterization, likelihood))(peak.mode.u)[1]
 
         own, *others = thread_map(gradient, [self.latent.layout.observed, *self.latent.others])
-        shifts = (own - np.array(others)) @ peak.mode.covariance
+        shifts = -self._changes(own, others) @ peak.mode.covariance
         return np.asarray(shifts / np.maximum(np.abs(shifts).max(1, keepdims=True) / _LONGEST_SHIFT, 1))
 
     def allowed_for(self, model: Model, prepared: Prepared, peak: Laplace) -> Prepared:

@@ -30,7 +30,7 @@ from bayescale.selection.request import Request
 from bayescale.selection.scales import design_and_scales
 from bayescale.theory.subordinators import FAMILIES, GAUSSIAN
 
-_MOST_VALUES = 200_000  # of a lattice; they fix a warp far better than any use of it needs
+_MOST_VALUES = 40_000  # of a lattice; they fix a warp far better than any use of it needs
 #: Where innovations are less than this share of the increments, the finest scale is a filter's, which acted on the
 #: values as they are and would favour no warp. A fractional Brownian motion with H = 0.9 has 0.6.
 _SMOOTH = 0.55
@@ -99,16 +99,16 @@ class Working:
         return observed_labels(self.samples, max(len(self.values) // _ZONES, _LEAST_ZONE))[self._predicted]
 
     def likelihood(self, straight: Warp) -> WarpLikelihood:
-        """Of the coefficients of a warp with these knots."""
+        """Of the coefficients of a warp that is laid out as this one is."""
         recorded = self.samples.observed
-        whitening = self.whitening[self._predicted]
         jacobian = straight.design[straight.pieces_of(recorded)] * (self.samples.flags == 0)[:, None]
         return WarpLikelihood(
-            of_slopes=whitening @ straight.ramps(recorded),
-            of_excess=whitening @ self.excess,
+            integral=straight.integral(recorded),
+            design=straight.design,
+            excess=self.excess,
+            whitening=self.whitening[self._predicted],
             jacobian=jacobian[self._predicted],
             labels=np.unique(self.segments[self._predicted], return_inverse=True)[1],
-            design=straight.design,
         )
 
 
