@@ -10,6 +10,7 @@ from bayescale.generate.sampler import Batch, Draw, simulated
 from bayescale.model.prepared import Prepared
 from bayescale.scaling.design import Design
 from bayescale.selection.by_lags import lag_data, pilot_curve, select_by_lags
+from bayescale.selection.latent import Latent
 from bayescale.selection.request import Request
 from bayescale.theory.subordinators import GAUSSIAN
 
@@ -21,7 +22,8 @@ class Surrogate:
         request = Request(family=family, segment="realization" if family == GAUSSIAN else None, published_range=True)
         layout = without_copies(varying_layout(data))
         self._data = lag_data(layout, request, 4)
-        self.best = select_by_lags(Prepared(layout, layout), self._data, self._data.white, request, seed).best
+        given = Prepared(layout, layout), Latent(layout)
+        self.best = select_by_lags(*given, self._data, self._data.white, request, seed).best
         self.seed = seed
         self.layout = self.best.prepared.layout
 

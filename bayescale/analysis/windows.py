@@ -110,7 +110,9 @@ def _whole_log(data: Field, options: dict[str, Any], seed: int) -> Selection:
     check_options(options)
     asked = {field.name: options[field.name] for field in fields(Request) if options.get(field.name) is not None}
     # A warp of its own, taken by some windows and not by others, would change what H means from one to the next.
-    return select(data, Request(**asked | {"warp": "fitted" if asked.get("warp") == "fitted" else "none"}), seed)
+    if asked.get("warp") == "auto":
+        del asked["warp"]
+    return select(data, Request(**asked), seed)
 
 
 def _shared_model(whole: Selection) -> dict[str, Any]:

@@ -72,6 +72,7 @@ def zones_of(data: Field, window: float | None, tops: Any) -> dict[str, Zone]:
         if inside.sum() >= LEAST_VALUES:
             placed: dict[str, Any] = {"spacing": None, "origin": None, "descending": (), "groups": None, "holes": None}
             placed["error"] = np.sqrt(layout.error_variances[inside]) if layout.has_errors else None
+            placed["censored"] = layout.flags[inside]
             part = replace(
                 data,
                 values=layout.observed[inside],

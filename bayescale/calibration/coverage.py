@@ -14,8 +14,12 @@ from bayescale.model.parameters import PARAMETERS
 from bayescale.sampling.diagnostics import ROUGH_R_HAT
 
 GRID = np.linspace(0, 1, 41)[1:-1]
-#: What a study of realistic logs counts beside the coverage.
-_SHARES = {"family_found": "The generating family was chosen in", "checks_failed": "A predictive check failed in"}
+#: What a study counts beside the coverage; the first two, only of realistic logs.
+_SHARES = {
+    "family_found": "The generating family was chosen in",
+    "checks_failed": "A predictive check failed in",
+    "warped": "A warp was taken in",
+}
 
 
 def _extremity(counts: np.ndarray, size: int) -> np.ndarray:
@@ -112,9 +116,8 @@ class Calibration(Result):
                 rows.append({"parameter": name, "method": ml_label, **row, "verdict": _verdict(row, total)})
         self.table = pd.DataFrame(rows)
         self.warnings = failure_warnings(records)
-        self._shares = {
-            key: float(np.mean([r[key] for r in done.values()])) for key in _SHARES if any(key in r for r in records)
-        }
+        counted = {key: [record[key] for record in done.values() if key in record] for key in _SHARES}
+        self._shares = {key: float(np.mean(outcomes)) for key, outcomes in counted.items() if outcomes}
         if rough := sum(r["r_hat"] > ROUGH_R_HAT or r["divergent"] > 0.02 for r in done.values()):
             self.warnings.append(f"{rough} replication(s) had R-hat above 1.05 or over 2% divergences; they are kept.")
         for row in (row for row in rows if row["method"] == "posterior"):

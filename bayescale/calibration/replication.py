@@ -132,7 +132,8 @@ class Experiment:
             return {name: draws for name, draws in best.quantities(theta).items() if name in scored_names}
 
         _, posterior = condition(*selection.choice, self.sampling, fit_seed, reported)
-        record = scored(truth, posterior, selection.best.ml, rng) | {"warped": best.warp.bends}
+        record = scored(truth, posterior, selection.best.ml, rng)
+        record["warped"] = best.warp.bends
         for name in self._optional():
             if name in truth and name not in best.present:
                 record["parameters"][name] = _missed(truth[name])

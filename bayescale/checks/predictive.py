@@ -123,7 +123,8 @@ def predictive_checks(selection: Selection, draws: Theta, unit: str = "") -> Che
     noise = noise_law(selection, medians)
     diagonals = Diagonals(design.layout, rock) if design.layout.dim > 1 else None
     of_values = ValueStatistics(selection.best.prepared.samples, design.layout, model.warp)
-    kinds = [partial(_statistics, design), of_values, *([] if diagonals is None else [diagonals])]
+    kinds: list[Callable[[Batch], np.ndarray]] = [partial(_statistics, design), of_values]
+    kinds += [] if diagonals is None else [diagonals]
     observed = [statistics(design.data) for statistics in kinds]
 
     def every_kind(batch: Batch) -> np.ndarray:

@@ -185,7 +185,12 @@ def predict(
 
     seed = resolve_seed(seed)
     fit = fit or bs.fit(data, **model, random_seed=seed)
-    asked = {"support": support, "record": record, "back_transform": back_transform, "max_distance": max_distance}
+    asked: Options = {
+        "support": support,
+        "record": record,
+        "back_transform": back_transform,
+        "max_distance": max_distance,
+    }
     result = fit.predict(place, draws, **asked, random_seed=seed)
     summaries = result._shown = result._summaries(*levels, statistic)
     files = {"files": [str(path) for path in paths]}

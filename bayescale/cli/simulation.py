@@ -94,7 +94,9 @@ def calibrate(
     true_family: Annotated[str | None, typer.Option(help="Generate from this family instead.")] = None,
     distortion: Annotated[
         str | None,
-        typer.Option(help="filter, trend, cut; or realistic, box, triangle, lagging, filtered-noise, resampled."),
+        typer.Option(
+            help="skewed, censored, filter, trend, cut, realistic, box, triangle, lagging, filtered-noise, resampled."
+        ),
     ] = None,
     replications: int = 200,
     draws: Annotated[int, typer.Option(help="For each of a replication's two chains.")] = 250,

@@ -2,18 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
 from bayescale.conditioning.uncompiled import uncompiled
+from bayescale.data.censoring import Bounds
 from bayescale.data.layout import Layout
 from bayescale.errors import InputError
 from bayescale.likelihood.field import field_likelihood
 from bayescale.model.parameters import Parts
 from bayescale.model.prepared import PreparedField
+from bayescale.model.warps import NoWarp
 from bayescale.sampling.theta import POSITIVE, SIGNED, Theta
 from bayescale.theory.arrays import FAR
 from bayescale.theory.curve import LEAST_H, Curve
@@ -29,6 +32,32 @@ WRONG_LENGTH = "There are {} observed values, but `like` has {} that are present
 def as_tensor(value: Any) -> Any:
     """PyTensor would round a plain Python number to single precision."""
     return pt.as_tensor_variable(np.float64(value) if isinstance(value, float | int) else value)
+
+
+def declared_excess(name: str, flags: np.ndarray, size: float) -> tuple[Any, Any]:
+    """By how much the field lies beyond each limit, and 0 elsewhere, from a new variable of the current model.
+
+    The field's own density is all the law that this should have. But PyMC cannot draw from a flat prior, so it has one
+    about `size` wide, and the second result is the term that takes that prior out again.
+    """
+    limits = np.flatnonzero(flags)
+    if not len(limits):
+        return 0.0, 0.0
+    depths = pm.Exponential(name, 1 / size, shape=len(limits))
+    return pt.zeros(len(flags))[limits].set(flags[limits] * depths), (depths / size + np.log(size)).sum()
+
+
+class Behind(NamedTuple):
+    """How the field lies behind observed values that are warped, or are limits."""
+
+    offsets: Any  #: from each of those values to the field
+    log_term: Any  #: of the density. A warp's Jacobian adds nothing to it, being 1
+    warp: NoWarp = NoWarp()
+    coefficients: Any = np.zeros(1)
+    bounds: Bounds = Bounds()
+
+    def recorded(self, field: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        return np.clip(self.warp.inverse(field, coefficients), *self.bounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,14 +113,14 @@ class FieldLaw:
         return in_users_order.reshape(*shape, -1)
 
     def arguments(
-        self, curve: SampleCurve, alpha: Any, mean: Any, log_memory: Any = -FAR
+        self, curve: SampleCurve, alpha: Any, mean: Any, log_memory: Any = -FAR, behind: Behind | None = None
     ) -> tuple[list[Any], dict[str, Any]]:
         """The positional and the keyword arguments of `pm.CustomDist`."""
-        constant_mean = np.ndim(mean) == 0
+        constant_mean = np.ndim(mean) == 0 and behind is None
         ratios, rotation = curve.frame
         is_rotated = rotation is not None
 
-        def logp(value: Any, scalars: Any, frame: Any, alpha: Any, mean: Any) -> Any:
+        def logp(value: Any, scalars: Any, frame: Any, alpha: Any, mean: Any, *of_behind: Any) -> Any:
             if value.ndim > 1:
                 raise NotImplementedError("SubGaussianField takes one vector; give several records as groups.")
             if value.type.shape[0] not in (None, len(self.order)):
@@ -99,14 +128,20 @@ class FieldLaw:
             # Known values let the solver shrink the data once. A constant mean cancels from every contrast.
             known = isinstance(value, pt.TensorConstant) and constant_mean
             values = np.asarray(value.data, float) if known else pt.specify_shape(value, len(self.order)) - mean
-            return self._logp(is_rotated, values, scalars, frame, alpha)
+            if not of_behind:
+                return self._logp(is_rotated, values, scalars, frame, alpha)
+            _, offsets, log_term = of_behind
+            return self._logp(is_rotated, values + offsets, scalars, frame, alpha) + log_term
 
-        def random(scalars: Any, frame: Any, alpha: Any, mean: Any, rng: Any = None, size: Any = None) -> np.ndarray:
+        def random(
+            scalars: Any, frame: Any, alpha: Any, mean: Any, *of_behind: Any, rng: Any = None, size: Any = None
+        ) -> np.ndarray:
             # PyMC gives the parameters a leading axis for each of those in `size`.
             unpacked = self._unpacked(np.ravel(scalars), np.ravel(frame), is_rotated)
-            return self._random(*unpacked, np.ravel(alpha)[0], tuple(size or ()), rng) + mean
+            field = self._random(*unpacked, np.ravel(alpha)[0], tuple(size or ()), rng) + mean
+            return field if behind is None else behind.recorded(field, np.ravel(of_behind[0]))
 
-        def support_point(rv: Any, size: Any, scalars: Any, frame: Any, alpha: Any, mean: Any) -> Any:
+        def support_point(rv: Any, size: Any, scalars: Any, frame: Any, alpha: Any, mean: Any, *_: Any) -> Any:
             """Values that vary with no pattern. Equal ones would sit at the floor of the mean squares."""
             return mean + np.cos(np.arange(len(self.order)) ** 2.0)
 
@@ -118,5 +153,9 @@ class FieldLaw:
             as_tensor(alpha),
             mean + pt.zeros(len(self.order)),
         ]
+        signature = "(k),(d),(),(n)->(n)"
+        if behind is not None:
+            parameters += [as_tensor(behind.coefficients), behind.offsets, as_tensor(behind.log_term)]
+            signature = "(k),(d),(),(n),(c),(n),()->(n)"
         methods = {"logp": logp, "random": random, "support_point": support_point}
-        return parameters, methods | {"signature": "(k),(d),(),(n)->(n)", "class_name": "SubGaussianField"}
+        return parameters, methods | {"signature": signature, "class_name": "SubGaussianField"}

@@ -70,12 +70,21 @@ class FieldTerms:
         values = prepared.layout.observed
         return field_likelihood(prepared.plan, values, self._segments, self._model.w.family, memory=prepared.memory)
 
+    @cached_property
+    def _log_jacobian(self) -> np.ndarray | float:
+        """Of the warp at each value, so that the terms are densities of the values as they were given."""
+        if not self._model.warp.bends:
+            return 0.0
+        samples = self._prepared.samples
+        log_slopes = self._model.warp.log_slope_at(samples.observed) * (samples.flags == 0)
+        return np.asarray(log_slopes[self._prepared.members].mean(1))
+
     def log_densities(self, theta: Theta, rng: np.random.Generator) -> np.ndarray:
         """The values that share a W have one joint density, and each takes an equal part of it."""
         likelihood = self._likelihood
         terms = likelihood.by_segment(self._model.curve(theta), theta.alpha, theta.log("lambda_w"))
         shares = (terms / np.maximum(likelihood.segments.dof, 1))[self._segments] * self._prepared.plan.predicted
-        return np.bincount(self._blocks, shares, self.block_count)
+        return np.bincount(self._blocks, shares + self._log_jacobian, self.block_count)
 
     def replicate(self, theta: Theta, rng: np.random.Generator) -> np.ndarray:
         """The likelihood is of differences, so each record is given the data's mean."""
@@ -84,4 +93,5 @@ class FieldTerms:
         for record, (values,) in zip(layout.records, self._model.sampler(theta, layout).draw(1, rng), strict=True):
             seen = np.isfinite(record.values)
             parts.append(values[seen] - values[seen].mean() + record.values[seen].mean())
-        return np.concatenate(parts)
+        warp = self._model.warp
+        return warp.inverse(np.concatenate(parts), warp.draw(rng))

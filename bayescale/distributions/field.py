@@ -8,17 +8,16 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayescale.conditioning.field_law import WRONG_LENGTH, FieldLaw, as_tensor
+from bayescale.conditioning.field_law import WRONG_LENGTH, Behind, FieldLaw, as_tensor, declared_excess
 from bayescale.data.field import Field, layout_of
 from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import coarser, per_record, reversed_layout
 from bayescale.data.segments import checked_segment
 from bayescale.errors import InputError, choice, positive, whole
 from bayescale.likelihood.field import NEIGHBOURS, Weights
 from bayescale.model.measurements import Direct, KnownErrors, Tool
 from bayescale.model.parameters import Parts
-from bayescale.model.prepared import Neighbourhood, Prepared, PreparedField
+from bayescale.model.prepared import Neighbourhood, PreparedField
 from bayescale.model.variograms import ANGLES, RATIOS, PowerLaw, Truncated
 from bayescale.model.w import memory_prior, w_for
 from bayescale.runtime import working
@@ -84,15 +83,6 @@ def _as_fit_prepares(data: Field, parts: Parts) -> tuple[Parts, PreparedField]:
     return model.parts, prepared
 
 
-def _members(numbered: Layout, prepared: Prepared) -> np.ndarray:
-    """As `FieldLaw` takes them."""
-    factor = prepared.layout.coarsen
-    ranks = per_record(numbered, np.arange(len(numbered.observed)))
-    means = coarser(prepared.samples.holding(ranks), factor)
-    middles = (reversed_layout(means) if prepared.reverse else means).observed
-    return numbered.observed[(middles[:, None] + np.arange(factor) - (factor - 1) / 2).round().astype(int)].astype(int)
-
-
 def _numbered_layout(like: Field) -> Layout:
     """The layout of `like`, holding each value's position in the variable."""
     if layout_of(like).dropped:
@@ -118,6 +108,14 @@ def _present_values(observed: Any, like: Field) -> Any:
     return observed if symbolic else values
 
 
+def _behind_limits(name: str, like: Field, observed: Any) -> Behind | None:
+    if observed is None or like.censored is None:
+        return None
+    present = np.isfinite(like.values)
+    spread = float(np.nanstd(holding(like, observed).values))
+    return Behind(*declared_excess(f"{name}_beyond_limit", like.censored[present], spread), bounds=like._bounds)
+
+
 class SubGaussianField:
     """The sub-Gaussian field mean + √W G at the locations of a `Field`, with W integrated out.
 
@@ -131,7 +129,8 @@ class SubGaussianField:
     variogram
         A `TPV` or a `Power`, whose parameters may be PyMC variables.
     like
-        Gives the locations, gaps and groups, and any known errors.
+        Gives the locations, gaps and groups, and any known errors. The observed values that it has as `censored` are
+        limits: how far the field lies beyond each is a further variable of the model, named NAME_beyond_limit.
     family
         "gaussian", "nln" or "stable".
     alpha
@@ -166,7 +165,7 @@ class SubGaussianField:
         passed = {key: options.pop(key) for key in ("observed", "dims", "initval") if key in options}
         if passed.get("observed") is not None:
             passed["observed"] = _present_values(passed["observed"], like)
-        declaration, (parameters, methods) = cls._arguments(variogram, like, passed.get("observed"), **options)
+        declaration, (parameters, methods) = cls._arguments(variogram, like, passed.get("observed"), name, **options)
         variable = pm.CustomDist(name, *parameters, **methods, **passed)
         variable.tag.declaration = declaration
         if passed.get("observed") is not None and declaration.overtrusts_calm_zones:
@@ -191,7 +190,7 @@ class SubGaussianField:
         TensorVariable
             A variable that belongs to no model, for `pm.logp` and `pm.draw`.
         """
-        _, (parameters, methods) = cls._arguments(variogram, like, None, **options)
+        _, (parameters, methods) = cls._arguments(variogram, like, None, "", **options)
         return pm.CustomDist.dist(*parameters, **methods)
 
     @staticmethod
@@ -199,6 +198,7 @@ class SubGaussianField:
         variogram: Variogram,
         like: Field,
         observed: Any,
+        name: str,
         /,
         family: str = "gaussian",
         alpha: Any = None,
@@ -242,6 +242,7 @@ class SubGaussianField:
             metric = as_curve(Power(1.0, 0.5, 0.0, *frame)).frame if namespace(frame) is NUMPY else ISOTROPIC
             neighbourhood = Neighbourhood(samples, metric, whole("neighbours", neighbours, _LEAST_NEIGHBOURS))
             prepared = PreparedField(samples, samples, neighbourhood=neighbourhood)
-        law = FieldLaw(parts, prepared, samples, numbered.observed.astype(int), _members(numbered, prepared))
+        entries = prepared.samples.holding([record.values for record in numbered.records]).observed.astype(int)
+        law = FieldLaw(parts, prepared, samples, numbered.observed.astype(int), entries[prepared.members])
         declaration = Declaration(like, parts, prepared.weights, parameters, mean)
-        return declaration, law.arguments(curve, alpha, mean, log_memory)
+        return declaration, law.arguments(curve, alpha, mean, log_memory, _behind_limits(name, like, observed))

@@ -13,6 +13,7 @@ from pytensor.graph.traversal import ancestors
 
 from bayescale.checks.notes import NOTABLE_WEIGHT
 from bayescale.conditioning.field_law import as_tensor
+from bayescale.data.censoring import Bounds
 from bayescale.distributions.field import NARROW_TERM, Declaration, holding
 from bayescale.errors import InputError
 from bayescale.findings import Finding
@@ -142,7 +143,7 @@ def from_pymc(model: Any, idata: Any, *, random_seed: Seed = None, progressbar: 
     has_term = np.ptp(mean) > 0
     data = holding(declared.like, observed - mean * has_term)
     if has_term:  # under a name that is not a logarithm's, since the term must be added before that is undone
-        data = replace(data, name=f"residual {data.name}")
+        data = replace(data, name=f"residual {data.name}", _bounds=Bounds())
 
     variogram = declared.parts.variogram
     priors = dict.fromkeys(RATIOS[: (data.dim - 1) * (variogram.ratios > 0)], fixed(1))

@@ -186,7 +186,7 @@ def checked_fit(data: Field, selection: Selection, model: Model, posterior: Post
     """The third step, and its result together with those of the first two, in the form that is saved."""
     checked = check(data, selection, model, posterior)
     prepared = selection.choice.prepared
-    groups = posterior.groups | likelihood_groups(prepared) | layout_groups(prepared, data) | checked.groups
+    groups = posterior.groups | likelihood_groups(prepared, model.warp) | layout_groups(prepared, data) | checked.groups
     slopes = {name: (("chain", "draw"), draws) for name, draws in papers_slopes(selection, posterior.theta).items()}
     groups["posterior"] = posterior.dataset.assign(slopes)[in_summary_order([*posterior.table.index, *slopes])]
     families = selection.families

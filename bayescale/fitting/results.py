@@ -111,7 +111,7 @@ class Fit(Result):
         """The PyMC model whose posterior this is."""
         from bayescale.conditioning.pymc_models import pymc_model
 
-        return pymc_model(self._fitted.model, self._fitted.prepared)
+        return pymc_model(self._fitted.model, self._fitted.prepared, self.data._bounds)
 
     def summary(self) -> pd.DataFrame:
         """The median, the 90% interval, the bulk effective sample size and R-hat of each parameter.
@@ -214,7 +214,8 @@ class Fit(Result):
         at
             Positions shaped (m, dim), in the order and the units of `data.axes`, so degrees for a map in degrees; or
             dates; or a DataFrame, whose columns are matched by name and role; or a `Field`, whose positions or whole
-            grid are used and whose values are not; or None for the gaps between the data.
+            grid are used and whose values are not; or None for the gaps between the data, and the values that
+            are only limits.
         draws
             How many.
         support

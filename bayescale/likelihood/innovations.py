@@ -4,13 +4,11 @@ Row i takes all the observed values to the innovation of value i: its error when
 that has no prediction has an empty row.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
 
-from bayescale.data.frame import ISOTROPIC, Frame
+from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
 from bayescale.data.segments import observed_labels
 from bayescale.likelihood.block_solver import BlockPlan
@@ -20,6 +18,7 @@ from bayescale.likelihood.stencil import Stencil
 from bayescale.runtime import thread_map
 from bayescale.theory.arrays import NUMPY
 from bayescale.theory.kriging import contrast_covariance, separations, with_identity
+from bayescale.theory.tool import SampleCurve
 
 _TABLE_NODES = 512
 _JITTER = 1e-7  # of each contrast's variance: above the table's error, so that a smooth field can be factored
@@ -29,13 +28,14 @@ _VALUES_PER_PREDICTOR = 25
 _CALMEST = 0.01  # of the usual mean square, so that a constant run does not get all the weight
 
 
-def kriging_innovations(plan: BlockPlan, frame: Frame, gamma: Callable[[np.ndarray], np.ndarray]) -> sparse.csr_array:
-    """Of unit variance. `gamma` takes distances in the `frame`, and includes any nugget."""
+def kriging_innovations(plan: BlockPlan, curve: SampleCurve) -> sparse.csr_array:
+    """Of unit variance."""
+    frame = curve.frame
     places = frame.isotropic(plan.places)
     ratios = frame.ratios[: places.shape[1]]
     nearest = plan.span[0] / ratios.max() / 1e3  # two values at one place are taken to be so far apart
     nodes = np.linspace(np.log(nearest), np.log(2 * plan.span[1] / ratios.min()), _TABLE_NODES)
-    log_gamma = CubicSpline(nodes, np.log(gamma(np.exp(nodes))))
+    log_gamma = CubicSpline(nodes, np.log(curve(np.exp(nodes))))
     size = plan.slots.shape[1]
     first = plan.first_member
 

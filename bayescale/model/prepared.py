@@ -8,6 +8,7 @@ import numpy as np
 
 from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
+from bayescale.data.reshape import coarser, holding_observed, reversed_layout
 from bayescale.likelihood.block_solver import BlockPlan
 from bayescale.likelihood.emulator import Emulator
 from bayescale.likelihood.field import (
@@ -113,6 +114,14 @@ class PreparedField(Prepared):
             return plan
         assert isinstance(plan, BlockPlan)
         return plan.with_errors(*self.errors_over_w)
+
+    @cached_property
+    def members(self) -> np.ndarray:
+        """For each fitted value, a row with the numbers of the `samples` that it is the mean of."""
+        factor = self.layout.coarsen
+        means = coarser(holding_observed(self.samples, np.arange(len(self.samples.observed))), factor)
+        middles = (reversed_layout(means) if self.reverse else means).observed
+        return np.asarray((middles[:, None] + np.arange(factor) - (factor - 1) / 2).round().astype(int))
 
     def likelihood(self, w: ConstantW) -> FieldLikelihood:
         if w not in self._likelihoods:

@@ -32,7 +32,7 @@ class FieldAtData:
         w = fitted.model.w
         self._imputer = imputer = Imputer(samples, curve.frame)
         plan = imputer.plan.with_errors(self.layout.error_variances, None)
-        self._whitening = kriging_innovations(plan, curve.frame, curve)
+        self._whitening = kriging_innovations(plan, curve)
         self._effects = imputer.effects(self._whitening)
         self._labels = observed_labels(samples, USUAL_SEGMENT if w.has_memory else w.segment)
         self._log_w = w.law.log_quantiles(drawn_alpha(theta)) if w.varies else None

@@ -47,9 +47,10 @@ def _predicted_rows(drawn: Drawn, statistics: pd.DataFrame, label: str | None) -
     table = statistics.assign(depth=depths, filled=1.0)[np.isfinite(depths)]
     observed = drawn.observed
     observed = observed if label is None else observed[observed.record == label]
+    observed = observed[~observed.is_limit]
     is_recorded = drawn.draws.support == "recorded"
     if is_recorded:
-        table.loc[_are_among(table.depth, observed[axis][~observed.is_limit]), "filled"] = 0.0
+        table.loc[_are_among(table.depth, observed[axis]), "filled"] = 0.0
     filled = table.filled == 1, statistics.columns
     table.loc[filled] = table.loc[filled].map(lambda value: float(VALUE % value))  # recorded values keep their digits
     if is_recorded and drawn.fills_gaps:

@@ -22,13 +22,12 @@ _RANGES = {0.5: 1.0, 0.05: 2.0}
 
 def _excess_findings(values: np.ndarray, recorded: np.ndarray, are_logarithms: bool, remedy: str) -> Iterator[Finding]:
     spread = np.ptp(recorded)
-    # Below the least logarithm lie only values near 0, which are harmless on the scale of the property.
     for side, end, word in ((1, "greatest", "above"), (-1, "least", "below")):
         of_data = recorded.max() if side > 0 else recorded.min()
         of_fields = values.max(1) if side > 0 else values.min(1)
         excess = side * (of_fields - of_data)
         tolerated = {share: ranges * spread for share, ranges in _RANGES.items()}
-        if are_logarithms and side > 0:
+        if are_logarithms and side > 0:  # the mean and the flow are ruled by the greatest
             tolerated = {share: math.log(factor) for share, factor in _FACTORS.items()}
         if all(np.mean(excess > most) <= share for share, most in tolerated.items()):
             continue
@@ -70,5 +69,5 @@ def share_ruled(values: np.ndarray, recorded: np.ndarray) -> float | None:
         ordered = np.sort(values[:, start : start + width].T)
         pull = np.abs(ordered.mean(1, dtype=float) - ordered[:, wild:-wild].mean(1, dtype=float))
         own = ordered[:, len(values) * 3 // 4] - ordered[:, len(values) // 4]
-        ruled += np.count_nonzero(pull > _RULED * np.maximum(own, of_data))
+        ruled += int(np.count_nonzero(pull > _RULED * np.maximum(own, of_data)))
     return ruled / values.shape[1]

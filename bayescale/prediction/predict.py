@@ -167,7 +167,7 @@ def predict(
     data = fitted.data
     layout = fitted.prepared.samples
     targets = checked_targets(data, layout, at, draws, support, record)
-    of_mask = []
+    of_mask: list[str] = []
     if max_distance is not None:
         targets, *of_mask = _near_data(targets, layout, max_distance, data.length_unit)
     count = int(draws)

@@ -96,12 +96,23 @@ def _of_table(data: Field, layout: Layout, places: Places, record: Any) -> Targe
     return targets._replace(coords=coords, warnings=tuple(warnings))
 
 
+def _is_unknown(data: Field, values: np.ndarray, flags: np.ndarray | None) -> np.ndarray:
+    """Missing, or only a limit. A value on a floor or a ceiling is known."""
+    if flags is None:
+        return np.asarray(np.isnan(values))
+    return np.asarray(np.isnan(values) | ((flags != 0) & (data._bounds.flags_of(values) == 0)))
+
+
 def _gaps_of(data: Field, layout: Layout, number: int) -> np.ndarray:
     record = layout.records[number]
     if not layout.is_points:
-        cells = np.argwhere(np.isnan(record.values))
+        cells = np.argwhere(_is_unknown(data, record.values, record.censored))
         return Written(data, layout, number).as_written(cell_positions(layout, record, cells))
-    rows = np.isnan(data.values) & np.isfinite(data.coords).all(1) & is_in_record(data, record.label)
+    rows = (
+        _is_unknown(data, data.values, data.censored)
+        & np.isfinite(data.coords).all(1)
+        & is_in_record(data, record.label)
+    )
     return np.asarray(data.coords[rows])
 
 

@@ -64,7 +64,7 @@ def log(prediction: Prediction, ax: Axes, interval: tuple[float, float] | None =
     shown = (depths >= low) & (depths <= high)
     if not shown.any():
         raise InputError(f"No position is in the interval; give one within {depths.min():g} to {depths.max():g}.")
-    observed = observed[observed[axis].between(low, high)].sort_values(axis)
+    observed = observed[observed[axis].between(low, high) & ~observed.is_limit].sort_values(axis)
     values = draws.to_numpy()[:, shown]
     depths = depths[shown]
     curves = np.vstack([np.quantile(values, [0.05, 0.25, 0.75, 0.95], 0), values[:_DRAWS_SHOWN]])

@@ -16,6 +16,7 @@ from bayescale.likelihood.memory_law import memory_law
 from bayescale.model.model import Model
 from bayescale.model.parameters import PART_KINDS, Parts, with_absent
 from bayescale.model.prepared import Neighbourhood, Prepared, PreparedField, PreparedLags
+from bayescale.model.warps import NoWarp
 from bayescale.sampling.priors import Prior
 
 #: The groups that are not for ArviZ.
@@ -93,7 +94,7 @@ def arviz_groups(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     return {name: group for name, group in groups.items() if name not in LAYOUT_GROUPS}
 
 
-def likelihood_groups(prepared: Prepared) -> dict[str, xr.Dataset]:
+def likelihood_groups(prepared: Prepared, warp: NoWarp) -> dict[str, xr.Dataset]:
     """ArviZ's `observed_data`, and the `constant_data` that rebuild the likelihood."""
     state = xr.Dataset({"weight": prepared.weights.lengths}, attrs={"reverse": int(prepared.reverse)})
     if prepared.memory is not None:
@@ -119,7 +120,8 @@ def likelihood_groups(prepared: Prepared) -> dict[str, xr.Dataset]:
     if prepared.errors_over_w is not None:
         state["error_variance"] = "value", prepared.errors_over_w[0]
         state["error_lags"] = ("error_lag", "component"), prepared.errors_over_w[1]
-    return {"constant_data": state, "observed_data": xr.Dataset({"field": ("value", prepared.layout.observed)})}
+    observed = xr.Dataset({"field": ("value", warp.inverse(prepared.layout.observed))})
+    return {"constant_data": state, "observed_data": observed}
 
 
 def saved_prepared(groups: dict[str, xr.Dataset], data: Field) -> Prepared:

@@ -174,7 +174,8 @@ def latent_field(samples: Layout, request: Request, seed: int) -> Latent:
         if trial is not None and working.warp.bends:
             trial = _with_histogram(samples, working, trial, seed)
             working = working.following(trial.warp)
-    found = Latent(samples, working.warp, log_bayes_factor=trial and trial.log_bayes_factor, pilot=pilot_of(working))
+    log_bayes_factor = None if trial is None else trial.log_bayes_factor
+    found = Latent(samples, working.warp, log_bayes_factor=log_bayes_factor, pilot=pilot_of(working))
     if isinstance(working, Completed):
         state, others, coefficients = _chain(working, trial if working.warp.bends else None)
         found = replace(found, layout=as_warped(samples, state.warp, state.excess), has_limits=True)

@@ -183,7 +183,7 @@ class Kriged(Working):
     @cached_property
     def whitening(self) -> sparse.csr_array:
         curve = self.peak.model.curve(self.peak.model.space.theta(self.u))
-        return kriging_innovations(self.plan, curve.frame, curve)
+        return kriging_innovations(self.plan, curve)
 
     @property
     def _labels(self) -> np.ndarray:

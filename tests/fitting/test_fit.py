@@ -42,6 +42,7 @@ def test_the_default_fit_finds_the_model_and_its_parameters(fitted, codes):
         "alpha_length": 16.0,
         "tool": "none",
         "resolution": 1,
+        "warp": "none",
     }
     assert_converged(fitted)
     assert_recovers(fitted, H=0.3, lambda_l=0.5, lambda_u=50, alpha=1.6, A=1)
