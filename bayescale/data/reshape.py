@@ -74,12 +74,15 @@ def shifted(layout: Layout, shifts: Sequence[int]) -> Layout:
 
 
 def as_points(layout: Layout) -> Layout:
-    if layout.is_points:
+    """With none missing."""
+    if layout.is_points and all(np.isfinite(record.values).all() for record in layout.records):
         return layout
-    seen = [np.isfinite(record.values) for record in layout.records]
-    steps = np.array(layout.steps)
-    pairs = zip(layout.records, seen, strict=True)
-    return Layout(tuple(_points_of(r, s, np.argwhere(s) * steps) for r, s in pairs))
+    records = []
+    for record in layout.records:
+        seen = np.isfinite(record.values)
+        coords = np.argwhere(seen) * np.array(layout.steps) if record.coords is None else record.coords[seen]
+        records.append(_points_of(record, seen, coords))
+    return Layout(tuple(record for record in records if len(record.values)))
 
 
 def per_record(layout: Layout, flat: np.ndarray) -> list[np.ndarray]:

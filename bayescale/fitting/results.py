@@ -40,6 +40,8 @@ _MODEL_KEYS = {
     "resolution": 1,
     "warp": "none",
 }
+#: Likewise, of its record.
+_ABSENT = {"warp": {"log_bayes_factor": None, "unwarped": {}}, "misses": []}
 
 
 class Fit(Result):
@@ -79,6 +81,7 @@ class Fit(Result):
     def __init__(self, groups: dict[str, xr.Dataset], data: Field, record: dict[str, Any]) -> None:
         if "parts" not in record:
             groups, record = upgraded(groups, data, record)
+        record = _ABSENT | record
         self.data = data
         self.settings: dict[str, Any] = record["settings"]
         self.findings = from_rows(record["findings"])

@@ -37,7 +37,9 @@ def _about_the_table(fitted: Fitted) -> Iterator[str]:
 
 
 def checks_table(record: dict[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame(record["checks"], columns=["check", "p_value"]).assign(miss=np.array(record["misses"], float))
+    return pd.DataFrame(record["checks"], columns=["check", "p_value"]).assign(
+        miss=pd.Series(record["misses"], dtype=float)
+    )
 
 
 def _values_table(fitted: Fitted) -> pd.DataFrame | str:

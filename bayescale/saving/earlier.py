@@ -1,7 +1,6 @@
 """A fit in format 1 or 2, brought up to date. Those have no parts, no prepared data, and findings only as words."""
 
 import json
-import math
 import re
 from dataclasses import replace
 from typing import Any
@@ -102,8 +101,6 @@ def upgraded(
     added = {
         "parts": parts_record(_parts(settings, set(record["parameters"]), data)),
         "findings": as_rows(findings),
-        "warp": {"log_bayes_factor": None, "unwarped": {}},
-        "misses": [math.nan] * len(record["checks"]),
         "w_models": record.get("w_models", []),
     }
     return groups | layout_groups(_prepared(settings, groups["constant_data"].attrs, data), data), record | added

@@ -120,7 +120,7 @@ def test_filled_runs_are_reported_with_their_depths():
 
 def test_limits_and_text_cells(write):
     data = bs.read(write("cells.csv", "depth,k\n1,0.5\n2,NA\n3,<0.01\n4,0.7\n5,0.2\n"))
-    assert data.n == 3 and "<0.01" in data.warnings[0]
+    assert data.n == 4 and data.censored.tolist() == [0, 0, -1, 0, 0]
     with pytest.raises(bs.InputError, match=r"'abc' in data row 2"):
         bs.read(write("cells.csv", "depth,k\n1,0.5\n2,abc\n3,0.1\n4,0.7\n"), "k")
     with pytest.raises(bs.InputError, match=r"'about 1' in data row 1"):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import linalg
 from scipy.spatial.distance import cdist
 
 import bayescale as bs
@@ -26,13 +27,14 @@ def imputer_for(data):
     return imputer, kriging_innovations(imputer.plan, curve)
 
 
-@pytest.mark.parametrize(("count", "dim", "tolerance"), [(80, 2, 1e-3), (500, 2, 0.03), (500, 1, 0.03)])
-def test_the_whitening_has_the_dense_precision(count, dim, tolerance):
+@pytest.mark.parametrize(("count", "dim", "tolerance"), [(80, 2, 1e-6), (500, 2, 0.02), (500, 1, 0.02)])
+def test_the_whitening_has_nearly_the_dense_law(count, dim, tolerance):
+    """The tolerance is on Kullback and Leibler's divergence, in nats a value."""
     rng = np.random.default_rng(1)
     positions = 40 * rng.random((count, dim)) if dim > 1 else np.arange(count)[:, None] * 1.0
     _, whitening = imputer_for(bs.Field(rng.random(count), coords=positions, censored=np.arange(count) % 2))
-    exact = dense_precision(positions)
-    assert np.linalg.norm((whitening.T @ whitening).toarray() - exact) < tolerance * np.linalg.norm(exact)
+    ratios = linalg.eigvalsh((whitening.T @ whitening).toarray()[1:, 1:], dense_precision(positions)[1:, 1:])
+    assert (ratios - 1 - np.log(ratios)).mean() / 2 < tolerance
 
 
 def test_draws_beyond_limits_on_both_sides_match_plain_rejection():
@@ -47,7 +49,7 @@ def test_draws_beyond_limits_on_both_sides_match_plain_rejection():
     precision = dense_precision(np.arange(40.0)[:, None])
     covariance = np.linalg.inv(precision[np.ix_(hidden, hidden)])
     mean = -covariance @ precision[np.ix_(hidden, ~hidden)] @ values[~hidden]
-    proposed = flags[hidden] * (rng.multivariate_normal(mean, covariance, 1_000_000) - values[hidden])
+    proposed = flags[hidden] * (rng.multivariate_normal(mean, covariance, 2_000_000) - values[hidden])
     accepted = proposed[(proposed > 0).all(1)]
 
     imputer, whitening = imputer_for(bs.Field(values, censored=flags))
