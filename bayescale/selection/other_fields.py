@@ -24,9 +24,6 @@ from bayescale.runtime import thread_map
 from bayescale.selection.families import rank_family
 from bayescale.selection.latent import Latent
 
-#: In a direction that the data do not fix, a gradient at the mode says little of where another mode lies.
-_LONGEST_SHIFT = 1.0  # in any coordinate of the sampler, which is a factor of e in a length
-
 
 @dataclass(frozen=True, eq=False)
 class OtherFields:
@@ -105,8 +102,7 @@ class OtherFields:
             return target_for(model.space, FieldDensity(model.parameterization, likelihood))(peak.mode.u)[1]
 
         own, *others = thread_map(gradient, [self.latent.layout.observed, *self.latent.others])
-        shifts = -self._changes(own, others) @ peak.mode.covariance
-        return np.asarray(shifts / np.maximum(np.abs(shifts).max(1, keepdims=True) / _LONGEST_SHIFT, 1))
+        return np.asarray(-self._changes(own, others) @ peak.mode.covariance)
 
     def allowed_for(self, model: Model, prepared: Prepared, peak: Laplace) -> Prepared:
         """With the shift of the mode that each other field gives, beyond what a `widened` summary has."""
