@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayescale.checks.envelopes import BAND, Outcome, envelope
-from bayescale.data.censoring import recording_limits
+from bayescale.data.censoring import AT_LEAST, AT_MOST
 from bayescale.data.layout import Layout
 from bayescale.data.segments import observed_labels
 from bayescale.generate.sampler import Batch
@@ -38,7 +38,7 @@ def _described(rows: np.ndarray) -> Described:
 
 
 class ValueStatistics:
-    """Of simulations at the places of `layout`, once they are unwarped and cut at the data's limits."""
+    """Of simulations at the places of `layout`, once they are unwarped and cut at the data's outermost limits."""
 
     def __init__(self, samples: Layout, layout: Layout, warp: NoWarp) -> None:
         self._layout = layout
@@ -46,8 +46,8 @@ class ValueStatistics:
         self._records = observed_labels(layout, None)
         self._sizes = np.bincount(self._records)
         self._means = np.bincount(self._records, layout.observed) / self._sizes
-        floors, ceilings = recording_limits(samples)
-        self._limits = floors.min(), ceilings.max()
+        under, over = (samples.observed[samples.flags == side] for side in (AT_MOST, AT_LEAST))
+        self._limits = under.min() if len(under) else -np.inf, over.max() if len(over) else np.inf
 
     def __call__(self, batch: Batch) -> np.ndarray:
         """The model has no mean, so each record takes the data's."""

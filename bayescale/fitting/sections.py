@@ -88,6 +88,7 @@ def sections_of(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
     table["remark"] = [remarks_on(name, fitted.findings) for name in table.index]
     table = table.drop(columns=[name for name in ("unit", "remark") if not table[name].any()])
     diverging = fitted.groups["sample_stats"]["diverging"]
+    cut = " (both cut at the limits)" if fitted.prepared.samples.has_limits else ""
     draws = f"{diverging.size} draws, {int(diverging.sum())} divergent; seed {record['settings']['random_seed']}."
     return [
         ("Data", describe_data(fitted.data.describe())),
@@ -95,6 +96,6 @@ def sections_of(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
         (f"Posterior ({model.variogram.name} variogram, {model.w.family} family)", table),
         ("The same model with no warp (by Laplace's method)", _unwarped_table(fitted, record)),
         ("Posterior predictive checks", checks_table(record)),
-        ("The values, beside those of simulated fields", _values_table(fitted)),
+        (f"The values, beside those of simulated fields{cut}", _values_table(fitted)),
         ("Notes", "\n".join([draws, *_about_the_table(fitted), *record["notes"]])),
     ]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayescale.data.layout import Layout
 from bayescale.findings import Finding
 
 _NOTABLE_SHARE = 0.01  # of the drawn values
@@ -20,9 +21,12 @@ _FACTORS = {0.5: 10.0, 0.05: 100.0}
 _RANGES = {0.5: 1.0, 0.05: 2.0}
 
 
-def _excess_findings(values: np.ndarray, recorded: np.ndarray, are_logarithms: bool, remedy: str) -> Iterator[Finding]:
+def _excess_findings(values: np.ndarray, samples: Layout, are_logarithms: bool, remedy: str) -> Iterator[Finding]:
+    recorded = samples.observed
     spread = np.ptp(recorded)
     for side, end, word in ((1, "greatest", "above"), (-1, "least", "below")):
+        if (samples.flags == side).any():  # the data themselves go on beyond what was recorded
+            continue
         of_data = recorded.max() if side > 0 else recorded.min()
         of_fields = values.max(1) if side > 0 else values.min(1)
         excess = side * (of_fields - of_data)
@@ -41,15 +45,15 @@ def _excess_findings(values: np.ndarray, recorded: np.ndarray, are_logarithms: b
 
 
 def implausible_findings(
-    values: np.ndarray, recorded: np.ndarray, are_logarithms: bool, is_warped: bool
+    values: np.ndarray, samples: Layout, are_logarithms: bool, is_warped: bool
 ) -> Iterator[Finding]:
-    """Of draws (draws, positions), on the scale of the `recorded` data."""
+    """Of draws (draws, positions), on the scale of the `samples`."""
     remedy = "if the property has bounds, give --floor or --ceiling"
     yield from _excess_findings(
-        values, recorded, are_logarithms, remedy + ("" if is_warped else ", or try --warp fitted")
+        values, samples, are_logarithms, remedy + ("" if is_warped else ", or try --warp fitted")
     )
     negative = np.mean(values[:, :: values.shape[1] // _POSITIONS_SAMPLED + 1] < 0)
-    if not are_logarithms and recorded.min() >= 0 and negative >= _NOTABLE_SHARE:
+    if not are_logarithms and samples.observed.min() >= 0 and negative >= _NOTABLE_SHARE:
         yield Finding(
             "implausible_draws",
             f"{negative:.0%} of the drawn values are negative, and no datum is. If the property cannot be, give "
@@ -57,8 +61,8 @@ def implausible_findings(
         )
 
 
-def share_ruled(values: np.ndarray, recorded: np.ndarray) -> float | None:
-    """Of the positions, where the few wildest draws rule the mean; None if the draws are too few to tell."""
+def ruled_positions(values: np.ndarray, recorded: np.ndarray) -> int | None:
+    """How many there are where the few wildest draws rule the mean; None if the draws are too few to tell."""
     if len(values) < _ENOUGH_DRAWS:
         return None
     wild = math.ceil(_WILDEST_SHARE * len(values))
@@ -70,4 +74,4 @@ def share_ruled(values: np.ndarray, recorded: np.ndarray) -> float | None:
         pull = np.abs(ordered.mean(1, dtype=float) - ordered[:, wild:-wild].mean(1, dtype=float))
         own = ordered[:, len(values) * 3 // 4] - ordered[:, len(values) // 4]
         ruled += int(np.count_nonzero(pull > _RULED * np.maximum(own, of_data)))
-    return ruled / values.shape[1]
+    return ruled

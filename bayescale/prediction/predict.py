@@ -18,7 +18,7 @@ from bayescale.errors import InputError, choice, positive, whole
 from bayescale.findings import Finding
 from bayescale.model.fitted import Fitted
 from bayescale.prediction.drawn import Drawn
-from bayescale.prediction.plausibility import implausible_findings, share_ruled
+from bayescale.prediction.plausibility import implausible_findings, ruled_positions
 from bayescale.prediction.predictor import Predictor, Sites
 from bayescale.prediction.results import Prediction
 from bayescale.prediction.semivariances import hides_the_rock
@@ -118,13 +118,12 @@ def _exponentiate(values: np.ndarray, bounds: Bounds) -> None:
         values[is_on] = float(f"{math.exp(bound):.13g}")
 
 
-def _mean_findings(ruled: float | None) -> Iterator[Finding]:
+def _mean_findings(ruled: int | None, count: int) -> Iterator[Finding]:
     if ruled:
-        share = f"{ruled:.0%}" if ruled >= 0.01 else "a few"
         yield Finding(
             "unstable_mean",
-            f"A few draws rule the mean at {share} of the positions. The mean and the standard deviation are then "
-            "unstable, so quote the median and other quantiles. Maps and figures show the median.",
+            f"A few draws rule the mean at {ruled:,} of {count:,} positions. The mean and the standard deviation are "
+            "unstable there, so quote the median and other quantiles. Maps and figures show the median.",
         )
 
 
@@ -183,13 +182,13 @@ def predict(
         findings += [*_distance_findings(predictor, data), *_coverage_findings(predictor)]
     notes = [*_notes(predictor, rock), *of_mask]
     is_logarithm = fitted.prepared.transform == "log"
-    findings += implausible_findings(values, layout.observed, is_logarithm, fitted.model.warp.bends)
+    findings += implausible_findings(values, layout, is_logarithm, fitted.model.warp.bends)
     undone = back_transform and is_logarithm
     if undone:
         _exponentiate(values, data._bounds)
         notes.append(f"The fit is of {data.name}. The logarithm is undone draw by draw.")
-    ruled = share_ruled(values, np.exp(layout.observed) if undone else layout.observed)
-    findings += _mean_findings(ruled)
+    ruled = ruled_positions(values, np.exp(layout.observed) if undone else layout.observed)
+    findings += _mean_findings(ruled, size)
     has_stable_mean = not undone if ruled is None else not ruled
     if targets.placed is not None:
         placed = values

@@ -97,7 +97,8 @@ def predictive(fit: Fit, ax: Axes) -> Axes:
     for k, q in enumerate(found.order.to_numpy()):
         ax.plot(found.lag, found.observed.sel(order=q) ** (1 / q), label=f"data, $q$ = {q:g}", **points(k))
     y = symbol_with_unit("$S^q(s)^{1/q}$", fit.data.unit)
-    return finish(ax, lag_label(fit.data.length_unit), y, "Predictive check, with 90% bands", "xy")
+    of_what = " of the warped field" if fitted_of(fit).model.warp.bends else ""
+    return finish(ax, lag_label(fit.data.length_unit), y, f"Predictive check{of_what}, with 90% bands", "xy")
 
 
 def density(ax: Axes, draws: np.ndarray, prior: Any, label: str, ml: float | None = None) -> Axes:

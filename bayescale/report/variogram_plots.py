@@ -136,7 +136,8 @@ def variogram(fit: Fit, ax: Axes) -> Axes:
     title = f"Variogram: {model.variogram.name}, {model.w.law.label}"
     if model.w.varies:
         title += "\n(the curves are $\\gamma$ times the data's mean $W$)"
-    label = with_unit("semivariance", fitted_of(fit).unit_of("sill"))
+    quantity = "semivariance of the warped field" if model.warp.bends else "semivariance"
+    label = with_unit(quantity, fitted_of(fit).unit_of("sill"))
     return finish(ax, with_unit(name, fit.data.length_unit), label, title, "xy")
 
 
