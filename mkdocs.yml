@@ -33,6 +33,7 @@ nav:
   - Axes, degrees and wells: axes.md
   - Priors: priors.md
   - Boreholes and maps: maps.md
+  - Skewed, bounded and censored values: values.md
   - Prediction: prediction.md
   - Scaling and extremes: scaling.md
   - Comparing records: records.md

@@ -90,7 +90,7 @@ def withheld_scores(data, layout, held, units=None, **model):
     values = layout.observed
     positions = observed_sites(layout)[1]
     left = as_field(layout.holding(per_record(layout, np.where(held, np.nan, values))), data)
-    fit = bs.fit(left, **model, **QUIET)
+    fit = bs.fit(left, **model, warp="none", **QUIET)
     prediction = fit.predict(positions[held], back_transform=False, **QUIET)
     found = scores.of_draws(prediction.draws.to_numpy(), values[held], np.random.default_rng(SEED))
     found["value"] = values[held]
