@@ -44,7 +44,7 @@ def _quotation(fit: Fit, name: str, row: pd.Series) -> tuple[str, str]:
     remarks = [] if finding is None else [f"A one-sided 95% limit: it {KINDS[finding.code].gist}."]
     if name == "alpha" and (length := fit.settings.get("alpha_length")):
         remarks.append(f"At a length of {significant(length, 2)} {fit.data.length_unit}".rstrip() + ".")
-    if (unwarped := fit._record["warp"]["unwarped"].get(name)) is not None:
+    if (unwarped := fit.to_dict()["warp"]["unwarped"].get(name)) is not None:
         remarks.append(f"Of the warped field; with no warp it is {with_interval(*unwarped.values())}.")
     others = (one for one in fit.findings if one.parameter == name and one != finding and one.text not in fit.warnings)
     return value, " ".join([*remarks, *(f"It {KINDS[one.code].gist}." for one in others)])

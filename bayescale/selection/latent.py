@@ -34,7 +34,7 @@ class Latent:
     #: Their spread is what the data leave open.
     others: Sequence[np.ndarray] = ()
     other_coefficients: Sequence[np.ndarray] = ()
-    log_bayes_factor: float | None = None  #: of a warp over none, if one was tried
+    log_bayes_factor: float | None = None  #: of a warp over the better of its rivals, if one was tried
     pilot: Pilot | None = None
     has_limits: bool = False  #: whether the `layout` has draws in place of any
 
@@ -42,7 +42,7 @@ class Latent:
 def latent_notes(latent: Latent, samples: Layout) -> Iterator[str]:
     if latent.warp.bends:
         yield (
-            f"The values are warped (log Bayes factor {latent.log_bayes_factor:.1f} over no warp). H, alpha and the "
+            f"The values are warped (log Bayes factor {latent.log_bayes_factor:.1f}). H, alpha and the "
             "variogram are those of the warped field, which keeps the data's unit; the intervals allow for the warp."
         )
     if samples.has_limits:

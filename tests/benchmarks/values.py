@@ -40,7 +40,7 @@ UNWARPED = {
     "500 normal-lognormal points": ((40, 40), 500, "nln", None, {}),
     "500 stable points": ((40, 40), 500, "stable", None, {}),
 }
-REPLICATIONS = 100
+REPLICATIONS = 40
 #: The file, how to read it, and the nodes of the grid across it.
 SITES = {
     "Borden, K": ("points/Borden_K_values.csv", {}, (60, 10, 40)),

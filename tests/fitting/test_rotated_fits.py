@@ -86,7 +86,7 @@ def test_an_anisotropy_along_the_axes_is_not_warned_of(codes):
 @pytest.mark.extra
 def test_among_few_points_a_trial_fit_finds_the_rotation(real, codes):
     zinc = bs.read(real / "formats/meuse.txt", value="zinc", transform="log")
-    assert "rotated" in codes(bs.fit(zinc, "power", "nln", draws=150, chains=2, random_seed=1))
+    assert "rotated" in codes(bs.fit(zinc, "power", "nln", warp="none", draws=150, chains=2, random_seed=1))
     assert "rotated" not in codes(bs.fit(from_gstools(0.3, 0, (50, 50), 150), **QUICK))
 
 

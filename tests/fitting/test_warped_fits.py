@@ -65,7 +65,7 @@ def test_a_warp_is_taken_said_and_set_beside_the_plain_fit(skewed, field):
     assert facts["warp"]["unwarped"]["H"]["median"] == pytest.approx(plain.summary()["median"]["H"], abs=0.05)
     assert "those of the warped field" in " ".join(skewed.notes) and "with no warp" in str(skewed)
     gain = skewed.ml.log_evidence[0] - plain.ml.log_evidence[0]
-    assert gain > 20 and gain == pytest.approx(facts["warp"]["log_bayes_factor"], rel=0.3)
+    assert 20 < facts["warp"]["log_bayes_factor"] < gain  # the search is the more wary
     assert skewed.checks.p_value.min() > 0.01
     assert "skewness of values" in " ".join(plain.warnings) and "--warp fitted" in " ".join(plain.warnings)
     lags = np.array([2.0, 10.0])
@@ -145,7 +145,9 @@ def test_a_log_with_a_warp_and_a_floor_is_fitted_saved_simulated_and_reported(sk
 def test_known_errors_go_through_the_warp(skewed):
     fit = bs.fit(replace(skewed.data, error=0.05 * skewed.data.values), **SMALL)
     errors = np.sqrt(fitted_of(fit).prepared.layout.error_variances)
-    assert fit.settings["warp"] == "fitted" and stats.iqr(np.log(errors)) < 0.3 * stats.iqr(np.log(fit.data.error))
+    warp = fitted_of(fit).model.warp
+    slopes = (warp.forward(fit.data.values + 1e-8) - warp.forward(fit.data.values)) / 1e-8
+    assert warp.bends and errors == pytest.approx(fit.data.error * slopes, rel=0.01)
     assert fit.predict(PLACES[:5], 20, **QUIET).mean.to_numpy() == pytest.approx(fit.data.values[:5], rel=0.1)
 
 
