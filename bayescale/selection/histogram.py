@@ -37,7 +37,7 @@ _STEPS = 4  # of Gauss and Newton's method; the problem is nearly linear
 
 
 def _ranks(recorded: np.ndarray) -> np.ndarray:
-    """At even normal scores to the middle of each end piece. Of equal values, only the innermost is taken."""
+    """At even normal scores to the middle of each straight tail. Of equal values, only the innermost is taken."""
     ordered = np.sort(recorded)
     count = len(ordered)
     reach = -ndtri(tail_share(count) / 2)

@@ -20,7 +20,7 @@ from bayescale.theory.evidence import CLEAR_EVIDENCE
 _LEAST_MEASURED = 16  # as many as a fit needs
 _LEAST_DISTINCT = 8  # measured values, for a curve to mean anything
 _ROUNDS = 2  # of fitting the whitening and the warp in turn; a third moves it by a small part of its uncertainty
-#: Draws of the values beyond the limits. Their mean adds about 2% to an estimate's variance. Large data get the fewer.
+#: Draws of the values beyond the limits: enough that their own chance adds little. Large data get the fewer.
 _COMPLETIONS = (24, 64)
 _VALUES_COMPLETED = 120_000  # over all those draws, which takes some seconds
 _BURN_IN = 0.2  # as a share of them
@@ -125,9 +125,8 @@ def _chain(state: Completed, trial: _Trial | None) -> tuple[Completed, list[np.n
         for _ in range(burn_in + count):
             state = state.imputed()
             if trial is not None:
-                trial = replace(
-                    trial, fit=state.likelihood(trial.straight).fitted(trial.fit.coefficients, trial.weight)
-                )
+                fit = state.likelihood(trial.straight).fitted(trial.fit.coefficients, trial.weight)
+                trial = replace(trial, fit=fit)
                 centres.append(trial.warp.coefficients)
                 coefficients.append(trial.warp.draw(state.rng))
                 state = replace(state, warp=_bent(trial.straight, coefficients[-1], trial.fit.covariance))

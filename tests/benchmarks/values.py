@@ -41,6 +41,7 @@ UNWARPED = {
     "500 stable points": ((40, 40), 500, "stable", None, {}),
 }
 REPLICATIONS = 40
+SEED_OF_FIELDS = 1
 #: The file, how to read it, and the nodes of the grid across it.
 SITES = {
     "Borden, K": ("points/Borden_K_values.csv", {}, (60, 10, 40)),
@@ -53,12 +54,12 @@ SITES = {
 def _is_warped(task):
     name, number = task
     shape, points, family, distortion, priors = UNWARPED[name]
-    layout = design_layout(shape, points, 0.0, 1, np.random.default_rng(SEED))
+    layout = design_layout(shape, points, 0.0, 1, np.random.default_rng(SEED_OF_FIELDS))
     request = Request("tpv-gaussian", family, priors=priors, warp="auto")
     rest = {"segment": 32, "sampling": None, "distortion": distortion}
     experiment = experiment_for(layout, request, ("tpv-gaussian", family), {}, True, **rest)
-    _, data = experiment.draw(np.random.default_rng([SEED, number]))
-    return latent_field(samples_of(layout_of(data)), Request(warp="auto"), SEED).warp.bends
+    _, data = experiment.draw(np.random.default_rng([SEED_OF_FIELDS, number]))
+    return latent_field(samples_of(layout_of(data)), Request(warp="auto"), SEED_OF_FIELDS).warp.bends
 
 
 def needless():
@@ -91,8 +92,9 @@ def sites():
 def walker():
     data = bs.read(DATA / "contests/walker_sample.csv", "V", floor=0)
     truth = pd.read_csv(DATA / "contests/walker_exhaustive.csv.gz")
-    draws = bs.fit(data, **QUIET).predict(truth[list(data.axes)], 100, **QUIET).draws.to_numpy()
-    found = scores.of_draws(draws, truth.V.to_numpy(), np.random.default_rng(SEED))
+    quiet = QUIET | {"random_seed": SEED_OF_FIELDS}
+    draws = bs.fit(data, **quiet).predict(truth[list(data.axes)], 100, **quiet).draws.to_numpy()
+    found = scores.of_draws(draws, truth.V.to_numpy(), np.random.default_rng(SEED_OF_FIELDS))
     print(f"least draw {draws.min()}; greatest {draws.max():.0f}; {scores.summary(found, truth.V)}")
 
 
