@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 import bayescale as bs
 from bayescale.fitting.results import fitted_of
 from bayescale.sampling.compat import groups_of
+from bayescale.selection import latent
 
 pytestmark = pytest.mark.extra
 
@@ -91,8 +92,11 @@ def test_the_log_likelihood_is_the_dense_density_of_the_values_as_given(skewed):
 @pytest.mark.stack
 @pytest.mark.compiled
 @pytest.mark.parametrize(("name", "variable"), [("skewed", "warp"), ("censored", "beyond_limit")])
-def test_the_joint_pymc_model_has_the_same_posterior(request, name, variable):
-    fit = request.getfixturevalue(name)
+def test_the_joint_pymc_model_has_the_same_posterior(request, monkeypatch, name, variable):
+    """The joint model gives the histogram no say, so the fit that it is set beside has none either."""
+    data = request.getfixturevalue(name).data
+    monkeypatch.setattr(latent, "histogram_of", lambda *arguments: None)
+    fit = bs.fit(data, **SMALL)
     assert variable in [one.name for one in fit.model.free_RVs]
     theirs = sampled_by_pymc(fit.model)
     for parameter in ("H", "gamma_ref"):
@@ -143,7 +147,8 @@ def test_a_log_with_a_warp_and_a_floor_is_fitted_saved_simulated_and_reported(sk
 
 
 def test_known_errors_go_through_the_warp(skewed):
-    fit = bs.fit(replace(skewed.data, error=0.05 * skewed.data.values), **SMALL)
+    """With no nugget, only its own small error parts a datum from the prediction there."""
+    fit = bs.fit(replace(skewed.data, error=0.05 * skewed.data.values), nugget=False, **SMALL)
     errors = np.sqrt(fitted_of(fit).prepared.layout.error_variances)
     warp = fitted_of(fit).model.warp
     slopes = (warp.forward(fit.data.values + 1e-8) - warp.forward(fit.data.values)) / 1e-8
