@@ -22,7 +22,7 @@ from bayescale.scaling.long_logs import USUAL_ORDERS as ORDERS
 from bayescale.selection.selection import Selection
 
 _PROBABILITIES = (0.25, 0.5, 0.75, 0.9, 0.99)
-_LEVEL = 0.01  # with eight checks that overlap, about one sound fit in twenty is warned of
+_LEVEL = 0.01  # so that few sound fits fail any of the eight checks by chance
 _SLIGHT_MISS = 0.1  # a long log shows a smaller one plainly, though no use of the fields would
 _QUANTILE_SAMPLE = 20_000  # increments; more would only slow the sort
 

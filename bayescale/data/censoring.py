@@ -24,6 +24,10 @@ class Bounds(NamedTuple):
         """A value on a bound is a limit: the field behind it may lie anywhere beyond."""
         return np.select([values <= self.floor, values >= self.ceiling], [AT_MOST, AT_LEAST], 0)
 
+    def are_unknown(self, values: np.ndarray, flags: np.ndarray) -> np.ndarray:
+        """Which are only limits. A value on a bound is flagged too, but is known."""
+        return np.asarray((flags != 0) & (self.flags_of(values) == 0))
+
 
 def checked_flags(given: Any, values: np.ndarray) -> np.ndarray | None:
     """-1, 0 or +1 for each value; None if none is a limit."""

@@ -1,6 +1,7 @@
 """Layouts made from other layouts."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,8 @@ def whole_blocks(layout: Layout, factor: int) -> Layout:
     return layout._replace(records=tuple(records))
 
 
-def _points_of(record: Record, chosen: np.ndarray, coords: np.ndarray) -> Record:
+def _part_of(record: Record, chosen: Any, coords: np.ndarray | None = None) -> Record:
+    """The values that this index picks, each with its error and its flag."""
     error, censored = (None if part is None else part[chosen] for part in (record.error, record.censored))
     return Record(record.label, record.values[chosen], coords, error=error, censored=censored)
 
@@ -56,7 +58,7 @@ def without_copies(layout: Layout) -> Layout:
         coords = np.asarray(record.coords)
         first = np.sort(np.unique(np.c_[coords, record.values], axis=0, return_index=True)[1])
         mostly = 2 * (len(coords) - len(first)) > len(coords) - len(np.unique(coords, axis=0))
-        records.append(_points_of(record, first, coords[first]) if mostly else record)
+        records.append(_part_of(record, first, coords[first]) if mostly else record)
     return layout._replace(records=tuple(records))
 
 
@@ -81,7 +83,7 @@ def as_points(layout: Layout) -> Layout:
     for record in layout.records:
         seen = np.isfinite(record.values)
         coords = np.argwhere(seen) * np.array(layout.steps) if record.coords is None else record.coords[seen]
-        records.append(_points_of(record, seen, coords))
+        records.append(_part_of(record, seen, coords))
     return Layout(tuple(record for record in records if len(record.values)))
 
 
@@ -105,10 +107,7 @@ def holding_observed(layout: Layout, flat: np.ndarray) -> Layout:
 def thinned(layout: Layout, stride: int) -> Layout:
     """A log or a grid, with only every so-many-th value along each axis."""
     every = (slice(None, None, stride),) * layout.dim
-    records = []
-    for record in layout.records:
-        error, censored = (None if part is None else part[every] for part in (record.error, record.censored))
-        records.append(Record(record.label, record.values[every], error=error, censored=censored))
+    records = (_part_of(record, every) for record in layout.records)
     kept = tuple(record for record in records if np.isfinite(record.values).any())
     return Layout(kept, tuple(step * stride for step in layout.steps))
 

@@ -3,8 +3,8 @@
 from bayescale.conditioning.densities import laplace_near
 from bayescale.data.field import Field, as_field
 from bayescale.data.reshape import holding_observed
+from bayescale.fitting.refit import request_like
 from bayescale.model.model import Model
-from bayescale.selection.request import request_for
 from bayescale.selection.select import select
 from bayescale.selection.selection import Selection
 
@@ -19,11 +19,8 @@ def unwarped_estimates(data: Field, selection: Selection, model: Model) -> dict[
     latent = selection.others.latent.layout
     samples = selection.best.prepared.samples.without_flags()
     given = as_field(holding_observed(samples, model.warp.inverse(latent.observed)), data)
-    priors = {name: model.priors[name] for name in model.present}
-    asked = selection.request
-    best = select(
-        given, request_for(model.without_warp().parts, priors, asked.coarsen, asked.lags), selection.seed
-    ).best
+    request = request_like(model.without_warp(), selection.request.coarsen, selection.request.lags)
+    best = select(given, request, selection.seed).best
     peak = laplace_near(best.model, best.prepared.density(best.model), best.peak)
     keys = "median", "q05", "q95"
     return {name: dict(zip(keys, peak.mode.interval(peak.model.space, name), strict=True)) for name in names}

@@ -22,7 +22,7 @@ class Segmentation(NamedTuple):
     layout: Layout  #: with the shifts
 
 
-def _terms(half: np.ndarray, sums: np.ndarray, shape: np.ndarray, rate: np.ndarray) -> np.ndarray:
+def inverse_gamma_terms(half: np.ndarray, sums: np.ndarray, shape: np.ndarray, rate: np.ndarray) -> np.ndarray:
     """The log likelihood of segments with an inverse-gamma variance, from half their counts and sums of squares.
 
     That law has a closed form, and runs from constant to heavier-tailed than either family.
@@ -43,7 +43,7 @@ def _best_law(layout: Layout, residuals: np.ndarray, segment: Segment) -> tuple[
         share = rate / (rate + sums)
         slope = ((shape + half) * share * (1 - share)).sum(1, keepdims=True)
         rate = rate * np.exp(np.clip((shape - (shape + half) * share).sum(1, keepdims=True) / slope, -1, 1))
-    scores = _terms(half, sums, shape, rate).sum(1)
+    scores = inverse_gamma_terms(half, sums, shape, rate).sum(1)
     return float(scores.max()), shape[scores.argmax()], rate[scores.argmax()]
 
 
@@ -56,7 +56,9 @@ def _best_shift(residuals: np.ndarray, length: int, shape: np.ndarray, rate: np.
         running = np.pad(running, (0, length - 1), "edge")
         return running[length:] - running[:-length]
 
-    terms = _terms(windows(np.isfinite(residuals)) / 2, windows(np.nan_to_num(residuals) ** 2) / 2, shape, rate)
+    terms = inverse_gamma_terms(
+        windows(np.isfinite(residuals)) / 2, windows(np.nan_to_num(residuals) ** 2) / 2, shape, rate
+    )
     scores = np.pad(terms, (0, -len(terms) % length)).reshape(-1, length).sum(0)[::-1]
     return int(scores.argmax()) if scores.max() - scores[0] > np.log(length) else 0
 

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
-from scipy.special import digamma, gammaln
+from scipy.special import digamma
+
+from bayescale.likelihood.segmentation import inverse_gamma_terms
 
 #: The prior of the log shape of that law: from a W that spans decades to one that is constant.
 _LOG_SHAPE = 2.0
@@ -51,8 +53,7 @@ class WarpLikelihood(NamedTuple):
         shape = np.exp(x[-2])
         rate = shape * np.exp(x[-1])
         log_ratios = np.log1p(half_sums / rate)
-        value = gammaln(shape + half_counts) - gammaln(shape) - (shape + half_counts) * log_ratios
-        value -= half_counts * np.log(rate)
+        value = inverse_gamma_terms(half_counts, half_sums, shape, rate)
         precisions = (shape + half_counts) / (rate + half_sums)
         of_log_scale = (shape - rate * precisions).sum()
         of_log_shape = shape * (digamma(shape + half_counts) - digamma(shape) - log_ratios).sum() + of_log_scale

@@ -42,5 +42,5 @@ class Drawn:
         table = pd.DataFrame(positions, columns=self.axes)
         table["record"] = np.array([record.label for record in self.samples.records])[records]
         table["mean"] = np.exp(self.samples.observed) if self.exponentiated else self.samples.observed
-        table["is_limit"] = (self.samples.flags != 0) & (self.data._bounds.flags_of(self.samples.observed) == 0)
+        table["is_limit"] = self.data._bounds.are_unknown(self.samples.observed, self.samples.flags)
         return table

@@ -12,7 +12,7 @@ _NOTABLE_SHARE = 0.01  # of the drawn values
 _POSITIONS_SAMPLED = 5000  # enough to tell such a share, without a copy of all the draws
 _ENOUGH_DRAWS = 20  # among fewer, a mean cannot be judged
 _WILDEST_SHARE = 0.01  # of the draws at a position, on each side
-_RULED = 0.5  # of the interquartile range, by which those move the mean. Lognormal draws do so from σ = 1.8 up
+_RULED = 0.5  # of the interquartile range, by which those move the mean
 _CHUNK_VALUES = 4_000_000
 #: Of logarithms: a field holds more values than the data, and so passes their greatest, but seldom by these factors.
 #: Each is for a share of the fields.

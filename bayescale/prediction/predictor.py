@@ -223,7 +223,7 @@ class Predictor:
         is_measured = np.isfinite(means)
         is_limit = ~is_measured & (limits >= 0)
         out[:, at_data[is_measured]] = means[is_measured]
-        unknown = np.setdiff1d(np.arange(len(self.targets)), at_data[is_measured | is_limit])
+        unknown = np.delete(np.arange(len(self.targets)), at_data[is_measured | is_limit])
         if len(unknown) == 0:
             advance(1.0)
         if len(unknown) == 0 and not is_limit.any():

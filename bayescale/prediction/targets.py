@@ -97,10 +97,10 @@ def _of_table(data: Field, layout: Layout, places: Places, record: Any) -> Targe
 
 
 def _is_unknown(data: Field, values: np.ndarray, flags: np.ndarray | None) -> np.ndarray:
-    """Missing, or only a limit. A value on a floor or a ceiling is known."""
+    """Missing, or only a limit."""
     if flags is None:
         return np.asarray(np.isnan(values))
-    return np.asarray(np.isnan(values) | ((flags != 0) & (data._bounds.flags_of(values) == 0)))
+    return np.asarray(np.isnan(values) | data._bounds.are_unknown(values, flags))
 
 
 def _gaps_of(data: Field, layout: Layout, number: int) -> np.ndarray:

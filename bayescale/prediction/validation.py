@@ -10,7 +10,7 @@ import pandas as pd
 from bayescale.data.censoring import recording_limits
 from bayescale.data.field import Field, as_field
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import observed_sites, per_record
+from bayescale.data.reshape import holding_observed, observed_sites
 from bayescale.display import Result, Section, plain
 from bayescale.errors import whole
 from bayescale.findings import Finding, as_rows, warnings_of
@@ -85,7 +85,7 @@ class Validation(Result):
 def _without(layout: Layout, withheld: np.ndarray) -> Layout:
     values = layout.observed
     values[withheld] = np.nan
-    return layout.holding(per_record(layout, values))
+    return holding_observed(layout, values)
 
 
 def _stationary_kriging(predictor: Predictor, left: Layout, targets: Sites) -> tuple[np.ndarray, np.ndarray]:

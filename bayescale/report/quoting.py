@@ -32,7 +32,7 @@ def _in_the_table(fit: Fit) -> dict[str, Finding]:
     return {name: finding for name, finding in (unidentified | limits_of(fit.findings)).items() if _is_quoted(name)}
 
 
-def _quotation(fit: Fit, name: str, row: pd.Series) -> tuple[str, str]:
+def _quotation(fit: Fit, name: str, row: pd.Series, unwarped: dict[str, float] | None) -> tuple[str, str]:
     """The value as it should be written, and a remark."""
     unit = f" {fitted_of(fit).unit_of(name)}".rstrip()
     finding = _in_the_table(fit).get(name)
@@ -44,7 +44,7 @@ def _quotation(fit: Fit, name: str, row: pd.Series) -> tuple[str, str]:
     remarks = [] if finding is None else [f"A one-sided 95% limit: it {KINDS[finding.code].gist}."]
     if name == "alpha" and (length := fit.settings.get("alpha_length")):
         remarks.append(f"At a length of {significant(length, 2)} {fit.data.length_unit}".rstrip() + ".")
-    if (unwarped := fit.to_dict()["warp"]["unwarped"].get(name)) is not None:
+    if unwarped is not None:
         remarks.append(f"Of the warped field; with no warp it is {with_interval(*unwarped.values())}.")
     others = (one for one in fit.findings if one.parameter == name and one != finding and one.text not in fit.warnings)
     return value, " ".join([*remarks, *(f"It {KINDS[one.code].gist}." for one in others)])
@@ -52,10 +52,11 @@ def _quotation(fit: Fit, name: str, row: pd.Series) -> tuple[str, str]:
 
 def to_quote(fit: Fit) -> pd.DataFrame:
     summary = fit.summary()
+    unwarped = fit.to_dict()["warp"]["unwarped"]
     is_rotated = fitted_of(fit).model.variogram.angles > 0
     rows = []
     for name in filter(_is_quoted, summary.index):
-        value, remark = _quotation(fit, name, summary.loc[name])
+        value, remark = _quotation(fit, name, summary.loc[name], unwarped.get(name))
         if axes := axes_of(name, fit.data._axes, is_rotated):
             remark = f"{'Measured' if name in ANGLES else 'The length'} {axes}. {remark}".rstrip()
         rows.append([PARAMETERS[name].meaning, re.sub(r"^([<>] )?-", r"\1−", value), remark])
