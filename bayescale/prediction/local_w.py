@@ -2,11 +2,14 @@
 
 Its law is
 
-    ln W = intercept + slopes · ln roughness + spread × u + skew × max(u, 0)²,
+    ln W = intercept + slopes · (ln roughness, grade) + spread × u + skew × max(u, 0)²,
 
 where u is a standard normal field, and the coefficients change with the distance from the data. With no slopes and no
 skew this is the normal-lognormal family; skew gives the stable family's power-law tail. `ModelW` takes the coefficients
 from α, and from how far the model's segments or its memory carry W. `trial_calibration.py` corrects them.
+
+The grade is the normal score of the kriged value among the data. Its slope is the proportional effect, by which high
+ground is rougher than low (Isaaks and Srivastava, 1989). The model has none, so only the trials can give it one.
 """
 
 from typing import NamedTuple
@@ -48,6 +51,12 @@ def roughness_around(
     return np.hstack(found)
 
 
+def grades_of(kriged: np.ndarray, values: np.ndarray) -> np.ndarray:
+    distinct, counts = np.unique(values, return_counts=True)
+    shares_below = (np.cumsum(counts) - counts / 2) / len(values)
+    return np.asarray(special.ndtri(np.interp(kriged, distinct, shares_below)))
+
+
 def shapes(u: np.ndarray) -> np.ndarray:
     """What the spread and the skew multiply, along a last axis."""
     return np.stack([u, np.maximum(u, 0) ** 2], -1)
@@ -60,16 +69,16 @@ def hats(knots: np.ndarray, distances: np.ndarray) -> np.ndarray:
 
 
 class Scale(NamedTuple):
-    """How roughness becomes a regressor."""
+    """How roughness and grade become regressors."""
 
-    floor: np.ndarray
-    centre: np.ndarray
+    floor: float  #: added to each measure of roughness
+    centre: np.ndarray  #: for each of those, and then for the grade
     limits: np.ndarray  #: the least and the greatest that the law holds for
 
-    def regressors(self, measures: np.ndarray) -> np.ndarray:
+    def regressors(self, measures: np.ndarray, grades: np.ndarray) -> np.ndarray:
         """With a first column of ones. A missing measure is taken as the usual."""
-        logarithms = np.clip(2 * np.log(measures + self.floor), *self.limits)
-        return np.c_[np.ones(len(measures)), np.nan_to_num(logarithms - self.centre)]
+        columns = np.clip(np.c_[2 * np.log(measures + self.floor), grades], *self.limits)
+        return np.c_[np.ones(len(measures)), np.nan_to_num(columns - self.centre)]
 
 
 class Law(NamedTuple):
@@ -130,9 +139,9 @@ class ModelW:
 
     def law(self, farthest: float) -> Law:
         knots = np.arange(np.log(self._data.cell), np.log(max(farthest, self._data.cell)) + KNOT_STEP, KNOT_STEP)
-        ones = np.ones(2 * len(_SPACINGS))
         usual = self._mean + _LOG_SQUARED_MEAN
-        scale = Scale(LEAST_ROUGHNESS * np.exp(usual / 2) * ones, usual * ones, np.outer([-np.inf, np.inf], ones))
+        centre = np.r_[np.full(2 * len(_SPACINGS), usual), 0.0]
+        scale = Scale(LEAST_ROUGHNESS * np.exp(usual / 2), centre, np.array([-np.inf, np.inf]))
         coefficients = self.coefficients(knots, scale)
         return Law(knots, scale, coefficients, np.zeros((coefficients.size, 0)), np.inf, np.exp(knots[:1]))
 
@@ -141,7 +150,14 @@ class LocalW:
     """For given targets. Those that are close together, compared with their distance from the data, share a W."""
 
     def __init__(
-        self, law: Law, data: Pyramid, values: np.ndarray, targets: np.ndarray, distances: np.ndarray, table: Table
+        self,
+        law: Law,
+        data: Pyramid,
+        values: np.ndarray,
+        targets: np.ndarray,
+        distances: np.ndarray,
+        kriged: np.ndarray,
+        table: Table,
     ) -> None:
         self._law = law
         distances = np.maximum(distances, np.exp(law.knots[0]))
@@ -151,10 +167,11 @@ class LocalW:
         targets = targets[chosen]
         self.distances = distances[chosen]
         self._hats = hats(law.knots, self.distances)
+        grades = grades_of(kriged[chosen], values)
 
         def measure(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             measures = roughness_around(data, values, targets[rows], self.distances[rows], table)
-            return law.scale.regressors(measures), data.nearest(targets[rows], _SET_SIZE)[1]
+            return law.scale.regressors(measures, grades[rows]), data.nearest(targets[rows], _SET_SIZE)[1]
 
         parts = thread_map(measure, np.array_split(np.arange(len(chosen)), len(chosen) // _CHUNK + 1))
         self._regressors = np.vstack([regressors for regressors, _ in parts])

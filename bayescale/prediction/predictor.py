@@ -131,22 +131,27 @@ class Predictor:
         model = ModelW(self.fitted, self.data)
         if not self.trials.rounds:
             return model.law(self._reach), np.zeros(0)
-        return calibrated(model, self.trials.rounds, self._central_errors, self._central_table, self._reach)
+        rounds = self.trials.rounds
+        return calibrated(model, self.values, rounds, self._central_errors, self._central_table, self._reach)
 
     @property
     def trial_levels(self) -> np.ndarray:
         """For each trial, the level of the narrowest central interval that holds its value."""
         return self._law_and_levels[1] if self.w_varies else special.erf(np.abs(self.trial_scores) / math.sqrt(2))
 
-    def _overshoot(self, sequence: Sequence, positions: np.ndarray, records: np.ndarray) -> np.ndarray:
+    def _central_mean(self, sequence: Sequence, positions: np.ndarray) -> np.ndarray:
+        """The draw that has no noise."""
+        values = np.zeros((len(positions), 1))
+        values[: len(self.values), 0] = self.values
+        sequence.draw(positions, self._central_table, values)
+        return values[len(self.values) :, 0]
+
+    def _overshoot(self, mean: np.ndarray, records: np.ndarray) -> np.ndarray:
         """How far kriging takes each target beyond the range of its record's data.
 
         A linear predictor carries a steep edge on into a gap. That is right for a Gaussian field, but where W varies
         the edge is more likely a rough spot that ends there.
         """
-        mean = np.r_[self.values, np.zeros(len(records))][:, None]
-        sequence.draw(positions, self._central_table, mean)
-        mean = mean[len(self.values) :, 0]
         labels, firsts = np.unique(self.data.points[:, -1], return_index=True)
         which = np.searchsorted(labels, records)
         least = np.minimum.reduceat(self.values, firsts)[which]
@@ -190,8 +195,9 @@ class Predictor:
         law = self._law_and_levels[0] if self.w_varies else None
         if law is not None:
             distances = np.maximum(distances[sequence.order], self._blur * rock)
-            local_w = LocalW(law, self.data, self.values, targets, distances, self._central_table)
-            overshoot = self._overshoot(sequence, positions, targets[:, -1])
+            mean = self._central_mean(sequence, positions)
+            local_w = LocalW(law, self.data, self.values, targets, distances, mean, self._central_table)
+            overshoot = self._overshoot(mean, targets[:, -1])
         advance(_PREPARATION / 2)
         share_of_a_pass = (1 - _PREPARATION) / passes
         _ = self.central  # once, and not in each thread

@@ -15,6 +15,7 @@ from bayescale.prediction.local_w import (
     Law,
     ModelW,
     Scale,
+    grades_of,
     hats,
     roughness_around,
     shapes,
@@ -43,38 +44,39 @@ def _precision(knots: int, slopes: int) -> np.ndarray:
     return np.asarray(of_sizes + np.kron(changes.T @ changes, np.diag(_by_coefficient(_CHANGE_SD, slopes) ** -2)))
 
 
-def _scale_of(measures: np.ndarray) -> Scale:
+def _scale_of(measures: np.ndarray, grades: np.ndarray) -> Scale:
     positive = measures[measures > 0]
     usual = float(np.median(positive)) if len(positive) else 1.0
-    floor = np.full(measures.shape[1], LEAST_ROUGHNESS * usual)
-    logarithms = 2 * np.log(np.nan_to_num(measures, nan=usual) + floor)
-    return Scale(floor, logarithms.mean(0), np.array([logarithms.min(0), logarithms.max(0)]))
+    floor = LEAST_ROUGHNESS * usual
+    columns = np.c_[2 * np.log(np.nan_to_num(measures, nan=usual) + floor), grades]
+    return Scale(floor, columns.mean(0), np.array([columns.min(0), columns.max(0)]))
 
 
 def calibrated(
-    model: ModelW, rounds: list[Holes], kriged: np.ndarray, table: Table, farthest: float
+    model: ModelW, values: np.ndarray, rounds: list[Holes], kriged: np.ndarray, table: Table, farthest: float
 ) -> tuple[Law, np.ndarray]:
     """The law out to the `farthest` target; and for each trial, the level of the narrowest interval that holds it.
 
-    `kriged` has the errors of all the `rounds` under this `table`, and their standard deviations.
+    The `rounds` are cut from these `values`. `kriged` has their errors under this `table`, and the standard deviations.
     """
     errors, sd = kriged
     measures = np.vstack([roughness_around(one.data, one.values, one.centres, one.distances, table) for one in rounds])
     distances = np.concatenate([one.distances for one in rounds])
-    weights = np.concatenate([np.full(len(one.truth), one.weight) for one in rounds]) * (sd > 0)
+    grades = grades_of(np.concatenate([one.truth for one in rounds]) - errors, values)
+    weights = np.concatenate([one.weights for one in rounds]) * (sd > 0)
     squares = (errors / np.where(sd > 0, sd, 1)) ** 2
     squares += _LEAST_SQUARE * (np.mean(np.sqrt(squares)) ** 2 or 1.0)
 
     first, last = np.log(np.quantile(distances, [0.02, 0.98]))
     knots = np.linspace(first, last, 1 + round((last - first) / KNOT_STEP))
     at_trials = hats(knots, distances)
-    scale = _scale_of(measures)
-    regressors = scale.regressors(measures)
+    scale = _scale_of(measures, grades)
+    regressors = scale.regressors(measures, grades)
     at_nodes = shapes(NODES)
     every_knot = np.r_[knots, np.arange(knots[-1] + KNOT_STEP, np.log(farthest) + KNOT_STEP / 2, KNOT_STEP)]
     of_model = model.coefficients(every_knot, scale)
     mean = of_model[: len(knots)].ravel()
-    precision = _precision(len(knots), measures.shape[1])
+    precision = _precision(len(knots), len(scale.centre))
 
     def log_w_at_nodes(flat: np.ndarray) -> np.ndarray:
         local = at_trials @ flat.reshape(len(knots), -1)
@@ -99,7 +101,7 @@ def calibrated(
     start = of_model[: len(knots)].copy()
     start[:, 0] = np.log(np.median(squares) + 1e-300)
     start[:, -2:] = 0.5, 0.05
-    bounds = optimize.Bounds(np.tile(_by_coefficient((-np.inf, -np.inf, 0.0, 0.0), measures.shape[1]), len(knots)))
+    bounds = optimize.Bounds(np.tile(_by_coefficient((-np.inf, -np.inf, 0.0, 0.0), len(scale.centre)), len(knots)))
     mode = optimize.minimize(cost, start.ravel(), jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-7).x
     scores = (at_trials[:, :, None] * terms(mode)[1][:, None, :]).reshape(len(distances), -1)
     covariance = np.linalg.inv((scores.T * weights) @ scores + precision)

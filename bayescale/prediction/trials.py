@@ -17,6 +17,8 @@ _LARGEST_RADIUS = 0.15  # of the data's extent
 _CENTRES = 1500  # of each size, which fix a standard deviation to a few per cent
 _SHARE_REMOVED = 0.12  # at once: little enough to leave most holes apart
 _MOST_ROUNDS = 24
+_SPACING_NEIGHBOUR = 4  # the distance to it is the local spacing of the data; a nearer one would be mostly chance
+_SPARSEST = 0.9  # the quantile at which that is capped, so that a few lone data or the ends of a log do not rule
 #: White noise that may be added to the variogram, as shares of its γ at the data's spacing.
 _NOISE_SHARES = np.geomspace(1e-5, 1, 11)
 _SIGNIFICANT = 4.0  # standard errors, by which it must lessen the errors
@@ -31,7 +33,7 @@ class Holes(NamedTuple):
     truth: np.ndarray
     error_variances: np.ndarray  #: of `truth`
     distances: np.ndarray  #: from each centre to what is left
-    weight: float  #: of each centre; below 1 where the holes of different rounds overlap
+    weights: np.ndarray  #: of the centres; their mean is below 1 where the holes of different rounds overlap
     sequence: Sequence
 
     def errors(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -51,6 +53,16 @@ def _radii(data: Pyramid, reach: float) -> list[float]:
     return found
 
 
+def _declustering(data: Pyramid, centres: np.ndarray) -> np.ndarray:
+    """Weights with a mean of 1. Samples crowd where values are high, but a map covers all the ground alike.
+
+    They go as the local spacing, and not as the area or volume, which would leave too few trials that count.
+    """
+    spacings = data.nearest(data.points[centres], _SPACING_NEIGHBOUR + 1)[0][:, -1].clip(data.cell, data.record_gap)
+    spacings = np.minimum(spacings, np.quantile(spacings, _SPARSEST))
+    return np.asarray(spacings / spacings.mean())
+
+
 def _holes(data: Pyramid, values: np.ndarray, radius: float, rng: np.random.Generator) -> Iterator[Holes]:
     thinned = np.flatnonzero(data.levels >= data.level_at(radius / THINNING))
     tree = KDTree(data.points[thinned], balanced_tree=False)
@@ -60,7 +72,7 @@ def _holes(data: Pyramid, values: np.ndarray, radius: float, rng: np.random.Gene
     candidates = candidates[: at_once * _MOST_ROUNDS]
     # Errors are about independent half a radius apart.
     independent = len(thinned) / max(in_a_hole / 4 ** (data.points.shape[1] - 1), 1)
-    weight = min(independent / len(candidates), 1.0)
+    weights = min(independent / len(candidates), 1.0) * _declustering(data, thinned[candidates])
     for start in range(0, len(candidates), at_once):
         centres = thinned[candidates[start : start + at_once]]
         kept = np.delete(thinned, np.concatenate(tree.query_ball_point(data.points[centres], radius)))
@@ -73,7 +85,8 @@ def _holes(data: Pyramid, values: np.ndarray, radius: float, rng: np.random.Gene
             points = data.points[centres[reached]]
             truth = values[centres[reached]]
             errors = data.error_variances[centres[reached]]
-            yield Holes(left, values[kept], points, truth, errors, distances[reached], weight, each_alone(left, points))
+            own = weights[start : start + at_once][reached]
+            yield Holes(left, values[kept], points, truth, errors, distances[reached], own, each_alone(left, points))
 
 
 def standardised(errors: np.ndarray, sd: np.ndarray) -> np.ndarray:
