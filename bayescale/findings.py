@@ -59,6 +59,7 @@ KINDS = {
     # A prediction, or its test on withheld values.
     "positions": Kind(ON_PREDICTIONS),
     "far_from_data": Kind(ON_PREDICTIONS),
+    "unknown_level": Kind(ON_PREDICTIONS),
     "skewed_errors": Kind(ON_PREDICTIONS),
     "missed_coverage": Kind(ON_PREDICTIONS),
     "unstable_mean": Kind(ON_PREDICTIONS),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage, stats
 
-from bayescale.data.field import Field, varying_layout
+from bayescale.data.field import Field, varying_layout, warn_of_limits
 from bayescale.runtime import progress, thread_map, working
 from bayescale.sampling.priors import lognormal, uniform
 from bayescale.sampling.space import space_of
@@ -152,6 +152,6 @@ def fit_increments(
     >>> bs.fit_increments(log, lags=[1]).family.tolist()
     ['gaussian', 'nln', 'stable']
     """
-    varying_layout(data)
+    warn_of_limits(varying_layout(data))
     with working(progressbar):
         return increment_table(increment_series(data, lags, axis, 10, 1 / 8), data)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -245,7 +246,7 @@ def analyze_scaling(
         increments = increment_table(series, data)
         multifractal = multifractality_of(surrogate, design, members[chosen] & np.isin(design.lags, found.fitted))
         normality = normality_of(surrogate, data, None, None if chosen == "pooled" or data.dim == 1 else axes[0])
-        stable = fit_stable(data)
+        stable = fit_stable(replace(data, censored=None))  # the result itself warns of any limits
 
     hurst, notes, warnings = _with_scale(found, increments)
     zeros = float(np.mean(series[min(series)] == 0))

@@ -9,7 +9,7 @@ import xarray as xr
 from bayescale.checks.envelopes import BAND, Outcome, envelope
 from bayescale.data.censoring import AT_LEAST, AT_MOST
 from bayescale.data.layout import Layout
-from bayescale.data.segments import observed_labels
+from bayescale.data.reshape import with_data_means
 from bayescale.generate.sampler import Batch
 from bayescale.model.warps import NoWarp
 
@@ -43,17 +43,11 @@ class ValueStatistics:
     def __init__(self, samples: Layout, layout: Layout, warp: NoWarp) -> None:
         self._layout = layout
         self._warp = warp
-        self._records = observed_labels(layout, None)
-        self._sizes = np.bincount(self._records)
-        self._means = np.bincount(self._records, layout.observed) / self._sizes
         under, over = (samples.observed[samples.flags == side] for side in (AT_MOST, AT_LEAST))
         self._limits = under.min() if len(under) else -np.inf, over.max() if len(over) else np.inf
 
     def __call__(self, batch: Batch) -> np.ndarray:
-        """The model has no mean, so each record takes the data's."""
-        fields = self._layout.observed_in(batch)
-        means = np.add.reduceat(fields, np.cumsum(self._sizes) - self._sizes, 1) / self._sizes
-        fields = fields + (self._means - means)[:, self._records]
+        fields = self._layout.observed_in(with_data_means(self._layout, batch))
         ends = np.c_[fields.min(1), fields.max(1)]
         values = np.clip(self._warp.inverse(fields[:, :: fields.shape[1] // _MOST_SORTED + 1]), *self._limits)
         quantiles = np.quantile(values, PROBABILITIES, 1).T

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-from bayescale.data.reshape import per_record, reversed_layout, shifted
+from bayescale.data.reshape import per_record, reversed_layout, shifted, with_data_means
 from bayescale.data.segments import observed_labels
 from bayescale.likelihood.field import FieldLikelihood, field_likelihood
 from bayescale.model.model import Model
@@ -87,11 +87,7 @@ class FieldTerms:
         return np.bincount(self._blocks, shares + self._log_jacobian, self.block_count)
 
     def replicate(self, theta: Theta, rng: np.random.Generator) -> np.ndarray:
-        """The likelihood is of differences, so each record is given the data's mean."""
         layout = self._prepared.layout
-        parts = []
-        for record, (values,) in zip(layout.records, self._model.sampler(theta, layout).draw(1, rng), strict=True):
-            seen = np.isfinite(record.values)
-            parts.append(values[seen] - values[seen].mean() + record.values[seen].mean())
+        batch = with_data_means(layout, self._model.sampler(theta, layout).draw(1, rng))
         warp = self._model.warp
-        return warp.inverse(np.concatenate(parts), warp.draw(rng))
+        return warp.inverse(layout.observed_in(batch)[0], warp.draw(rng))

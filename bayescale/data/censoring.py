@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from bayescale.data.layout import Layout
 from bayescale.errors import InputError
@@ -12,6 +13,7 @@ AT_MOST = -1
 AT_LEAST = 1
 #: The common limit of a side covers this share of its limits, so that one coarse analysis does not hide all detail.
 _SHARE_COVERED = 0.95
+_GOLDEN = (math.sqrt(5) - 1) / 2  # any run of its multiples has fractions that are spread evenly
 
 
 class Bounds(NamedTuple):
@@ -59,6 +61,29 @@ def recording_limits(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         common = np.quantile(own[flags == side], _SHARE_COVERED, method="lower") if (flags == side).any() else -np.inf
         ends.append(-side * np.maximum(own, common))
     return ends[0], ends[1]
+
+
+def with_tails_extended(layout: Layout) -> np.ndarray:
+    """The observed values, with the limits spread out along the normal probability plot.
+
+    This guesses the histogram, and no single value: one limit hardly moves, and many make a long tail. It is like
+    Helsel's regression on order statistics, with the slope that the plot has just short of the limits.
+    """
+    extended = layout.observed
+    count = len(extended)
+    for side in (AT_MOST, AT_LEAST):
+        is_limit = layout.flags == side
+        if not is_limit.any():
+            continue
+        outward = side * layout.observed
+        limits = outward[is_limit]
+        shares_beyond = (count - np.searchsorted(np.sort(outward), limits)) / (count + 1)
+        scores = -ndtri(shares_beyond)
+        slope = np.median(limits) - np.quantile(outward, ndtr(np.median(scores) - 1))
+        fractions = np.maximum((0.5 + _GOLDEN * np.arange(len(limits))) % 1, 0.5 / len(limits))
+        further = -ndtri(fractions * shares_beyond) - scores
+        extended[is_limit] = side * (limits + max(slope, 0.0) * further)
+    return extended
 
 
 def count_text(layout: Layout) -> str:

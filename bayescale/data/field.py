@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+from warnings import warn
 
 import numpy as np
 import pandas as pd
@@ -388,16 +389,23 @@ def varying_layout(data: Field, least: int = 16) -> Layout:
     return layout
 
 
-def warnings_as_measured(data: Field) -> list[str]:
-    """Those of the data, for an analysis that takes every value as a measurement."""
-    layout = layout_of(data)
-    if not layout.has_limits:
-        return list(data.warnings)
-    text = (
+def _as_measured_text(layout: Layout) -> str:
+    return (
         f"Values that are only limits ({count_text(layout)}) are taken here as if measured at them, which understates "
         "the variability. `fit` allows for them."
     )
-    return [*data.warnings, text]
+
+
+def warnings_as_measured(data: Field) -> list[str]:
+    """Those of the data, for an analysis that takes every value as a measurement."""
+    layout = layout_of(data)
+    return [*data.warnings, _as_measured_text(layout)] if layout.has_limits else list(data.warnings)
+
+
+def warn_of_limits(layout: Layout) -> None:
+    """For a public function that takes them as measurements, and whose result has no place for warnings."""
+    if layout.has_limits:
+        warn(_as_measured_text(layout), stacklevel=3)
 
 
 def as_field(layout: Layout, like: Field | None = None) -> Field:

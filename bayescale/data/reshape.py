@@ -104,6 +104,16 @@ def holding_observed(layout: Layout, flat: np.ndarray) -> Layout:
     return layout.holding(per_record(layout, flat))
 
 
+def with_data_means(layout: Layout, batch: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The model has no mean, so each simulation of a record takes that of its observed values."""
+    moved = []
+    for simulations, record in zip(batch, layout.records, strict=True):
+        seen = np.isfinite(record.values)
+        shifts = record.values[seen].mean() - simulations[:, seen].mean(1)
+        moved.append(simulations + shifts.reshape(-1, *[1] * record.values.ndim))
+    return moved
+
+
 def thinned(layout: Layout, stride: int) -> Layout:
     """A log or a grid, with only every so-many-th value along each axis."""
     every = (slice(None, None, stride),) * layout.dim

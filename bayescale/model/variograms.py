@@ -129,7 +129,7 @@ class Truncated(PowerLaw):
             meaning="Upper cutoff, lambda_u",
             calibrated=True,
         ),
-        Parameter("sill", role="amplitude", unit="variance"),
+        Parameter("sill", role="amplitude", unit="variance", calibrated=True),
         Parameter("integral_scale", derived=True, unit="length"),
     )
 

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri
 
+from bayescale.data.censoring import with_tails_extended
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import holding_observed, per_record
 from bayescale.data.segments import observed_labels
@@ -29,7 +30,6 @@ _TAIL_VALUES = 1 / 3
 _EXCESS_SHARE = 0.05  # of the values, whose mean excess is the scale of a tail
 _PARTS = 4  # of the data, whose means show how the level wanders
 _WANDERINGS = 3.0  # of their standard deviation. A field with a long memory can then still leave the data's range
-_NO_BEND = 1e6  # in ranges of the data
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Warp(NoWarp):
     scores: tuple[float, float]  #: the normal scores there
     log_spacing: tuple[float, ...]  #: the polynomial that gives ln (d value / d score) from the score, up to a constant
     anchor: float  #: the value that the curve leaves as it is
-    ends: tuple[float, float]  #: the least and the greatest value
+    ends: tuple[float, float]  #: the least and the greatest value, or as far as those that are limits might go
     reaches: tuple[float, float]  #: how far beyond each the slope grows by a factor of e
     centres: tuple[float, ...] = (0.0,) * TERMS  #: the mean of each term over the measured values
     coefficients: tuple[float, ...] = (0.0,) * TERMS  #: at the posterior's centre. Their prior is standard normal
@@ -170,11 +170,8 @@ def tail_share(count: int) -> float:
     return float(_TAIL_VALUES / np.sqrt(count))
 
 
-def _reach(samples: Layout, side: int) -> float:
-    """The scale of the data's own tail on this side, and more as far as their level wanders from place to place."""
-    values = side * samples.observed
-    if (samples.flags == side).any():  # much of the field lies beyond a limit, and must have room there
-        return _NO_BEND * np.ptp(values)
+def _reach(samples: Layout, values: np.ndarray) -> float:
+    """The scale of the upper tail of these values, and more as far as their level wanders from place to place."""
     threshold = min(np.quantile(values, 1 - _EXCESS_SHARE), values[values < values.max()].max())
     parts = observed_labels(samples, len(values) // _PARTS + 1)
     counts = np.bincount(parts)
@@ -195,12 +192,13 @@ def straight_warp(samples: Layout) -> Warp:
     scores = between[gaps]
     log_spacings = np.log(np.diff(quantiles) / np.diff(scores))
     polynomial = np.polyfit((scores[1:] + scores[:-1]) / 2, log_spacings, min(_SCORE_DEGREE, len(log_spacings) - 1))
+    extended = with_tails_extended(samples)
     warp = Warp(
         tails=(float(quantiles[0]), float(quantiles[-1])),
         scores=(float(scores[0]), float(scores[-1])),
         log_spacing=(*polynomial[:-1].tolist(), 0.0),
         anchor=float(np.median(values)),
-        ends=(float(distinct[0]), float(distinct[-1])),
-        reaches=(_reach(samples, -1), _reach(samples, 1)),
+        ends=(float(extended.min()), float(extended.max())),
+        reaches=(_reach(samples, -extended), _reach(samples, extended)),
     )
     return replace(warp, centres=tuple(warp.design[warp.pieces_of(values[samples.flags == 0])].mean(0).tolist()))

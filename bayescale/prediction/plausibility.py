@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayescale.data.censoring import with_tails_extended
 from bayescale.data.layout import Layout
 from bayescale.findings import Finding
 
@@ -22,12 +23,11 @@ _RANGES = {0.5: 1.0, 0.05: 2.0}
 
 
 def _excess_findings(values: np.ndarray, samples: Layout, are_logarithms: bool, remedy: str) -> Iterator[Finding]:
-    recorded = samples.observed
-    spread = np.ptp(recorded)
+    extended = with_tails_extended(samples)
+    spread = np.ptp(extended)
     for side, end, word in ((1, "greatest", "above"), (-1, "least", "below")):
-        if (samples.flags == side).any():  # the data themselves go on beyond what was recorded
-            continue
-        of_data = recorded.max() if side > 0 else recorded.min()
+        outermost = np.argmax(side * extended)
+        of_data = extended[outermost]
         of_fields = values.max(1) if side > 0 else values.min(1)
         excess = side * (of_fields - of_data)
         tolerated = {share: ranges * spread for share, ranges in _RANGES.items()}
@@ -37,10 +37,11 @@ def _excess_findings(values: np.ndarray, samples: Layout, are_logarithms: bool, 
             continue
         shown = np.array([np.median(of_fields), of_fields[excess.argmax()], of_data], float)
         usual, worst, own = np.exp(shown.clip(max=700)) if are_logarithms else shown
+        of_site = f"is {own:.3g}" if samples.flags[outermost] == 0 else f"would be about {own:.2g} with no limit"
         yield Finding(
             "implausible_draws",
             f"The draws go far {word} the data. The {end} value is {usual:.3g} in the median draw and {worst:.3g} in "
-            f"the worst, where the data's is {own:.3g}. Look at them before a flow model takes them; {remedy}.",
+            f"the worst, where the data's {of_site}. Look at them before a flow model takes them; {remedy}.",
         )
 
 

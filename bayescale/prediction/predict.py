@@ -61,6 +61,20 @@ def _distance_findings(predictor: Predictor, data: Field) -> Iterator[Finding]:
     )
 
 
+def _level_findings(samples: Layout, targets: Sites) -> Iterator[Finding]:
+    """Each record has a level of its own, which limits on one side alone do not fix."""
+    records, _ = observed_sites(samples)
+    is_one_sided = np.abs(np.bincount(records, samples.flags)) == np.bincount(records)
+    labels = [samples.records[number].label for number in np.unique(targets.records) if is_one_sided[number]]
+    if labels:
+        yield Finding(
+            "unknown_level",
+            f"Every value of {len(labels)} record(s), such as {labels[0]!r}, is only a limit. Their draws obey the "
+            "limits, but nothing says how far beyond them they should lie, so quote no value or chance from them. "
+            "To let the other records speak, read them as one, with --group none and all their --coords.",
+        )
+
+
 def _coverage_findings(predictor: Predictor) -> Iterator[Finding]:
     if not predictor.distances.any() or len(levels := predictor.trial_levels) < _LEAST_TRIALS:
         return
@@ -180,6 +194,7 @@ def predict(
         predictor.fill(values, rock, advance)
         findings = [Finding("positions", text) for text in targets.warnings]
         findings += [*_distance_findings(predictor, data), *_coverage_findings(predictor)]
+    findings += _level_findings(layout, targets.sites)
     notes = [*_notes(predictor, rock), *of_mask]
     is_logarithm = fitted.prepared.transform == "log"
     findings += implausible_findings(values, layout, is_logarithm, fitted.model.warp.bends)

@@ -7,7 +7,7 @@ import numpy as np
 from bayescale.data.field import Field, as_field, layout_of
 from bayescale.data.layout import Record
 from bayescale.data.limits import within_limit
-from bayescale.data.reshape import cell_positions, reversed_layout
+from bayescale.data.reshape import cell_positions, reversed_layout, with_data_means
 from bayescale.errors import whole
 from bayescale.generate.fields import with_measured_error
 from bayescale.model.fitted import Fitted
@@ -31,16 +31,14 @@ def simulate_like(fitted: Fitted, realizations: int, seed: int) -> Field:
     def realization(number: int) -> tuple[list[Record], float]:
         sampler = fitted.model.sampler(fitted.draws.draw(chosen[number % len(chosen)]), as_fitted)
         rng = np.random.default_rng([seed, 1, number])
-        batch = sampler.draw(1, rng)
+        batch = with_data_means(as_fitted, sampler.draw(1, rng))
         coefficients = warp.draw(rng)
         drawn = as_fitted.holding([values[0] for values in batch])
         records = []
         news = (reversed_layout(drawn) if reverse else drawn).records
-        for new, old, of_field in zip(news, layout.records, field_at_data.records, strict=True):
+        for new, old in zip(news, layout.records, strict=True):
             label = f"{old.label} {number}".strip() if len(layout.records) > 1 else str(number)
-            # The model has no mean, so each record takes its own from the data.
-            values = new.values - np.nanmean(new.values) + np.nanmean(of_field.values)
-            values = np.clip(warp.inverse(values, coefficients), *data._bounds)
+            values = np.clip(warp.inverse(new.values, coefficients), *data._bounds)
             records.append(new._replace(label=label if count > 1 else old.label, values=values, error=old.error))
         advance(1)
         return records, sampler.error

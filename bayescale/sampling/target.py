@@ -35,6 +35,7 @@ _RESTARTS = 12  # BFGS learns a curved ridge slowly, so it is given the true Hes
 _STEPS_PER_RESTART = 20
 _NEGLIGIBLE_RESTART_GAIN = 1e-3  # far below what changes a ranking
 _NEGLIGIBLE_STEP_GAIN = 1e-6
+_ROUGH_STEP_GAIN = 0.04  # of a step of a fifth of a standard deviation, which is short enough to be taken on trust
 _LONGEST_STEP = 1.5  # in u; a longer one can land where a bound has flattened the slope
 _BACKTRACKS = 12  # each keeps a third of the step, so the last is a millionth of the first
 _SUFFICIENT_DECREASE = 1e-4  # Armijo's usual share of the gain that the slope promises
@@ -196,12 +197,14 @@ class Target:
             step = step / 3
         return None
 
-    def _bfgs(self, point: _Point, hessian: np.ndarray, prior_weight: float) -> _Point:
+    def _bfgs(
+        self, point: _Point, hessian: np.ndarray, prior_weight: float, least_gain: float = _NEGLIGIBLE_STEP_GAIN
+    ) -> _Point:
         u, value, gradient = point
         inverse_hessian = np.linalg.inv(hessian)
         for _ in range(_STEPS_PER_RESTART):
             step = -inverse_hessian @ gradient
-            if -step @ gradient < _NEGLIGIBLE_STEP_GAIN:
+            if -step @ gradient < least_gain:
                 break
             taken = self._line_search(u, value, gradient, step, prior_weight)
             if taken is None:
@@ -231,6 +234,13 @@ class Target:
                 break
         assert hessian is not None
         return Mode(point.u, point.value, hessian)
+
+    def shift_from(self, near: Mode) -> np.ndarray:
+        """From the mode of a like posterior to this one's, roughly. Newton's step alone can overshoot it by far."""
+        point = self._bfgs(_Point(near.u, *self(near.u)), near.hessian, 1.0, _ROUGH_STEP_GAIN)
+        last_step = -near.covariance @ point.gradient
+        is_short = -last_step @ point.gradient < _ROUGH_STEP_GAIN
+        return np.asarray(point.u + last_step * is_short - near.u)
 
     def mode(self, starts: Iterable[np.ndarray], prior_weight: float = 1.0, hessian: np.ndarray | None = None) -> Mode:
         """The best optimum from these values of u; with no prior weight, the maximum likelihood.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayescale.data.field import Field, layout_of
+from bayescale.data.field import Field, layout_of, warn_of_limits
 from bayescale.data.layout import Layout
 from bayescale.data.limits import within_limit
 from bayescale.data.reshape import as_points
@@ -177,6 +177,7 @@ def structure_functions(
     layout = layout_of(data)
     if (lags is not None and bins is not None) or (axis is not None and direction is not None):
         raise InputError("Give lags or bins, and axis or direction, but not both of a pair.")
+    warn_of_limits(layout)
     with working(progressbar):
         if not layout.is_points and bins is None and direction is None:
             centres, sums = _on_lattice(data, q, lags, axis)

@@ -15,8 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from bayescale.data.censoring import recording_limits
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import as_points, per_record, thinned
-from bayescale.data.segments import observed_labels
+from bayescale.data.reshape import as_points, per_record, thinned, with_data_means
 from bayescale.generate.sampler import Batch, FieldSampler, simulated
 from bayescale.likelihood.lags import simulated_covariance
 from bayescale.model.warps import TERMS, Warp, tail_share
@@ -103,12 +102,9 @@ def histogram_of(samples: Layout, field: Layout, request: Request, pilot: Pilot 
     squares[local.counted] = np.exp(local.x) * np.nanmean(white.residuals**2) / np.nanmean(local.standardised**2)
     levels = per_record(field, np.where(np.isfinite(white.residuals), squares[local.labels], np.nan))
     draw = FieldSampler(pilot.curve, field, white.segment).given(levels)
-    records = observed_labels(field, None)
-    means = np.bincount(records, field.observed) / np.bincount(records)
 
     def shapes(batch: Batch) -> np.ndarray:
-        pairs = zip(batch, means, strict=True)
-        fields = np.hstack([values - values.mean(1, keepdims=True) + mean for values, mean in pairs])
+        fields = field.observed_in(with_data_means(field, batch))
         return _shape(np.sort(fields)[:, ranks])
 
     found = simulated(draw, shapes, field, _SIMULATIONS, [seed, 17])

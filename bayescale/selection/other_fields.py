@@ -90,19 +90,19 @@ class OtherFields:
         own, *others = map(coordinates, self._whitened)
         return self._changes(own, others)
 
-    def _newton_shifts(self, prepared: PreparedField, peak: Laplace) -> np.ndarray:
+    def _mode_shifts(self, prepared: PreparedField, peak: Laplace) -> np.ndarray:
         model = peak.model
         labels = model.w.labels(prepared.layout)
 
-        def gradient(values: np.ndarray) -> np.ndarray:
+        def shift(values: np.ndarray) -> np.ndarray:
             fitted = self._arranged(values)[1].observed
             likelihood = field_likelihood(
                 prepared.plan, fitted, labels, model.w.family, prepared.weights, prepared.memory
             )
-            return target_for(model.space, FieldDensity(model.parameterization, likelihood))(peak.mode.u)[1]
+            return target_for(model.space, FieldDensity(model.parameterization, likelihood)).shift_from(peak.mode)
 
-        own, *others = thread_map(gradient, [self.latent.layout.observed, *self.latent.others])
-        return np.asarray(-self._changes(own, others) @ peak.mode.covariance)
+        own, *others = thread_map(shift, [self.latent.layout.observed, *self.latent.others])
+        return self._changes(own, others)
 
     def allowed_for(self, model: Model, prepared: Prepared, peak: Laplace) -> Prepared:
         """With the shift of the mode that each other field gives, beyond what a `widened` summary has."""
@@ -110,7 +110,7 @@ class OtherFields:
             return prepared
         shifts = np.zeros((len(self.latent.others), len(model.priors)))
         if isinstance(prepared, PreparedField):
-            shifts += self._newton_shifts(prepared, laplace_near(model, prepared.density(model), peak))
+            shifts += self._mode_shifts(prepared, laplace_near(model, prepared.density(model), peak))
         if not model.priors["alpha"].fixed and (model.w.has_memory or model.parts.statistic.of_lags):
             shifts += self._alpha_shifts(model)
         return replace(prepared, mode_shifts=shifts)

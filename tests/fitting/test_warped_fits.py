@@ -126,6 +126,16 @@ def test_limits_give_about_the_fit_of_the_whole_values_and_dropping_them_does_no
     assert 0.75 < variance(censored) / whole < 1.33 and dropped / whole < 0.6
 
 
+def test_limits_do_not_push_the_draws_where_the_data_rule_them_out():
+    """The likelihood is flat in a small nugget and then falls steeply, which no straight step can follow."""
+    places = 30 * np.random.default_rng(1).random((240, 2))
+    values = bs.simulate(bs.TPV(1.0, 0.3, 0.5, 10.0), coords=places, random_seed=0).values
+    limit = np.quantile(values, 0.35)
+    data = bs.Field(values.clip(limit), coords=places, censored=-1 * (values <= limit))
+    table = bs.fit(data, "tpv-gaussian", "nln", warp="none", **QUIET).summary()
+    assert table.q95["nugget_share"] < 0.4 and table.q05["sill"] > values.var() / 3
+
+
 @pytest.mark.stack
 def test_a_log_with_a_warp_and_a_floor_is_fitted_saved_simulated_and_reported(skewed_log, tmp_path):
     table = skewed_log.summary()

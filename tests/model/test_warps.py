@@ -86,3 +86,16 @@ def test_a_given_variogram_is_never_warped():
         bs.fit(data, priors=given_whole, warp="fitted")
     with pytest.raises(bs.InputError, match="too few for a warp"):
         bs.fit(bs.Field(np.arange(200) % 3), warp="fitted", progressbar=False)
+
+
+def test_one_limit_leaves_the_bend_beyond_the_data_and_many_move_it_out():
+    values = np.random.default_rng(1).standard_normal(500)
+
+    def far_above(limits):
+        limit = np.sort(values)[-max(limits, 1)]
+        data = bs.Field(np.minimum(values, limit), censored=1 * (values >= limit) * (limits > 0))
+        return float(straight_warp(layout_of(data)).inverse(np.array([30.0]))[0])
+
+    assert values.max() < far_above(0) < 10
+    assert far_above(1) == pytest.approx(far_above(0), abs=0.5)
+    assert far_above(200) == pytest.approx(far_above(0), abs=1)

@@ -77,6 +77,24 @@ def test_draws_far_beyond_the_data_or_below_zero_are_warned_of(drawn, truth, cod
     assert any("negative" in text and "--floor 0" in text for text in positive.warnings)
 
 
+@pytest.mark.parametrize("share", [0.005, 0.35])
+def test_limits_neither_hide_implausible_draws_nor_make_sound_ones_seem_so(drawn, truth, codes, share):
+    limit = np.quantile(truth, 1 - share)
+    data = bs.Field(np.minimum(truth, limit), coords=PLACES, censored=1 * (truth > limit))
+    assert "implausible_draws" not in codes(drawn(data, ROCK, GRID, 40))
+    too_wide = drawn(data, bs.TPV(100.0, 0.3, 0.5, 10.0), GRID, 40)
+    assert any("far above" in text and "with no limit" in text for text in too_wide.warnings)
+
+
+def test_a_record_that_is_all_limits_obeys_them_and_is_said_to_have_no_level(drawn, truth, codes):
+    wells = np.array(["upper", "lower"])[np.arange(len(truth)) % 2]
+    data, limit = under_a_limit(truth - 30 * (wells == "lower"), 0.6, coords=PLACES, groups=wells)
+    unknown = drawn(data, ROCK, PLACES[1::2], 10, record="lower")
+    assert "unknown_level" in codes(unknown) and "'lower'" in " ".join(unknown.warnings)
+    assert unknown.draws.max() < limit
+    assert "unknown_level" not in codes(drawn(data, ROCK, PLACES[1::2], 10, record="upper"))
+
+
 def test_a_map_holds_the_median_where_a_few_draws_rule_the_mean(drawn, truth, tmp_path, codes):
     def first_band(prediction, **options):
         prediction.save(tmp_path / "map.tif", force=True, **options)

@@ -28,6 +28,15 @@ class Counts(NamedTuple):
         return self.count * theta.log("rate") - theta.rate
 
 
+@pytest.mark.parametrize("count", [0.0, 2.1, 40.0])
+def test_the_shift_to_a_like_posteriors_mode_is_found_where_newtons_step_overshoots(count):
+    space = space_of({"rate": parse_prior("rate", "gamma(2, 1)")})
+    near = Target(space, Counts(2.0), compiled=False).mode([np.zeros(1)])
+    shift = Target(space, Counts(count), compiled=False).shift_from(near)
+    mode, sd = np.log((2 + count) / 2), (2 + count) ** -0.5  # of the logarithm of a gamma variable
+    assert space.theta(near.u + shift).log("rate") == pytest.approx(mode, abs=sd / 10)
+
+
 @pytest.mark.stack
 def test_sampler_and_evidence_on_a_model_with_a_known_answer():
     priors = {
