@@ -176,7 +176,7 @@ def latent_field(samples: Layout, request: Request, seed: int) -> Latent:
     log_bayes_factor = None if trial is None else trial.log_bayes_factor
     found = Latent(samples, working.warp, log_bayes_factor=log_bayes_factor, pilot=pilot_of(working))
     if isinstance(working, Completed):
-        state, others, coefficients = _chain(working, trial if working.warp.bends else None)
+        state, others, coefficients = _chain(working.under_given_priors(), trial if working.warp.bends else None)
         found = replace(found, layout=as_warped(samples, state.warp, state.excess), has_limits=True)
         return replace(found, warp=state.warp, others=others, other_coefficients=coefficients)
     if isinstance(warp := working.warp, Warp):

@@ -20,13 +20,14 @@ from bayescale.likelihood.imputation import Imputer
 from bayescale.likelihood.innovations import kriging_innovations, regression_innovations
 from bayescale.likelihood.segmentation import choose_segments
 from bayescale.likelihood.warping import WarpLikelihood
+from bayescale.model.parameters import PARAMETERS
 from bayescale.model.prepared import FieldDensity
 from bayescale.model.w import drawn_alpha
 from bayescale.model.warps import NoWarp, Warp
 from bayescale.sampling.target import Target
 from bayescale.selection.orientation import anisotropy_of, facing
 from bayescale.selection.pilot import Pilot, pilot_for, pilot_model
-from bayescale.selection.request import Request
+from bayescale.selection.request import Context, Request
 from bayescale.selection.scales import design_and_scales
 from bayescale.theory.subordinators import FAMILIES, GAUSSIAN
 
@@ -246,6 +247,22 @@ class Completed(Kriged):
 
     def following(self, warp: NoWarp) -> Self:
         return replace(self, warp=warp).refitted().imputed().refitted()
+
+    def under_given_priors(self) -> Self:
+        """Values drawn under the pilot's priors would bring those into the posterior, as if they were data.
+
+        On a lattice the given ones may be of the rock behind a tool, or of coarser cells, so the pilot stays.
+        """
+        priors = {name: prior for name, prior in self.request.priors.items() if not PARAMETERS[name].nuisance}
+        if not (priors and self.samples.is_points):
+            return self
+        pilot = self.peak
+        scales = design_and_scales(self.samples, self.request.rotated)[1]
+        model = replace(self.request, priors=priors).models(Context(self.samples, scales), pilot.model.w.family)[0]
+        model = facing(model, anisotropy_of(pilot.theta))
+        density = replace(self, peak=replace(pilot, model=model)).density
+        peak = laplace(model, density, [model.space.start(pilot.model.quantities(pilot.theta))])
+        return replace(self, peak=peak, u=peak.mode.u).settled()
 
 
 def kriged(samples: Layout, request: Request) -> Kriged:
