@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import linalg, stats
 from scipy.spatial.distance import cdist
 
 import bayescale as bs
 from bayescale.data.field import layout_of
 from bayescale.likelihood.imputation import Imputer
 from bayescale.likelihood.innovations import kriging_innovations
+from bayescale.selection.latent import latent_field
+from bayescale.selection.request import Request
 from bayescale.theory.variograms import as_curve
 
 ROCK = bs.TPV(1.0, 0.4, 1.0, 15.0, nugget=0.01)
@@ -62,3 +64,18 @@ def test_draws_beyond_limits_on_both_sides_match_plain_rejection():
     assert len(accepted) > 1000 and drawn.min() >= 0
     np.testing.assert_allclose(drawn.mean(0), accepted.mean(0), rtol=0.1)
     np.testing.assert_allclose(drawn.std(0), accepted.std(0), rtol=0.12)
+
+
+def test_a_fit_draws_beyond_a_limit_under_the_priors_that_it_is_given():
+    """The data alone would have a hundredth of this variance."""
+    positions = 40 * np.random.default_rng(3).random((60, 2))
+    values = bs.simulate(ROCK, coords=positions, random_seed=3).values / 10
+    precision = dense_precision(positions)[0]
+    mean, sd = -precision[1:] @ values[1:] / precision[0], precision[0] ** -0.5
+    exact = stats.truncnorm(-np.inf, (values[0] - mean) / sd, mean, sd)
+
+    priors = {name: getattr(ROCK, name) for name in ("A", "H", "lambda_l", "lambda_u", "nugget")}
+    request = Request("tpv-gaussian", "gaussian", priors=priors, anisotropy=False)
+    data = bs.Field(values, coords=positions, censored=-1 * (np.arange(60) == 0))
+    drawn = np.array(latent_field(layout_of(data), request, 1).others)[:, 0]
+    assert stats.kstest(drawn, exact.cdf).pvalue > 0.01
