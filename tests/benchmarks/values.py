@@ -89,13 +89,17 @@ def sites():
         row(*cells)
 
 
-def walker():
+def _walker(seed):
     data = bs.read(DATA / "contests/walker_sample.csv", "V", floor=0)
     truth = pd.read_csv(DATA / "contests/walker_exhaustive.csv.gz")
-    quiet = QUIET | {"random_seed": SEED_OF_FIELDS}
+    quiet = QUIET | {"random_seed": seed}
     draws = bs.fit(data, **quiet).predict(truth[list(data.axes)], 100, **quiet).draws.to_numpy()
-    found = scores.of_draws(draws, truth.V.to_numpy(), np.random.default_rng(SEED_OF_FIELDS))
-    print(f"least draw {draws.min()}; greatest {draws.max():.0f}; {scores.summary(found, truth.V)}")
+    found = scores.of_draws(draws, truth.V.to_numpy(), np.random.default_rng(seed))
+    return f"least draw {draws.min()}; greatest {draws.max():.0f}; {scores.summary(found, truth.V)}"
+
+
+def walker():
+    print(*run_tasks(_walker, [1, 2, 3, 4], None, "Fits"), sep="\n")
 
 
 def _arsenic(limit):
