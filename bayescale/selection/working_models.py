@@ -261,7 +261,8 @@ class Completed(Kriged):
         model = replace(self.request, priors=priors).models(Context(self.samples, scales), pilot.model.w.family)[0]
         model = facing(model, anisotropy_of(pilot.theta))
         density = replace(self, peak=replace(pilot, model=model)).density
-        peak = laplace(model, density, [model.space.start(pilot.model.quantities(pilot.theta))])
+        start = model.space.coordinates(model.space.theta_of(pilot.model.quantities(pilot.theta)))
+        peak = laplace(model, density, [start])
         return replace(self, peak=peak, u=peak.mode.u).settled()
 
 
