@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage, stats
 
-from bayescale.data.field import Field, varying_layout, warn_of_limits
+from bayescale.data.censoring import warn_of_limits
+from bayescale.data.field import Field, varying_layout
 from bayescale.runtime import progress, thread_map, working
 from bayescale.sampling.priors import lognormal, uniform
 from bayescale.sampling.space import space_of

@@ -9,7 +9,8 @@ from scipy import fft, optimize, special
 from scipy.interpolate import CubicSpline
 
 from bayescale.analysis.increments import independent_fit
-from bayescale.data.field import Field, varying_layout, warn_of_limits
+from bayescale.data.censoring import warn_of_limits
+from bayescale.data.field import Field, varying_layout
 from bayescale.scaling.dependence import design_effect
 
 _SIZE = 2**15  # of the FFT; it resolves the sharp peak at α = 0.5
@@ -98,9 +99,12 @@ def fit_stable(data: Field) -> pd.DataFrame:
     >>> round(float(bs.fit_stable(cauchy).estimate["alpha"]), 1)
     1.0
     """
-    layout = varying_layout(data)
-    warn_of_limits(layout)
-    values = layout.observed
+    warn_of_limits(varying_layout(data))
+    return stable_table(data)
+
+
+def stable_table(data: Field) -> pd.DataFrame:
+    values = varying_layout(data).observed
     low, centre, high = np.quantile(values, [0.25, 0.5, 0.75])
     unit = (high - low) / 2 or values.std()
     z = (values - centre) / unit

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from bayescale.analysis.normality import normality_of
 from bayescale.analysis.power_fits import power_fits
 from bayescale.analysis.regimes import Regimes, regimes_of
 from bayescale.analysis.scaling_result import Scaling
-from bayescale.analysis.skewed_stable import fit_stable
+from bayescale.analysis.skewed_stable import stable_table
 from bayescale.analysis.surrogate import Surrogate
 from bayescale.data.field import Field, varying_layout, warnings_as_measured
 from bayescale.digits import significant
@@ -246,7 +245,7 @@ def analyze_scaling(
         increments = increment_table(series, data)
         multifractal = multifractality_of(surrogate, design, members[chosen] & np.isin(design.lags, found.fitted))
         normality = normality_of(surrogate, data, None, None if chosen == "pooled" or data.dim == 1 else axes[0])
-        stable = fit_stable(replace(data, censored=None))  # the result itself warns of any limits
+        stable = stable_table(data)
 
     hurst, notes, warnings = _with_scale(found, increments)
     zeros = float(np.mean(series[min(series)] == 0))

@@ -2,6 +2,7 @@
 
 import math
 from typing import Any, NamedTuple
+from warnings import warn
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -92,3 +93,16 @@ def count_text(layout: Layout) -> str:
     if under and over:
         return f"{under:,} under a limit and {over:,} over one"
     return f"{under:,} under a limit" if under else f"{over:,} over a limit"
+
+
+def as_measured_text(layout: Layout) -> str:
+    return (
+        f"Values that are only limits ({count_text(layout)}) are taken here as if measured at them, which understates "
+        "the variability. `fit` allows for them."
+    )
+
+
+def warn_of_limits(layout: Layout) -> None:
+    """For a public function that takes them as measurements, and whose result has no place for warnings."""
+    if layout.has_limits:
+        warn(as_measured_text(layout), stacklevel=3)

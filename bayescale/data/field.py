@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
-from warnings import warn
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import pandas as pd
 from bayescale.data.arranging import on_lattice, trimmed
 from bayescale.data.axes import Axis, DefaultNames, axis_named, default_names
 from bayescale.data.calendar import holds_times, time_positions
-from bayescale.data.censoring import Bounds, checked_flags, count_text
+from bayescale.data.censoring import Bounds, as_measured_text, checked_flags
 from bayescale.data.layout import Layout, Record
 from bayescale.data.limits import within_limit
 from bayescale.data.log_file import LogFile
@@ -389,23 +388,10 @@ def varying_layout(data: Field, least: int = 16) -> Layout:
     return layout
 
 
-def _as_measured_text(layout: Layout) -> str:
-    return (
-        f"Values that are only limits ({count_text(layout)}) are taken here as if measured at them, which understates "
-        "the variability. `fit` allows for them."
-    )
-
-
 def warnings_as_measured(data: Field) -> list[str]:
     """Those of the data, for an analysis that takes every value as a measurement."""
     layout = layout_of(data)
-    return [*data.warnings, _as_measured_text(layout)] if layout.has_limits else list(data.warnings)
-
-
-def warn_of_limits(layout: Layout) -> None:
-    """For a public function that takes them as measurements, and whose result has no place for warnings."""
-    if layout.has_limits:
-        warn(_as_measured_text(layout), stacklevel=3)
+    return [*data.warnings, as_measured_text(layout)] if layout.has_limits else list(data.warnings)
 
 
 def as_field(layout: Layout, like: Field | None = None) -> Field:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayescale.data.field import Field, layout_of, warn_of_limits
+from bayescale.data.censoring import warn_of_limits
+from bayescale.data.field import Field, layout_of
 from bayescale.data.layout import Layout
 from bayescale.data.limits import within_limit
 from bayescale.data.reshape import as_points

@@ -20,11 +20,13 @@ from bayescale.likelihood.imputation import Imputer
 from bayescale.likelihood.innovations import kriging_innovations, regression_innovations
 from bayescale.likelihood.segmentation import choose_segments
 from bayescale.likelihood.warping import WarpLikelihood
+from bayescale.model.model import Model
 from bayescale.model.parameters import PARAMETERS
 from bayescale.model.prepared import FieldDensity
 from bayescale.model.w import drawn_alpha
 from bayescale.model.warps import NoWarp, Warp
 from bayescale.sampling.target import Target
+from bayescale.sampling.theta import Theta
 from bayescale.selection.orientation import anisotropy_of, facing
 from bayescale.selection.pilot import Pilot, pilot_for, pilot_model
 from bayescale.selection.request import Context, Request
@@ -248,6 +250,12 @@ class Completed(Kriged):
     def following(self, warp: NoWarp) -> Self:
         return replace(self, warp=warp).refitted().imputed().refitted()
 
+    def under(self, model: Model, start: Theta) -> Self:
+        """Settled again, with another model in place of its own."""
+        density = replace(self, peak=replace(self.peak, model=model)).density
+        peak = laplace(model, density, [model.space.coordinates(start)])
+        return replace(self, peak=peak, u=peak.mode.u).settled()
+
     def under_given_priors(self) -> Self:
         """Values drawn under the pilot's priors would bring those into the posterior, as if they were data.
 
@@ -260,10 +268,7 @@ class Completed(Kriged):
         scales = design_and_scales(self.samples, self.request.rotated)[1]
         model = replace(self.request, priors=priors).models(Context(self.samples, scales), pilot.model.w.family)[0]
         model = facing(model, anisotropy_of(pilot.theta))
-        density = replace(self, peak=replace(pilot, model=model)).density
-        start = model.space.coordinates(model.space.theta_of(pilot.model.quantities(pilot.theta)))
-        peak = laplace(model, density, [start])
-        return replace(self, peak=peak, u=peak.mode.u).settled()
+        return self.under(model, model.space.theta_of(pilot.model.quantities(pilot.theta)))
 
 
 def kriged(samples: Layout, request: Request) -> Kriged:
@@ -287,9 +292,7 @@ def completed(samples: Layout, request: Request, rng: np.random.Generator) -> Co
         return state.settled()
     theta = state.peak.theta.replace(alpha=_START_ALPHA)
     model = facing(pilot_model(points, request, scales, family), anisotropy_of(theta))
-    state = replace(state, labels=state.segments, peak=replace(state.peak, model=model))
-    peak = laplace(model, state.density, [model.space.coordinates(theta)])
-    return replace(state, peak=peak, u=peak.mode.u).settled()
+    return replace(state, labels=state.segments).under(model, theta)
 
 
 def pilot_of(working: Working) -> Pilot | None:
