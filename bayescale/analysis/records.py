@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescale.analysis.record_likelihood import RecordLikelihood, record_likelihood
+from bayescale.data.entries import covariates_as_field
 from bayescale.data.field import Field, as_field, layout_of
 from bayescale.data.units import factor as conversion_factor
 from bayescale.errors import InputError
@@ -40,8 +41,11 @@ def by_name(records: Any) -> dict[str, Any]:
     """From a dict, a list, or one `Field` of several records. In a list, each is named by its site."""
     if isinstance(records, Field):
         layout = layout_of(records)
-        alone = (layout._replace(records=(record,)) for record in layout.records)
-        return {one.records[0].label: replace(as_field(one, records), site=one.records[0].label) for one in alone}
+        alone = {record.label: layout._replace(records=(record,)) for record in layout.records}
+        return {
+            label: replace(as_field(one, records), site=label, covariates=covariates_as_field(records, one))
+            for label, one in alone.items()
+        }
     if isinstance(records, Mapping):
         return {str(name): record for name, record in records.items()}
     if not isinstance(records, list | tuple):

@@ -22,6 +22,7 @@ from bayescale.likelihood.whitening import NO_ROOM_FOR_MEMORY
 from bayescale.model.measurements import Tool
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.priors import lognormal
+from bayescale.selection.mean_request import asked_mean, with_known_covariates
 from bayescale.selection.request import Request
 from bayescale.selection.select import select
 from bayescale.selection.selection import Selection
@@ -112,7 +113,8 @@ def _whole_log(data: Field, options: dict[str, Any], seed: int) -> Selection:
     # A warp of its own, taken by some windows and not by others, would change what H means from one to the next.
     if asked.get("warp") == "auto":
         del asked["warp"]
-    return select(data, Request(**asked), seed)
+    data, asked["mean"], asked["priors"] = asked_mean(data, asked.get("mean"), None, asked.get("priors"))
+    return select(with_known_covariates(data, [asked["mean"]]), Request(**asked), seed)
 
 
 def _shared_model(whole: Selection) -> dict[str, Any]:
@@ -140,7 +142,7 @@ def _fitted_windows(
         return fit_many(parts, **options), []
     model, prepared, near = whole.choice
     memory = float(laplace_near(model, prepared.density(model), near).theta.lambda_w)
-    priors = {"lambda_w": lognormal(memory, _MEMORY_SIGMA)} | whole.request.priors
+    priors = {"lambda_w": lognormal(memory, _MEMORY_SIGMA)} | (options.get("priors") or {})
     with_prior: dict[str, Any] = options | {"priors": priors}
     outcomes = fit_many(parts, **with_prior)
     short = {name: parts[name] for name, outcome in outcomes.items() if outcome == NO_ROOM_FOR_MEMORY}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from bayescale.scaling.design import Design, lag_design, lag_range, lattice_desi
 from bayescale.scaling.direction import Choices, Direction, analyse_direction
 from bayescale.scaling.regression import LEAST_R2, LEAST_REGIME_LAGS, either_side
 from bayescale.scaling.structure import axis_number, pooled_axes, positive_numbers
+from bayescale.selection.residuals import about_mean
 
 ORDERS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
 _HELPING_ORDERS = (0.1, 0.5, 1.0, 2.0)  # the range, the estimates of H and the power fits need these
@@ -162,6 +164,8 @@ def analyze_scaling(
     ess_lags: str = "auto",
     gess_order: float | None = None,
     min_width: float = 8.0,
+    mean: str | None = None,
+    tops: Any = None,
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> Scaling:
@@ -190,6 +194,10 @@ def analyze_scaling(
         The n in G^(n,q) = S^q / (S^n)^(q/n). By default 0.5 as published, or 1 if `reference` is 0.5.
     min_width
         The least ratio of the last lag of the range to its first, where the range is searched for.
+    mean
+        A formula, as in `fit`. The analysis is then of what the values leave about that mean.
+    tops
+        Likewise, about a level for each formation.
     random_seed
         A whole number or a NumPy generator. The same seed gives the same result.
     progressbar
@@ -210,6 +218,7 @@ def analyze_scaling(
     """
     limits = lag_range(lags)
     seed = resolve_seed(random_seed)
+    data = about_mean(data, mean, tops)
     layout = varying_layout(data)
     choice("ess_lags", ess_lags, ("auto", "range", "all"))
     in_range = ess_lags == "range" or (ess_lags == "auto" and limits is not None)

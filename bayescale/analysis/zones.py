@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayescale.covariates.formations import named_tops
+from bayescale.data.entries import covariates_at, entries_of
 from bayescale.data.field import Field, varying_layout
 from bayescale.data.reshape import observed_sites
 from bayescale.errors import InputError, positive
@@ -37,18 +39,6 @@ def _window_edges(depths: np.ndarray, window: float | None) -> np.ndarray:
     return np.r_[first + window * np.arange(count), last]
 
 
-def _named_tops(tops: Any) -> list[tuple[float, str]]:
-    try:
-        pairs = tops.items() if hasattr(tops, "items") else (("", top) for top in tops)
-        named = sorted((float(depth), str(name)) for name, depth in pairs)
-    except (TypeError, ValueError) as error:
-        raise InputError("The tops are not depths; give a list of numbers, or a dict of them by name.") from error
-    depths = [depth for depth, _ in named]
-    if not named or not np.isfinite(depths).all() or len(set(depths)) < len(depths):
-        raise InputError("The tops are missing, repeated or not finite; give each once, as a number.")
-    return named
-
-
 def zones_of(data: Field, window: float | None, tops: Any) -> dict[str, Zone]:
     """By name, from the top down. A value at a boundary belongs to the zone below it."""
     layout = varying_layout(data)
@@ -61,10 +51,11 @@ def zones_of(data: Field, window: float | None, tops: Any) -> dict[str, Zone]:
     if tops is None:
         starts = [(float(top), "") for top in _window_edges(depths, window)[:-1]]
     else:
-        named = _named_tops(tops)
+        named = named_tops(tops)
         above = [name for depth, name in named if depth <= first]
         starts = [(first, above[-1] if above else ""), *(top for top in named if first < top[0] < last)]
     zones = {}
+    entries = entries_of(data, layout)
     rounding = 1e-9 * (last - first)
     for (top, name), (base, _) in pairwise([*starts, (last, "")]):
         inside = (depths >= top - rounding) & ((depths < base - rounding) | (base == last))
@@ -73,11 +64,13 @@ def zones_of(data: Field, window: float | None, tops: Any) -> dict[str, Zone]:
             placed: dict[str, Any] = {"spacing": None, "origin": None, "descending": (), "groups": None, "holes": None}
             placed["error"] = np.sqrt(layout.error_variances[inside]) if layout.has_errors else None
             placed["censored"] = layout.flags[inside]
+            placed["covariates"] = covariates_at(data, entries[inside])
             part = replace(
                 data,
                 values=layout.observed[inside],
                 coords=data._reference.to_positions(depths[inside, None]),
                 warnings=(),
+                _whole=None,
                 **placed,
             )
         zones[name or f"{top:.6g}–{base:.6g}"] = Zone(float(top), float(base), part, int(inside.sum()))

@@ -13,14 +13,18 @@ from bayescale.calibration.designs import contest_for, design_layout, experiment
 from bayescale.calibration.replication import DISTORTIONS, OF_VALUES
 from bayescale.calibration.studies import run_study, saved_seed
 from bayescale.calibration.tail_replication import TailExperiment
-from bayescale.data.field import Field, varying_layout
+from bayescale.calibration.true_means import TrueMean
+from bayescale.data.field import Field, as_field, varying_layout
 from bayescale.data.reshape import without_copies
 from bayescale.data.segments import checked_segment
 from bayescale.errors import InputError, choice, whole
 from bayescale.fitting.results import Fit, fitted_of
+from bayescale.model.mean_terms import MeanTerms
+from bayescale.model.means import Mean
 from bayescale.model.parameters import PARAMETERS
 from bayescale.runtime import Seed, working
 from bayescale.sampling.posterior import short_chains
+from bayescale.selection.mean_request import asked_mean, with_known_covariates
 from bayescale.selection.request import Request
 from bayescale.theory.subordinators import FAMILIES
 
@@ -39,6 +43,8 @@ def calibrate(
     segment: int | str = 32,
     lags: tuple[float, float] | None = None,
     tool: str | float = "auto",
+    mean: str | None = None,
+    tops: Any = None,
     priors: dict[str, Any] | None = None,
     default_priors: bool = False,
     true_family: str | None = None,
@@ -66,6 +72,11 @@ def calibrate(
         As in `fit`.
     tool
         As in `fit`. A length, or "fitted", gives the truth a tool too.
+    mean
+        As in `fit`, over the coordinates and any covariates of `like`. The truth has it too, with each term varying
+        about as much as the field does, and the coefficients are scored.
+    tops
+        Likewise. The step from each formation to the next is scored.
     study
         "coverage"; "choice", for how often each criterion picks the generating model, among the
         variograms and families that are not given; or "tails", for the fit of `extremes`.
@@ -119,13 +130,14 @@ def calibrate(
     choice("study", study, ("coverage", "choice", "tails"))
     seed = saved_seed(checkpoint, random_seed)
     sampling = short_chains(draws)
-    request = Request(likelihood=likelihood, lags=lags, priors=priors or {}, tool=tool, warp="auto")
+    request = Request(likelihood=likelihood, lags=lags, tool=tool, warp="auto")
     around = {}
     reference_lag = None
     if isinstance(like, Fit):
         fitted = like.settings
-        if (variogram, family, likelihood, lags) != (None, None, "auto", None):
-            raise InputError("A fit brings its own model; leave out variogram, family, likelihood and lags.")
+        if (variogram, family, likelihood, lags, mean, tops) != (None, None, "auto", None, None, None):
+            raise InputError("A fit brings its own model; leave out variogram, family, likelihood, lags and the mean.")
+        mean, tops = fitted.get("mean"), fitted.get("tops")
         inherited = {name: fitted[name] for name in ("likelihood", "lags", "nugget", "anisotropy", "coarsen")}
         request = replace(request, **inherited)
         if study == "coverage":
@@ -137,14 +149,22 @@ def calibrate(
         like = like.data
     if like is None:
         layout = design_layout(shape, points, gaps, realizations, np.random.default_rng([seed, 5, 0]))
-    else:
-        layout = without_copies(varying_layout(like)).without_flags()
+    design_data, part, priors = asked_mean(like or as_field(layout), mean, tops, priors)
+    design_data = with_known_covariates(design_data, [part])
+    request = replace(request, priors=priors, mean=part)
+    if like is not None:
+        layout = without_copies(varying_layout(design_data)).without_flags()
     if distortion is not None and choice("distortion", distortion, DISTORTIONS) not in OF_VALUES and layout.is_points:
         raise InputError(f"The distortion {distortion} needs a log or a grid; leave it out.")
     is_realistic = distortion in realistic.KINDS
     if is_realistic and not layout.is_log:
         raise InputError(f"The distortion {distortion} needs a log; give a shape with one size.")
-    rest = {"segment": checked_segment(segment), "sampling": sampling, "distortion": distortion}
+    rest: dict[str, Any] = {"segment": checked_segment(segment), "sampling": sampling, "distortion": distortion}
+    if isinstance(part, Mean):
+        if study == "tails" or distortion in ("filter", "trend", "cut"):
+            raise InputError(f"A mean has no place in a study of {distortion or study}; leave one of them out.")
+        MeanTerms(part, design_data)  # so that a bad one fails before the slow part
+        rest["mean"] = TrueMean(design_data, part)
     design = f"{len(layout.observed)} values, {layout.dim}-D, {'scattered' if layout.is_points else 'regular'}"
     settings: dict[str, Any] = {"design": design, "seed": seed}
 
@@ -179,6 +199,7 @@ def calibrate(
     model = experiment.truth
     settings |= {"variogram": used.variogram, "family": used.family, "likelihood": used.likelihood}
     wrong = {"true_family": true_family, "distortion": distortion, "default_priors": default_priors}
+    wrong["mean"] = part.varies and part.label
     settings |= {key: value for key, value in wrong.items() if value}
     settings["priors"] = {name: str(model.priors[name]) for name in model.present if not PARAMETERS[name].nuisance}
     return Calibration(records, settings, "ML, V = I" if used.likelihood == "lags" else "ML")

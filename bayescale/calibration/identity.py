@@ -43,7 +43,7 @@ def model_text(model: Model) -> str:
 
 def request_text(request: Request) -> str:
     settings = request.settings()
-    for name in ("tool", "warp"):
-        if settings[name] == "auto":
+    for name in ("tool", "warp", "mean", "tops"):
+        if settings[name] in ("auto", None):
             del settings[name]
     return call_text("Request", **{name: repr(value) for name, value in settings.items()})

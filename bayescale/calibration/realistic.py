@@ -7,6 +7,7 @@ ways along the log. A response of any of four shapes reads it, and the reading g
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import fft, ndimage, signal, special
 
 from bayescale.theory.curve import Curve
@@ -84,13 +85,23 @@ def _rock(curve: Curve, spacing: float, count: int, family: str, alpha: float, r
 
 
 def realistic_log(
-    curve: Curve, step: float, count: int, family: str, alpha: float, acquisition: Acquisition, rng: np.random.Generator
+    curve: Curve,
+    step: float,
+    count: int,
+    family: str,
+    alpha: float,
+    acquisition: Acquisition,
+    rng: np.random.Generator,
+    mean: np.ndarray | None = None,
 ) -> np.ndarray:
-    """`alpha` is of the roughness at its finest scale, which no fit sees."""
+    """`alpha` is of the roughness at its finest scale, which no fit sees. `mean` is the rock's, at each sample."""
     stretch = _LOGGED_STEP if acquisition.resampled else 1.0
     logged = int(count / stretch) + 2
     response = _response(acquisition.response, acquisition.length * _FINER)
     rock = _rock(curve, step * stretch / _FINER, logged * _FINER + len(response), family, alpha, rng)
+    if mean is not None:
+        sample_of_cell = (np.arange(len(rock)) - len(response) // 2) * stretch / _FINER
+        rock += pd.Series(mean).ffill().bfill().to_numpy()[sample_of_cell.round().astype(int).clip(0, count - 1)]
     values = signal.convolve(rock, response, "valid")[::_FINER][:logged]
     shift = round(acquisition.length)
     values = values + acquisition.noise * np.median(np.abs(values[shift:] - values[:-shift])) * rng.normal(size=logged)

@@ -1,5 +1,6 @@
 """One replication: draw the truth from the priors, simulate, fit as `fit` does, and compare."""
 
+import copy
 import math
 import time
 from dataclasses import dataclass, replace
@@ -10,11 +11,13 @@ from scipy import ndimage
 
 from bayescale.calibration import realistic
 from bayescale.calibration.identity import call_text, layout_text, model_text, request_text
+from bayescale.calibration.true_means import TrueMean, scored_coefficients
 from bayescale.checks.predictive import predictive_checks, predictive_findings
 from bayescale.conditioning.condition import condition
 from bayescale.data.censoring import AT_MOST
 from bayescale.data.field import Field, as_field
 from bayescale.data.layout import Layout
+from bayescale.data.reshape import holding_observed, per_record
 from bayescale.findings import warnings_of
 from bayescale.model.model import Model
 from bayescale.model.parameters import PARAMETERS
@@ -22,6 +25,7 @@ from bayescale.model.variograms import CUTOFFS
 from bayescale.model.w import drawn_alpha
 from bayescale.sampling.posterior import Posterior, Sampling
 from bayescale.sampling.theta import Theta
+from bayescale.selection.coefficients import has_own_level
 from bayescale.selection.ml import Estimate
 from bayescale.selection.request import Request
 from bayescale.selection.select import select
@@ -48,6 +52,7 @@ class Experiment:
     request: Request
     sampling: Sampling
     distortion: str | None = None
+    mean: TrueMean | None = None
 
     def __repr__(self) -> str:
         """What a checkpoint knows this study by."""
@@ -59,6 +64,7 @@ class Experiment:
             request=request_text(self.request),
             sampling=self.sampling,
             distortion=repr(self.distortion),
+            **({} if self.mean is None else {"mean": self.mean}),
         )
 
     @property
@@ -79,20 +85,40 @@ class Experiment:
         theta = self._true_theta(rng)
         truth = {name: float(value) for name, value in self.truth.quantities(theta).items()}
         if self.distortion in realistic.KINDS:
-            records = [self._realistic(theta, len(record.values), rng) for record in self.layout.records]
-            return {name: truth[name] for name in _OF_THE_ROCK if name in truth}, as_field(self.layout.holding(records))
+            coefficients, data = self._realistic(theta, rng)
+            return {name: truth[name] for name in _OF_THE_ROCK if name in truth} | coefficients, data
         batch = self.truth.sampler(theta, self._simulated_layout(), stationary=True).draw(1, rng)
-        records = [self._distorted(values, rng) for (values,) in batch]
-        data = as_field(self.layout.holding(records))
+        field = self.layout.holding([self._distorted(values, rng) for (values,) in batch])
+        data = as_field(field)
+        if self.mean is not None:
+            contact = float(theta.tool_length) / math.sqrt(12)
+            terms, coefficients, mean = self.mean.drawn(field, contact, has_own_level(self.truth, field), rng)
+            truth |= scored_coefficients(terms, coefficients, knows_level=self.distortion != "skewed")
+            data = self.mean.holding(holding_observed(field, field.observed + mean))
         if self.distortion == "skewed":
             return truth, _skewed(data)
         return truth, _censored(data) if self.distortion == "censored" else data
 
-    def _realistic(self, theta: Theta, count: int, rng: np.random.Generator) -> np.ndarray:
-        acquisition = realistic.random_acquisition(str(self.distortion), rng)
-        rock = self.truth.rock(theta)
-        step = self.layout.steps[0]
-        return realistic.realistic_log(rock, step, count, self.truth.w.family, drawn_alpha(theta), acquisition, rng)
+    def _realistic(self, theta: Theta, rng: np.random.Generator) -> tuple[dict[str, float], Field]:
+        """With the coefficients of any mean. That is in the rock, so the same logs are made again with it there."""
+
+        def logs(means: list[np.ndarray], rng: np.random.Generator) -> Layout:
+            rock = self.truth.rock(theta)
+            records = []
+            for mean in means:
+                acquisition = realistic.random_acquisition(str(self.distortion), rng)
+                law = self.truth.w.family, drawn_alpha(theta)
+                log = realistic.realistic_log(rock, self.layout.steps[0], len(mean), *law, acquisition, rng, mean)
+                records.append(log)
+            return self.layout.holding(records)
+
+        again = copy.deepcopy(rng)
+        field = logs([np.zeros(len(record.values)) for record in self.layout.records], rng)
+        if self.mean is None:
+            return {}, as_field(field)
+        terms, coefficients, mean = self.mean.drawn(field, 0.0, False, rng)
+        data = self.mean.holding(logs(per_record(field, mean), again))
+        return scored_coefficients(terms, coefficients, knows_level=False), data
 
     def _optional(self) -> list[str]:
         """The parameters that the fit may wrongly leave out of its model. That counts as a miss."""
@@ -126,13 +152,17 @@ class Experiment:
         selection = select(data, self.request, fit_seed)
         best = selection.best.model
         fixed_names = {name for name, prior in best.priors.items() if prior.fixed}
-        scored_names = {name for name in truth if PARAMETERS[name].calibrated} - fixed_names
+        scored_names = {name for name in truth if name in PARAMETERS and PARAMETERS[name].calibrated} - fixed_names
 
         def reported(theta: Theta) -> dict[str, np.ndarray]:
             return {name: draws for name, draws in best.quantities(theta).items() if name in scored_names}
 
-        _, posterior = condition(*selection.choice, self.sampling, fit_seed, reported)
+        model, posterior = condition(*selection.choice, self.sampling, fit_seed, reported)
         record = scored(truth, posterior, selection.best.ml, rng)
+        if (of_mean := selection.coefficients) is not None:
+            draws = scored_coefficients(of_mean.terms, of_mean.draws(model, posterior.theta, fit_seed), True)
+            for name in (name for name in draws if name in truth and np.ptp(draws[name]) > 0):
+                record["parameters"][name] = _scored_draws(float(truth[name]), draws[name], rng)
         record["warped"] = best.warp.bends
         for name in self._optional():
             if name in truth and name not in best.present:
@@ -161,6 +191,17 @@ def _missed(truth: float) -> dict[str, Any]:
     return {"truth": truth, "rank": 1.0, "median": math.nan, "limits": limits, "ml": None, "ml_error": None}
 
 
+def _scored_draws(truth: float, draws: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+    return {
+        "truth": truth,
+        "rank": float((np.count_nonzero(draws < truth) + rng.random()) / (len(draws) + 1)),
+        "median": float(np.median(draws)),
+        "limits": [np.quantile(draws, [(1 - level) / 2, (1 + level) / 2]).tolist() for level in LEVELS],
+        "ml": None,
+        "ml_error": None,
+    }
+
+
 def scored(truth: dict[str, float], posterior: Posterior, ml: Estimate, rng: np.random.Generator) -> dict[str, Any]:
     parameters = {}
     for name, draws in posterior.dataset.data_vars.items():
@@ -168,14 +209,8 @@ def scored(truth: dict[str, float], posterior: Posterior, ml: Estimate, rng: np.
         true = truth[str(name)]
         if name in posterior.theta:  # an angle is right if it is so in any period
             true = posterior.theta.transform(str(name)).nearest(true, float(np.median(values)))
-        parameters[name] = {
-            "truth": true,
-            "rank": float((np.count_nonzero(values < true) + rng.random()) / (len(values) + 1)),
-            "median": float(np.median(values)),
-            "limits": [np.quantile(values, [(1 - level) / 2, (1 + level) / 2]).tolist() for level in LEVELS],
-            "ml": ml.values.get(str(name)),
-            "ml_error": ml.errors.get(str(name)),
-        }
+        of_ml = {"ml": ml.values.get(str(name)), "ml_error": ml.errors.get(str(name))}
+        parameters[name] = _scored_draws(true, values, rng) | of_ml
     return {
         "parameters": parameters,
         "r_hat": float(posterior.table.r_hat.max()),

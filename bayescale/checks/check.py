@@ -10,6 +10,7 @@ from bayescale.checks.notes import method_notes
 from bayescale.checks.parameters import parameter_findings
 from bayescale.checks.predictive import predictive_checks, predictive_findings
 from bayescale.checks.rotation import rotation_findings
+from bayescale.checks.trend import trend_findings
 from bayescale.checks.w_profile import w_profile
 from bayescale.data.field import Field
 from bayescale.findings import Finding
@@ -49,6 +50,7 @@ def check(data: Field, selection: Selection, model: Model, posterior: Posterior)
         *tool_findings(selection),
         *rival_findings(selection),
         *rotation_findings(selection, asymmetry, data.axes),
+        *trend_findings(data, selection, model.curve(posterior.theta.median())),
         *predictive_findings(outcomes, may_warp=not (model.warp.bends or selection.request.gives_variogram)),
     ]
     notes += [finding.text for finding in findings if finding.code == "slight_miss"]

@@ -1,5 +1,6 @@
 """How a fit was made, in sentences."""
 
+import math
 from collections.abc import Iterator
 
 from bayescale.data.field import Field
@@ -7,6 +8,7 @@ from bayescale.likelihood.tool_search import Verdict
 from bayescale.model.directions import bearing_notes, parameter_notes
 from bayescale.model.prepared import PreparedLags
 from bayescale.sampling.posterior import Posterior
+from bayescale.selection.coefficients import has_own_level
 from bayescale.selection.selection import Selection
 from bayescale.theory.memory import ALPHA_SAMPLES
 from bayescale.theory.tool import TOOL_PER_CUTOFF
@@ -47,11 +49,34 @@ def _w_notes(selection: Selection, unit: str) -> Iterator[str]:
         yield f"The segments differ so much that the variogram's intervals are widened {widening:.1f} times."
 
 
+def _mean_notes(selection: Selection, unit: str) -> Iterator[str]:
+    if selection.coefficients is None:
+        return
+    terms = selection.coefficients.terms
+    model = selection.best.model
+    scale = "the warped field's scale" if model.warp.bends else "the data's unit"
+    yield (
+        f"H, alpha and the variogram are those of the field about its mean, {terms.mean.label}, and allow for the "
+        f"doubt about that. The coefficients are in {scale}."
+    )
+    if not has_own_level(model, terms.samples):
+        reason = (
+            "Each record has its own level" if len(terms.samples.records) > 1 else "This field has no mean of its own"
+        )
+        yield f"{reason}, so the intercept and any levels are those at which the residual averages 0 over the data."
+    if terms.mean.contact:
+        length = terms.mean.contact * math.sqrt(12)
+        yield f"Each change of category is spread as by a running mean of {length:.2g}{unit}, which fits the log best."
+    if terms.without_trend:
+        yield f"These formations are too short for more than a level: {', '.join(terms.without_trend)}."
+
+
 def method_notes(selection: Selection, posterior: Posterior, data: Field) -> Iterator[str]:
     model, prepared, _ = selection.choice
     variogram = model.variogram
     unit = f" {data.length_unit}".rstrip()
     yield from selection.notes
+    yield from _mean_notes(selection, unit)
     yield from _tool_notes(selection, posterior, unit)
     if isinstance(prepared, PreparedLags):
         lags = prepared.lags

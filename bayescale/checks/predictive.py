@@ -122,13 +122,15 @@ def predictive_checks(selection: Selection, draws: Theta, unit: str = "") -> Che
     rock = model.rock(medians)
     noise = noise_law(selection, medians)
     diagonals = Diagonals(design.layout, rock) if design.layout.dim > 1 else None
-    of_values = ValueStatistics(selection.best.prepared.samples, design.layout, model.warp)
+    estimator, mean = selection.others.mean_in(design.layout)
+    of_values = ValueStatistics(selection.best.prepared.samples, design.layout, model.warp, mean)
     kinds: list[Callable[[Batch], np.ndarray]] = [partial(_statistics, design), of_values]
     kinds += [] if diagonals is None else [diagonals]
     observed = [statistics(design.data) for statistics in kinds]
 
     def every_kind(batch: Batch) -> np.ndarray:
-        return np.hstack([statistics(batch) for statistics in kinds])
+        residuals = estimator.residuals(design.layout, batch)
+        return np.hstack([statistics(residuals) for statistics in kinds])
 
     ends = np.cumsum([one.shape[1] for one in observed])
     simulations = np.hsplit(_replicated(selection, every_kind, draws, noise), ends)

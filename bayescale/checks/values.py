@@ -38,16 +38,17 @@ def _described(rows: np.ndarray) -> Described:
 
 
 class ValueStatistics:
-    """Of simulations at the places of `layout`, once they are unwarped and cut at the data's outermost limits."""
+    """Of simulations at the places of `layout`, once they have its `mean`, are unwarped, and are cut at the limits."""
 
-    def __init__(self, samples: Layout, layout: Layout, warp: NoWarp) -> None:
+    def __init__(self, samples: Layout, layout: Layout, warp: NoWarp, mean: np.ndarray) -> None:
+        self._mean = mean
         self._layout = layout
         self._warp = warp
         under, over = (samples.observed[samples.flags == side] for side in (AT_MOST, AT_LEAST))
         self._limits = under.min() if len(under) else -np.inf, over.max() if len(over) else np.inf
 
     def __call__(self, batch: Batch) -> np.ndarray:
-        fields = self._layout.observed_in(with_data_means(self._layout, batch))
+        fields = self._layout.observed_in(with_data_means(self._layout, batch)) + self._mean
         ends = np.c_[fields.min(1), fields.max(1)]
         values = np.clip(self._warp.inverse(fields[:, :: fields.shape[1] // _MOST_SORTED + 1]), *self._limits)
         quantiles = np.quantile(values, PROBABILITIES, 1).T

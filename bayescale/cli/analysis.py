@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import bayescale as bs
+from bayescale.cli.means import MeanOptions, averaging
 from bayescale.cli.options import Axis, Draws, File, Seed, numbers, reading, sharing, span
 from bayescale.cli.output import Json, Output, writing
 
@@ -21,9 +22,10 @@ def describe(source: Options, file: File, as_json: Json = False) -> None:
     Output(None, as_json, False).show(text, facts)
 
 
-@sharing(source=reading, output=writing)
+@sharing(source=reading, about=averaging, output=writing)
 def scaling(
     source: Options,
+    about: MeanOptions,
     output: Output,
     file: File,
     orders: Annotated[str, typer.Option(help="Positive numbers.")] = "0.5,1,1.5,2,2.5,3",
@@ -44,12 +46,14 @@ def scaling(
     options: Options = {"axis": axis, "reference": reference, "min_width": min_width, "random_seed": seed}
     options |= {"ess_lags": ess_lags, "gess_order": gess_order}
     asked: Any = numbers("--orders", orders), span("--lags", lags)
-    output.deliver("scaling", bs.analyze_scaling(bs.read(file, **source), *asked, **options))
+    data, mean = about.opened(file, source)
+    output.deliver("scaling", bs.analyze_scaling(data, *asked, **options, **mean))
 
 
-@sharing(source=reading, output=writing)
+@sharing(source=reading, about=averaging, output=writing)
 def extremes(
     source: Options,
+    about: MeanOptions,
     output: Output,
     file: File,
     of: Annotated[str, typer.Option(help="increments or values.")] = "increments",
@@ -65,7 +69,7 @@ def extremes(
     from bayescale.scaling.series import lags_within
 
     output.check("extremes")
-    data = bs.read(file, **source)
+    data, mean = about.opened(file, source)
     chosen = lags_within(data, span("--lags", lags), axis) if lags and ":" in lags else numbers("--lags", lags)
     options: Options = {"of": of, "quantile": quantile, "threshold": threshold, "axis": axis, "draws": draws}
-    output.deliver("extremes", bs.extremes(data, chosen, **options, crossover=crossover, random_seed=seed))
+    output.deliver("extremes", bs.extremes(data, chosen, **options, **mean, crossover=crossover, random_seed=seed))

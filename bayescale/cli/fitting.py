@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import bayescale as bs
+from bayescale.cli.means import MeanOptions, averaging
 from bayescale.cli.options import (
     Axis,
     Draws,
@@ -30,10 +31,11 @@ from bayescale.errors import InputError
 Options = dict[str, Any]
 
 
-@sharing(source=reading, model=modelling, output=writing)
+@sharing(source=reading, model=modelling, about=averaging, output=writing)
 def fit(
     source: Options,
     model: Options,
+    about: MeanOptions,
     output: Output,
     files: Annotated[list[Path], typer.Argument(help="One file, or several to fit in parallel.")],
     errors: Annotated[str, typer.Option(help="Of the ML table: simulated, or independent (V = I).")] = "simulated",
@@ -57,14 +59,16 @@ def fit(
     options["random_seed"] = seed
     if len(files) == 1 and scheduler is None:
         output.check("fit.nc", "fit")
-        output.deliver("fit", bs.fit(bs.read(files[0], **source), **options))
+        data, mean = about.opened(files[0], source)
+        output.deliver("fit", bs.fit(data, **options, **mean))
     else:
-        _fit_several(files, source, options, output, resume, scheduler, workers)
+        _fit_several(files, source, about, options, output, resume, scheduler, workers)
 
 
 def _fit_several(
     files: list[Path],
     source: Options,
+    about: MeanOptions,
     options: Options,
     output: Output,
     resume: bool,
@@ -73,6 +77,8 @@ def _fit_several(
 ) -> None:
     from bayescale.executors import connected
 
+    if about.tops is not None and len(files) > 1:
+        raise InputError("--tops are those of one file; fit each in turn, or put the wells in one file as records.")
     stems = [path.stem.casefold() for path in files]
     places = {}
     fields = {}
@@ -85,7 +91,8 @@ def _fit_several(
             continue
         place.check("fit.nc", "fit")
         try:
-            fields[str(path)] = bs.read(path, **source)
+            fields[str(path)], mean = about.opened(path, source)
+            options = options | mean
         except InputError as error:
             results[str(path)] = str(error)
 
@@ -105,20 +112,21 @@ def _fit_several(
         raise InputError(f"{len(failures)} of {len(places)} files could not be fitted. {warnings[0]}")
 
 
-@sharing(source=reading, model=modelling, output=writing)
+@sharing(source=reading, model=modelling, about=averaging, output=writing)
 def compare(
     source: Options,
     model: Options,
+    about: MeanOptions,
     output: Output,
     file: File,
     draws: Annotated[int, typer.Option(help="For each of a candidate's two chains.")] = 300,
     rank_by: Annotated[str, typer.Option(help="evidence, or crps for the skill on withheld values.")] = "evidence",
     seed: Seed = None,
 ) -> None:
-    """Compare every family and variogram on the same data."""
+    """Compare every family and variogram on the same data, and every --mean, which may be given several times."""
     output.check("compare")
-    data = bs.read(file, **source)
-    output.deliver("compare", bs.compare(data, **model, draws=draws, rank_by=rank_by, random_seed=seed))
+    data, means = about.opened(file, source, takes_several=True)
+    output.deliver("compare", bs.compare(data, **model, **means, draws=draws, rank_by=rank_by, random_seed=seed))
 
 
 @sharing(source=reading, output=writing)
@@ -151,10 +159,11 @@ def variogram(
     output.deliver("variogram", bs.fit_variogram(data, modes, **held, axis=axis, **options))  # type: ignore[arg-type]
 
 
-@sharing(source=reading, model=modelling, output=writing)
+@sharing(source=reading, model=modelling, about=averaging, output=writing)
 def report(
     source: Options,
     model: Options,
+    about: MeanOptions,
     output: Output,
     file: Annotated[Path, typer.Argument(help="Data, or a saved fit.")],
     fit_only: Annotated[bool, typer.Option("--fit-only", help="Leave out the other analyses.")] = False,
@@ -173,17 +182,21 @@ def report(
     output.check("report.html", *(str(path.relative_to(folder)) for path in earlier), *["fit.nc"] * (not saved))
     if saved:
         refuse_options_of_a_fit(file, source, model, draws)
-    result = bs.load(file) if saved else bs.fit(bs.read(file, **source), **model, draws=draws, random_seed=seed)
-    if not saved:
+        about.refuse(file)
+        result = bs.load(file)
+    else:
+        data, mean = about.opened(file, source)
+        result = bs.fit(data, **model, **mean, draws=draws, random_seed=seed)
         with output.saving():
             result.save(folder / "fit.nc", output.force)
     others: list[Any] = []
     notes = []
     seed = result.settings["random_seed"] if seed is None else seed
+    mean = {name: result.settings.get(name) for name in ("mean", "tops")}
     steps: Options = {
         "withheld values": result.cross_validate,
-        "scaling": partial(bs.analyze_scaling, result.data, lags=result.settings["lags"]),
-        "extremes": partial(_extremes_beside, others, result.data),
+        "scaling": partial(bs.analyze_scaling, result.data, lags=result.settings["lags"], **mean),
+        "extremes": partial(_extremes_beside, others, result.data, mean),
     }
     for name, analyse in () if fit_only else steps.items():
         try:
@@ -199,13 +212,13 @@ def report(
     )
 
 
-def _extremes_beside(others: list[Any], data: Any, random_seed: int) -> Any:
+def _extremes_beside(others: list[Any], data: Any, mean: Options, random_seed: int) -> Any:
     """Parted at the cross-over that the scaling has found, so that the report has only one."""
     regimes = getattr(others[-1], "regimes", None) if others else None
     if regimes is not None and regimes.clear:
         with suppress(InputError):  # the peaks have fewer lags, and may all lie on one side
-            return bs.extremes(data, crossover=regimes._crossover, random_seed=random_seed)
-    return bs.extremes(data, random_seed=random_seed)
+            return bs.extremes(data, crossover=regimes._crossover, **mean, random_seed=random_seed)
+    return bs.extremes(data, **mean, random_seed=random_seed)
 
 
 def _written_report(output: Output, folder: Path, result: Any, others: list[Any], notes: list[str]) -> str | None:

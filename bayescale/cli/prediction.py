@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import bayescale as bs
+from bayescale.cli.means import MeanOptions, averaging
 from bayescale.cli.options import (
     OF_ANY_TABLE,
     OF_ONE_TABLE,
@@ -27,16 +28,20 @@ Options = dict[str, Any]
 FitOrData = Annotated[Path, typer.Argument(help="A saved fit, or data to fit first.")]
 
 
-def _opened(file: Path, source: Options, model: Options, allowed: tuple[str, ...] = ()) -> tuple[Any, Any]:
-    """The data, and the fit if the file is one. A fit takes only the reading options that are `allowed`."""
+def _opened(
+    file: Path, source: Options, model: Options, about: MeanOptions, allowed: tuple[str, ...] = ()
+) -> tuple[Any, Options, Any]:
+    """The data, the arguments for their fit, and the fit if the file is one. That takes only the `allowed` options."""
     from bayescale.io.files.text import existing_file
     from bayescale.saving.storage import is_saved_fit
 
     if not is_saved_fit(existing_file(file)):
-        return bs.read(file, **source), None
+        data, mean = about.opened(file, source)
+        return data, model | mean, None
     refuse_options_of_a_fit(file, source | dict.fromkeys(allowed), model)
+    about.refuse(file, takes_covariates="covariates" in allowed)
     fit = bs.load(file)
-    return fit.data, fit
+    return fit.data, {}, fit
 
 
 def _axis_of_grid(text: str, least: float, greatest: float, cell: float) -> tuple[float, float, int]:
@@ -122,10 +127,11 @@ def _draw_files(paths: list[Path], draws: int) -> list[tuple[Path, int]]:
     return [(path.with_name("draws") / f"{k:0{digits}}{path.suffix}", k) for path in paths for k in range(draws)]
 
 
-@sharing(source=reading, model=modelling, output=writing)
+@sharing(source=reading, model=modelling, about=averaging, output=writing)
 def predict(
     source: Options,
     model: Options,
+    about: MeanOptions,
     output: Output,
     file: FitOrData,
     at: Annotated[Path | None, typer.Option(metavar="FILE", help="A table of positions.")] = None,
@@ -159,7 +165,7 @@ def predict(
     from bayescale.data.filled import samples_of
     from bayescale.io.files.output import check_writable, write_text
     from bayescale.io.writers.grdecl import checked_keyword
-    from bayescale.prediction.files import check_format, files_of, format_of, write_prediction
+    from bayescale.prediction.files import OF_GRIDS, check_format, files_of, format_of, write_prediction
     from bayescale.prediction.predict import checked_targets
     from bayescale.prediction.results import checked_levels, checked_statistic
     from bayescale.runtime import progress, resolve_seed
@@ -171,11 +177,15 @@ def predict(
     checked_statistic(statistic or "mean")
     max_distance = None if max_distance is None else positive("--max-distance", max_distance)
     keyword = keyword and checked_keyword(keyword)
-    data, fit = _opened(file, source, model, () if at is None else (*OF_ANY_TABLE, *OF_ONE_TABLE, "null"))
+    of_tables = () if at is None and not about.files else (*OF_ANY_TABLE, *OF_ONE_TABLE, "null")
+    data, model, fit = _opened(file, source, model, about, (*of_tables, "covariates"))
+    covariates = about.covariates(list(data.covariates or ()), source)
     written = [*paths, *(path for path, _ in draw_files)]
     check_writable((one for path in written for one in files_of(path, data)), output.force)
     options = table_options(source) if fit is None else table_options(source, *OF_ONE_TABLE)
     place = _place(data, at, options, grid, everywhere, record)
+    if at is not None and any(format_of(path) in OF_GRIDS for path in paths):
+        place = place._replace(as_grid=True)
     record = None if everywhere and place.groups is not None else record
     samples = samples_of(layout_of(data))
     targets = checked_targets(data, samples, place, draws, support, record)  # before the fit, which is the slow part
@@ -186,6 +196,7 @@ def predict(
     seed = resolve_seed(seed)
     fit = fit or bs.fit(data, **model, random_seed=seed)
     asked: Options = {
+        "covariates": covariates or None,
         "support": support,
         "record": record,
         "back_transform": back_transform,
@@ -210,10 +221,11 @@ def predict(
     output.show(f"{result}{where}", facts)
 
 
-@sharing(source=reading, model=modelling, output=writing)
+@sharing(source=reading, model=modelling, about=averaging, output=writing)
 def validate(
     source: Options,
     model: Options,
+    about: MeanOptions,
     output: Output,
     file: FitOrData,
     scheme: Annotated[str, typer.Option(help="What to withhold: gaps, points, blocks, boreholes or auto.")] = "auto",
@@ -232,7 +244,7 @@ def validate(
     from bayescale.runtime import resolve_seed
 
     output.check("validation")
-    data, fit = _opened(file, source, model)
+    data, model, fit = _opened(file, source, model, about)
     seed = resolve_seed(seed)
     if fit is None:
         layout = samples_of(layout_of(data))  # so that an impossible request fails before the fit

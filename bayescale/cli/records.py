@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import bayescale as bs
+from bayescale.cli.means import parsed_tops
 from bayescale.cli.options import (
     Draws,
     File,
@@ -18,7 +19,6 @@ from bayescale.cli.options import (
     reading,
     refuse_options_of_a_fit,
     sharing,
-    table_options,
 )
 from bayescale.cli.output import Output, writing
 from bayescale.errors import InputError
@@ -93,25 +93,6 @@ def pool(
         raise InputError(f"{len(failures)} of {len(records)} records are left out of the pool. {failures[0]}")
 
 
-def _tops(text: str | None, source: Options, data: Any) -> tuple[Any, list[str]]:
-    """As `fit_windows` takes them, with any warnings."""
-    from bayescale.io.companions.tops import read_tops
-
-    if text is None or data.dim > 1:  # which `fit_windows` refuses
-        return None, []
-    entries = [entry.rpartition("=") for entry in text.split(",")]
-    try:
-        depths = [float(depth) for _, _, depth in entries]
-    except ValueError as error:
-        if len(text) < 255 and Path(text).expanduser().is_file():  # a longer name is an error to the system
-            return read_tops(Path(text).expanduser(), table_options(source), data)
-        raise InputError(f"--tops is {text!r}; give a file, or depths such as 1200,1450 or Chalk=1200.") from error
-    names = [name.strip() or f"from {depth:g}" for (name, _, _), depth in zip(entries, depths, strict=True)]
-    if len(set(names)) < len(names):
-        raise InputError("--tops has a name or a depth twice; give each once.")
-    return dict(zip(names, depths, strict=True)) if "=" in text else depths, []
-
-
 @sharing(source=reading, model=modelling, output=writing)
 def windows(
     source: Options,
@@ -130,7 +111,9 @@ def windows(
 
     output.check("windows")
     data = bs.read(file, **source)
-    zones, warnings = _tops(tops, source, data)
+    zones, warnings = None, []
+    if tops is not None and data.dim == 1 and data.describe()["records"] == 1:  # `fit_windows` refuses any other
+        zones, warnings = parsed_tops(tops, source, data)
     with connected(scheduler, workers) as executor:
         result = bs.fit_windows(data, window, tops=zones, executor=executor, **model, draws=draws, random_seed=seed)
     result.warnings += warnings

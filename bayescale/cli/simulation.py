@@ -8,6 +8,7 @@ import typer
 
 import bayescale as bs
 from bayescale.cli import options
+from bayescale.cli.means import MeanOptions, averaging
 from bayescale.cli.options import Lags, Prior, Scheduler, Seed, Workers, numbers, reading, segment_length, sharing, span
 from bayescale.cli.output import Output, writing
 from bayescale.errors import InputError, choice, whole
@@ -36,7 +37,7 @@ def simulate(
     spacing: str = "1",
     points: Points = None,
     realizations: int = 1,
-    mean: float = 0.0,
+    mean: Annotated[str, typer.Option(help='A number, or arithmetic on x, y and z, such as "10 + 0.02*x".')] = "0",
     noise: Annotated[bool, typer.Option("--noise", help="Write the increments (tfGn).")] = False,
     seed: Seed = None,
 ) -> None:
@@ -74,9 +75,10 @@ def simulate(
     replace(output, folder=None).show(f"{describe_data(facts)}\nWritten to {path}, with seed {seed}.", facts)
 
 
-@sharing(source=reading, output=writing)
+@sharing(source=reading, about=averaging, output=writing)
 def calibrate(
     source: Options,
+    about: MeanOptions,
     output: Output,
     like: Annotated[Path | None, typer.Option(metavar="FILE", help="Data or a saved fit, to study its design.")] = None,
     study: Annotated[str, typer.Option(help="coverage, choice or tails.")] = "coverage",
@@ -122,12 +124,15 @@ def calibrate(
     design: Options = {"points": points, "gaps": gaps, "realizations": realizations, "segment": segment_length(segment)}
     if like is None:
         design["shape"] = source.pop("shape") or 4096
-        if any(source.values()):
+        if any(source.values()) or about.files:
             raise InputError("The reading options need a file; give it with --like.")
+        model |= about.applied(bs.Field([0.0, 1.0]), source)[1]
     elif is_saved_fit(existing_file(like)):
+        about.refuse(like)
         fitted = bs.load(like)
     else:
-        fitted = bs.fit(bs.read(like, **source), **{key: v for key, v in model.items() if v}, random_seed=seed)
+        data, mean = about.opened(like, source)
+        fitted = bs.fit(data, **{key: v for key, v in model.items() if v}, **mean, random_seed=seed)
         model = {}
     model |= {"priors": options.priors(prior), "default_priors": default_priors, "true_family": true_family}
     run: Options = {"replications": replications, "draws": draws, "checkpoint": checkpoint, "random_seed": seed}

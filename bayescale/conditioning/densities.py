@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from bayescale.likelihood.block_solver import BlockSolver, Table, table_of
+from bayescale.likelihood.field import MeanIntegral
 from bayescale.likelihood.mean_squares import SegmentLaw
 from bayescale.model.model import Model
 from bayescale.model.parameterization import Parameterization
@@ -29,11 +30,13 @@ class _Tangent(NamedTuple):
     error_lags: Array
     of_table: Table
     of_alpha: Array
+    of_mean: MeanIntegral | None
 
     def __call__(self, theta: Theta) -> Array:
-        table = table_of(self.parameterization.curve(theta), self.extents, self.error_lags)
+        curve = self.parameterization.curve(theta)
+        table = table_of(curve, self.extents, self.error_lags)
         of_variogram = sum((part * slope).sum() for part, slope in zip(table, self.of_table, strict=True))
-        return of_variogram + self.of_alpha * theta.alpha
+        return of_variogram + self.of_alpha * theta.alpha + (0.0 if self.of_mean is None else self.of_mean(curve))
 
 
 _gradient = jax.grad(potential)
@@ -58,15 +61,16 @@ class BlockTarget(Target):
         solver = likelihood.solver
         with np.errstate(all="ignore"):
             theta, log_prior = self.space(u)
-            table = solver.plan.table(parameterization.curve(theta))
+            curve = parameterization.curve(theta)
+            table = solver.plan.table(curve)
             sums = solver.sums(table, len(likelihood.segments.dof))
             value, of_squares, of_alpha = likelihood.with_slopes(*sums, float(theta.alpha))
+            value += 0.0 if likelihood.of_mean is None else likelihood.of_mean(curve)
         if not np.isfinite(value):
             return value, np.zeros(len(u))
         of_table = solver.slopes(table, of_squares, -likelihood.direction_weight)
-        tangent = _Tangent(
-            parameterization, solver.plan.extents, solver.plan.error_lags, of_table, np.float64(of_alpha)
-        )
+        slopes = of_table, np.float64(of_alpha), likelihood.of_mean
+        tangent = _Tangent(parameterization, solver.plan.extents, solver.plan.error_lags, *slopes)
         gradient = compiled(_gradient)(u, self.space, tangent, np.float64(prior_weight))
         return -value - prior_weight * log_prior, np.asarray(gradient)
 

@@ -77,6 +77,7 @@ def derived_groups(fitted: Fitted, seed: int) -> dict[str, xr.Dataset]:
 
     def group(row: Callable[..., np.ndarray], source: xr.Dataset, dim: Any, coords: Any) -> xr.Dataset:
         theta = model.space.theta_of({name: source[name].to_numpy() for name in model.space.free_names})
+        theta = theta.beside({name: source[name].to_numpy() for name in fitted.coefficients})
         size = source.sizes["chain"], source.sizes["draw"]
         draws = jax.tree.map(lambda values: np.broadcast_to(values, size), theta)
         array = indexing.LazilyIndexedArray(_OnFirstUse(row, draws, len(coords), seed))
@@ -90,7 +91,7 @@ def derived_groups(fitted: Fitted, seed: int) -> dict[str, xr.Dataset]:
         predictive = group(of_lags.replicate, posterior, unit, observed[unit].to_numpy())
     else:
         assert isinstance(prepared, PreparedField)
-        of_field = FieldTerms(model, prepared)
+        of_field = FieldTerms(model, prepared, fitted.mean_terms)
         pointwise = group(of_field.log_densities, posterior, "block", np.arange(of_field.block_count))
         stride = max(posterior.sizes["chain"] * posterior.sizes["draw"] // _FIELDS, 1)
         predictive = group(of_field.replicate, posterior.isel(draw=slice(None, None, stride)), unit, observed)

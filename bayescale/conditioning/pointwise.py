@@ -8,6 +8,7 @@ from scipy import stats
 from bayescale.data.reshape import per_record, reversed_layout, shifted, with_data_means
 from bayescale.data.segments import observed_labels
 from bayescale.likelihood.field import FieldLikelihood, field_likelihood
+from bayescale.model.mean_terms import MeanTerms
 from bayescale.model.model import Model
 from bayescale.model.prepared import PreparedField, PreparedLags
 from bayescale.sampling.theta import Theta
@@ -47,7 +48,8 @@ class FieldTerms:
     The blocks depend on the positions alone, so any two fits of the same values have the same ones.
     """
 
-    def __init__(self, model: Model, prepared: PreparedField) -> None:
+    def __init__(self, model: Model, prepared: PreparedField, mean_terms: MeanTerms | None = None) -> None:
+        self._mean_terms = mean_terms
         self._model = model
         self._prepared = prepared
         layout = prepared.layout
@@ -63,11 +65,21 @@ class FieldTerms:
     def _segments(self) -> np.ndarray:
         return self._model.w.labels(self._prepared.layout) if self._model.w.varies else self._blocks
 
+    def _mean(self, theta: Theta) -> np.ndarray | float:
+        """At the fitted values, from the coefficients that `theta` has beside its parameters."""
+        terms = self._mean_terms
+        if terms is None:
+            return 0.0
+        at_samples = terms.matrix @ np.array([theta[name] for name in terms.names])
+        return np.asarray(at_samples[self._prepared.members].mean(1))
+
     @cached_property
     def _likelihood(self) -> FieldLikelihood:
+        return self._likelihood_of(self._prepared.layout.observed)
+
+    def _likelihood_of(self, values: np.ndarray) -> FieldLikelihood:
         """With no weights, which would leave it no density."""
         prepared = self._prepared
-        values = prepared.layout.observed
         return field_likelihood(prepared.plan, values, self._segments, self._model.w.family, memory=prepared.memory)
 
     @cached_property
@@ -81,7 +93,8 @@ class FieldTerms:
 
     def log_densities(self, theta: Theta, rng: np.random.Generator) -> np.ndarray:
         """The values that share a W have one joint density, and each takes an equal part of it."""
-        likelihood = self._likelihood
+        residual = self._prepared.layout.observed + self._prepared.mean - self._mean(theta)
+        likelihood = self._likelihood if self._mean_terms is None else self._likelihood_of(residual)
         terms = likelihood.by_segment(self._model.curve(theta), theta.alpha, theta.log("lambda_w"))
         shares = (terms / np.maximum(likelihood.segments.dof, 1))[self._segments] * self._prepared.plan.predicted
         return np.bincount(self._blocks, shares + self._log_jacobian, self.block_count)
@@ -90,4 +103,4 @@ class FieldTerms:
         layout = self._prepared.layout
         batch = with_data_means(layout, self._model.sampler(theta, layout).draw(1, rng))
         warp = self._model.warp
-        return warp.inverse(layout.observed_in(batch)[0], warp.draw(rng))
+        return warp.inverse(layout.observed_in(batch)[0] + self._mean(theta), warp.draw(rng))

@@ -6,9 +6,11 @@ import numpy as np
 import pymc as pm
 
 from bayescale.conditioning.field_law import Behind, FieldLaw, declared_excess
+from bayescale.conditioning.pymc_means import declared_mean
 from bayescale.data.censoring import Bounds
+from bayescale.model.fitted import Fitted
 from bayescale.model.model import Model, transforms_of
-from bayescale.model.prepared import Prepared, PreparedField, PreparedLags
+from bayescale.model.prepared import PreparedField, PreparedLags
 from bayescale.model.variograms import CUTOFFS
 from bayescale.model.warps import TERMS, Warp
 from bayescale.sampling.pymc_priors import declared_theta
@@ -33,15 +35,16 @@ def _declare_lags(model: Model, prepared: PreparedLags, theta: Theta) -> None:
     pm.Potential("segments", of_segments.sum())
 
 
-def _declare_field(model: Model, prepared: PreparedField, theta: Theta) -> None:
-    values = prepared.layout.observed
+def _declare_field(model: Model, prepared: PreparedField, theta: Theta, mean: Any) -> None:
+    values = prepared.layout.observed + prepared.mean
+    mean = values.mean() + (mean[prepared.members].mean(1) if model.mean.varies else 0.0)
     order = np.arange(len(values))
     law = FieldLaw(model.parts, prepared, prepared.layout, order, order[:, None])
-    parameters, methods = law.arguments(model.curve(theta), theta.alpha, values.mean(), theta.log("lambda_w"))
+    parameters, methods = law.arguments(model.curve(theta), theta.alpha, mean, theta.log("lambda_w"))
     pm.CustomDist("field", *parameters, **methods, observed=values)
 
 
-def _declare_field_behind(model: Model, prepared: PreparedField, theta: Theta, bounds: Bounds) -> None:
+def _declare_field_behind(model: Model, prepared: PreparedField, theta: Theta, mean: Any, bounds: Bounds) -> None:
     """The samples are observed as they were recorded. The warp, and what lies beyond each limit, are variables."""
     samples = prepared.samples
     recorded = samples.observed
@@ -52,20 +55,27 @@ def _declare_field_behind(model: Model, prepared: PreparedField, theta: Theta, b
     offsets = warp.forward(recorded, coefficients) - recorded + excess
     behind = Behind(offsets, log_term, warp, coefficients, bounds)
     law = FieldLaw(model.parts, prepared, samples, np.arange(len(recorded)), prepared.members)
-    level = prepared.layout.observed.mean()
+    level = prepared.layout.observed.mean() + mean
     parameters, methods = law.arguments(model.curve(theta), theta.alpha, level, theta.log("lambda_w"), behind)
     pm.CustomDist("field", *parameters, **methods, observed=recorded)
 
 
-def pymc_model(model: Model, prepared: Prepared, bounds: Bounds = Bounds()) -> Any:  # noqa: B008  (a tuple)
+def pymc_model(fitted: Fitted) -> Any:
+    model = fitted.model
+    prepared = fitted.prepared
     with pm.Model() as declared:
         theta = declared_theta(model.priors, transforms_of(model.priors), CUTOFFS)
         for name, value in model.derived(theta).items():
             pm.Deterministic(name, value)
+        mean = 0.0
+        if fitted.mean_terms is not None:
+            # Where W has a memory, the field's density trusts calm zones too much to give the coefficients an interval.
+            is_observed = isinstance(prepared, PreparedField) and not model.w.has_memory
+            mean = declared_mean(fitted.mean_terms, fitted.coefficients, is_observed)
         if isinstance(prepared, PreparedLags):
             _declare_lags(model, prepared, theta)
         elif isinstance(prepared, PreparedField) and (model.warp.bends or prepared.samples.has_limits):
-            _declare_field_behind(model, prepared, theta, bounds)
+            _declare_field_behind(model, prepared, theta, mean, fitted.data._bounds)
         elif isinstance(prepared, PreparedField):
-            _declare_field(model, prepared, theta)
+            _declare_field(model, prepared, theta, mean)
     return declared

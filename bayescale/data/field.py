@@ -11,6 +11,7 @@ from bayescale.data.arranging import on_lattice, trimmed
 from bayescale.data.axes import Axis, DefaultNames, axis_named, default_names
 from bayescale.data.calendar import holds_times, time_positions
 from bayescale.data.censoring import Bounds, as_measured_text, checked_flags
+from bayescale.data.columns import checked_covariates
 from bayescale.data.layout import Layout, Record
 from bayescale.data.limits import within_limit
 from bayescale.data.log_file import LogFile
@@ -109,12 +110,17 @@ class Field:
     censored
         Shaped as `values`: -1 where the truth is at most the value, as under a detection limit; +1 where it is at
         least the value; and 0 for a measurement. `fit` and its predictions take these as limits.
+    covariates
+        Other properties, for the `mean` of a fit: a DataFrame, or a dict by name. Each is an array of numbers or labels
+        that is shaped as `values`, or a `Field` with positions of its own, such as a raster or another log.
     _bounds
         Private: the floor and the ceiling that `read` was given. Leave it out.
     _reference
         Private: the axes' roles and units, as `read` found them. Leave it out.
     _log_file
         Private: the rest of a LAS file, which a filled log keeps. Leave it out.
+    _whole
+        Private: the longer log that an interval was cut from, which shows the tool. Leave it out.
 
     Examples
     --------
@@ -146,6 +152,8 @@ class Field:
     _bounds: Bounds = Bounds()  # noqa: RUF009  (a tuple)
     _reference: Any = None
     _log_file: LogFile | None = None
+    covariates: Any = None
+    _whole: "Field | None" = None
 
     def _store(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -174,6 +182,7 @@ class Field:
             store("censored", checked_flags(self.censored, self.values))
         if self.error is not None:
             store("error", _standard_errors(self.error, self.values, self.censored))
+        store("covariates", checked_covariates(self.covariates, self.values.shape, Field))
         if self.coords is not None:
             coords = _numbers("coordinates", self.coords)
             store("coords", coords[:, None] if coords.ndim == 1 else coords)
@@ -404,7 +413,7 @@ def as_field(layout: Layout, like: Field | None = None) -> Field:
     parts["origin"] = shared_corner if any(shared_corner) else None
     parts["descending"] = ()
     parts["holes"] = None
-    parts["_log_file"] = None
+    parts |= dict.fromkeys(("_log_file", "covariates", "_whole"))
     if not layout.is_points and len(records) == 1:
         parts["values"] = records[0].values
     elif layout.is_grid:

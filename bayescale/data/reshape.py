@@ -28,6 +28,27 @@ def coarser(layout: Layout, factor: int) -> Layout:
     return Layout(tuple(records), (layout.steps[0] * factor,), coarsen=layout.coarsen * factor)
 
 
+def members_about(middles: np.ndarray, factor: int) -> np.ndarray:
+    """For means of so many consecutive numbers, a row of those numbers."""
+    return np.asarray((middles[:, None] + np.arange(factor) - (factor - 1) / 2).round().astype(int))
+
+
+def numbered(layout: Layout) -> Layout:
+    """With each value's number among `layout.observed` in its place."""
+    return holding_observed(layout, np.arange(len(layout.observed)))
+
+
+def members_of_means(layout: Layout, factor: int) -> np.ndarray:
+    """For each value that `coarser` gives, a row with the numbers of those that it is the mean of."""
+    return members_about(coarser(numbered(layout), factor).observed, factor)
+
+
+def share_in_whole_means(layout: Layout, factor: int) -> float:
+    """Of a log's values, in means of so many that lack none."""
+    blocks = (r.values[: len(r.values) // factor * factor].reshape(-1, factor) for r in layout.records)
+    return sum(np.isfinite(block).all(1).sum() for block in blocks) * factor / len(layout.observed)
+
+
 def whole_blocks(layout: Layout, factor: int) -> Layout:
     """A log's records, cut to whole blocks of so many values. One with under two that are complete is left out."""
     if factor == 1:

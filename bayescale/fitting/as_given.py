@@ -1,8 +1,10 @@
 """What H and α would be for the values as they were given, beside those of a warped field."""
 
+from dataclasses import replace
+
 from bayescale.conditioning.densities import laplace_near
-from bayescale.data.field import Field, as_field
-from bayescale.data.reshape import holding_observed
+from bayescale.data.entries import with_values
+from bayescale.data.field import Field
 from bayescale.fitting.refit import request_like
 from bayescale.model.model import Model
 from bayescale.selection.select import select
@@ -16,11 +18,11 @@ def unwarped_estimates(data: Field, selection: Selection, model: Model) -> dict[
     names = [name for name in _COMPARED if not model.priors[name].fixed]
     if not (model.warp.bends and names):
         return {}
-    latent = selection.others.latent.layout
-    samples = selection.best.prepared.samples.without_flags()
-    given = as_field(holding_observed(samples, model.warp.inverse(latent.observed)), data)
+    field = selection.others.latent.with_mean_left_in().layout.observed
+    given = replace(with_values(data, selection.best.prepared.samples, model.warp.inverse(field)), censored=None)
     request = request_like(model.without_warp(), selection.request.coarsen, selection.request.lags)
-    best = select(given, request, selection.seed).best
-    peak = laplace_near(best.model, best.prepared.density(best.model), best.peak)
+    unwarped = select(given, request, selection.seed)
+    best = unwarped.best
+    _, peak = unwarped.integrated(best.prepared, laplace_near(best.model, best.prepared.density(best.model), best.peak))
     keys = "median", "q05", "q95"
     return {name: dict(zip(keys, peak.mode.interval(peak.model.space, name), strict=True)) for name in names}

@@ -1,6 +1,7 @@
 """All candidates on the same data, in one table."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -10,10 +11,13 @@ from scipy import special
 
 from bayescale.checks.notes import NOTABLE_WEIGHT
 from bayescale.conditioning.condition import sampled
+from bayescale.conditioning.densities import Laplace
 from bayescale.data.field import Field
 from bayescale.data.segments import observed_labels
 from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import choice
+from bayescale.findings import warnings_of
+from bayescale.fitting.rival_means import means_table, rival_means, selections_for
 from bayescale.likelihood.field import field_likelihood
 from bayescale.likelihood.memory_filter import log_density_of_models
 from bayescale.likelihood.memory_law import MemoryLaw
@@ -32,7 +36,6 @@ from bayescale.sampling.target import Target
 from bayescale.sampling.theta import Theta
 from bayescale.selection.candidates import Candidate
 from bayescale.selection.request import Request
-from bayescale.selection.select import select
 from bayescale.selection.selection import Selection
 from bayescale.theory.arrays import Array
 
@@ -52,6 +55,9 @@ class Comparison(Result):
         posterior draws, and gives `probability`. With `rank_by="crps"`, the least `crps` comes first.
     H
         Its `median`, `q05` and `q95`, averaged over the candidates.
+    means
+        Where means are compared, a row for each: its `probability`, its `log_bayes_factor` over a constant, and the `H`
+        of its best candidate.
     """
 
     data: Field
@@ -61,6 +67,7 @@ class Comparison(Result):
     notes: list[str]
     warnings: list[str]
     seed: int
+    means: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the types that JSON has.
@@ -70,14 +77,14 @@ class Comparison(Result):
         dict
             What `bayescale compare --json` prints.
         """
-        return plain(
-            {"seed": self.seed, "models": self.table, "H": self.H, "notes": self.notes, "warnings": self.warnings}
-        )
+        tables = {"models": self.table, "means": self.means}
+        return plain({"seed": self.seed, **tables, "H": self.H, "notes": self.notes, "warnings": self.warnings})
 
     def _sections(self) -> list[Section]:
         averaged = f"Model-averaged H: {self.H['median']:.3f} (90%: {self.H['q05']:.3f} to {self.H['q95']:.3f})."
         return [
             ("Data", describe_data(self.data.describe())),
+            ("Means, ranked by their evidence", self.means if len(self.means) else ""),
             ("Candidates", self.table.drop(columns=["estimates", "r_hat", "H_q05", "H_q95"])),
             ("Notes", "\n".join([averaged, *self.notes, f"Seed {self.seed}."])),
         ]
@@ -124,11 +131,13 @@ def _loo(selection: Selection, candidate: Candidate, posterior: Posterior) -> di
 
 
 def _has_loo(selection: Selection) -> bool:
-    return not selection.context.statistic.of_lags and len(selection.context.layout.records) >= _LEAST_GROUPS
+    context = selection.context
+    return not (context.statistic.of_lags or context.mean.varies) and len(context.layout.records) >= _LEAST_GROUPS
 
 
-def _row(selection: Selection, candidate: Candidate, posterior: Posterior) -> dict[str, Any]:
-    bridge, error = bridge_evidence(candidate.peak.target, posterior.draws, np.random.default_rng([selection.seed, 8]))
+def _row(selection: Selection, candidate: Candidate, peak: Laplace, posterior: Posterior) -> dict[str, Any]:
+    """`peak` has the density that was sampled."""
+    bridge, error = bridge_evidence(peak.target, posterior.draws, np.random.default_rng([selection.seed, 8]))
     criteria = candidate.row()
     H = posterior.table.loc["H"]
     row = {key: criteria[key] for key in _CRITERIA}
@@ -140,8 +149,6 @@ def _row(selection: Selection, candidate: Candidate, posterior: Posterior) -> di
         "H_q95": H.q95,
     }
     row["r_hat"] = posterior.table.r_hat.max()
-    if _has_loo(selection):
-        row |= _loo(selection, candidate, posterior)
     return row
 
 
@@ -164,7 +171,8 @@ def _notes(selection: Selection) -> list[str]:
             "Under the lag likelihood the criteria compare only within a family; the probabilities compare all."
         )
     if not _has_loo(selection):
-        notes.append(f"There is no LOO: it needs the field likelihood and {_LEAST_GROUPS} or more independent records.")
+        needs = f"the field likelihood{', no mean' * selection.context.mean.varies} and {_LEAST_GROUPS} or more"
+        notes.append(f"There is no LOO: it needs {needs} independent records.")
     return notes
 
 
@@ -182,7 +190,7 @@ def _disagreements(table: pd.DataFrame, selection: Selection) -> list[str]:
     rivals = table if selection.families is None else table[table.family == table.family[0]]
     found = []
     if (by_kic := rivals.kic.idxmin()) != 0:
-        first, other = (f"{table.variogram[k]}, {table.family[k]}" for k in (0, by_kic))
+        first, other = (", ".join(table.filter(["mean", "variogram", "family"]).loc[k]) for k in (0, by_kic))
         found.append(
             f"KIC and the evidence disagree: KIC prefers ({other}), and the evidence ({first}). KIC as published "
             "depends on the units of the parameters, so trust the evidence."
@@ -213,6 +221,8 @@ def compare(
     coarsen: int = 1,
     tool: str | float = "auto",
     warp: str = "auto",
+    mean: str | Sequence[str] | None = None,
+    tops: Any = None,
     draws: int = 300,
     rank_by: str = "evidence",
     random_seed: Seed = None,
@@ -247,6 +257,11 @@ def compare(
         As in `fit`.
     warp
         As in `fit`. All candidates have the same one.
+    mean
+        A formula as in `fit`, or a list of them. Each is ranked with the others and with a constant, on the values that
+        have every covariate.
+    tops
+        As in `fit`. Every formula is then about the formations' levels, and those alone are ranked too.
     draws
         For each of a candidate's two chains.
     rank_by
@@ -272,12 +287,13 @@ def compare(
     choice("ranking", rank_by, ("evidence", "crps"))
     if lags is not None:
         likelihood = "lags"
+    data, means, priors = rival_means(data, mean, tops, priors, likelihood == "lags")
     request = Request(
         variogram=variogram,
         family=family,
         likelihood="field" if likelihood == "auto" else likelihood,
         lags=lags,
-        priors=priors or {},
+        priors=priors,
         segment=segment,
         nugget=nugget,
         anisotropy=anisotropy,
@@ -290,13 +306,16 @@ def compare(
     rows = []
     fits = []
     with working(progressbar):
-        selection = select(data, request, seed)
-        with progress("Sampling each candidate", len(selection.candidates)) as advance:
-            for candidate in selection.candidates:
-                prepared = selection.others.allowed_for(candidate.model, candidate.prepared, candidate.peak)
-                posterior = sampled(candidate.peak, prepared, sampling, seed)
-                rows.append(_row(selection, candidate, posterior))
-                fits.append(Fitted(data, candidate.model, candidate.prepared, posterior.groups))
+        selections = selections_for(data, request, means, seed)
+        selection = selections[0]
+        candidates = [(one, candidate) for one in selections for candidate in one.candidates]
+        with progress("Sampling each candidate", len(candidates)) as advance:
+            for one, candidate in candidates:
+                prepared, peak = one.integrated(candidate.prepared, candidate.peak)
+                posterior = sampled(peak, one.others.allowed_for(peak.model, prepared, peak), sampling, seed)
+                rows.append(_row(one, candidate, peak, posterior))
+                rows[-1] |= _loo(one, candidate, posterior) if _has_loo(selection) else {}
+                fits.append(Fitted(data, peak.model, candidate.prepared, posterior.groups))
                 advance(1)
         table = pd.DataFrame(rows)
         notes = [*_notes(selection), *parameter_notes(data, selection.best.model.present)]
@@ -308,9 +327,12 @@ def compare(
                 "error of the difference from the first. The parameters were not refitted."
             )
     table.insert(2, "probability", _probabilities(table, selection))
+    if len(means) > 1:
+        table.insert(0, "mean", [fitted.model.mean.label for fitted in fits])
     H = _averaged([fitted.draws.H for fitted in fits], table.probability.to_numpy())
     table = table.sort_values(["probability", "bridge"], ascending=False, ignore_index=True)
-    warnings = [*data.warnings, *_disagreements(table, selection)]
+    of_terms = [finding for one in selections if one.coefficients for finding in one.coefficients.terms.findings()]
+    warnings = [*data.warnings, *dict.fromkeys(warnings_of(of_terms)), *_disagreements(table, selection)]
     weight = selection.choice.prepared.weights.lengths
     if weight < NOTABLE_WEIGHT and selection.families is None:
         warnings.append(
@@ -319,4 +341,5 @@ def compare(
         )
     if rank_by == "crps":
         table = table.sort_values("crps", ignore_index=True)
-    return Comparison(data, selection.context.statistic.kind, table, H, notes, warnings, seed)
+    ranked_means = means_table(table) if len(means) > 1 else pd.DataFrame()
+    return Comparison(data, selection.context.statistic.kind, table, H, notes, warnings, seed, ranked_means)

@@ -18,6 +18,7 @@ from bayescale.sampling.posterior import Posterior, Sampling
 from bayescale.saving.storage import library_versions
 from bayescale.saving.stored_model import layout_groups, likelihood_groups, model_record
 from bayescale.selection.candidates import Candidate
+from bayescale.selection.mean_request import asked_mean, with_known_covariates
 from bayescale.selection.request import Request
 from bayescale.selection.select import select
 from bayescale.selection.selection import Selection
@@ -37,6 +38,8 @@ def fit(
     coarsen: int = 1,
     tool: str | float = "auto",
     warp: str = "auto",
+    mean: str | None = None,
+    tops: Any = None,
     errors: str = "simulated",
     draws: int | None = None,
     tune: int = 150,
@@ -81,6 +84,13 @@ def fit(
     warp
         A rising curve that is fitted to the values, for skewed or bounded ones. "auto" takes one on clear evidence,
         "fitted" always does, and "none" never. H, α and the variogram are then those of the warped field.
+    mean
+        A formula over the coordinates and the data's `covariates`, such as "x + y" or "sqrt(dist) + C(soil)". H, α and
+        the variogram are then those of the field about it. Each coefficient is a row such as `mean[sqrt(dist)]` in the
+        summary, and under that name takes a normal prior or a fixed value.
+    tops
+        The depths at which formations begin: a dict by name, a list, or the path of a table. Each formation has its
+        own level. `mean="formation:below_top"` adds a trend within each.
     errors
         "independent" makes the ML table the papers' least squares, with V = I and H > 0. The posterior is the
         same.
@@ -110,12 +120,14 @@ def fit(
     >>> round(float(fit.summary()["median"]["H"]), 1)
     0.3
     """
+    data, asked, priors = asked_mean(data, mean, tops, priors)
+    data = with_known_covariates(data, [asked])
     request = Request(
         variogram=variogram,
         family=family,
         likelihood=likelihood,
         lags=lags,
-        priors=priors or {},
+        priors=priors,
         segment=segment,
         nugget=nugget,
         anisotropy=anisotropy,
@@ -123,6 +135,7 @@ def fit(
         errors=errors,
         tool=tool,
         warp=warp,
+        mean=asked,
     )
     sampling = Sampling(draws, tune, chains, target_accept)
     with working(progressbar):
@@ -186,7 +199,14 @@ def checked_fit(data: Field, selection: Selection, model: Model, posterior: Post
     """The third step, and its result together with those of the first two, in the form that is saved."""
     checked = check(data, selection, model, posterior)
     prepared = selection.choice.prepared
-    groups = posterior.groups | likelihood_groups(prepared, model.warp) | layout_groups(prepared, data) | checked.groups
+    posterior = selection.with_coefficients(posterior, model)
+    _, mean = selection.others.mean_in(prepared.layout)
+    groups = (
+        posterior.groups
+        | likelihood_groups(prepared, model.warp, mean)
+        | layout_groups(prepared, data)
+        | checked.groups
+    )
     slopes = {name: (("chain", "draw"), draws) for name, draws in papers_slopes(selection, posterior.theta).items()}
     groups["posterior"] = posterior.dataset.assign(slopes)[in_summary_order([*posterior.table.index, *slopes])]
     families = selection.families

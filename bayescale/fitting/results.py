@@ -39,6 +39,7 @@ _MODEL_KEYS = {
     "tool": "none",
     "resolution": 1,
     "warp": "none",
+    **dict.fromkeys(["mean", "tops"]),
 }
 #: Likewise, of its record.
 _ABSENT = {"warp": {"log_bayes_factor": None, "unwarped": {}}, "misses": []}
@@ -93,6 +94,7 @@ class Fit(Result):
         self._record = record
         self._fitted = Fitted(data, saved_model(record), saved_prepared(groups, data), groups, self.findings)
         self.priors = {name: str(self._fitted.model.priors[name]) for name in self._fitted.model.present}
+        self.priors |= self._fitted.mean_terms.prior_texts() if self._fitted.mean_terms else {}
 
     @cached_property
     def idata(self) -> Any:
@@ -114,10 +116,10 @@ class Fit(Result):
         """The PyMC model whose posterior this is."""
         from bayescale.conditioning.pymc_models import pymc_model
 
-        return pymc_model(self._fitted.model, self._fitted.prepared, self.data._bounds)
+        return pymc_model(self._fitted)
 
     def summary(self) -> pd.DataFrame:
-        """The median, the 90% interval, the bulk effective sample size and R-hat of each parameter.
+        """The median, the 90% interval, the bulk effective sample size and R-hat of each parameter and coefficient.
 
         Returns
         -------
@@ -203,6 +205,7 @@ class Fit(Result):
         at: Any = None,
         draws: int = 400,
         *,
+        covariates: Any = None,
         support: str = "recorded",
         record: Any = None,
         back_transform: bool = True,
@@ -221,6 +224,9 @@ class Fit(Result):
             are only limits.
         draws
             How many.
+        covariates
+            Those of the mean, by name: a DataFrame or a dict, with an entry for each position, or `Field`s such as
+            rasters. Otherwise they are taken from the columns of `at`, and then from the data's own.
         support
             "recorded" for what the tool would record, noise included, which at a datum is the datum; or "rock"
             for the rock behind it.
@@ -250,7 +256,7 @@ class Fit(Result):
         """
         with working(progressbar):
             seed = resolve_seed(random_seed)
-            return predict(fitted_of(self), at, draws, support, record, back_transform, seed, max_distance)
+            return predict(fitted_of(self), at, draws, support, record, back_transform, seed, max_distance, covariates)
 
     def simulate(self, realizations: int = 1, *, random_seed: Seed = None, progressbar: bool = True) -> Field:
         """Draw new fields like the data: each from its own draw of the posterior, with a new W and any tool.

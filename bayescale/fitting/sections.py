@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescale.covariates.formations import FORMATION
 from bayescale.digits import probability_text
 from bayescale.display import Section, describe_data
 from bayescale.findings import limits_of, remarks_on, with_limits
 from bayescale.model.fitted import Fitted
+from bayescale.model.means import LEVEL
 from bayescale.sampling.diagnostics import summary_table
 
 _ML_COLUMNS = ["family", "variogram", "nll", "kic", "log_evidence", "j_min", "det_q", "estimates"]
@@ -67,6 +69,28 @@ def _unwarped_table(fitted: Fitted, record: dict[str, Any]) -> pd.DataFrame | st
     )
 
 
+def mean_sections(fitted: Fitted) -> list[Section]:
+    """The levels of formations share most of their doubt, so the step from the one above is given too."""
+    terms = fitted.mean_terms
+    if terms is None:
+        return []
+    draws = pd.DataFrame(fitted.coefficients)
+    levels = draws.loc[:, draws.columns.str.startswith(LEVEL)]
+
+    def intervals(of_draws: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
+        return of_draws.quantile([0.5, 0.05, 0.95]).set_axis(["median", "q05", "q95"]).T.add_prefix(prefix)
+
+    of_terms = intervals(draws.drop(columns=levels.columns)).rename_axis("term")
+    of_terms = of_terms.assign(unit=of_terms.index.map(fitted.unit_of), prior=of_terms.index.map(terms.prior_texts()))
+    sections: list[Section] = [("Coefficients of the mean", of_terms.fillna(""))]
+    if not levels.empty:
+        table = intervals(levels).join(intervals(levels.diff(axis=1), "step_")).rename_axis("formation")
+        table.index = table.index.str.slice(len(LEVEL), -1)
+        table.insert(0, "n", pd.Series(terms.columns[FORMATION]).str.replace("/", "÷").value_counts())
+        sections.append(("Levels of the formations, and the step to each from the one above", table))
+    return sections
+
+
 def choice_sections(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
     """`record` has the tables under the keys that a saved fit and `Fit.to_dict` share."""
     within = "; compare rows within a family only" if fitted.model.parts.statistic.of_lags else ""
@@ -81,7 +105,7 @@ def choice_sections(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
 
 def sections_of(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
     model = fitted.model
-    table = with_limits(summary_table(fitted.posterior), fitted.findings)
+    table = with_limits(summary_table(fitted.posterior.drop_vars(fitted.coefficients)), fitted.findings)
     table["ess_bulk"] = table.ess_bulk.round()
     table["unit"] = table.index.map(fitted.unit_of)
     table["prior"] = [str(model.priors[name]) if name in model.present else "" for name in table.index]
@@ -94,6 +118,7 @@ def sections_of(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
         ("Data", describe_data(fitted.data.describe())),
         *choice_sections(fitted, record),
         (f"Posterior ({model.variogram.name} variogram, {model.w.family} family)", table),
+        *mean_sections(fitted),
         ("The same model with no warp (by Laplace's method)", _unwarped_table(fitted, record)),
         ("Posterior predictive checks", checks_table(record)),
         (f"The values, beside those of simulated fields{cut}", _values_table(fitted)),

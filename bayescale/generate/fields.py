@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bayescale.covariates.expressions import Expression
+from bayescale.covariates.terms import axis_for
+from bayescale.data.entries import positions_along
 from bayescale.data.field import Field, as_field, layout_of
 from bayescale.data.layout import Layout
 from bayescale.data.limits import within_limit
@@ -34,7 +37,7 @@ def simulate(
     lambda_w: float | None = None,
     tool: float | None = None,
     realizations: int = 1,
-    mean: float = 0.0,
+    mean: Any = 0.0,
     noise: bool = False,
     random_seed: Seed = None,
 ) -> Field:
@@ -67,7 +70,8 @@ def simulate(
     realizations
         Each becomes one group of the result.
     mean
-        Added to every value.
+        Added to the values: a number, an array with one for each position, or arithmetic on the coordinates, such as
+        "10 + 0.02 * x". Those are x, y and z, and along a line also depth.
     noise
         Return the increments over one step of a log (tfGn) in place of the log (tfBm).
     random_seed
@@ -118,15 +122,33 @@ def simulate(
     sampler = FieldSampler(curve, layout, checked_segment(segment), family, alpha, stationary=True, memory=memory)
     size = max(2_000_000 // layout.records[0].values.size, 1)
     parts = [sampler.draw(min(size, count - done), rng)[0] for done in range(0, count, size)]
-    values = mean + (np.diff(np.concatenate(parts)) if noise else np.concatenate(parts))
+    values = np.diff(np.concatenate(parts)) if noise else np.concatenate(parts)
     if coords is None:
+        values = values + _mean_of(Field(values[0], spacing), mean)
         records = tuple(layout.records[0]._replace(values=one) for one in values)
         data = as_field(layout._replace(records=records))
     else:
         values = values if cells is None else values[(slice(None), *cells)]
+        values = values + _mean_of(template, mean)
         groups = np.repeat(np.arange(count), values.shape[1]).astype(str) if count > 1 else None
         data = Field(values.ravel(), coords=np.tile(template.coords, (count, 1)), groups=groups)
     return with_measured_error(data, sampler.error)
+
+
+def _mean_of(template: Field, mean: Any) -> np.ndarray:
+    if isinstance(mean, str):
+        expression = Expression(mean)
+        axes = {name: axis_for(name, template._axes) for name in expression.names}
+        if unknown := [name for name, axis in axes.items() if axis is None]:
+            raise InputError(f"The mean uses {unknown[0]}; give arithmetic on {', '.join(template.axes)} alone.")
+        mean = expression({name: positions_along(template, axis or 0) for name, axis in axes.items()})
+    try:
+        values = np.broadcast_to(np.asarray(mean, float), template.values.shape)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The mean is not a number, or one for each of {template.values.shape} positions.") from error
+    if not np.isfinite(values).all():
+        raise InputError("The mean is not finite at every position, as the logarithm of 0 is not; change it.")
+    return values
 
 
 def with_measured_error(data: Field, error: float) -> Field:

@@ -5,11 +5,11 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bayescale.data.axes import Axis
 from bayescale.data.calendar import Calendar
 from bayescale.data.censoring import Bounds
+from bayescale.data.entries import covariates_at, positions_along
 from bayescale.data.field import Field, as_field, layout_of
 from bayescale.data.layout import Record
 from bayescale.data.names import is_coordinate
@@ -17,7 +17,7 @@ from bayescale.data.nulls import blended_with, doubtful_nulls, undeclared_nulls
 from bayescale.data.reference import Reference
 from bayescale.errors import InputError
 
-_DECIMALS = 9  # so that the third step of 0.1 is within an interval that ends at 0.3
+_LEAST_LONGER = 1.25  # times an interval's values; the rest of a log that has fewer adds too little to its wait
 _ROUGH_RELATIVE_ERROR = 0.5  # beyond it, an error is far from normal in the value or in its logarithm
 
 
@@ -93,20 +93,6 @@ def without_nulls(
     return data
 
 
-def _positions_along(data: Field, axis: int) -> np.ndarray:
-    """They broadcast against the values."""
-    if data.coords is not None:
-        return data.coords[:, axis]
-    dimension = data.values.ndim - data.dim + axis
-    index = np.indices(data.values.shape, sparse=True)[dimension]
-    if data.groups is not None and dimension == 0:
-        index = pd.Series(index).groupby(data.groups).cumcount().to_numpy()
-    if axis in data.descending:
-        index = index.max() - index
-    start = 0.0 if data.origin is None else data.origin[axis]
-    return (start + index * np.broadcast_to(data.spacing, data.dim)[axis]).round(_DECIMALS)
-
-
 def _end_of_interval(end: Any, calendar: Calendar | None) -> float:
     if isinstance(end, Real):
         return float(end)
@@ -115,8 +101,24 @@ def _end_of_interval(end: Any, calendar: Calendar | None) -> float:
     return calendar.position_of(end)
 
 
-def within_interval(data: Field, interval: tuple[Any, Any], notes: list[str]) -> Field:
-    """Along the axis that is named as a depth, or else the first."""
+def _part_along(data: Field, axis: int, is_inside: np.ndarray) -> tuple[Field, np.ndarray]:
+    """Only the rows, or a grid's slices, that are inside; and the number of each entry among the flat values."""
+    dimension = 0 if data.values.ndim == 1 else data.values.ndim - data.dim + axis
+    kept = np.flatnonzero(is_inside)
+    entries = np.arange(data.values.size).reshape(data.values.shape).take(kept, dimension)
+    parts: dict[str, Any] = {"covariates": covariates_at(data, entries), "warnings": ()}
+    parts |= {name: own.ravel()[entries] for name in ("values", "censored") if (own := getattr(data, name)) is not None}
+    if dimension == 0:
+        parts |= {name: own[kept] for name in ("coords", "groups", "holes") if (own := getattr(data, name)) is not None}
+    if data.coords is None:
+        origin = list(data.origin or (0.0,) * data.dim)
+        origin[axis] = float(positions_along(data, axis).ravel()[kept].min())
+        parts["origin"] = origin
+    return replace(data, **parts), entries
+
+
+def within_interval(data: Field, interval: tuple[Any, Any], notes: list[str]) -> tuple[Field, np.ndarray]:
+    """Along the axis that is named as a depth, or else the first. With the entries of the data that it has."""
     if len(interval) != 2:
         raise InputError(f"interval is {interval!r}; give the least and the greatest depth.")
     calendar = data._axes[0].calendar
@@ -124,15 +126,23 @@ def within_interval(data: Field, interval: tuple[Any, Any], notes: list[str]) ->
     axis = next((k for k, name in enumerate(data.axes) if is_coordinate(name, "depth") and calendar is None), 0)
     if data.dim > 1:
         notes.append(f"The interval is taken along {data.axes[axis]}.")
-    position = _positions_along(data, axis)
-    values = np.where((position >= low) & (position <= high), data.values, np.nan)
-    if np.isnan(values).all():
-        held = np.broadcast_to(position, values.shape)[np.isfinite(data.values)]
+    position = positions_along(data, axis)
+    is_inside = (position >= low) & (position <= high)
+    if not (is_inside & np.isfinite(data.values)).any():
+        held = np.broadcast_to(position, data.values.shape)[np.isfinite(data.values)]
         raise InputError(
             f"{data.name} has no values from {low:g} to {high:g}; give an interval within {held.min():g} to "
             f"{held.max():g}."
         )
-    return replace(data, values=values, warnings=())
+    return _part_along(data, axis, is_inside)
+
+
+def whole_log(whole: Field, part: Field, transform: str | None) -> Field | None:
+    """The values alone of the log that a `part` was cut from, if it has enough more to say of the tool."""
+    if not layout_of(whole).is_log or whole.n < _LEAST_LONGER * part.n or transform == "cumsum":
+        return None
+    values = np.log(np.where(whole.values > 0, whole.values, np.nan)) if transform == "log" else whole.values
+    return replace(whole, values=values, censored=None, covariates=None, _log_file=None)
 
 
 def logarithm(data: Field, warnings: list[str]) -> Field:

@@ -13,7 +13,8 @@ from bayescale.data.projection import parsed_crs, unwrapped
 from bayescale.data.screen import repeated_positions, suspect_values
 from bayescale.errors import InputError, choice, whole
 from bayescale.io.cells.table import Table
-from bayescale.io.cleaning import error_size, logarithm, null_codes, summed, within_interval, without_nulls
+from bayescale.io.cleaning import error_size, logarithm, null_codes, summed, whole_log, within_interval, without_nulls
+from bayescale.io.covariates import asked_covariates, without_null_codes
 from bayescale.io.formats import open_file
 from bayescale.io.formats.las import from_lasio
 from bayescale.io.grids.arrays import reshaped
@@ -46,6 +47,7 @@ def read(
     censored: str | None = None,
     floor: float | None = None,
     ceiling: float | None = None,
+    covariates: Any = None,
 ) -> Field:
     """Read a log, a grid or scattered points.
 
@@ -66,7 +68,8 @@ def read(
     spacing
         The step, where the source has no coordinates.
     interval
-        The least and greatest depth (or first coordinate) to keep, or the first and last date.
+        The least and greatest depth (or first coordinate) to keep, or the first and last date. A fit still learns the
+        tool from the whole of a log.
     null
         Codes that mean missing. Giving any, or an empty list, turns off the guess of undeclared nulls.
     shape
@@ -92,6 +95,9 @@ def read(
         The least that the property can be, such as 0. A value there is fitted as a limit, and no draw is below it.
     ceiling
         Likewise the greatest. Both are in the file's unit, before any transform.
+    covariates
+        For the `mean` of a fit: a list of other columns, curves or variables of the source. A `Field` or a
+        `pathlib.Path` in it is a raster or another log, which is looked up by position. A dict gives those by name.
 
     Returns
     -------
@@ -114,7 +120,9 @@ def read(
     if not isinstance(censored, str | int | None):
         raise InputError("censored is not the name of a column; to give an array, use Field(..., censored=).")
     bounds = checked_bounds(floor, ceiling)
+    own, others = asked_covariates(covariates)
     options = checked_options(
+        covariates=own,
         value=value,
         coords=coords,
         group=group,
@@ -132,10 +140,17 @@ def read(
     reading = select(opened, options) if isinstance(opened, Table) else _checked_array(opened, options)
     parts = reading.parts
     if options.error is not None and "error" not in parts:
-        parts["error"] = _other_variable(source, options, parts["values"])
+        parts["error"] = _other_variable(source, options, options.error, parts["values"])
+        if parts["error"] is None:
+            raise InputError(f"There is no array {options.error!r} beside the values; give --error one number for all.")
     errors = parts.pop("error", None)
     notes = reading.notes
     warnings = reading.warnings
+    if "covariates" not in parts:
+        parts["covariates"] = {name: _covariate_array(source, options, name, parts["values"]) for name in own}
+    parts["covariates"] = without_null_codes(parts["covariates"], null, warnings)
+    for name, other in others.items():
+        parts["covariates"][name] = _covariate_in(other, name) if isinstance(other, str | Path) else other
     if "coords" not in parts and "spacing" not in parts:
         parts["spacing"] = spacing
         if spacing is None:
@@ -145,7 +160,9 @@ def read(
     data = without_nulls(Field(**parts), codes, reading.nulls, null is None, warnings)
     notes += _map_notes(data)
     if interval is not None:
-        data = within_interval(data, interval, notes)
+        part, entries = within_interval(data, interval, notes)
+        errors = None if errors is None else np.ma.ravel(errors)[entries]
+        data = replace(part, _whole=whole_log(data, part, transform))
     data = bounded(data, bounds, warnings)
     notes += limit_notes(data)
     warnings += pile_warnings(data)
@@ -171,13 +188,41 @@ def _map_notes(data: Field) -> list[str]:
     ]
 
 
-def _other_variable(source: Any, options: ReadOptions, values: Any) -> Any:
-    """The standard errors, from a source that holds several arrays."""
-    other = _open(source, options._replace(value=options.error, error=None))
-    errors = None if isinstance(other, Table) else _checked_array(other, options).parts["values"]
-    if errors is None or np.array_equal(errors, values, equal_nan=True):
-        raise InputError(f"There is no array {options.error!r} beside the values; give --error one number for all.")
-    return errors
+def _other_variable(source: Any, options: ReadOptions, name: str, values: Any) -> Any:
+    """From a source that holds several arrays. None if it has only the `values`."""
+    other = _open(source, options._replace(value=name, error=None))
+    found = None if isinstance(other, Table) else _checked_array(other, options).parts["values"]
+    return None if found is None or np.array_equal(found, values, equal_nan=True) else found
+
+
+def _covariate_array(source: Any, options: ReadOptions, name: str, values: Any) -> np.ndarray:
+    if (found := _other_variable(source, options, name, values)) is None:
+        raise InputError(f"There is no array {name!r} beside the values; give that covariate as a file or a Field.")
+    return np.ma.filled(np.ma.array(found, dtype=float), np.nan)
+
+
+def names_held(path: str | Path, names: Sequence[str], options: ReadOptions) -> list[str]:
+    """Those of these that are columns, curves or variables of a file."""
+
+    def is_variable(name: str) -> bool:
+        try:
+            found = open_file(path, options._replace(value=name))
+        except InputError:
+            return False
+        return isinstance(found, Reading) and str(found.parts.get("name", "")).casefold() == name.casefold()
+
+    try:
+        opened = open_file(path, options)
+    except InputError:  # it may hold several arrays. If it is faulty, reading it will say so
+        opened = Reading({})
+    if isinstance(opened, Table):
+        return [name for name in names if opened.column_named(name, "--mean") is not None]
+    return list(filter(is_variable, names))
+
+
+def _covariate_in(path: str | Path, name: str) -> Field:
+    """The column or the variable of that name, or else the only one that the file has."""
+    return read(path, next(iter(names_held(path, [name], ReadOptions())), None))
 
 
 def _site(source: Any, opened: Table | Reading) -> str:

@@ -81,6 +81,7 @@ class ReadOptions(NamedTuple):
     null_words: Sequence[str] = ()
     error: str | None = None  #: the name of the standard errors
     censored: str | None = None  #: the name of the flags of limits
+    covariates: Sequence[str] = ()
     encoding: str | None = None
     verbatim: bool = False  #: whether a text table keeps its cells as they are written, such as a name "007"
 

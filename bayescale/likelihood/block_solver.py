@@ -123,10 +123,15 @@ class BlockPlan:
     def bind(self, values: Array, labels: np.ndarray) -> "BlockSolver":
         return BlockSolver(self, values, labels)
 
+    def innovations(self, columns: np.ndarray, curve: SampleCurve) -> np.ndarray:
+        """Standardised, of each column of values."""
+        table = self.table(curve)
+        labels = np.zeros(len(columns), int)
+        return np.column_stack([self.bind(column, labels).innovations(table)[0] for column in columns.T])
+
     def residuals(self, values: np.ndarray, curve: SampleCurve) -> np.ndarray:
         """One standardised innovation for each value; NaN for the first of each record."""
-        innovations, _ = self.bind(values, np.zeros(len(values), int)).innovations(self.table(curve))
-        return np.where(self.predicted, innovations, np.nan)
+        return np.where(self.predicted, self.innovations(values[:, None], curve)[:, 0], np.nan)
 
 
 class BlockSolver:

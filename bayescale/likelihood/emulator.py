@@ -130,14 +130,26 @@ def _few_segments(likelihood: FieldLikelihood, family: str, x: np.ndarray) -> tu
     return segments, pad(x[chosen], len(segments.dof))
 
 
+def _reaches(layout: Layout, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+    """Along each principal axis: the distance to the usual neighbour, and that across the data."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        chords = np.nanmin(layout.extents[:, None] / np.abs(frame.axes(layout.dim)), 0)
+    return np.linalg.norm(neighbour_lags(layout, frame), axis=1), chords
+
+
+def lags_along_axes(layout: Layout, frame: Frame, count: int) -> np.ndarray:
+    """So many lag vectors, which between them span all the scales of the data."""
+    shortest, chords = _reaches(layout, frame)
+    lags = np.geomspace(shortest, np.maximum(chords, 2 * shortest), count // layout.dim)
+    return np.asarray((lags[..., None] * frame.axes(layout.dim).T).reshape(-1, layout.dim))
+
+
 def blank_emulator(likelihood: FieldLikelihood, family: str, layout: Layout, curve: SampleCurve) -> Emulator:
     """One with no quadratic yet, for variograms near `curve`."""
     dim = layout.dim
     frame = curve.frame
     axes = frame.axes(dim)
-    shortest = np.linalg.norm(neighbour_lags(layout, frame), axis=1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        chords = np.nanmin(layout.extents[:, None] / np.abs(axes), 0)
+    shortest, chords = _reaches(layout, frame)
     longest = np.maximum(chords / 3, 2 * shortest)
     lags = np.vstack([shortest / _NUGGET_LAG, np.geomspace(shortest, longest, _NODES // dim - 1)])
     nodes = (lags[..., None] * axes.T).reshape(-1, dim)

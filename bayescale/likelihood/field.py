@@ -85,6 +85,18 @@ def enough_neighbours(layout: Layout, curve: Curve, frame: Frame) -> tuple[int, 
     return chosen, gain
 
 
+class MeanIntegral(NamedTuple):
+    """What integrating out a mean's coefficients adds to the log likelihood of the residual."""
+
+    lags: Array
+    slopes: Array  #: in ln γ at those
+    constant: Array
+    stretch: Array  #: of the residual
+
+    def __call__(self, curve: SampleCurve) -> Array:
+        return self.constant + (namespace(self, curve).log(curve.along(self.lags)) * self.slopes).sum()
+
+
 class FieldLikelihood(NamedTuple):
     """A segment's innovations have a length, which speaks of W, and a direction, which speaks of the variogram."""
 
@@ -93,6 +105,7 @@ class FieldLikelihood(NamedTuple):
     constant: Array
     direction_weight: Array  #: below 1 where a few segments dwarf the rest
     pattern: Array = None  #: as in `Weights`
+    of_mean: MeanIntegral | None = None
 
     def traceable(self) -> "FieldLikelihood":
         """As arrays alone, which JAX needs."""
@@ -138,7 +151,8 @@ class FieldLikelihood(NamedTuple):
         return self._of_lengths(x, alpha, log_memory) + self._of_directions(x, log_sd)
 
     def __call__(self, curve: SampleCurve, alpha: Array, log_memory: Array = None) -> Array:
-        return self.by_segment(curve, alpha, log_memory).sum()
+        total = self.by_segment(curve, alpha, log_memory).sum()
+        return total if self.of_mean is None else total + self.of_mean(curve)
 
     def with_slopes(self, squares: np.ndarray, log_sd: np.ndarray, alpha: float) -> tuple[float, np.ndarray, float]:
         """From what the solver found, for independent segments: the value, and its slopes in `squares` and in α."""

@@ -7,11 +7,13 @@ that has no prediction has an empty row.
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
+from scipy.sparse.linalg import LinearOperator
 
 from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
 from bayescale.data.segments import observed_labels
 from bayescale.likelihood.block_solver import BlockPlan
+from bayescale.likelihood.lattice_solver import LatticePlan, kriging_weights
 from bayescale.likelihood.mean_squares import mean_squares
 from bayescale.likelihood.segmentation import USUAL_SEGMENT
 from bayescale.likelihood.stencil import Stencil
@@ -55,6 +57,30 @@ def kriging_innovations(plan: BlockPlan, curve: SampleCurve) -> sparse.csr_array
     parts = np.array_split(plan.slots, min(len(plan.slots) * size**2 // 2 // _PAIRS_AT_ONCE + 1, len(plan.slots)))
     weights, rows, columns = map(np.concatenate, zip(*thread_map(of_blocks, parts), strict=True))
     return sparse.csr_array((weights, (rows, columns)), (len(places), len(places)))
+
+
+def lattice_innovations(plan: LatticePlan, curve: SampleCurve) -> LinearOperator:
+    """Likewise. A window may span thousands of values, so the matrix is kept as one on their running sum."""
+    stencil = plan.stencil
+    weights = kriging_weights(stencil.semivariances, plan.masks, curve)[0][plan.pattern] * stencil.available
+    count = len(weights)
+    cells = stencil.cells[:, None]
+    of_windows = weights / (stencil.far - stencil.near + 1)
+    of_target = weights.sum(1, keepdims=True)
+    entries = np.hstack([-of_windows, of_windows, of_target, -of_target])
+    ends = np.maximum(np.hstack([cells - stencil.near + 1, cells - stencil.far, cells + 1, cells]), 0)
+    size = len(stencil.left)
+    on_sums = sparse.csr_array((entries.ravel(), ends.ravel(), np.arange(count + 1) * ends.shape[1]), (count, size + 1))
+    shares = np.c_[1 - stencil.share_of_right, stencil.share_of_right].ravel()
+    filling = sparse.csr_array((shares, np.c_[stencil.left, stencil.right].ravel(), 2 * np.arange(size + 1)))
+
+    def forward(values: np.ndarray) -> np.ndarray:
+        return np.asarray(on_sums @ np.insert(np.cumsum(filling @ (values - values.mean(0)), 0), 0, 0, 0))
+
+    def backward(innovations: np.ndarray) -> np.ndarray:
+        return np.asarray(filling.T @ np.cumsum((on_sums.T @ innovations)[:0:-1], 0)[::-1])
+
+    return LinearOperator((count, count), forward, backward, forward, float, backward)
 
 
 def regression_innovations(layout: Layout) -> sparse.csr_array:

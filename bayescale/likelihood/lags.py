@@ -18,6 +18,7 @@ from bayescale.generate.sampler import Batch, Draw, FieldSampler, simulated
 from bayescale.likelihood.mean_squares import SegmentLaw, condensed, mean_squares
 from bayescale.likelihood.memory_law import MemoryLaw
 from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
+from bayescale.likelihood.regression import no_terms
 from bayescale.likelihood.whitening import Whitened, regression_residuals
 from bayescale.scaling.design import Design
 from bayescale.theory.arrays import Array, namespace, pad
@@ -121,6 +122,7 @@ class LagData:
         self.lags = design.lags
         self.axis = design.axis
         self.pairs = design.pairs
+        self.mean = no_terms(0)  #: the estimator that the values are the residual of
 
     def holding(self, samples: Layout, white: Whitened) -> "LagData":
         """For other values at the same places."""
@@ -163,7 +165,9 @@ class LagData:
 
     def imitation(self, curve: Curve) -> Draw:
         """Draws with the data's own mean squares. `curve` is the variogram over κ."""
-        return FieldSampler(curve, self.design.layout, self.white.segment).given(self._levels(self.scales.x))
+        layout = self.design.layout
+        draw = FieldSampler(curve, layout, self.white.segment).given(self._levels(self.scales.x))
+        return lambda count, rng: self.mean.residuals(layout, draw(count, rng))
 
     def rough(self, order: float) -> LagSummary:
         """A summary that is good enough for a first pilot fit."""

@@ -29,6 +29,19 @@ _LARGE_GROUP = 1000
 _QR_ROWS = 4096  # at a time, to bound the memory
 
 
+def kriging_weights(semivariances: Semivariances, masks: Array | None, curve: SampleCurve) -> tuple[Array, Array]:
+    """For each pattern: the weights of the features, over the kriging standard deviation; and the kriging variance."""
+    xp = namespace(semivariances, masks, curve)
+    covariance = contrast_covariance(semivariances(curve))
+    scale = xp.constant(covariance[0, 0])  # so that it sits well beside the identity that fills the holes
+    covariance = covariance / scale
+    weights = xp.nested_solve(covariance, len(semivariances.entry) - 1)
+    if masks is not None:
+        weights = xp.concatenate([weights, xp.solve(with_identity(covariance, masks), masks.astype(float))])
+    precision = weights.sum(1)
+    return weights / xp.sqrt(precision * scale)[:, None], scale / precision
+
+
 class LatticeSolver(NamedTuple):
     semivariances: Semivariances
     masks: Array | None  #: the features of each pattern that has holes
@@ -44,29 +57,13 @@ class LatticeSolver(NamedTuple):
         systems = 1 + (0 if self.masks is None else len(self.masks))
         return int(self.rows.size + _SOLVE_COST * systems * self.rows.shape[-1] ** 2)
 
-    def _kriging_weights(self, covariance: Array) -> Array:
-        """For each pattern, not yet normalised: their sum is one over the kriging variance."""
-        xp = namespace(self, covariance)
-        features = len(self.semivariances.entry) - 1  # not from `rows`, whose shape may be symbolic
-        without_holes = xp.nested_solve(covariance, features)
-        if self.masks is None:
-            return without_holes
-        with_holes = xp.solve(with_identity(covariance, self.masks), self.masks.astype(float))
-        return xp.concatenate([without_holes, with_holes])
-
     def whiten(self, curve: SampleCurve, segments: int) -> tuple[Array, Array]:
         xp = namespace(self, curve)
-        covariance = contrast_covariance(self.semivariances(curve))
-        scale = xp.constant(covariance[0, 0])  # so that it sits well beside the identity that fills the holes
-        weights = self._kriging_weights(covariance / scale)
-        precision = weights.sum(1)
-
-        standardising = weights / xp.sqrt(precision * scale)[:, None]
+        standardising, kriging_variance = kriging_weights(self.semivariances, self.masks, curve)
         innovations = (standardising[self.row_pattern][:, None, :] * self.rows).sum(-1)
         squares = xp.sum_by((innovations**2).ravel(), self.row_segment.ravel(), segments)
 
-        log_kriging_variance = xp.log(scale / precision)
-        log_sd = log_kriging_variance[self.group_pattern] * self.group_count / 2
+        log_sd = xp.log(kriging_variance)[self.group_pattern] * self.group_count / 2
         return squares, xp.sum_by(log_sd, self.group_segment, segments)
 
 

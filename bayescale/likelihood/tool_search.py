@@ -11,6 +11,7 @@ from scipy import linalg, ndimage, optimize, stats
 
 from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
+from bayescale.data.reshape import share_in_whole_means
 from bayescale.likelihood.stencil import Stencil
 from bayescale.scaling.design import lattice_design, spaced_shifts
 from bayescale.theory.arrays import FAR
@@ -198,12 +199,6 @@ def _bend(layout: Layout, longest: int) -> int:
     return round(np.exp(log_shifts[is_bend.argmax() + 1]))
 
 
-def _share_kept(layout: Layout, factor: int) -> float:
-    """Of the samples, in means that lack none."""
-    blocks = (r.values[: len(r.values) // factor * factor].reshape(-1, factor) for r in layout.records)
-    return sum(np.isfinite(block).all(1).sum() for block in blocks) * factor / len(layout.observed)
-
-
 def resolution(layout: Layout, most: float = math.inf, tool_length: float = math.nan) -> int:
     """How many values to average, so that what is left is mostly the rock's, and little of the processing.
 
@@ -216,6 +211,12 @@ def resolution(layout: Layout, most: float = math.inf, tool_length: float = math
         wanted = round(tool_length)
     allowed = max(len(layout.observed) // _LEAST_MEANS, 1), max(longest // 32, 1)
     factor = max(int(min(wanted, most, *allowed)), 1)
-    while factor > 1 and _share_kept(layout, factor) < 0.5:
+    while factor > 1 and share_in_whole_means(layout, factor) < 0.5:
         factor -= 1
     return factor
+
+
+def smoothing_length(layout: Layout) -> int:
+    """The `resolution` of a log that looks smoothed, and otherwise 1. It needs no search."""
+    longest = max(len(record.values) for record in layout.records)
+    return resolution(layout) if longest >= _LEAST_MEANS and _bend(layout, max(longest // 16, 8)) > 1 else 1

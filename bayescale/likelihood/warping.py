@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
+from scipy.sparse.linalg import LinearOperator
 from scipy.special import digamma
 
 from bayescale.likelihood.segmentation import inverse_gamma_terms
@@ -33,8 +34,8 @@ class WarpFit(NamedTuple):
 class WarpLikelihood(NamedTuple):
     integral: Callable[[np.ndarray], np.ndarray]  #: from the slopes of the warp's pieces to the field, linearly
     design: np.ndarray  #: from the coefficients to the logarithms of those slopes
-    excess: np.ndarray  #: what censored values add to the field, by lying beyond their limits
-    whitening: sparse.csr_array  #: it has a row for each value that has an innovation, as the next two have
+    excess: np.ndarray  #: what censored values add to the field by lying beyond their limits, less any known mean
+    whitening: sparse.csr_array | LinearOperator  #: a row for each value with an innovation, as the next two have
     jacobian: np.ndarray  #: from the coefficients to each value's log slope; 0 for a limit
     labels: np.ndarray  #: the segments, numbered from 0 with none empty
 

@@ -16,6 +16,7 @@ from bayescale.generate.line import Line
 from bayescale.generate.sampler import Batch, Draw, simulated
 from bayescale.likelihood.lags import LagSummary, rough_covariance, simulated_covariance
 from bayescale.likelihood.mean_squares import LocalScales
+from bayescale.likelihood.regression import no_terms
 from bayescale.likelihood.whitening import Whitened
 from bayescale.scaling.design import Design, spaced_shifts
 from bayescale.scaling.long_logs import weighted_square_sums
@@ -69,6 +70,7 @@ class WeightedLags:
         layout = design.layout
         self.design = design
         self.scales = scales
+        self.mean = no_terms(0)  #: the estimator that the values are the residual of
         self._has_tool = samples is not None
         self._shortest = shortest
         self._shifts = (design.lags / layout.steps[0]).round().astype(int)
@@ -139,7 +141,7 @@ class WeightedLags:
             for line, sizes in parts:
                 signs = 2 * rng.integers(2, size=(count, len(sizes)), dtype="int8") - 1
                 batch.append(line.colour(sizes * signs, np.ones(count), rng))
-            return batch
+            return self.mean.residuals(layout, batch)
 
         return draw
 

@@ -10,6 +10,8 @@ import xarray as xr
 from bayescale.data.field import Field
 from bayescale.errors import InputError
 from bayescale.findings import KINDS, Finding
+from bayescale.model.mean_terms import MeanTerms
+from bayescale.model.means import Mean, is_coefficient
 from bayescale.model.model import Model
 from bayescale.model.parameters import PARAMETERS
 from bayescale.model.prepared import Prepared
@@ -32,6 +34,16 @@ class Fitted:
     def draws(self) -> Theta:
         space = self.model.space
         return space.theta_of({name: self.posterior[name].to_numpy().ravel() for name in space.free_names})
+
+    @cached_property
+    def mean_terms(self) -> MeanTerms | None:
+        mean = self.model.mean
+        return MeanTerms(mean, self.data) if isinstance(mean, Mean) else None
+
+    @cached_property
+    def coefficients(self) -> dict[str, np.ndarray]:
+        """The draws of any mean's, counted as `draws` are."""
+        return {str(name): one.to_numpy().ravel() for name, one in self.posterior.items() if is_coefficient(name)}
 
     def theta(self, draw: int | None) -> Theta:
         """The parameters at one draw, or at their medians."""
@@ -61,6 +73,8 @@ class Fitted:
                 yield finding if finding.code == "data" else replace(finding, text=f"{source}: {finding.text}")
 
     def unit_of(self, name: str) -> str:
+        if is_coefficient(name) and self.mean_terms is not None:
+            return self.mean_terms.unit_of(name)
         unit = self.data.unit
         length = self.data.length_unit
         variance = unit and (f"{unit}²" if unit.isalpha() else f"({unit})²")

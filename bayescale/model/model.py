@@ -10,6 +10,7 @@ import numpy as np
 
 from bayescale.data.layout import Layout
 from bayescale.generate.sampler import FieldSampler
+from bayescale.model.means import ConstantMean
 from bayescale.model.measurements import Direct
 from bayescale.model.parameterization import Parameterization
 from bayescale.model.parameters import PARAMETERS, Parts, in_summary_order, priors_for
@@ -56,9 +57,14 @@ class Model:
         return self.parts.warp
 
     @property
+    def mean(self) -> ConstantMean:
+        return self.parts.mean
+
+    @property
     def label(self) -> str:
         warped = "a warp of " if self.warp.bends else ""
-        return f"{warped}a {self.w.law.label} field with {self.variogram.label}{self.measurement.label}"
+        about = f", about the mean {self.mean.label}" if self.mean.varies else ""
+        return f"{warped}a {self.w.law.label} field with {self.variogram.label}{about}{self.measurement.label}"
 
     @property
     def amplitude(self) -> str:

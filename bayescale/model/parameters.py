@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from bayescale.errors import InputError
+from bayescale.model.means import ConstantMean, Mean
 from bayescale.model.measurements import Direct, KnownErrors, Tool
 from bayescale.model.part import Default, Parameter, Part, Scales
 from bayescale.model.statistics import Lags, Values
@@ -20,9 +21,13 @@ class Parts(NamedTuple):
     measurement: Direct = Direct()
     statistic: Values = Values()
     warp: NoWarp = NoWarp()
+    mean: ConstantMean = ConstantMean()
 
 
-_EVERY_KIND = (PowerLaw, Truncated, ConstantW, SegmentW, MemoryW, Direct, KnownErrors, Tool, Values, Lags, NoWarp, Warp)
+_EVERY_KIND = (
+    *(PowerLaw, Truncated, ConstantW, SegmentW, MemoryW, Direct, KnownErrors, Tool),
+    *(Values, Lags, NoWarp, Warp, ConstantMean, Mean),
+)
 #: By the name that a saved fit has for each.
 PART_KINDS: dict[str, type[Part]] = {part.kind: part for part in _EVERY_KIND}
 #: The sampler's first coordinates. Their order decides what a seed gives, and identifies a saved study.

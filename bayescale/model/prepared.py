@@ -8,13 +8,14 @@ import numpy as np
 
 from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import coarser, holding_observed, reversed_layout
+from bayescale.data.reshape import coarser, members_about, numbered, reversed_layout
 from bayescale.likelihood.block_solver import BlockPlan
 from bayescale.likelihood.emulator import Emulator
 from bayescale.likelihood.field import (
     NEIGHBOURS,
     UNWEIGHTED,
     FieldLikelihood,
+    MeanIntegral,
     Plan,
     Weights,
     field_likelihood,
@@ -52,7 +53,7 @@ class FieldDensity(NamedTuple):
 class Prepared:
     samples: Layout  #: every value that counts as measured, as it was recorded, before any are averaged
     #: Those that are fitted, in the direction of the fit, with the shifts of their segments. They are the field's:
-    #: warped, and with a draw in place of each limit.
+    #: warped, with a draw in place of each limit, and less any mean.
     layout: Layout
     reverse: bool = False  #: whether that direction is backwards
     samples_per_mean: int = 1  #: of a log: the fit knows little of finer scales
@@ -105,6 +106,9 @@ class PreparedField(Prepared):
     neighbourhood: Neighbourhood
     errors_over_w: tuple[np.ndarray, np.ndarray] | None = None  #: as `BlockPlan.with_errors` takes them
     error_share: float = 0.0  #: that those make up of the innovations' variance
+    mean: np.ndarray | float = 0.0  #: in a finished fit, what has been taken from each value of the `layout`
+    #: Of a mean's coefficients, for one model. Only the sampler needs it, so it is not saved.
+    mean_integral: MeanIntegral | None = None
     _likelihoods: dict[ConstantW, FieldLikelihood] = field(default_factory=dict, init=False)
 
     @property
@@ -119,14 +123,19 @@ class PreparedField(Prepared):
     def members(self) -> np.ndarray:
         """For each fitted value, a row with the numbers of the `samples` that it is the mean of."""
         factor = self.layout.coarsen
-        means = coarser(holding_observed(self.samples, np.arange(len(self.samples.observed))), factor)
-        middles = (reversed_layout(means) if self.reverse else means).observed
-        return np.asarray((middles[:, None] + np.arange(factor) - (factor - 1) / 2).round().astype(int))
+        means = coarser(numbered(self.samples), factor)
+        return members_about((reversed_layout(means) if self.reverse else means).observed, factor)
+
+    def likelihood_of(self, values: np.ndarray, w: ConstantW) -> FieldLikelihood:
+        """With these in place of the fitted ones."""
+        integral = self.mean_integral
+        values = values if integral is None else values * integral.stretch
+        given = w.labels(self.layout), w.family, self.weights, self.memory
+        return field_likelihood(self.plan, values, *given)._replace(of_mean=integral)
 
     def likelihood(self, w: ConstantW) -> FieldLikelihood:
         if w not in self._likelihoods:
-            given = self.layout.observed, w.labels(self.layout), w.family, self.weights, self.memory
-            self._likelihoods[w] = field_likelihood(self.plan, *given)
+            self._likelihoods[w] = self.likelihood_of(self.layout.observed, w)
         return self._likelihoods[w]
 
     def density(self, model: Model) -> FieldDensity:

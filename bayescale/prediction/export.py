@@ -50,7 +50,9 @@ def _noise_and_level(fitted: Fitted, curve: SampleCurve) -> tuple[float, bool, f
     """The white noise to add to the nugget, whether the data call for it, and the mean W that kriging then shows."""
     layout = fitted.prepared.samples
     records, positions = observed_sites(layout)
-    predictor = Predictor(fitted, layout, Sites(records[:1], positions[:1]), _SEED, _TRIAL_REACH)
+    terms = fitted.mean_terms
+    bases = None if terms is None else (terms.basis, terms.basis.rows([0]))
+    predictor = Predictor(fitted, layout, Sites(records[:1], positions[:1]), _SEED, bases, _TRIAL_REACH)
     nugget = float(rock_of(curve).nugget)
 
     def gamma(lags: np.ndarray) -> np.ndarray:
@@ -83,6 +85,8 @@ def to_gstools(fitted: Fitted, draw: int | None) -> Any:
     left_out = []
     if drawn_alpha(theta) < 2:
         left_out.append("the local W, so its intervals are too wide in calm rock and too narrow in rough rock")
+    if model.mean.varies:
+        left_out.append(f"the mean, {model.mean.label}; give its terms to the kriging as an external drift")
     if model.measurement.not_in_gstools:
         left_out.append(model.measurement.not_in_gstools)
     if is_needed:

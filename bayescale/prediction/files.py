@@ -24,6 +24,7 @@ QUANTILES = (0.05, 0.5, 0.95)
 FORMATS = ("nc", "csv", "las", "tif", "asc", "gslib", "grdecl")
 #: Those that hold one draw at a time.
 OF_ONE_DRAW = ("tif", "asc", "grdecl")
+OF_GRIDS = (*OF_ONE_DRAW, "gslib")
 OTHER_SUFFIXES = {"tiff": "tif"}
 _NAMES = {"las": "LAS", "tif": "GeoTIFF", "asc": "An ESRI file", "gslib": "GSLIB", "grdecl": "GRDECL"}
 

@@ -18,6 +18,7 @@ from bayescale.errors import InputError, choice, positive, whole
 from bayescale.findings import Finding
 from bayescale.model.fitted import Fitted
 from bayescale.prediction.drawn import Drawn
+from bayescale.prediction.mean_at_targets import mean_at_targets
 from bayescale.prediction.plausibility import implausible_findings, ruled_positions
 from bayescale.prediction.predictor import Predictor, Sites
 from bayescale.prediction.results import Prediction
@@ -151,10 +152,8 @@ def _near_data(targets: Targets, samples: Layout, max_distance: float, unit: str
     length = f"{max_distance:g} {unit}".strip()
     if not is_near.any():
         raise InputError(f"No position is within {length} of a datum; raise max_distance (--max-distance).")
-    placed = np.ones(len(is_near), bool) if targets.placed is None else targets.placed.copy()
-    placed[placed] = is_near
     note = f"{np.count_nonzero(~is_near):,} position(s) are over {length} from all data, and are left empty."
-    return targets._replace(sites=Sites(wanted.records[is_near], wanted.positions[is_near]), placed=placed), note
+    return targets.keeping(is_near), note
 
 
 def checked_targets(data: Field, samples: Layout, at: Any, draws: int, support: str, record: Any) -> Targets:
@@ -175,6 +174,7 @@ def predict(
     back_transform: bool,
     seed: int,
     max_distance: float | None = None,
+    covariates: Any = None,
 ) -> Prediction:
     """As `Fit.predict`."""
     data = fitted.data
@@ -187,13 +187,21 @@ def predict(
     rock = support == "rock"
     if rock and np.any((fitted.draws.H <= 0) & (fitted.draws.lambda_l == 0)):
         raise InputError("With H <= 0 and lambda_l = 0 the rock has no value at a point; fit it with lambda_l > 0.")
+    bases = None
+    of_mean: list[Finding] = []
+    if (terms := fitted.mean_terms) is not None:
+        blur = float(fitted.draws.median().tool_length) / math.sqrt(12) * rock
+        targets, at_targets, of_mean = mean_at_targets(terms, targets, covariates, blur)
+        bases = terms.basis, at_targets
+    elif covariates is not None:
+        raise InputError("This fit has no mean, so it takes no covariates; leave them out, or fit with --mean (mean=).")
     size = len(targets.sites.records)
     values = np.empty((count, size), float if count * size <= _DOUBLE_PRECISION else np.float32)
     with progress("Drawing", 1) as advance:
-        predictor = Predictor(fitted, layout, targets.sites, seed)
+        predictor = Predictor(fitted, layout, targets.sites, seed, bases)
         predictor.fill(values, rock, advance)
         findings = [Finding("positions", text) for text in targets.warnings]
-        findings += [*_distance_findings(predictor, data), *_coverage_findings(predictor)]
+        findings += [*of_mean, *_distance_findings(predictor, data), *_coverage_findings(predictor)]
     findings += _level_findings(layout, targets.sites)
     notes = [*_notes(predictor, rock), *of_mask]
     is_logarithm = fitted.prepared.transform == "log"

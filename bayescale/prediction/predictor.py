@@ -10,6 +10,7 @@ from scipy import special
 
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import observed_sites
+from bayescale.likelihood.regression import Basis
 from bayescale.model.fitted import Fitted
 from bayescale.prediction.field_at_data import FieldAtData
 from bayescale.prediction.fine_scales import fine_scales
@@ -31,6 +32,8 @@ _CHUNK_VALUES = 12_000_000  # sites times draws in one pass
 _PREPARATION = 0.3  # about its share of the time, for the progress bar
 
 
+#: Of any mean: its basis at the data, and at the targets.
+Bases = tuple[Basis, Basis] | None
 Advance = Callable[[float], None]
 #: From a variogram, the field at the data, a number of draws and a generator, to draws shaped (targets, draws).
 Drawer = Callable[[SampleCurve, np.ndarray, int, np.random.Generator], np.ndarray]
@@ -47,7 +50,10 @@ class Predictor:
     Trial holes are as large as the targets call for, and at least `least_reach` spacings of the data.
     """
 
-    def __init__(self, fitted: Fitted, layout: Layout, targets: Sites, seed: int, least_reach: float = 0.0) -> None:
+    def __init__(
+        self, fitted: Fitted, layout: Layout, targets: Sites, seed: int, bases: Bases = None, least_reach: float = 0.0
+    ) -> None:
+        at_data, self._basis = bases or (None, None)
         self._least_reach = least_reach
         self.fitted = fitted
         self.w_varies = bool(np.any(fitted.draws.alpha < 2))
@@ -58,9 +64,9 @@ class Predictor:
         records, positions = observed_sites(layout)
         self._recorded = layout.observed
         self._is_limit = layout.flags != 0
-        self._field = FieldAtData(fitted, layout, seed)
+        self._field = FieldAtData(fitted, layout, seed, at_data)
         layout = self._field.layout
-        self.values = layout.observed  #: of the field, as is all else here until the draws are unwarped
+        self.values = layout.observed  #: of the field about its mean, as is all else here until `fill`
         corner = positions.min(0)
         data = self._frame.isotropic(positions - corner)
         wanted = self._frame.isotropic(targets.positions - corner)
@@ -124,6 +130,7 @@ class Predictor:
         """Mean and standard deviation under one variance for all places: the one that suits the trials."""
         mean, sd = kriged(self.data, self.values, self.targets, self._central_table)
         scores = self.trial_scores
+        mean = mean if self._basis is None else mean + self._basis.values(self._field.scores)
         return mean, sd * (math.sqrt(np.mean(scores**2)) if len(scores) else 1.0)
 
     @cached_property
@@ -246,9 +253,15 @@ class Predictor:
             coefficients = model.warp.draw(rng)
             field = self._field.draws(coefficients, len(mine), rng)
             mine[:, at_data[is_limit]] = model.warp.inverse(field[limits[is_limit]], coefficients).T
-            if drawer is not None:
-                curve = model.curve(self.fitted.draws.draw(chosen[number % len(chosen)]))
-                mine[:, unknown] = model.warp.inverse(drawer(curve, field, len(mine), rng), coefficients).T
+            if drawer is None:
+                return
+            curve = model.curve(self.fitted.draws.draw(chosen[number % len(chosen)]))
+            if self._basis is None:
+                drawn = drawer(curve, field, len(mine), rng)
+            else:
+                scores, residuals = self._field.about_mean(curve, field, len(mine), rng)
+                drawn = drawer(curve, residuals, len(mine), rng) + self._basis.rows(unknown).values(scores).T
+            mine[:, unknown] = model.warp.inverse(drawn, coefficients).T
 
         thread_map(one_pass, range(passes))
         np.clip(out, *self.fitted.data._bounds, out=out)

@@ -1,15 +1,19 @@
 """Where to predict: the user's request as sites in the fit's layout, and the labels of the result."""
 
 import math
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayescale.data.arranging import on_lattice
 from bayescale.data.axes import DefaultNames, map_pair
 from bayescale.data.calendar import holds_times, without_zone
+from bayescale.data.entries import covariates_at
 from bayescale.data.field import Field, as_field, layout_of
-from bayescale.data.layout import Layout
+from bayescale.data.layout import Layout, Record
 from bayescale.data.limits import within_limit
 from bayescale.data.matching import counterparts, in_axes_of
 from bayescale.data.reshape import cell_positions
@@ -33,6 +37,15 @@ class Targets(NamedTuple):
     steps: tuple[float, ...] = ()  #: of a grid, along each axis of the data
     placed: np.ndarray | None = None  #: which points have a position, and so a site, if not all do
     warnings: tuple[str, ...] = ()
+    covariates: Mapping[str, Any] = MappingProxyType({})  #: that came with the positions, with an entry for each
+
+    def keeping(self, is_kept: np.ndarray) -> "Targets":
+        """Of the sites. The other positions are left empty."""
+        if is_kept.all():
+            return self
+        placed = np.ones(len(is_kept), bool) if self.placed is None else self.placed.copy()
+        placed[placed] = is_kept
+        return self._replace(sites=Sites(*(part[is_kept] for part in self.sites)), placed=placed)
 
 
 def record_number(layout: Layout, label: Any) -> int:
@@ -77,6 +90,23 @@ def _points(
     return Targets(sites, {"point": len(positions)}, coords, placed=placed)
 
 
+def _on_their_lattice(data: Field, layout: Layout, places: Places, records: np.ndarray) -> Targets:
+    """A map is often given as a table of its cells. Those that the table lacks are left empty."""
+    rows = np.flatnonzero(~np.isnan(places.positions).any(1))
+    lattice = on_lattice([Record("", rows.astype(float), places.positions[rows])])
+    if lattice is None or lattice.dropped:
+        raise InputError("The positions are not the cells of one grid; predict on one with --grid, or write nc or csv.")
+    (cells,) = lattice.records
+    placed = np.isfinite(cells.values).ravel()
+    row_of_cell = np.nan_to_num(cells.values, nan=rows[0]).astype(int).ravel()
+    axes = zip(cells.origin, lattice.steps, cells.values.shape, strict=True)
+    nodes = [(first + step * np.arange(count)).round(DECIMALS) for first, step, count in axes]
+    sites = _sites(data, layout, records[row_of_cell[placed]], places.positions[row_of_cell[placed]])
+    sizes = dict(zip(axis_names(data), cells.values.shape, strict=True))
+    covariates = {name: column[row_of_cell] for name, column in places.covariates.items()}
+    return Targets(sites, sizes, coordinates(data, nodes), lattice.steps, placed, covariates=covariates)
+
+
 def _of_table(data: Field, layout: Layout, places: Places, record: Any) -> Targets:
     """With several records, a column of their labels says which each row is in."""
     placed = ~np.isnan(places.positions).any(1)
@@ -91,9 +121,11 @@ def _of_table(data: Field, layout: Layout, places: Places, record: Any) -> Targe
     warnings = list(places.warnings)
     if naming is not None and record is not None and set(naming[placed]) != {str(record)}:
         warnings.append(f"Every position is predicted in {record}, though the table names other records too.")
+    if places.as_grid:
+        return _on_their_lattice(data, layout, places, records)._replace(warnings=tuple(warnings))
     targets = _points(data, layout, records, places.positions, None if placed.all() else placed)
     coords = carried(places.labels, list(targets.coords)) | targets.coords
-    return targets._replace(coords=coords, warnings=tuple(warnings))
+    return targets._replace(coords=coords, warnings=tuple(warnings), covariates=places.covariates)
 
 
 def _is_unknown(data: Field, values: np.ndarray, flags: np.ndarray | None) -> np.ndarray:
@@ -230,7 +262,8 @@ def _of_coords(data: Field, layout: Layout, at: Field, record: Any) -> Targets:
         inside |= within.all(1) & (records == number)
     warnings: list[str] = []
     positions = _in_own_axes(data, at, at.coords[inside], warnings)
-    return _points(data, layout, records[inside], positions)._replace(warnings=tuple(warnings))
+    targets = _points(data, layout, records[inside], positions)
+    return targets._replace(warnings=tuple(warnings), covariates=covariates_at(at, inside))
 
 
 def _of_lattice(data: Field, layout: Layout, at: Field, record: Any) -> Targets:
@@ -297,4 +330,6 @@ def targets_of(data: Field, layout: Layout, at: Any, record: Any) -> Targets:
         raise InputError(
             f"The fit's lengths are in {data.length_unit} and the Field's in {at.length_unit}; convert it."
         )
-    return (_of_lattice if at.coords is None else _of_coords)(data, layout, at, record)
+    if at.coords is not None:
+        return _of_coords(data, layout, at, record)
+    return _of_lattice(data, layout, at, record)._replace(covariates=at.covariates or {})

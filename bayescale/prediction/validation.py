@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayescale.data.censoring import recording_limits
-from bayescale.data.field import Field, as_field
+from bayescale.data.entries import with_values
+from bayescale.data.field import Field
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import holding_observed, observed_sites
 from bayescale.display import Result, Section, plain
@@ -17,7 +18,7 @@ from bayescale.findings import Finding, as_rows, warnings_of
 from bayescale.model.fitted import Fitted
 from bayescale.prediction import scores
 from bayescale.prediction.labels import axis_names
-from bayescale.prediction.predictor import Predictor, Sites
+from bayescale.prediction.predictor import Bases, Predictor, Sites
 from bayescale.prediction.withholding import Folds, folds_of, labelled_holes
 from bayescale.prediction.written import written_sites
 from bayescale.runtime import progress
@@ -88,12 +89,21 @@ def _without(layout: Layout, withheld: np.ndarray) -> Layout:
     return holding_observed(layout, values)
 
 
-def _stationary_kriging(predictor: Predictor, left: Layout, targets: Sites) -> tuple[np.ndarray, np.ndarray]:
+def _bases(fitted: Fitted, withheld: np.ndarray) -> Bases:
+    if fitted.mean_terms is None:
+        return None
+    basis = fitted.mean_terms.basis
+    return basis.rows(np.delete(np.arange(len(basis.offset)), withheld)), basis.rows(withheld)
+
+
+def _stationary_kriging(
+    predictor: Predictor, left: Layout, targets: Sites, bases: Bases
+) -> tuple[np.ndarray, np.ndarray]:
     """Of the values as they were recorded, with each limit taken as a measurement."""
     fitted = predictor.fitted
     if fitted.model.warp.bends or left.has_limits:
         as_recorded = replace(fitted, model=fitted.model.without_warp())
-        predictor = Predictor(as_recorded, left.without_flags(), targets, predictor.seed)
+        predictor = Predictor(as_recorded, left.without_flags(), targets, predictor.seed, bases)
     return predictor.stationary_kriging()
 
 
@@ -110,12 +120,14 @@ def scored(fitted_to: Callable[[Layout], Fitted], layout: Layout, folds: Folds, 
             rng = np.random.default_rng([seed, 1, number])
             left = _without(layout, withheld)
             targets = Sites(records[withheld], positions[withheld])
-            predictor = Predictor(fitted_to(left), left, targets, int(rng.integers(2**31)))
+            fitted = fitted_to(left)
+            bases = _bases(fitted, withheld)
+            predictor = Predictor(fitted, left, targets, int(rng.integers(2**31)), bases)
             values = np.empty((draws, len(withheld)))
             predictor.fill(values, False, advance)
             limits = floors[withheld], ceilings[withheld]
             truth = layout.observed[withheld].clip(*limits)
-            mean, sd = _stationary_kriging(predictor, left, targets)
+            mean, sd = _stationary_kriging(predictor, left, targets, bases)
             if layout.has_errors:  # a withheld value has its own
                 errors = np.sqrt(layout.error_variances[withheld])
                 values += errors * rng.standard_normal(values.shape)
@@ -164,9 +176,9 @@ def cross_validate(
     def fitted_to(left: Layout) -> Fitted:
         if refit is None:
             return fitted
-        again = refit(as_field(left, data))
+        again = refit(with_values(data, left, left.observed))
         of_refits.update({finding.code: finding for finding in again.findings_on_predictions("In a refit")})
-        return again
+        return replace(again, data=data)  # which has the covariates of what is withheld
 
     points = scored(fitted_to, layout, folds, whole("draws", draws, _LEAST_DRAWS), seed)
     rows = {}
@@ -186,6 +198,8 @@ def cross_validate(
         f"CRPS and RMSE are of {data.name}{f', in {data.unit}' if data.unit else ''}; less is better.",
         *about_errors,
     ]
+    if fitted.model.mean.varies:
+        notes.append("For both methods, the mean's coefficients were found afresh from what each fold left.")
     if layout.has_limits:
         notes.append("The draws and the withheld values were both cut at the limits, and ties were broken at random.")
     records, positions = (column[points.index] for column in written_sites(data, layout))

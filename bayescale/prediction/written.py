@@ -58,9 +58,15 @@ class Written:
         return np.asarray(self._reference.to_positions(moved).round(DECIMALS))
 
 
+def written_positions(data: Field, layout: Layout, records: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """From those in the records of the layout that have these numbers."""
+    written = positions.copy()
+    for number in np.unique(records).tolist():
+        written[records == number] = Written(data, layout, number).as_written(positions[records == number])
+    return written
+
+
 def written_sites(data: Field, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     """As `observed_sites`, with the positions as the user has them."""
     records, positions = observed_sites(layout)
-    for number in range(len(layout.records)):
-        positions[records == number] = Written(data, layout, number).as_written(positions[records == number])
-    return records, positions
+    return records, written_positions(data, layout, records, positions)

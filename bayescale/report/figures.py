@@ -18,6 +18,7 @@ from bayescale.report import (
     fit_plots,
     flow_plots,
     law_plots,
+    mean_plots,
     pore_plots,
     prediction_plots,
     recipe_plots,
@@ -63,6 +64,7 @@ _KINDS: dict[str, dict[str, Plot]] = {
         "predictive": fit_plots.predictive,
         "values": value_plots.values,
         "warp": value_plots.warp,
+        "mean": mean_plots.mean,
         "candidates": fit_plots.fit_candidates,
         "posterior": fit_plots.posterior,
     },
@@ -178,7 +180,7 @@ def plot(result: Any, kind: str | None = None, ax: Axes | None = None, **options
     The kinds are:
 
     - a fit: "variogram", "record", "predictive", "values" (their histogram beside that of simulated fields), "warp",
-      "candidates", "posterior" (`parameter="H"`); and of a log,
+      "mean", "candidates", "posterior" (`parameter="H"`); and of a log,
       "octaves" (the variance at each scale) and "subordinator" (W along it); of a plane or a volume, "map"
       (the variogram map and the fitted ellipse, with `plane="xy"`, "xz" or "yz")
     - a prediction along a line: "log" (`interval=`), "detail"; of a map: "mean", "sd", "median", "width",
@@ -246,6 +248,7 @@ def _empty_kinds(result: Any) -> set[str]:
         is_empty["map"] = no_pairs or result.data.dim == 1
         is_empty["subordinator"] = "subordinator" not in fitted_of(result).groups
         is_empty["values"] = "value_quantiles" not in fitted_of(result).groups
+        is_empty["mean"] = not fitted_of(result).model.mean.varies
         is_empty["warp"] = not fitted_of(result).model.warp.bends
     elif name == "Prediction":
         is_empty = dict.fromkeys(("mean", "sd") if _centre_shown(result) == "median" else ("median", "width"), True)

@@ -98,6 +98,7 @@ def predictive(fit: Fit, ax: Axes) -> Axes:
         ax.plot(found.lag, found.observed.sel(order=q) ** (1 / q), label=f"data, $q$ = {q:g}", **points(k))
     y = symbol_with_unit("$S^q(s)^{1/q}$", fit.data.unit)
     of_what = " of the warped field" if fitted_of(fit).model.warp.bends else ""
+    of_what = " about the mean" if fitted_of(fit).model.mean.varies else of_what
     return finish(ax, lag_label(fit.data.length_unit), y, f"Predictive check{of_what}, with 90% bands", "xy")
 
 
@@ -146,7 +147,8 @@ def _candidates(ax: Axes, table: pd.DataFrame, evidence: pd.Series, title: str) 
     ax.plot(
         (table.kic - table.kic.min()) / 2, rows, label="by KIC / 2", fillstyle="none", **points(1) | {"markersize": 8}
     )
-    ax.set_yticks(rows, (table.variogram + ", " + table.family).tolist())
+    means = table["mean"].map(literal) + ": " if "mean" in table else ""
+    ax.set_yticks(rows, (means + table.variogram + ", " + table.family).tolist())
     ax.set_xscale("symlog", linthresh=1, linscale=0.5)
     ax.set(xlim=(-0.2, max(ax.get_xlim()[1], 1) * 1.6), ylim=(0.5 - len(table), 0.5))
     return finish(ax, "shortfall from the best (log units)", "", title)
@@ -161,4 +163,6 @@ def comparison(result: Any, ax: Axes) -> Axes:
     table = result.table
     if result.likelihood == "lags":
         table = table[table.family == table.family[0]]
+    if "mean" in table:  # all would not fit
+        table = table.groupby("mean").head(3)
     return _candidates(ax, table, table.bridge, "Candidates")

@@ -8,7 +8,7 @@ import pandas as pd
 from bayescale.digits import merged, significant
 
 #: Columns whose cells are the user's own text.
-OF_THE_USER = ("record", "window", "first", "second", "axis")
+OF_THE_USER = ("record", "window", "first", "second", "axis", "term", "formation")
 _OF_NAMES = ("parameter", "coefficient", "lags", "regime")  # columns whose cells are our names
 _NAMES = {
     **{name: name.upper() for name in ("nll", "kic", "aic", "bic", "crps", "rmse", "sse")},
@@ -16,6 +16,7 @@ _NAMES = {
     **{name: name for name in ("lambda_l", "lambda_u", "lambda_w", "H_within", "H_between", "gamma_ref", "j_min")},
     **{f"{name}_{part}": f"{name} {part}" for name in ("lambda_l", "lambda_u") for part in ("mean", "spread", "slope")},
     "median": "median (90% interval)",
+    "step_median": "step (90% interval)",
     "sd_of_log": "sd of ln k",
     "det_q": "det Q",
     "ess_bulk": "effective draws",

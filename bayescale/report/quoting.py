@@ -8,7 +8,7 @@ from bayescale.digits import significant, with_interval
 from bayescale.display import Section
 from bayescale.findings import KINDS, Finding, interval_to_quote, limits_of, remarks_on, with_limits
 from bayescale.fitting.results import Fit, fitted_of
-from bayescale.fitting.sections import choice_sections
+from bayescale.fitting.sections import choice_sections, mean_sections
 from bayescale.model.directions import axes_of
 from bayescale.model.parameters import PARAMETERS
 from bayescale.model.variograms import ANGLES
@@ -71,17 +71,25 @@ def caveats(fit: Fit, has_regimes: bool) -> list[str]:
     return [two_regimes if text in crossovers else text for text in fit.warnings if text not in said]
 
 
+def _of_parameters(fit: Fit) -> pd.DataFrame:
+    return with_limits(fit.summary().drop(list(fitted_of(fit).coefficients)), fit.findings)
+
+
 def derived_sections(fit: Fit) -> list[Section]:
-    summary = with_limits(fit.summary(), fit.findings)
+    summary = _of_parameters(fit)
     names = [name for name in summary.index if not (_is_quoted(name) or _is_internal(name) or name in _SLOPES)]
     table = summary.loc[names, INTERVAL]
     table["unit"] = [fitted_of(fit).unit_of(name) for name in names]
     table["remark"] = [remarks_on(name, fit.findings) for name in names]
-    return [("The amplitude, and what follows from it", table), ("Posterior predictive checks", fit.checks)]
+    return [
+        *mean_sections(fitted_of(fit)),
+        ("The amplitude, and what follows from it", table),
+        ("Posterior predictive checks", fit.checks),
+    ]
 
 
 def diagnostic_sections(fit: Fit) -> list[Section]:
-    summary = with_limits(fit.summary(), fit.findings)
+    summary = _of_parameters(fit)
     chains = summary[["ess_bulk", "r_hat"]].assign(prior=[fit.priors.get(name, "") for name in summary.index])
     diverging = fitted_of(fit).groups["sample_stats"]["diverging"]
     return [

@@ -84,6 +84,10 @@ class Theta:
         changed = {name: self._transforms[name].forward(value) for name, value in values.items()}
         return Theta({**self._transformed, **changed}, self._transforms)
 
+    def beside(self, values: Mapping[str, Array]) -> "Theta":
+        """With further entries, of any sign."""
+        return Theta({**self._transformed, **values}, {**self._transforms, **dict.fromkeys(values, SIGNED)})
+
     def draw(self, index: Any) -> "Theta":
         """One or more of the draws, counted through the chains in turn."""
         return jax.tree.map(lambda draws: np.ravel(draws)[index], self)

@@ -14,7 +14,7 @@ from bayescale.io.files.checksums import has_checksum
 from bayescale.io.files.text import existing_file, parsing
 from bayescale.io.formats.netcdf import hdf5_members, open_netcdf4
 from bayescale.io.writers.export import write_netcdf
-from bayescale.saving.stored_data import data_group, field_of, log_file_group
+from bayescale.saving.stored_data import field_groups, saved_field
 
 FORMAT_VERSION = 3
 _WITHOUT_CHECKSUMS = (1, 2)
@@ -27,10 +27,7 @@ def library_versions() -> dict[str, str]:
 
 def write_fit(path: Path, groups: dict[str, xr.Dataset], data: Field, record: dict[str, Any]) -> None:
     about = xr.Dataset({"format_version": FORMAT_VERSION}, attrs={"record": json.dumps(record, default=float)})
-    groups = groups | {"data": data_group(data), "bayescale": about}
-    if data._log_file is not None:
-        groups["log_file"] = log_file_group(data._log_file)
-    write_netcdf(path, xr.DataTree.from_dict(groups))
+    write_netcdf(path, xr.DataTree.from_dict(groups | field_groups(data) | {"bayescale": about}))
 
 
 def is_saved_fit(path: Path) -> bool:
@@ -59,5 +56,5 @@ def read_fit(source: str | Path) -> tuple[dict[str, xr.Dataset], Field, dict[str
                 "again, or fit again."
             )
         groups = {name: _loaded(group) for name, group in root.groups.items() if name != "bayescale"}
-        data = field_of(groups.pop("data"), groups.pop("log_file", None))
+        data = saved_field(groups)
         return groups, data, json.loads(about.attrs["record"])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescale.covariates.expressions import is_text
 from bayescale.data.axes import DOWN, HOLE, DefaultNames, axis_named
 from bayescale.data.calendar import Calendar
 from bayescale.data.censoring import Bounds
@@ -50,6 +51,30 @@ def data_group(data: Field) -> xr.Dataset:
     return group
 
 
+def _covariates_group(columns: dict[str, np.ndarray]) -> xr.Dataset:
+    group = xr.Dataset(attrs={"names": json.dumps(list(columns))})
+    for number, column in enumerate(columns.values()):
+        flat = column.ravel()
+        group[f"column_{number}"] = _coded(flat, "entry") if is_text(flat) else xr.Variable("entry", flat)
+    return group
+
+
+def field_groups(data: Field) -> dict[str, xr.Dataset]:
+    """By name. Those of other fields have a group each."""
+    covariates = data.covariates or {}
+    columns = {name: one for name, one in covariates.items() if not isinstance(one, Field)}
+    groups = {"data": data_group(data)}
+    for number, name in enumerate(name for name in covariates if name not in columns):
+        groups[f"covariate_{number}"] = data_group(covariates[name]).assign_attrs(covariate=json.dumps(name))
+    if columns:
+        groups["covariates"] = _covariates_group(columns)
+    if data._whole is not None:
+        groups["whole_log"] = data_group(data._whole)
+    if data._log_file is not None:
+        groups["log_file"] = log_file_group(data._log_file)
+    return groups
+
+
 def log_file_group(source: LogFile) -> xr.Dataset:
     group = xr.Dataset(attrs={"header": json.dumps(source._replace(rows=None)._asdict())})
     for number, (_, column) in enumerate(source.rows.items()):
@@ -82,7 +107,7 @@ def _earlier_reference(names: tuple[str, ...], notes: tuple[str, ...]) -> Refere
     return Reference(tuple(axes), is_settled=True)
 
 
-def field_of(group: xr.Dataset, log_file: xr.Dataset | None = None) -> Field:
+def field_of(group: xr.Dataset, **more: Any) -> Field:
     labels = json.loads(group.attrs["labels"])
     parts: dict[str, Any] = {name: tuple(one) if isinstance(one, list) else one for name, one in labels.items()}
     if "reference" in group.attrs:
@@ -97,4 +122,21 @@ def field_of(group: xr.Dataset, log_file: xr.Dataset | None = None) -> Field:
     if "bounds" in group:
         parts["_bounds"] = Bounds(*group["bounds"].to_numpy().tolist())
     parts |= {attribute: _decoded(group[name]) for name, attribute in _LABELLED.items() if name in group}
-    return Field(group["value"].to_numpy(), **parts, _log_file=None if log_file is None else _log_file(log_file))
+    return Field(group["value"].to_numpy(), **parts, **more)
+
+
+def saved_field(groups: dict[str, xr.Dataset]) -> Field:
+    """It takes its own out of these groups."""
+    more: dict[str, Any] = {"covariates": {}}
+    if (group := groups.pop("covariates", None)) is not None:
+        for number, name in enumerate(json.loads(group.attrs["names"])):
+            column = group[f"column_{number}"]
+            more["covariates"][name] = _decoded(column) if "labels" in column.attrs else column.to_numpy()
+    for name in [name for name in groups if name.startswith("covariate_")]:
+        more["covariates"][json.loads(groups[name].attrs["covariate"])] = field_of(groups[name])
+        del groups[name]
+    if "whole_log" in groups:
+        more["_whole"] = field_of(groups.pop("whole_log"))
+    if "log_file" in groups:
+        more["_log_file"] = _log_file(groups.pop("log_file"))
+    return field_of(groups.pop("data"), **more)

@@ -46,10 +46,14 @@ def model_record(model: Model) -> dict[str, Any]:
     }
 
 
+def _with_tuples(saved: Any) -> Any:
+    return tuple(map(_with_tuples, saved)) if isinstance(saved, list) else saved
+
+
 def saved_model(record: dict[str, Any]) -> Model:
     parts: dict[str, Any] = {}
     for role, fields in record["parts"].items():
-        given = {name: tuple(one) if isinstance(one, list) else one for name, one in fields.items() if name != "kind"}
+        given = {name: _with_tuples(one) for name, one in fields.items() if name != "kind"}
         parts[role] = PART_KINDS[fields["kind"]](**given)
     priors = {name: Prior(kind, tuple(numbers), low, high) for name, kind, numbers, low, high in record["priors"]}
     return Model(Parts(**parts), with_absent(priors), tuple(record["parameters"]), record["settings"]["reference_lag"])
@@ -94,8 +98,8 @@ def arviz_groups(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     return {name: group for name, group in groups.items() if name not in LAYOUT_GROUPS}
 
 
-def likelihood_groups(prepared: Prepared, warp: NoWarp) -> dict[str, xr.Dataset]:
-    """ArviZ's `observed_data`, and the `constant_data` that rebuild the likelihood."""
+def likelihood_groups(prepared: Prepared, warp: NoWarp, mean: np.ndarray) -> dict[str, xr.Dataset]:
+    """ArviZ's `observed_data`, and the `constant_data` that rebuild the likelihood of the residual about this `mean`."""
     state = xr.Dataset({"weight": prepared.weights.lengths}, attrs={"reverse": int(prepared.reverse)})
     if prepared.memory is not None:
         state["memory_spline"] = ("surface", "alpha_knot", "memory_knot"), prepared.memory.coefficients
@@ -120,7 +124,9 @@ def likelihood_groups(prepared: Prepared, warp: NoWarp) -> dict[str, xr.Dataset]
     if prepared.errors_over_w is not None:
         state["error_variance"] = "value", prepared.errors_over_w[0]
         state["error_lags"] = ("error_lag", "component"), prepared.errors_over_w[1]
-    observed = xr.Dataset({"field": ("value", warp.inverse(prepared.layout.observed))})
+    if mean.any():
+        state["mean"] = "value", mean
+    observed = xr.Dataset({"field": ("value", warp.inverse(prepared.layout.observed + mean))})
     return {"constant_data": state, "observed_data": observed}
 
 
@@ -142,4 +148,4 @@ def saved_prepared(groups: dict[str, xr.Dataset], data: Field) -> Prepared:
         common["layout"], Frame(held["metric"], held.get("rotation")), int(held["neighbours"])
     )
     errors = (held["error_variance"], held["error_lags"]) if "error_variance" in held else None
-    return PreparedField(**common, neighbourhood=neighbourhood, errors_over_w=errors)
+    return PreparedField(**common, neighbourhood=neighbourhood, errors_over_w=errors, mean=held.get("mean", 0.0))

@@ -13,6 +13,7 @@ from bayescale.model.prepared import Neighbourhood, Prepared, PreparedField
 from bayescale.runtime import progress, thread_map
 from bayescale.scaling.design import lag_design
 from bayescale.selection.candidates import Candidate, chosen_from
+from bayescale.selection.coefficients import Coefficients, coefficients_of
 from bayescale.selection.latent import Latent
 from bayescale.selection.logs import Log
 from bayescale.selection.ml import Estimate, maximum_likelihood
@@ -30,7 +31,12 @@ def _maximum_likelihood(count: int, peak: Laplace) -> Estimate:
 
 
 def _candidate(
-    prepared: PreparedField, scales: Scales, anisotropy: dict[str, float], model: Model, leader: Candidate | None = None
+    prepared: PreparedField,
+    scales: Scales,
+    anisotropy: dict[str, float],
+    coefficients: Coefficients | None,
+    model: Model,
+    leader: Candidate | None = None,
 ) -> Candidate:
     """Its mode is sought from that of a `leader` with the same variogram, or else from the usual starts."""
     density = prepared.density(model)
@@ -39,7 +45,8 @@ def _candidate(
         peak = laplace(model, density, model.starts(scales, anisotropy))
     else:
         peak = laplace_near(facing(model, anisotropy_of(leader.peak.theta)), density, leader.peak)
-    return Candidate(peak.model, prepared, peak, partial(_maximum_likelihood, int(prepared.plan.predicted.sum())))
+    fit_ml = partial(_maximum_likelihood, int(prepared.plan.predicted.sum()))
+    return Candidate(peak.model, prepared, peak, fit_ml, coefficients and coefficients.at_mode(peak))
 
 
 def select_by_field(given: Prepared, latent: Latent, request: Request, seed: int, log: Log | None) -> Selection:
@@ -51,7 +58,8 @@ def select_by_field(given: Prepared, latent: Latent, request: Request, seed: int
         memory_laws = log.memory_laws
         context = Context(layout, with_log_scales(scales, layout), measurement=log.measurement)
         context = context._replace(has_memory=bool(memory_laws))
-    context = context._replace(warp=latent.warp)
+    context = context._replace(warp=latent.warp, mean=latent.mean_part)
+    coefficients = coefficients_of(latent, given.samples_per_mean)
     families = request.families(layout)
     varying = [family for family in families if FAMILIES[family].varies]
     count = sum(len(request.models(context, family)) for family in families)  # a bad prior fails before the slow part
@@ -82,7 +90,7 @@ def select_by_field(given: Prepared, latent: Latent, request: Request, seed: int
             prepared = replace(common, memory=memory_laws.get(family))
             prepared.likelihood(models[0].w)  # once, and not in each thread
             by_variogram = {leader.model.variogram: leader for leader in leaders}
-            search = partial(_candidate, prepared, context.scales, pilot.anisotropy if pilot else {})
+            search = partial(_candidate, prepared, context.scales, pilot.anisotropy if pilot else {}, coefficients)
             found = thread_map(lambda model: search(model, by_variogram.get(model.variogram)), models)
             advance(len(found))
             return found
@@ -98,6 +106,8 @@ def select_by_field(given: Prepared, latent: Latent, request: Request, seed: int
     candidates = [candidate for family in families for candidate in by_family[family]]
     best = chosen_from(candidates)
     assert isinstance(best.prepared, PreparedField)
-    try_model = partial(_candidate, best.prepared, context.scales, pilot.anisotropy if pilot else {})
+    try_model = partial(_candidate, best.prepared, context.scales, pilot.anisotropy if pilot else {}, coefficients)
     others = OtherFields(latent, request.coarsen, log.resolution if log else 1, given.reverse, white)
-    return Selection(request, seed, context, log, design, candidates, best, try_model, others, notes=notes)
+    return Selection(
+        request, seed, context, log, design, candidates, best, try_model, others, coefficients, notes=notes
+    )

@@ -23,6 +23,7 @@ from bayescale.model.statistics import Lags
 from bayescale.runtime import progress
 from bayescale.scaling.design import Design, lag_design
 from bayescale.selection.candidates import NOTABLE_MISFIT, Candidate, chosen_from
+from bayescale.selection.coefficients import coefficients_of
 from bayescale.selection.families import rank_families
 from bayescale.selection.latent import Latent
 from bayescale.selection.logs import Log
@@ -157,7 +158,7 @@ def select_by_lags(
         scales = with_log_scales(context.scales, log.means)
         context = Context(log.samples, scales, Lags(), log.measurement, segment, bool(memory_laws))
         design = design_for(log.samples, request) if log.resolution > 1 else design
-    context = context._replace(warp=latent.warp)
+    context = context._replace(warp=latent.warp, mean=latent.mean_part)
     given = replace(given, layout=context.layout, reverse=white.reverse)
     others = OtherFields(latent, request.coarsen, log.resolution if log else 1, white.reverse, white)
     models = {family: request.models(context, family) for family in request.families(context.layout)}
@@ -166,6 +167,7 @@ def select_by_lags(
         # Past the sharp edge of a stable segment, the residuals are mostly the whitening's own error. Their signs
         # then tell too little of the finest lags, and simulations that keep only the mean squares do better.
         data = LagData(data.design, white)
+    data.mean, _ = others.mean_in(data.design.layout)
 
     def search(family: str, summary: LagSummary, by_warp: np.ndarray | None = None) -> Callable[[Model], Candidate]:
         summary = replace(summary, weight=1.0) if memory_laws else summary
@@ -214,6 +216,7 @@ def select_by_lags(
         best,
         try_model=searches[best.model.w.family],
         others=others,
+        coefficients=coefficients_of(latent, given.samples_per_mean),
         families=ranking.table,
         weighs_pairs=isinstance(data, WeightedLags),
         notes=notes,

@@ -1,9 +1,11 @@
 """A candidate model at its posterior's mode, with its maximum-likelihood fit; and the choice among several."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from bayescale.conditioning.densities import Laplace
 from bayescale.model.model import Model
@@ -16,6 +18,14 @@ _NEAR_ZERO = 0.02  # an interval of H that starts below this is cut by the bound
 NOTABLE_MISFIT = 0.025  # a smaller τ is lost in the sampling error of all but the shortest lags
 
 
+class MeanAtMode(NamedTuple):
+    """What a mean's coefficients add to a fit of the residual, under the field likelihood."""
+
+    log_evidence: float  #: once they are integrated out
+    log_likelihood: float  #: once they are moved to their best values
+    covariance: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Candidate:
     model: Model
@@ -23,6 +33,7 @@ class Candidate:
     #: Under the lag likelihood, of the variogram's factor alone, with α, κ and λw held where the segments put them.
     peak: Laplace
     fit_ml: Callable[[Laplace], Estimate]
+    of_mean: MeanAtMode | None = None
 
     @property
     def _counts_warp(self) -> bool:
@@ -35,7 +46,7 @@ class Candidate:
 
     @property
     def log_evidence(self) -> float:
-        return self.peak.mode.log_evidence + self.log_occam_factor
+        return self.peak.mode.log_evidence + self.log_occam_factor + (self.of_mean.log_evidence if self.of_mean else 0)
 
     @cached_property
     def ml(self) -> Estimate:
@@ -46,6 +57,9 @@ class Candidate:
         names = {"variogram": self.model.variogram.name, "family": self.model.w.family}
         warp = self.model.warp
         estimate = self.ml.beside(warp.covariance_matrix) if self._counts_warp and isinstance(warp, Warp) else self.ml
+        if self.of_mean is not None:
+            estimate = replace(estimate, nll=estimate.nll - 2 * self.of_mean.log_likelihood)
+            estimate = estimate.beside(self.of_mean.covariance)
         return names | {"log_evidence": self.log_evidence} | estimate.row()
 
 

@@ -82,11 +82,16 @@ class Histogram(NamedTuple):
         return change, axes * np.maximum(variances, 0) @ axes.T
 
 
-def histogram_of(samples: Layout, field: Layout, request: Request, pilot: Pilot | None, seed: int) -> Histogram | None:
-    """Of the `samples`, and of fields with the local roughness of this `field`. None if nearly all are equal."""
+def histogram_of(
+    samples: Layout, field: Layout, mean: Layout, request: Request, pilot: Pilot | None, seed: int
+) -> Histogram | None:
+    """Of the `samples`, and of fields about this `mean` with the local roughness of this `field`.
+
+    None if nearly all are equal.
+    """
     if not samples.is_points:
         stride = int(np.ceil((len(samples.observed) / _MOST_VALUES) ** (1 / samples.dim)))
-        samples, field = thinned(samples, stride), thinned(field, stride)
+        samples, field, mean = (thinned(one, stride) for one in (samples, field, mean))
         pilot = None
     floors, ceilings = recording_limits(samples)
     recorded = samples.observed.clip(floors.min(), ceilings.max())
@@ -104,7 +109,7 @@ def histogram_of(samples: Layout, field: Layout, request: Request, pilot: Pilot 
     draw = FieldSampler(pilot.curve, field, white.segment).given(levels)
 
     def shapes(batch: Batch) -> np.ndarray:
-        fields = field.observed_in(with_data_means(field, batch))
+        fields = field.observed_in(with_data_means(field, batch)) + mean.observed
         return _shape(np.sort(fields)[:, ranks])
 
     found = simulated(draw, shapes, field, _SIMULATIONS, [seed, 17])

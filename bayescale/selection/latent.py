@@ -1,4 +1,4 @@
-"""The field behind the recorded values: their warp, if there is evidence of one, and what lies beyond their limits."""
+"""The field behind the recorded values: any warp of them, what lies beyond their limits, and the mean it is about."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,11 +7,16 @@ import numpy as np
 
 from bayescale.data.censoring import count_text
 from bayescale.data.layout import Layout
+from bayescale.data.reshape import holding_observed
 from bayescale.errors import InputError
+from bayescale.likelihood.regression import no_terms
 from bayescale.likelihood.warping import WarpFit
+from bayescale.model.mean_terms import MeanTerms
+from bayescale.model.means import ConstantMean
 from bayescale.model.warps import SYMMETRIC_TERMS, TERMS, NoWarp, Warp, as_warped, straight_warp
 from bayescale.runtime import progress
 from bayescale.selection.histogram import histogram_of
+from bayescale.selection.mean_estimate import MeanEstimate, mean_estimate
 from bayescale.selection.pilot import Pilot
 from bayescale.selection.request import Request
 from bayescale.selection.working_models import Completed, Working, completed, kriged, pilot_of, regressed
@@ -28,7 +33,7 @@ _BURN_IN = 0.2  # as a share of them
 
 @dataclass(frozen=True, eq=False)
 class Latent:
-    layout: Layout  #: of the field, with no limits left
+    layout: Layout  #: of the field, with no limits left, and less any mean
     warp: NoWarp = NoWarp()  # noqa: RUF009  (it is frozen)
     #: Other values that the field might as well have, one set to a row, and the warp's coefficients for each.
     #: Their spread is what the data leave open.
@@ -37,6 +42,34 @@ class Latent:
     log_bayes_factor: float | None = None  #: of a warp over the better of its rivals, if one was tried
     pilot: Pilot | None = None
     has_limits: bool = False  #: whether the `layout` has draws in place of any
+    mean: MeanEstimate | None = None
+    scores: Sequence[np.ndarray] = ()  #: the mean's standardised coefficients in the `layout`, and in each of `others`
+
+    @property
+    def mean_part(self) -> ConstantMean:
+        return ConstantMean() if self.mean is None else self.mean.terms.mean
+
+    def changes(self, own: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
+        """Of a statistic. One draw beyond the limits is off the centre by chance. A fitted warp is the centre."""
+        return np.asarray(np.array(others) - (own if self.has_limits else np.mean(others, 0)))
+
+    def with_mean_left_in(self) -> "Latent":
+        if self.mean is None:
+            return self
+        means = self.mean.terms.basis.values(np.array(self.scores))
+        own, *others = np.array([self.layout.observed, *self.others]) + means
+        return replace(self, layout=holding_observed(self.layout, own), others=others, mean=None, scores=(), pilot=None)
+
+    def about(self, mean: MeanEstimate | None) -> "Latent":
+        """From one that has its mean left in."""
+        if mean is None:
+            return self
+        fields = np.array([self.layout.observed, *self.others])
+        own, *others = mean.estimator.residual(fields)
+        layout = holding_observed(self.layout, own)
+        pilot = self.pilot or (mean.pilot if layout.is_points else None)
+        scores = list(mean.estimator.scores(fields))
+        return replace(self, layout=layout, others=others, mean=mean, scores=scores, pilot=pilot)
 
 
 def latent_notes(latent: Latent, samples: Layout) -> Iterator[str]:
@@ -102,9 +135,15 @@ def _sought(working: Working, straight: Warp, is_required: bool) -> tuple[Workin
     return warped, last
 
 
+def _field_of(samples: Layout, working: Working) -> Layout:
+    return as_warped(samples, working.warp, working.excess if samples.has_limits else 0.0)
+
+
 def _with_histogram(samples: Layout, working: Working, trial: _Trial, seed: int) -> _Trial:
-    field = as_warped(samples, working.warp, working.excess if samples.has_limits else 0.0)
-    histogram = histogram_of(samples, field, working.request, pilot_of(working), seed)
+    field = _field_of(samples, working)
+    residual = working.mean.residual(field.observed)
+    parts = holding_observed(field, residual), holding_observed(field, field.observed - residual)
+    histogram = histogram_of(samples, *parts, working.request, pilot_of(working), seed)
     return trial if histogram is None else replace(trial, pull=histogram.pull_on(trial.warp))
 
 
@@ -130,7 +169,7 @@ def _chain(state: Completed, trial: _Trial | None) -> tuple[Completed, list[np.n
                 centres.append(trial.warp.coefficients)
                 coefficients.append(trial.warp.draw(state.rng))
                 state = replace(state, warp=_bent(trial.straight, coefficients[-1], trial.fit.covariance))
-            fields.append(state.values)
+            fields.append(state.field)
             state = state.with_new_variogram()
             advance(1)
     if trial is not None:
@@ -146,14 +185,17 @@ def _may_warp(measured: np.ndarray, request: Request) -> bool:
     return request.warp != "none" and not request.gives_variogram and distinct >= _LEAST_DISTINCT
 
 
-def _working_model(samples: Layout, request: Request, seed: int) -> Working:
+def _working_model(samples: Layout, request: Request, mean: MeanEstimate | None, seed: int) -> Working:
+    estimator = no_terms(len(samples.observed)) if mean is None else mean.estimator
     if samples.has_limits:
-        return completed(samples, request, np.random.default_rng([seed, 15]))
+        return completed(samples, request, estimator, np.random.default_rng([seed, 15]))
     is_plain_lattice = not (samples.is_points or samples.has_errors)
-    return (regressed(samples, request) if is_plain_lattice else None) or kriged(samples, request)
+    found = regressed(samples, request, estimator) if is_plain_lattice else None
+    return found or kriged(samples, request, estimator, mean.pilot if mean and samples.is_points else None)
 
 
-def latent_field(samples: Layout, request: Request, seed: int) -> Latent:
+def latent_field(samples: Layout, request: Request, seed: int, terms: MeanTerms | None = None) -> Latent:
+    """`terms` are those of any mean."""
     recorded = samples.observed
     is_measured = samples.flags == 0
     if is_measured.sum() < _LEAST_MEASURED or np.ptp(recorded[is_measured]) == 0:
@@ -162,25 +204,29 @@ def latent_field(samples: Layout, request: Request, seed: int) -> Latent:
             f"needs at least {_LEAST_MEASURED} measurements that differ."
         )
     may_warp = _may_warp(recorded[is_measured], request)
+    mean = None if terms is None else mean_estimate(terms, samples.without_flags(), request)
     if not (may_warp or samples.has_limits):
-        return Latent(samples)
+        return Latent(samples).about(mean)
 
     trial = None
     with progress("Looking at the values", 1):
-        working = _working_model(samples, request, seed)
+        working = _working_model(samples, request, mean, seed)
         if may_warp:
             working, trial = _sought(working, straight_warp(samples), request.warp == "fitted")
         if trial is not None and working.warp.bends:
             trial = _with_histogram(samples, working, trial, seed)
             working = working.following(trial.warp)
+        if mean is not None and (working.warp.bends or samples.has_limits):
+            mean = mean.refitted(_field_of(samples, working), pilot_of(working))
+            working = replace(working, mean=mean.estimator)
     log_bayes_factor = None if trial is None else trial.log_bayes_factor
     found = Latent(samples, working.warp, log_bayes_factor=log_bayes_factor, pilot=pilot_of(working))
     if isinstance(working, Completed):
         state, others, coefficients = _chain(working.under_given_priors(), trial if working.warp.bends else None)
         found = replace(found, layout=as_warped(samples, state.warp, state.excess), has_limits=True)
-        return replace(found, warp=state.warp, others=others, other_coefficients=coefficients)
-    if isinstance(warp := working.warp, Warp):
+        found = replace(found, warp=state.warp, others=others, other_coefficients=coefficients)
+    elif isinstance(warp := working.warp, Warp):
         coefficients = list(_other_warps(warp))
         others = [warp.forward(recorded, one) for one in coefficients]
-        return replace(found, layout=as_warped(samples, warp), others=others, other_coefficients=coefficients)
-    return found
+        found = replace(found, layout=as_warped(samples, warp), others=others, other_coefficients=coefficients)
+    return found.about(mean)

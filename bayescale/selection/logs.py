@@ -55,13 +55,21 @@ def _resolution(layout: Layout, request: Request, tool_length: float) -> int:
     return next((factor for factor in range(found, found // 2, -1) if segment % factor == 0), found)
 
 
-def examine_log(layout: Layout, request: Request, of_lags: bool) -> Log:
+def _tool(layout: Layout, request: Request, of_lags: bool) -> tuple[Verdict, Direct, int]:
+    """With the number of values in a mean."""
     verdict, tool_length = _search(layout, request)
-    measurement = Direct()
-    factor = 1
-    if verdict in (Verdict.POSSIBLE, Verdict.CLEAR):
-        measurement = Tool(doubtful=verdict is Verdict.POSSIBLE, filtered=of_lags)
-        factor = _resolution(layout, request, tool_length)
+    if verdict not in (Verdict.POSSIBLE, Verdict.CLEAR):
+        return verdict, Direct(), 1
+    measurement = Tool(doubtful=verdict is Verdict.POSSIBLE, filtered=of_lags)
+    return verdict, measurement, _resolution(layout, request, tool_length)
+
+
+def examine_log(layout: Layout, request: Request, of_lags: bool, like: Log | None = None) -> Log:
+    """It takes the tool and the means of one that it is `like`."""
+    if like is None:
+        verdict, measurement, factor = _tool(layout, request, of_lags)
+    else:
+        verdict, measurement, factor = like.verdict, like.measurement, like.resolution
     samples = whole_blocks(layout, factor)
     means = coarser(samples, factor)
     if not of_lags and not any(FAMILIES[family].varies for family in request.families(layout)):

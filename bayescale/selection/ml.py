@@ -54,7 +54,8 @@ class Estimate:
 
     def beside(self, covariance: np.ndarray) -> "Estimate":
         """With further parameters, which have this covariance."""
-        return replace(self, log_det_q=self.log_det_q + np.linalg.slogdet(covariance)[1], unlisted=len(covariance))
+        log_det_q = self.log_det_q + np.linalg.slogdet(covariance)[1]
+        return replace(self, log_det_q=log_det_q, unlisted=self.unlisted + len(covariance))
 
     def row(self) -> dict[str, Any]:
         count = len(self.values) + self.unlisted

@@ -11,10 +11,11 @@ import numpy as np
 
 from bayescale.conditioning.densities import Laplace, laplace_near, target_for
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import coarser, holding_observed, reversed_layout, whole_blocks
+from bayescale.data.reshape import coarser, holding_observed, members_about, reversed_layout, whole_blocks
 from bayescale.likelihood.block_solver import BlockPlan
-from bayescale.likelihood.field import NEIGHBOURS, field_likelihood
+from bayescale.likelihood.field import NEIGHBOURS
 from bayescale.likelihood.lags import LagData, LagSummary
+from bayescale.likelihood.regression import Basis, Estimator, no_terms
 from bayescale.likelihood.weighted_lags import WeightedLags
 from bayescale.likelihood.whitening import Whitened, regression_residuals
 from bayescale.model.model import Model
@@ -39,9 +40,18 @@ class OtherFields:
         samples = reversed_layout(samples) if self.reverse else samples
         return samples, coarser(samples, self.resolution)
 
-    def _changes(self, own: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
-        """One draw beyond the limits is off the centre by chance. A fitted warp is the centre."""
-        return np.asarray(np.array(others) - (own if self.latent.has_limits else np.mean(others, 0)))
+    def mean_in(self, layout: Layout) -> tuple[Estimator, np.ndarray]:
+        """For the fitted field's samples, or for their means: how its mean was estimated, and the values of that."""
+        mean = self.latent.mean
+        if mean is None:
+            return no_terms(len(layout.observed)), np.zeros(len(layout.observed))
+        arranged = self._arranged(np.arange(len(self.latent.layout.observed)))
+        middles = next(one for one in arranged if one.coarsen == layout.coarsen).observed
+        members = members_about(middles, layout.coarsen)
+        basis = Basis(*(part[members].mean(1) for part in mean.terms.basis))
+        values = basis.values(self.latent.scores[0])
+        regression = mean.regression(layout, basis, max(mean.factor // layout.coarsen, 1))
+        return regression.estimator(mean.pilot.curve, basis, layout.observed + values), values
 
     @cached_property
     def _whitened(self) -> list[tuple[Layout, Whitened]]:
@@ -71,7 +81,7 @@ class OtherFields:
             return np.asarray(rough.statistic - rough.bias)
 
         own, *others = thread_map(observed, self._whitened)
-        changes = self._changes(own, others)
+        changes = self.latent.changes(own, others)
         wider = replace(summary, bias=summary.bias - changes.mean(0), covariance=summary.covariance + np.cov(changes.T))
         if not self.latent.warp.bends:
             return wider, None
@@ -88,21 +98,17 @@ class OtherFields:
             return model.space.start({"alpha": mode["alpha"]})
 
         own, *others = map(coordinates, self._whitened)
-        return self._changes(own, others)
+        return self.latent.changes(own, others)
 
     def _mode_shifts(self, prepared: PreparedField, peak: Laplace) -> np.ndarray:
         model = peak.model
-        labels = model.w.labels(prepared.layout)
 
         def shift(values: np.ndarray) -> np.ndarray:
-            fitted = self._arranged(values)[1].observed
-            likelihood = field_likelihood(
-                prepared.plan, fitted, labels, model.w.family, prepared.weights, prepared.memory
-            )
+            likelihood = prepared.likelihood_of(self._arranged(values)[1].observed, model.w)
             return target_for(model.space, FieldDensity(model.parameterization, likelihood)).shift_from(peak.mode)
 
         own, *others = thread_map(shift, [self.latent.layout.observed, *self.latent.others])
-        return self._changes(own, others)
+        return self.latent.changes(own, others)
 
     def allowed_for(self, model: Model, prepared: Prepared, peak: Laplace) -> Prepared:
         """With the shift of the mode that each other field gives, beyond what a `widened` summary has."""

@@ -7,6 +7,7 @@ from bayescale.data.frame import planes
 from bayescale.data.layout import Layout
 from bayescale.data.segments import Segment, checked_segment
 from bayescale.errors import InputError, choice, positive, whole
+from bayescale.model.means import ConstantMean
 from bayescale.model.measurements import Direct
 from bayescale.model.model import Model, model_of
 from bayescale.model.parameters import PARAMETERS, Parts
@@ -30,6 +31,7 @@ class Context(NamedTuple):
     segment: Segment = None  #: in samples
     has_memory: bool = False  #: in any W that varies
     warp: NoWarp = NoWarp()
+    mean: ConstantMean = ConstantMean()
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Request:
     errors: str = "simulated"
     tool: str | float = "auto"
     warp: str = "none"  #: as in the papers; `fit` asks for "auto"
+    mean: ConstantMean = ConstantMean()  # noqa: RUF009  (it is frozen)
     published_range: bool = False  #: of H, for the analyses that follow the papers; `fit` has no such argument
 
     def __post_init__(self) -> None:
@@ -99,7 +102,7 @@ class Request:
 
     def settings(self) -> dict[str, Any]:
         """As the arguments of `fit`."""
-        return {name: value for name, value in vars(self).items() if name != "published_range"}
+        return {name: value for name, value in vars(self).items() if name != "published_range"} | self.mean.settings()
 
     def families(self, layout: Layout) -> list[str]:
         one_w = self.segment == "realization" and len(layout.records) == 1
@@ -144,7 +147,7 @@ class Request:
         by_default = self.nugget is None and (may_be_singular or context.measurement.is_noisy)
         measurement = replace(context.measurement, nugget=self.asks_for_nugget or by_default)
         w = w_for(family, context.segment, context.has_memory)
-        parts = Parts(rock, w, measurement, context.statistic, context.warp)
+        parts = Parts(rock, w, measurement, context.statistic, context.warp, context.mean)
         known_length = {} if isinstance(self.tool, str) else {"tool_length": self.tool}
         return model_of(parts, context.scales, self.priors | known_length)
 
@@ -154,7 +157,7 @@ class Request:
 
 def request_for(parts: Parts, priors: dict[str, Any], coarsen: int = 1, lags: Any = None) -> Request:
     """One whose only candidate has these parts. A memory and a rotation are asked for by their `priors`."""
-    variogram, w, measurement, statistic, warp = parts
+    variogram, w, measurement, statistic, warp, mean = parts
     segment = w.segment // coarsen if w.segment else "realization"
     return Request(
         variogram=variogram.name,
@@ -168,4 +171,5 @@ def request_for(parts: Parts, priors: dict[str, Any], coarsen: int = 1, lags: An
         coarsen=coarsen,
         tool="fitted" if measurement.blurs else "none",
         warp="fitted" if warp.bends else "none",
+        mean=mean.as_asked(),
     )

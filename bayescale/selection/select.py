@@ -1,24 +1,34 @@
 """From data and a request to candidate models, under the likelihood that suits them."""
 
+import math
 from dataclasses import replace
 
-from bayescale.data.field import Field, varying_layout
+from bayescale.data.field import Field, layout_of, varying_layout
 from bayescale.data.filled import LONG_RUN, samples_of
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import as_points, coarser
 from bayescale.errors import InputError
+from bayescale.likelihood.tool_search import Verdict, search_for_tool
+from bayescale.model.mean_terms import MeanTerms
+from bayescale.model.means import Mean
+from bayescale.model.measurements import TOOL_PARAMETERS
 from bayescale.model.prepared import Prepared
+from bayescale.sampling.priors import lognormal
+from bayescale.sampling.target import Z90
 from bayescale.selection.by_field import select_by_field
 from bayescale.selection.by_lags import design_for, lag_data, select_by_lags, weighted_lags
 from bayescale.selection.cost import announce_cost
-from bayescale.selection.latent import latent_field, latent_notes
+from bayescale.selection.latent import Latent, latent_field, latent_notes
 from bayescale.selection.logs import examine_log
+from bayescale.selection.mean_estimate import mean_estimate
 from bayescale.selection.request import Request
 from bayescale.selection.selection import Selection
 
 # The lags reach an eighth of a log and a quarter of a grid, so these give 16 and 8 steps to fit.
 _SHORTEST_LOG = 128
 _SHORTEST_GRID = 32
+#: In the logarithm of a tool's length, from one part of a log to another: the hole and the logging speed change.
+_TOOL_CHANGE = 0.15
 
 
 def chosen_likelihood(layout: Layout, request: Request) -> tuple[str, str]:
@@ -51,8 +61,31 @@ def _left_out_notes(data: Field, samples: Layout) -> list[str]:
     return [f"{count:,} values are left out, in {runs}"] if count else []
 
 
-def select(data: Field, request: Request, seed: int) -> Selection:
+def _with_tool_of(whole: Field, request: Request, seed: int) -> tuple[Request, list[str]]:
+    """An interval may be too short to show a tool that the rest of its log shows plainly. With a note, if it does."""
+    samples = coarser(samples_of(layout_of(whole)), request.coarsen)
+    is_open = request.tool in ("auto", "fitted") and request.priors.keys().isdisjoint(TOOL_PARAMETERS)
+    if not is_open or search_for_tool(samples, request.asks_for_nugget).verdict is not Verdict.CLEAR:
+        return request, []
+    plain = Request("tpv-gaussian", "nln", "lags", coarsen=request.coarsen, tool="fitted")
+    peak = select(whole, plain, seed).best.peak
+    median, low, high = peak.mode.interval(peak.model.space, "tool_length")
+    prior = lognormal(median, math.hypot(math.log(high / low) / (2 * Z90), _TOOL_CHANGE))
+    note = f"The tool is learnt from the whole log of {whole.n:,} values, which gives tool_length its prior."
+    return replace(request, priors=request.priors | {"tool_length": prior}), [note]
+
+
+def _latent(samples: Layout, terms: MeanTerms | None, request: Request, seed: int, like: Selection | None) -> Latent:
+    if like is None:
+        return latent_field(samples, request, seed, terms)
+    shared = like.others.latent.with_mean_left_in()
+    return shared.about(terms and mean_estimate(terms, shared.layout, request))
+
+
+def select(data: Field, request: Request, seed: int, like: Selection | None = None) -> Selection:
+    """One that is `like` another of these data has its warp, draws beyond limits and tool, so their evidences compare."""
     samples = samples_of(varying_layout(data))
+    terms = MeanTerms(request.mean, data) if isinstance(request.mean, Mean) else None
     if samples.has_errors and request.coarsen > 1:
         raise InputError("Known errors are of single values; drop --coarsen or --error.")
     if request.rotated and samples.dim == 1:
@@ -67,10 +100,13 @@ def select(data: Field, request: Request, seed: int) -> Selection:
     of_lags = likelihood == "lags"
     if of_lags and layout.is_log:
         design_for(layout, request)  # so that a bad range of lags fails before the slow part too
-    latent = latent_field(samples, request, seed)
+    of_whole: list[str] = []
+    if data._whole is not None and layout.is_log and not layout.has_errors:
+        request, of_whole = _with_tool_of(data._whole, request, seed)
+    latent = _latent(samples, terms, request, seed, like)
     layout = coarser(latent.layout, request.coarsen)
     layout = as_points(layout) if layout.has_errors else layout
-    log = examine_log(layout, request, of_lags) if layout.is_log else None
+    log = examine_log(layout, request, of_lags, like and like.log) if layout.is_log else None
     given = Prepared(
         samples, layout, samples_per_mean=(log.means if log else layout).coarsen, transform=data._transform
     )
@@ -82,6 +118,5 @@ def select(data: Field, request: Request, seed: int) -> Selection:
         lags = lag_data(layout, request, pilot=latent.pilot)
         selection = select_by_lags(given, latent, lags, lags.white, request, seed)
     used = f"The {likelihood.removesuffix('s')} likelihood is used, {reason}."
-    return replace(
-        selection, notes=[used, *selection.notes, *latent_notes(latent, samples), *_left_out_notes(data, samples)]
-    )
+    notes = [used, *selection.notes, *of_whole, *latent_notes(latent, samples), *_left_out_notes(data, samples)]
+    return replace(selection, notes=notes, findings=[*selection.findings, *(terms.findings() if terms else ())])

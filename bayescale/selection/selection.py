@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayescale.conditioning.densities import Laplace
+from bayescale.conditioning.densities import Laplace, laplace_near
 from bayescale.findings import Finding
 from bayescale.model.model import Model
 from bayescale.model.prepared import Prepared, PreparedField
+from bayescale.sampling.posterior import Posterior
 from bayescale.scaling.design import Design
 from bayescale.selection.candidates import Candidate
+from bayescale.selection.coefficients import Coefficients
 from bayescale.selection.known_errors import with_errors_over_w
 from bayescale.selection.logs import Log
+from bayescale.selection.mean_integral import with_mean_integrated
 from bayescale.selection.other_fields import OtherFields
 from bayescale.selection.request import Context, Request
 from bayescale.selection.tempering import tempered
@@ -39,10 +42,20 @@ class Selection:
     best: Candidate
     try_model: Callable[[Model], Candidate]  #: one more, in the best one's family
     others: OtherFields
+    coefficients: Coefficients | None = None  #: of any mean
     families: pd.DataFrame | None = None  #: their ranking, where the candidates' own evidences cannot give it
     weighs_pairs: bool = False  #: by the local roughness, in the statistic of the lags
     notes: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+
+    def integrated(self, prepared: Prepared, peak: Laplace) -> tuple[Prepared, Laplace]:
+        """Over any mean's coefficients. The lag likelihood has allowed for them in its simulations."""
+        if self.coefficients is None or not isinstance(prepared, PreparedField):
+            return prepared, peak
+        return with_mean_integrated(prepared, peak, self.coefficients, self.seed)
+
+    def with_coefficients(self, posterior: Posterior, model: Model) -> Posterior:
+        return posterior if self.coefficients is None else self.coefficients.added_to(posterior, model, self.seed)
 
     @cached_property
     def choice(self) -> Choice:
@@ -51,6 +64,9 @@ class Selection:
         if isinstance(prepared, PreparedField) and model.w.varies:
             prepared, peak = with_errors_over_w(prepared, peak)
             prepared = tempered(prepared, peak, self.seed)
+            model = peak.model
+        if isinstance(prepared, PreparedField) and self.coefficients is not None:
+            prepared, peak = self.integrated(prepared, laplace_near(model, prepared.density(model), peak))
             model = peak.model
         return Choice(model, self.others.allowed_for(model, prepared, peak), peak)
 

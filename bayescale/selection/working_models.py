@@ -12,12 +12,13 @@ from scipy import sparse
 
 from bayescale.conditioning.densities import Laplace, laplace, target_for
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import as_points, holding_observed, thinned
+from bayescale.data.reshape import as_points, holding_observed, numbered, per_record, thinned
 from bayescale.data.segments import Segment, checked_segment, observed_labels
 from bayescale.likelihood.block_solver import BlockPlan
 from bayescale.likelihood.field import NEIGHBOURS, field_likelihood
 from bayescale.likelihood.imputation import Imputer
 from bayescale.likelihood.innovations import kriging_innovations, regression_innovations
+from bayescale.likelihood.regression import Basis, Estimator, without_terms
 from bayescale.likelihood.segmentation import choose_segments
 from bayescale.likelihood.warping import WarpLikelihood
 from bayescale.model.model import Model
@@ -59,6 +60,7 @@ class Working:
     samples: Layout  #: as they were recorded
     request: Request
     warp: NoWarp
+    mean: Estimator
 
     @property
     def excess(self) -> np.ndarray:
@@ -66,8 +68,18 @@ class Working:
         return np.zeros(len(self.samples.observed))
 
     @cached_property
-    def values(self) -> np.ndarray:
+    def field(self) -> np.ndarray:
         return np.asarray(self.warp.forward(self.samples.observed) + self.excess)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """Of the field about its mean."""
+        return self.mean.residual(self.field)
+
+    @property
+    def basis(self) -> Basis:
+        """Of the mean, at the `samples`."""
+        return self.mean.basis
 
     @cached_property
     def whitening(self) -> sparse.csr_array:
@@ -105,13 +117,14 @@ class Working:
         """Of the coefficients of a warp that is laid out as this one is."""
         recorded = self.samples.observed
         jacobian = straight.design[straight.pieces_of(recorded)] * (self.samples.flags == 0)[:, None]
+        labels = np.unique(self.segments[self._predicted], return_inverse=True)[1]
         return WarpLikelihood(
             integral=straight.integral(recorded),
             design=straight.design,
-            excess=self.excess,
-            whitening=self.whitening[self._predicted],
+            excess=self.excess - self.basis.offset,
+            whitening=without_terms(self.whitening[self._predicted], self.basis.columns, self.values, labels),
             jacobian=jacobian[self._predicted],
-            labels=np.unique(self.segments[self._predicted], return_inverse=True)[1],
+            labels=labels,
         )
 
 
@@ -119,7 +132,20 @@ class Working:
 class Regressed(Working):
     """Of a log or a grid whose values are all exact."""
 
-    stride: int = 1  #: by which the `samples` have been thinned
+    whole: Layout  #: which the `mean` is of
+    stride: int  #: by which that has been thinned to the `samples`
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return thinned(numbered(self.whole), self.stride).observed.astype(int)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return np.asarray(self.mean.residual(self.warp.forward(self.whole.observed))[self._rows])
+
+    @property
+    def basis(self) -> Basis:
+        return self.mean.basis.rows(self._rows)
 
     @cached_property
     def whitening(self) -> sparse.csr_array:
@@ -136,18 +162,19 @@ class Regressed(Working):
     @property
     def is_smooth(self) -> bool:
         innovations = np.abs(self.whitening @ self.values)[self._predicted]
-        along_axes = (np.diff(one.values, axis=axis) for one in self.samples.records for axis in range(one.values.ndim))
+        records = per_record(self.samples, self.values)
+        along_axes = (np.diff(values, axis=axis) for values in records for axis in range(values.ndim))
         increments = np.abs(np.concatenate([part[np.isfinite(part)] for part in along_axes]))
         return bool(innovations.mean() < _SMOOTH * increments.mean())
 
 
-def regressed(samples: Layout, request: Request) -> Regressed | None:
+def regressed(samples: Layout, request: Request, mean: Estimator) -> Regressed | None:
     """Thinned until it is neither too large nor too smooth. None if too few values have a neighbour before them."""
     count = len(samples.observed)
     stride = int(np.ceil((count / _MOST_VALUES) ** (1 / samples.dim)))
     found = None
     while found is None or (found.is_smooth and count / stride**samples.dim >= _LEAST_THINNED):
-        working = Regressed(thinned(samples, stride), request, NoWarp(), stride)
+        working = Regressed(thinned(samples, stride), request, NoWarp(), mean, samples, stride)
         if np.mean(np.diff(working.whitening.indptr) > 0) < 0.5:
             break
         found = working
@@ -231,7 +258,8 @@ class Completed(Kriged):
     def imputed(self) -> Self:
         w = self.peak.model.w
         log_w = w.law.log_quantiles(drawn_alpha(self.peak.model.space.theta(self.u))) if w.varies else None
-        state = self.whitening @ self.values, self.imputer.effects(self.whitening), self.labels, log_w
+        about_a_draw = self.values - self.mean.error(self.rng)
+        state = self.whitening @ about_a_draw, self.imputer.effects(self.whitening), self.labels, log_w
         moved = replace(self, depths=self.imputer.moved(self.depths, *state, _SWEEPS, self.rng))
         vars(moved).update(plan=self.plan, whitening=self.whitening)  # neither has changed
         return moved
@@ -265,28 +293,36 @@ class Completed(Kriged):
         if not (priors and self.samples.is_points):
             return self
         pilot = self.peak
-        scales = design_and_scales(self.samples, self.request.rotated)[1]
+        scales = design_and_scales(_about(self.samples, self.mean), self.request.rotated)[1]
         model = replace(self.request, priors=priors).models(Context(self.samples, scales), pilot.model.w.family)[0]
         model = facing(model, anisotropy_of(pilot.theta))
         return self.under(model, model.space.theta_of(pilot.model.quantities(pilot.theta)))
 
 
-def kriged(samples: Layout, request: Request) -> Kriged:
-    points = as_points(samples)
-    pilot = pilot_for(points, request, design_and_scales(samples, request.rotated)[1])
+def _about(samples: Layout, mean: Estimator) -> Layout:
+    return holding_observed(samples, mean.residual(samples.observed))
+
+
+def kriged(samples: Layout, request: Request, mean: Estimator, pilot: Pilot | None) -> Kriged:
+    """The `pilot` of these points may have been fitted already."""
+    residual = _about(samples, mean)
+    points = as_points(residual)
+    pilot = pilot or pilot_for(points, request, design_and_scales(residual, request.rotated)[1])
     plan = BlockPlan(points, pilot.metric, NEIGHBOURS[0])
-    return Kriged(samples, request, NoWarp(), pilot.peak, pilot.peak.mode.u, plan)
+    return Kriged(samples, request, NoWarp(), mean, pilot.peak, pilot.peak.mode.u, plan)
 
 
-def completed(samples: Layout, request: Request, rng: np.random.Generator) -> Completed:
+def completed(samples: Layout, request: Request, mean: Estimator, rng: np.random.Generator) -> Completed:
     """It starts with every value at its limit and one W, and takes the segments once the values have moved."""
-    points = as_points(samples)
-    scales = design_and_scales(samples, request.rotated)[1]
+    residual = _about(samples, mean)
+    points = as_points(residual)
+    scales = design_and_scales(residual, request.rotated)[1]
     pilot = pilot_for(points, request, scales)
     imputer = Imputer(samples, pilot.metric)
     one_segment = np.zeros(len(samples.observed), int)
     of_pilot = pilot.peak, pilot.peak.mode.u, imputer.plan
-    state = Completed(samples, request, NoWarp(), *of_pilot, imputer, imputer.no_depths, one_segment, rng).settled()
+    of_chain = imputer, imputer.no_depths, one_segment, rng
+    state = Completed(samples, request, NoWarp(), mean, *of_pilot, *of_chain).settled()
     family = pilot_family(samples, request)
     if family == GAUSSIAN:
         return state.settled()

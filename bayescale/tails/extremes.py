@@ -17,6 +17,7 @@ from bayescale.sampling.posterior import Posterior, Sampling
 from bayescale.sampling.small_models import Sampled
 from bayescale.scaling.series import increment_series
 from bayescale.scaling.structure import axis_number
+from bayescale.selection.residuals import about_mean
 from bayescale.tails.models import tail_posterior, tails_by_lag
 from bayescale.tails.peak_scaling import PeakRegimes, peak_regimes, peak_scaling
 from bayescale.tails.peaks import LEAST_PEAKS, Peaks, extremal_index, goodness_of_fit
@@ -210,6 +211,8 @@ def extremes(
     axis: int | str | None = None,
     crossover: float | None = None,
     draws: int | None = None,
+    mean: str | None = None,
+    tops: Any = None,
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> Extremes:
@@ -235,6 +238,10 @@ def extremes(
         The lag at which to part two regimes. By default it is where S¹ of all the increments bends, if it clearly does.
     draws
         For each chain. Left unset, it grows until the diagnostics pass.
+    mean
+        A formula, as in `fit`. The analysis is then of what the values leave about that mean.
+    tops
+        Likewise, about a level for each formation.
     random_seed
         A whole number or a NumPy generator. The same seed gives the same result.
     progressbar
@@ -252,6 +259,7 @@ def extremes(
     >>> bs.extremes(log, lags=[1, 4], random_seed=1).tails.n_exceed.tolist()
     [52, 51]
     """
+    data = about_mean(data, mean, tops)
     layout = varying_layout(data)
     seed = resolve_seed(random_seed)
     sampling = Sampling(draws)

@@ -75,9 +75,8 @@ class Table:
         names = [self.names[i] for i in (range(len(self.names)) if columns is None else columns)]
         return ", ".join(name for name in names[:80] if name) + (", …" if len(names) > 80 else "")
 
-    def find(self, wanted: str | int, option: str) -> int:
-        """The column with this name, in any letter case, or with this number, counted from 1."""
-        wanted = str(wanted).strip()
+    def column_named(self, wanted: str, option: str) -> int | None:
+        """In any letter case, and with or without its unit."""
         for key in (str, _plain, lambda name: _plain(split_unit(re.sub(r":\d+$", "", name))[0])):
             for target in (key(wanted), _plain(wanted)):
                 found = [i for i, name in enumerate(self.names) if key(name) == target]
@@ -86,6 +85,13 @@ class Table:
                 if found:
                     options = ", ".join(f"{self.names[i]} (column {i + 1})" for i in found)
                     raise InputError(f"{wanted} could be {options}; give {option} that name or column number.")
+        return None
+
+    def find(self, wanted: str | int, option: str) -> int:
+        """The column with this name, or with this number, counted from 1."""
+        wanted = str(wanted).strip()
+        if (named := self.column_named(wanted, option)) is not None:
+            return named
         if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
             return int(wanted) - 1
         raise InputError(f"{self.source} has no column {wanted!r}; give {option} one of: {self.listing()}.")

@@ -29,6 +29,7 @@ from bayescale.data.units import METRES_IN_A_DEGREE, factor, is_length
 from bayescale.errors import InputError
 from bayescale.io.cells.table import Table
 from bayescale.io.cleaning import null_codes
+from bayescale.io.covariates import covariate_column, without_null_codes
 from bayescale.io.formats import open_file
 from bayescale.io.source import ReadOptions
 from bayescale.io.tables.coordinates import Columns, Coordinate
@@ -47,6 +48,8 @@ class Places(NamedTuple):
     positions: np.ndarray  #: a row for each of the table's, with NaN where it has no position
     labels: pd.DataFrame  #: the table's other columns
     warnings: list[str]
+    covariates: dict[str, np.ndarray]  #: those of the data's that are among the columns
+    as_grid: bool = False  #: whether the result is wanted on the lattice that the positions lie on
 
 
 def columns_of(table: Table, options: ReadOptions) -> Columns:
@@ -216,7 +219,10 @@ def _label(table: Table, column: int) -> np.ndarray:
 def places_in(table: Table, options: ReadOptions, data: Field) -> Places:
     columns = columns_of(table, options)
     warnings: list[str] = []
-    candidates = _candidates(columns)
+    named = {name: table.column_named(name, "--at") for name in data.covariates or ()}
+    found = {name: covariate_column(table, k, options.null_words) for name, k in named.items() if k is not None}
+    covariates = without_null_codes(found, list(options.null_words) or None, warnings)
+    candidates = {key: axis for key, axis in _candidates(columns).items() if key[0] not in named.values()}
     keys = _matched(columns, candidates, data, warnings)
     pairs = []
     for axis, key in enumerate(keys):
@@ -238,7 +244,7 @@ def places_in(table: Table, options: ReadOptions, data: Field) -> Places:
     kept = [k for k in range(len(table.names)) if k not in left_out and table.frame.iloc[:, k].notna().any()]
     labels = pd.DataFrame({k: _label(table, k) for k in kept}, range(len(positions)))
     labels.columns = [table.names[k] if table.named and table.names[k] else f"column_{k + 1}" for k in kept]
-    return Places(positions, labels, list(dict.fromkeys([*table.warnings, *warnings])))
+    return Places(positions, labels, list(dict.fromkeys([*table.warnings, *warnings])), covariates)
 
 
 def read_places(path: Path, options: ReadOptions, data: Field) -> Places:

@@ -2,14 +2,17 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayescale.covariates.formations import vertical_axis
 from bayescale.data.axes import UP, UPRIGHT, Axis, axis_named
+from bayescale.data.entries import positions_along
 from bayescale.data.field import Field, layout_of
 from bayescale.data.matching import along_axis, counterparts
 from bayescale.data.names import bare, suggests, words
@@ -173,3 +176,19 @@ def _tops_in(table: Table, options: ReadOptions, data: Field) -> Tops:
 def read_tops(path: Path, options: ReadOptions, data: Field) -> Tops:
     """A formation with no depth is absent from the well."""
     return second_table(path, options, partial(_tops_in, data=data))
+
+
+def tops_by_record(path: Path, options: ReadOptions, data: Field) -> tuple[Any, list[str]]:
+    """As `fit` takes them, with any warnings. Each of several records takes the rows of the well that has its label."""
+    if data.dim == 1 and len(layout_of(data).records) == 1:
+        return read_tops(path, options, data)
+    axis = vertical_axis(data)
+    depths = positions_along(data, axis)
+    found = {}
+    warnings = []
+    ends = Field([0.0, 0.0], coords=[np.nanmin(depths), np.nanmax(depths)], axes=(data.axes[axis],))
+    for record in layout_of(data).records:
+        log = replace(ends, site=record.label or data.site, length_unit=data._axes[axis].unit)
+        found[record.label], own = read_tops(path, options, log)
+        warnings += own
+    return found.get("", found), list(dict.fromkeys(warnings))

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from bayescale.data.names import split_unit
+from bayescale.data.names import bare, split_unit
 from bayescale.data.projection import parsed_crs
 from bayescale.data.reference import Reference, says_degrees
 from bayescale.errors import InputError
 from bayescale.io.cells import dates
 from bayescale.io.cells.table import Table
+from bayescale.io.covariates import covariate_column
 from bayescale.io.grids.arrays import reshaped
 from bayescale.io.source import ONE_RECORD, Reading, ReadOptions
 from bayescale.io.tables.flags import flags_in, point_out_flags
@@ -46,6 +47,15 @@ def _group_column(table: Table, group: str | None) -> int | None:
     return table.find(group, "--group")
 
 
+def _covariate_columns(table: Table, options: ReadOptions, value: int | None, axes: list[Coordinate]) -> dict[str, int]:
+    """By name. A formula finds an axis under its own name, so none is repeated here."""
+    found = {name: table.find(name, "covariates") for name in options.covariates}
+    if value in found.values():
+        raise InputError(f"{table.names[value or 0]} is both the value and a covariate; leave it out of the mean.")
+    of_axes = {(tuple(one.columns), bare(one.axis.name)) for one in axes}
+    return {name: k for name, k in found.items() if ((k,), bare(name)) not in of_axes}
+
+
 def _placed_rows(table: Table, values: np.ndarray, positions: np.ndarray | None, records: Records | None) -> np.ndarray:
     kept = np.ones(len(values), bool) if positions is None else np.isfinite(positions).all(1)
     if records is not None:
@@ -66,7 +76,8 @@ def _meaning_of(coordinates: list[Coordinate], finder: PositionFinder) -> dict[s
 
 
 def select(table: Table, options: ReadOptions) -> Reading:
-    if options.error is None and options.censored is None and (matrix := as_matrix(table, options)) is not None:
+    has_roles = options.error is not None or options.censored is not None or options.covariates
+    if not has_roles and (matrix := as_matrix(table, options)) is not None:
         return matrix
     without_counting_header(table)
     if table.skipped:
@@ -93,7 +104,8 @@ def select(table: Table, options: ReadOptions) -> Reading:
             if column is not None:
                 taken.add(column)
                 axes = axes[:-1] or PositionFinder(table, taken, options).found()
-    taken |= _columns_of(axes)
+    of_covariates = _covariate_columns(table, options, column, axes)
+    taken |= _columns_of(axes) | set(of_covariates.values())
     positions = np.stack([axis.values for axis in axes], 1) if axes else None
 
     records = None if by is None else labelled_by(table, by, positions)
@@ -125,10 +137,13 @@ def select(table: Table, options: ReadOptions) -> Reading:
                 table.warnings.append(
                     f"The errors are in {unit}, and the values in {table.units[column]}; neither is converted."
                 )
+    covariates = {name: covariate_column(table, k, options.null_words) for name, k in of_covariates.items()}
     if shape and not axes:
         if records is not None:
             raise InputError("A grid given by --shape is one record; give --group none, or give --coords.")
         reading.parts |= {part: reshaped(cells, shape, table.gslib, table.source) for part, cells in columns.items()}
+        as_grids = {name: reshaped(cells, shape, table.gslib, table.source) for name, cells in covariates.items()}
+        reading.parts["covariates"] = as_grids
         geometry = table.geometry if options.shape is None else {}
         overruled = () if options.spacing is None else ("origin", "spacing")
         reading.parts |= {part: given for part, given in geometry.items() if part not in overruled}
@@ -141,6 +156,7 @@ def select(table: Table, options: ReadOptions) -> Reading:
 
     kept = _placed_rows(table, values, positions, records)
     reading.parts |= {part: cells[kept] for part, cells in columns.items()}
+    reading.parts["covariates"] = {name: cells[kept] for name, cells in covariates.items()}
     if records is not None:
         reading.parts["groups"] = records.labels[kept]
     if positions is not None:

@@ -1,0 +1,97 @@
+"""The value of one field at the positions of another: between a log's samples, or in a raster's cell."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bayescale.covariates.expressions import is_text
+from bayescale.data.axes import DefaultNames, map_pair
+from bayescale.data.entries import entry_labels, entry_positions
+from bayescale.data.field import Field, layout_of
+from bayescale.data.matching import counterparts, in_axes_of
+from bayescale.errors import InputError
+
+_LONGEST_BRIDGE = 2.5  # usual steps: a wider gap between two samples is a gap in the log
+_SAME_PLACE = 1e-6  # of the data's extent
+
+
+def _along_a_line(depths: np.ndarray, values: np.ndarray, wanted: np.ndarray, blends: bool) -> np.ndarray:
+    """The nearest sample, if it is within half a step. One that `blends` is taken between the two on either side."""
+    depths, first = np.unique(depths, return_index=True)
+    values = values[first]
+    step = float(np.median(np.diff(depths))) if len(depths) > 1 else 0.0
+    after = np.searchsorted(depths, wanted).clip(max=len(depths) - 1)
+    before = np.maximum(after - 1, 0)
+    nearest = np.where(wanted - depths[before] < depths[after] - wanted, before, after)
+    gap = depths[after] - depths[before]
+    is_between = (depths[before] < wanted) & (wanted < depths[after]) & (gap < _LONGEST_BRIDGE * step)
+    found = np.where(is_between | (np.abs(wanted - depths[nearest]) <= step / 2), values[nearest], np.nan)
+    if not blends:
+        return found
+    blended = np.interp(wanted, depths, values)
+    return np.where(is_between & np.isfinite(blended), blended, found)
+
+
+def _in_cells(source: Field, places: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The cell that holds each position. Scattered points have a value only at their own."""
+    layout = layout_of(source)
+    places, wanted = (source._reference.to_lengths(one) for one in (places, wanted))
+    cell = np.array(layout.steps) if layout.steps else _SAME_PLACE * layout.extents.max()
+    tree = KDTree(places / cell, balanced_tree=False)
+    _, nearest = tree.query(wanted / cell, p=np.inf, distance_upper_bound=0.5 + _SAME_PLACE)
+    return np.r_[values, np.nan][nearest]
+
+
+def column_at(source: Field, column: np.ndarray, labels: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """`column` is shaped as the source's values, and the positions are in its axes. Missing where it has no value.
+
+    A source with several records gives each position the value of the record that has its label.
+    """
+    distinct = None
+    values = column.ravel()
+    if is_text(values):
+        distinct, codes = np.unique(values, return_inverse=True)
+        values = np.where(values == "", np.nan, codes)
+    blends = bool(np.nan_to_num(values % 1).any())  # whole numbers may be codes, which have nothing between them
+    places = entry_positions(source)
+    own_labels = entry_labels(source)
+    found = np.full(len(positions), np.nan)
+    for label in np.unique(own_labels):
+        own = (own_labels == label) & np.isfinite(places).all(1)
+        rows = slice(None) if source.groups is None else labels == label
+        if source.dim == 1:
+            found[rows] = _along_a_line(places[own, 0], values[own], positions[rows, 0], blends)
+        else:
+            found[rows] = _in_cells(source, places[own], values[own], positions[rows])
+    return found if distinct is None else np.r_[distinct, [""]][np.nan_to_num(found, nan=-1).astype(int)]
+
+
+def _in_axes_of_source(source: Field, name: str, data: Field, positions: np.ndarray, warnings: list[str]) -> np.ndarray:
+    """A source may lack some of the data's axes, as a map of the ground does beside boreholes."""
+    is_unnamed = isinstance(source.axes, DefaultNames) or isinstance(data.axes, DefaultNames)
+    if source.dim == data.dim and is_unnamed:
+        return positions
+    order = counterparts(source._axes, data._axes)
+    if source.dim == data.dim:
+        left = (axis for axis in range(data.dim) if axis not in order)
+        order = [next(left) if axis is None else axis for axis in order]
+    axes = [axis for axis in order if axis is not None]
+    if len(axes) < source.dim:
+        raise InputError(
+            f"The covariate {name} lies along {', '.join(source.axes)}, and the data along {', '.join(data.axes)}; "
+            "give it on the data's axes."
+        )
+    given = [data._axes[axis] for axis in axes]
+    positions = positions[:, axes]
+    turn = data._reference.turn
+    if turn is not None and turn != source._reference.turn and (pair := map_pair(given)):
+        positions[:, pair] = np.column_stack(turn.to_map(*positions[:, pair].T))
+        given = [axis._replace(name=axis.role) if k in pair else axis for k, axis in enumerate(given)]
+    try:
+        return in_axes_of(source, given, positions, data.crs, data.name, warnings)
+    except InputError as error:
+        raise InputError(f"The covariate {name} cannot be placed, taking it as the data here: {error}") from error
+
+
+def field_at(source: Field, name: str, data: Field, labels: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The values of the covariate `source`, at these positions in the records and the axes of the `data`."""
+    return column_at(source, source.values, labels, _in_axes_of_source(source, name, data, positions, []))

@@ -1,0 +1,239 @@
+"""The coefficients of a mean, given a variogram: generalized least squares on the whitened values and terms.
+
+The coefficients are standardised, so that their prior is standard normal. Each record's level is integrated out by the
+whitening, which sees only contrasts.
+"""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.sparse.linalg import aslinearoperator
+from scipy.spatial.distance import pdist, squareform
+
+from bayescale.data.frame import Frame
+from bayescale.data.layout import Layout
+from bayescale.data.reshape import as_points, coarser, holding_observed, members_of_means, share_in_whole_means
+from bayescale.data.segments import Segment, observed_labels
+from bayescale.generate.sampler import Batch
+from bayescale.likelihood.block_solver import BlockPlan
+from bayescale.likelihood.field import NEIGHBOURS, plan_for
+from bayescale.likelihood.innovations import kriging_innovations, lattice_innovations
+from bayescale.likelihood.segmentation import USUAL_SEGMENT
+from bayescale.theory.arrays import Array
+from bayescale.theory.tool import SampleCurve
+
+#: Of a log, and of a grid. With more, the coefficients' errors are already far too small to show in any variogram.
+_MOST_MEANS = 20_000
+_MOST_CELLS = 4000
+_FEW_POINTS = 600  # which can afford twice the usual neighbours
+#: A segment's W is shrunk toward the mean W, as if so many more values had shown that. Rough zones are then weighted
+#: down, but calm ones hardly up: their innovations are not as independent as they seem, since rough ones leak into them.
+_PRIOR_VALUES = 8
+_REWEIGHTINGS = 3
+_LEVEL_SITES = 400  # whose dense kriging system gives the field's level
+_TABLE_NODES = 128
+_JITTER = 1e-6  # of the sill: above the table's error, so that a smooth field can be solved for
+
+
+class Basis(NamedTuple):
+    """A mean at some values: `offset` plus `columns` times the standardised coefficients."""
+
+    columns: np.ndarray
+    offset: np.ndarray
+
+    def values(self, scores: Array) -> Array:
+        """`scores` may have a leading axis, for several sets."""
+        return self.offset + scores @ self.columns.T
+
+    def rows(self, index: Any) -> "Basis":
+        return Basis(self.columns[index], self.offset[index])
+
+
+class Solution(NamedTuple):
+    """The posterior of the standardised coefficients, given one variogram."""
+
+    centre: np.ndarray
+    precision: np.ndarray  #: if the `weights` were exactly one over W
+    covariance: np.ndarray  #: under the W that the innovations show
+    weights: np.ndarray  #: of the innovations
+    mean_w: float
+    log_evidence: float  #: up to a term that depends only on the variogram
+
+    def log_gain(self, held: np.ndarray) -> float:
+        """What integrating over the coefficients adds to the log likelihood of the residual about the `held` ones."""
+        return float(self.misfit_of(held) - held @ held - np.linalg.slogdet(self.precision)[1]) / 2
+
+    def misfit_of(self, held: np.ndarray) -> float:
+        return float((self.centre - held) @ self.precision @ (self.centre - held))
+
+    def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        noise = rng.standard_normal((count, len(self.centre)))
+        return np.asarray(self.centre + noise @ np.linalg.cholesky(self.covariance).T)
+
+
+class Estimator(NamedTuple):
+    """The same weights for any values at the data's places."""
+
+    basis: Basis
+    operator: np.ndarray  #: (terms, values)
+    covariance: np.ndarray
+
+    def scores(self, field: np.ndarray) -> np.ndarray:
+        return np.asarray((field - self.basis.offset) @ self.operator.T)
+
+    def residual(self, field: np.ndarray) -> np.ndarray:
+        return np.asarray(field - self.basis.values(self.scores(field)))
+
+    def residuals(self, layout: Layout, batch: Batch) -> Batch:
+        """Of simulations that have no mean, in place. They lose what is taken for one, as the data have."""
+        if len(self.operator):
+            spurious = layout.observed_in(batch) @ self.operator.T @ self.basis.columns.T
+            masks = [np.isfinite(record.values) for record in layout.records]
+            parts = np.hsplit(spurious, np.cumsum([mask.sum() for mask in masks]))
+            for values, mask, part in zip(batch, masks, parts, strict=False):
+                values[:, mask] -= part
+        return batch
+
+    def error(self, rng: np.random.Generator) -> np.ndarray:
+        """A draw of the true mean less the estimated one."""
+        noise = np.linalg.cholesky(self.covariance) @ rng.standard_normal(len(self.covariance))
+        return np.asarray(self.basis.columns @ noise)
+
+
+def no_terms(count: int) -> Estimator:
+    return Estimator(Basis(np.zeros((count, 0)), np.zeros(count)), np.zeros((0, count)), np.zeros((0, 0)))
+
+
+def local_weights(innovations: np.ndarray, labels: np.ndarray, terms: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each innovation of a residual: its weight, and the mean square of its segment."""
+    squares = innovations**2 * len(innovations) / max(len(innovations) - terms, 1) + np.finfo(float).tiny
+    sums = np.bincount(labels, squares)[labels]
+    counts = np.bincount(labels)[labels]
+    weights = (counts + _PRIOR_VALUES) / (sums + _PRIOR_VALUES * squares.mean())
+    return weights / np.mean(weights * squares), sums / counts
+
+
+def without_terms(whitening: Any, columns: np.ndarray, residual: np.ndarray, labels: np.ndarray) -> Any:
+    """A whitening that first takes out whatever these columns explain. The weights are those of this residual."""
+    if not columns.shape[1]:
+        return whitening
+    terms = whitening @ columns
+    root_weights = np.sqrt(local_weights(whitening @ residual, labels, columns.shape[1])[0])
+    slopes = np.linalg.pinv(terms * root_weights[:, None]) * root_weights
+    operator = aslinearoperator(whitening)
+    return operator - aslinearoperator(terms) @ aslinearoperator(slopes) @ operator
+
+
+def _telling_rows(columns: np.ndarray, count: int) -> np.ndarray:
+    """A random part of them, half of which is chosen by leverage, so that a rare category stays."""
+    leverages = (np.linalg.qr(columns)[0] ** 2).sum(1)
+    chances = 1 / len(columns) + leverages / max(columns.shape[1], 1)
+    waits = np.random.default_rng(0).exponential(size=len(columns)) / chances
+    return np.sort(np.argpartition(waits, count)[:count])
+
+
+def reduced(layout: Layout, columns: np.ndarray, factor: int, most: int | None = None) -> tuple[Layout, np.ndarray]:
+    """The values that a regression is on, and for each a row with the numbers of those that it is the mean of.
+
+    A log gives means of at least `factor` values. A grid is taken as points, whose order from coarse to fine keeps its
+    largest scales, and no more than `most` of those.
+    """
+    count = len(layout.observed)
+    if layout.is_log and not layout.has_errors:
+        factor = max(factor, math.ceil(count / (most or _MOST_MEANS)))
+        while factor > 1 and share_in_whole_means(layout, factor) < 0.5:
+            factor -= 1
+        return coarser(layout, factor), members_of_means(layout, factor)
+    most = most or (_MOST_CELLS if layout.is_grid else count)
+    rows = _telling_rows(columns, most) if count > most else np.arange(count)
+    values = np.full(count, np.nan)
+    values[rows] = layout.observed[rows]
+    return as_points(holding_observed(layout, values)), rows[:, None]
+
+
+class Regression:
+    """For the places of one layout, as `reduced` gives them. `varies` says whether W does, from segment to segment."""
+
+    def __init__(
+        self, layout: Layout, members: np.ndarray, frame: Frame, varies: bool, segment: Segment = USUAL_SEGMENT
+    ) -> None:
+        self.layout = layout
+        self.members = members
+        is_small = layout.is_points and len(members) <= _FEW_POINTS
+        self._plan: Any = plan_for(layout, frame, NEIGHBOURS[0] * (1 + is_small))
+        self._labels = observed_labels(layout, segment)[self._plan.predicted] if varies else None
+
+    def _whitening(self, curve: SampleCurve) -> Any:
+        return (kriging_innovations if isinstance(self._plan, BlockPlan) else lattice_innovations)(self._plan, curve)
+
+    def _whitened(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> np.ndarray:
+        """The innovations of the field, less the offset, and then those of each column."""
+        columns = np.c_[field - basis.offset, basis.columns][self.members].mean(1)
+        found = self._plan.innovations(columns, curve) if isinstance(self._plan, BlockPlan) else np.nan
+        if not np.isfinite(found).all():  # the compiled loop is the quicker, but a very smooth field defeats it
+            found = self._whitening(curve) @ columns
+        return np.asarray(found)[self._plan.predicted]
+
+    def _solved(self, whitened: np.ndarray) -> Solution:
+        values, terms = whitened[:, 0], whitened[:, 1:]
+        identity = np.eye(terms.shape[1])
+        weights = local_w = np.ones(len(values))
+        if self._labels is not None:  # the amplitude is then only a factor of W, and may be far from the data's
+            residual = values - terms @ np.linalg.lstsq(terms, values)[0]
+        for _ in range(1 if self._labels is None else _REWEIGHTINGS):
+            if self._labels is not None:
+                weights, local_w = local_weights(residual, self._labels, len(identity))
+            weighted = terms.T * weights
+            precision = weighted @ terms + identity
+            centre = np.linalg.solve(precision, weighted @ values)
+            residual = values - terms @ centre
+        inverse = np.linalg.inv(precision)
+        covariance = inverse @ ((weighted * local_w) @ weighted.T + identity) @ inverse
+        misfit = weights @ residual**2 + centre @ centre
+        log_evidence = (np.log(weights).sum() - misfit - np.linalg.slogdet(precision)[1]) / 2
+        return Solution(centre, precision, (covariance + covariance.T) / 2, weights, local_w.mean(), log_evidence)
+
+    def solved(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> Solution:
+        """`basis` and `field` have a row for each value of the layout that was `reduced`."""
+        return self._solved(self._whitened(curve, basis, field))
+
+    def estimator(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> Estimator:
+        whitening = self._whitening(curve)
+        whitened = whitening @ np.c_[field - basis.offset, basis.columns][self.members].mean(1)
+        predicted = self._plan.predicted
+        solution = self._solved(whitened[predicted])
+        on_innovations = np.zeros_like(whitened[:, 1:])
+        on_innovations[predicted] = np.linalg.solve(solution.precision, whitened[predicted, 1:].T * solution.weights).T
+        operator = np.zeros(basis.columns.shape)
+        if on_innovations.size:
+            operator[self.members] = (whitening.T @ on_innovations)[:, None] / self.members.shape[1]
+        return Estimator(basis, operator.T, solution.covariance)
+
+
+class Level:
+    """The level of one stationary field, by kriging its mean from some hundreds of its values."""
+
+    def __init__(self, layout: Layout) -> None:
+        count = len(layout.observed)
+        self._layout = layout
+        self._rows = np.sort(np.random.default_rng(0).permutation(count)[:_LEVEL_SITES])
+
+    @cached_property
+    def _positions(self) -> np.ndarray:
+        return np.asarray(as_points(self._layout).records[0].coords)[self._rows]
+
+    def weights(self, curve: SampleCurve) -> tuple[np.ndarray, float]:
+        """For each observed value, and the variance of that estimate where W is 1."""
+        distances = pdist(curve.frame.isotropic(self._positions - self._positions[0]))
+        log_distances = np.log(np.maximum(distances, distances[distances > 0].min() / 1e3))
+        nodes = np.linspace(log_distances.min() - 0.1, log_distances.max() + 0.1, _TABLE_NODES)
+        gamma = squareform(np.exp(CubicSpline(nodes, np.log(curve(np.exp(nodes))))(log_distances)))
+        noise = self._layout.error_variances[self._rows] + _JITTER * gamma.max()
+        system = np.block([[np.diag(noise) - gamma, np.ones((len(noise), 1))], [np.ones(len(noise)), 0]])
+        *of_sites, multiplier = np.linalg.solve(system, np.eye(len(system))[-1])
+        weights = np.zeros(len(self._layout.observed))
+        weights[self._rows] = of_sites
+        return weights, max(float(curve.variance - multiplier), 0.0)

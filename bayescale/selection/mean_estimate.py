@@ -1,0 +1,97 @@
+"""A first estimate of the mean, under a pilot's variogram. The candidates are fitted to the residual that it leaves."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bayescale.conditioning.densities import Laplace, laplace
+from bayescale.data.frame import ISOTROPIC
+from bayescale.data.layout import Layout
+from bayescale.data.reshape import holding_observed, observed_sites
+from bayescale.likelihood.regression import Basis, Estimator, Regression, reduced
+from bayescale.likelihood.tool_search import smoothing_length
+from bayescale.model.mean_prior import within
+from bayescale.model.mean_terms import MeanTerms
+from bayescale.model.prepared import Neighbourhood, PreparedField
+from bayescale.runtime import thread_map
+from bayescale.sampling.target import Target
+from bayescale.selection.pilot import Pilot, pilot_for, pilot_model
+from bayescale.selection.request import Request
+from bayescale.selection.scales import design_and_scales
+from bayescale.theory.subordinators import FAMILIES
+
+#: The widths of a contact that are tried, as standard deviations in steps of the log.
+_CONTACTS = (0.0, 0.5, 0.75, 1.0, 1.4, 2.0, 3.0, 4.5, 7.0, 10.0, 16.0, 25.0)
+_WIDEST_CONTACT = 0.1  # of the usual distance between contacts; a wider ramp would be a trend
+_BLUR_PER_BEND = 0.2  # a tool blurs by 0.29 of its length, and the bend that it makes is seldom half as long again
+
+
+def fitted_pilot(layout: Layout, request: Request, earlier: Pilot | None = None) -> Pilot:
+    """Of a layout as `reduced` gives it. That of a log is so cheap that compiling it would not pay."""
+    scales = design_and_scales(layout, request.rotated)[1]
+    if earlier is None and not layout.is_log:
+        return pilot_for(layout, request, scales)
+    model = pilot_model(layout, request, scales) if earlier is None else earlier.peak.model
+    start = model.starts(scales)[0] if earlier is None else earlier.peak.mode.u
+    neighbourhood = Neighbourhood(layout, ISOTROPIC if earlier is None else earlier.metric)
+    density = PreparedField(layout, layout, neighbourhood=neighbourhood).density(model)
+    if not layout.is_log:
+        return Pilot(laplace(model, density, [start], earlier and earlier.peak.mode.hessian))
+    target = Target(model.space, density, compiled=False)
+    return Pilot(Laplace(model, target, target.mode([start])))
+
+
+def least_squares_residual(layout: Layout, basis: Basis) -> np.ndarray:
+    """By ordinary least squares, with a level for each record."""
+    centred = within(np.c_[layout.observed - basis.offset, basis.columns], observed_sites(layout)[0])
+    return np.asarray(layout.observed - basis.values(np.linalg.lstsq(centred[:, 1:], centred[:, 0])[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class MeanEstimate:
+    terms: MeanTerms
+    request: Request
+    factor: int  #: how many values of a log make each mean that the regression is on
+    pilot: Pilot  #: of the residual
+    estimator: Estimator
+
+    def regression(self, layout: Layout, basis: Basis, factor: int) -> Regression:
+        varies = any(FAMILIES[family].varies for family in self.request.families(self.terms.samples))
+        return Regression(*reduced(layout, basis.columns, factor), self.pilot.metric, varies)
+
+    def refitted(self, field: Layout, pilot: Pilot | None = None) -> Self:
+        """To these values in place of the samples. Without a `pilot` of their residual, one is fitted."""
+        basis = self.terms.basis
+        if pilot is None:
+            residual = holding_observed(field, self.estimator.residual(field.observed))
+            pilot = fitted_pilot(reduced(residual, basis.columns, self.factor)[0], self.request, self.pilot)
+        moved = replace(self, pilot=pilot)
+        regression = moved.regression(field, basis, self.factor)
+        return replace(moved, estimator=regression.estimator(pilot.curve, basis, field.observed))
+
+    def with_best_contact(self, field: Layout, least: float) -> Self:
+        """Real contacts are gradual, a tool blurs them, and a top is picked only so well. One width stands for all."""
+        terms = self.terms
+        categories = [terms.columns[name] for name in terms.terms.formula.categorical_names]
+        changes = np.any([column[1:] != column[:-1] for column in categories], 0).sum()
+        widest = _WIDEST_CONTACT * len(field.observed) / (changes + 1)
+        widths = [width for width in _CONTACTS if least < width <= widest]
+        rivals = [terms.with_contact(width * field.steps[0]) for width in (least, *widths)]
+        regression = self.regression(field, terms.basis, self.factor)
+        solutions = thread_map(lambda rival: regression.solved(self.pilot.curve, rival.basis, field.observed), rivals)
+        best = rivals[int(np.argmax([solution.log_evidence for solution in solutions]))]
+        return replace(self, terms=best).refitted(field, self.pilot)
+
+
+def mean_estimate(terms: MeanTerms, field: Layout, request: Request) -> MeanEstimate:
+    """The mean and the variogram are fitted in turn. `field` holds values at the places of `terms.samples`."""
+    factor = smoothing_length(field) if field.is_log else 1
+    basis = terms.basis
+    residual = holding_observed(field, least_squares_residual(field, basis))
+    pilot = fitted_pilot(reduced(residual, basis.columns, factor)[0], request)
+    unfitted = Estimator(basis, np.zeros(basis.columns.T.shape), np.eye(basis.columns.shape[1]))
+    estimate = MeanEstimate(terms, request, factor, pilot, unfitted).refitted(field, pilot)
+    if field.is_log and terms.terms.formula.categories:
+        estimate = estimate.with_best_contact(field, _BLUR_PER_BEND * factor * (factor > 1))
+    return estimate.refitted(field)
