@@ -56,6 +56,8 @@ KINDS = {
     "failed_check": Kind(ON_BOTH, "a predictive check fails"),
     "slight_miss": Kind(ON_PARAMETERS, "a predictive check misses slightly", is_warning=False),
     "trend": Kind(ON_BOTH, "the data have a trend that the model lacks"),
+    "possible_trend": Kind(ON_PARAMETERS, "the data may have a trend", is_warning=False),
+    "rough_integral": Kind(ON_PARAMETERS, "the mean is only roughly integrated out"),
     "many_terms": Kind(ON_PARAMETERS, "the mean has too many terms"),
     "collinear": Kind(ON_PARAMETERS, "two terms of the mean are nearly collinear"),
     "own_mean": Kind(ON_PREDICTIONS),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from bayescale.checks.envelopes import Outcome
-from bayescale.checks.misfits import lag_findings, rival_findings, tool_findings, w_findings
+from bayescale.checks.misfits import integral_findings, lag_findings, rival_findings, tool_findings, w_findings
 from bayescale.checks.notes import method_notes
 from bayescale.checks.parameters import parameter_findings
 from bayescale.checks.predictive import predictive_checks, predictive_findings
@@ -50,8 +50,9 @@ def check(data: Field, selection: Selection, model: Model, posterior: Posterior)
         *tool_findings(selection),
         *rival_findings(selection),
         *rotation_findings(selection, asymmetry, data.axes),
+        *integral_findings(selection, posterior.theta),
         *trend_findings(data, selection, model.curve(posterior.theta.median())),
         *predictive_findings(outcomes, may_warp=not (model.warp.bends or selection.request.gives_variogram)),
     ]
-    notes += [finding.text for finding in findings if finding.code == "slight_miss"]
+    notes += [finding.text for finding in findings if finding.code in ("slight_miss", "possible_trend")]
     return Checked(findings, outcomes, groups, notes)

@@ -8,8 +8,10 @@ import pandas as pd
 from bayescale.findings import Finding
 from bayescale.likelihood.tool_search import Verdict, search_for_tool
 from bayescale.model.prepared import PreparedField
+from bayescale.sampling.theta import Theta
 from bayescale.scaling.regression import broken_line, slope
 from bayescale.selection.candidates import NOTABLE_MISFIT, chosen_from
+from bayescale.selection.mean_integral import integral_errors
 from bayescale.selection.selection import Selection
 
 _NOTABLE_SLOPE_GAP = 0.05  # in H: about the width of its interval
@@ -19,6 +21,24 @@ _SMOOTH_CUTOFF = 2  # steps of a grid; with a longer λl, no small stencil white
 _CLOSE_EVIDENCE = 1.5  # nats, or odds under 5 to 1
 _HIDING_ERRORS = 0.3  # of the innovations' variance; a segment then says half as much of its W
 TOOL_REACH = 4  # in its lengths: a bend below that is the tool's own
+
+_INTEGRAL_DRAWS = 24
+_ROUGH_INTEGRAL = 0.5  # nats; so large an error can move an interval by a third of its half-width
+
+
+def integral_findings(selection: Selection, draws: Theta) -> Iterator[Finding]:
+    model, prepared, _ = selection.choice
+    coefficients = selection.coefficients
+    if coefficients is None or not isinstance(prepared, PreparedField) or model.has_known_variogram:
+        return
+    if (
+        error := np.std(integral_errors(model, prepared, coefficients, draws.thinned(_INTEGRAL_DRAWS)))
+    ) > _ROUGH_INTEGRAL:
+        yield Finding(
+            "rough_integral",
+            f"The mean's coefficients are integrated out only to within {error:.1f} nats, so the intervals of H and the "
+            "cutoffs are approximate. Use fewer terms, or sample `fit.model`, which has the coefficients as variables.",
+        )
 
 
 def lag_findings(selection: Selection, table: pd.DataFrame, unit: str) -> Iterator[Finding]:

@@ -7,17 +7,18 @@ import numpy as np
 from bayescale.data.field import Field
 from bayescale.data.reshape import holding_observed, observed_sites
 from bayescale.findings import Finding
-from bayescale.likelihood.regression import Basis, Regression, reduced
+from bayescale.likelihood.regression import Regression, plain_basis, reduced
 from bayescale.model.mean_prior import precision_root, prior_factor, within
-from bayescale.selection.mean_estimate import fitted_pilot
+from bayescale.selection.mean_estimate import fitted_pilot, least_squares_residual
 from bayescale.selection.selection import Selection
 from bayescale.theory.evidence import CLEAR_EVIDENCE
 from bayescale.theory.tool import SampleCurve
 
 _VALUES = 500  # a trend is of the largest scales, which so many show
-#: The fitted variogram has grown to take in any trend, and so hides most of it. A slope is looked into if its χ² under
-#: that variogram exceeds the number of axes by this much.
-_HINT = 1.0
+#: The fitted variogram grows to take in a strong trend, and then hides it. So a trend is looked into if it explains
+#: this share of the variance, as well as where that variogram shows it.
+_NOTABLE_SHARE = 0.25
+_MOST_OF_IT = 0.5
 
 
 def _in_a_formula(name: str) -> str:
@@ -36,11 +37,13 @@ def trend_findings(data: Field, selection: Selection, curve: SampleCurve) -> Ite
     if np.linalg.matrix_rank(positions) < field.dim:
         return
     root = precision_root(positions, records, np.zeros(field.dim, bool))
-    basis = Basis(positions @ prior_factor(root, within(values[:, None], records).std()), np.zeros(len(values)))
-    few, members = reduced(field, basis.columns, selection.best.prepared.samples_per_mean, _VALUES)
+    spread = float(within(np.c_[values], records).std())
+    basis = plain_basis(positions @ prior_factor(root, spread))
+    few, members = reduced(field, basis, selection.best.prepared.samples_per_mean, _VALUES)
     regression = Regression(few, members, curve.frame, model.w.varies)
     solution = regression.solved(curve, basis, values)
-    if not solution.misfit_of(np.zeros(field.dim)) > field.dim + _HINT:
+    share = 1 - within(np.c_[least_squares_residual(field, basis)], records).var() / spread**2
+    if share < _NOTABLE_SHARE and not solution.log_gain(np.zeros(field.dim)) > 0:
         return
 
     without = fitted_pilot(few, selection.request)
@@ -48,10 +51,16 @@ def trend_findings(data: Field, selection: Selection, curve: SampleCurve) -> Ite
     about = fitted_pilot(residual, selection.request, without)
     gain = Regression(few, members, about.metric, False).solved(about.curve, basis, values).log_gain(solution.centre)
     log_bayes_factor = about.peak.mode.log_evidence + gain - without.peak.mode.log_evidence
+    option = f"--mean '{' + '.join(map(_in_a_formula, data.axes))}'"
     if log_bayes_factor > CLEAR_EVIDENCE:
-        formula = " + ".join(map(_in_a_formula, data.axes))
         yield Finding(
             "trend",
             f"A linear trend is strongly supported (log Bayes factor about {log_bayes_factor:.0f}). This fit takes it "
-            f"for part of the field, which can raise H and lambda_u. Fit it with --mean '{formula}'.",
+            f"for part of the field, which can raise H and lambda_u. Fit it with {option}.",
+        )
+    elif log_bayes_factor > 0 and share > _MOST_OF_IT:
+        yield Finding(
+            "possible_trend",
+            f"A linear trend explains {share:.0%} of the variance, but the field's own longest scales could nearly as "
+            f"well (log Bayes factor about {log_bayes_factor:.0f}). If you expect one, give {option}; H is then lower.",
         )

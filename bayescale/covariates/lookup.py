@@ -6,7 +6,8 @@ from scipy.spatial import KDTree
 from bayescale.covariates.expressions import is_text
 from bayescale.data.axes import DefaultNames, map_pair
 from bayescale.data.entries import entry_labels, entry_positions
-from bayescale.data.field import Field, layout_of
+from bayescale.data.field import Field
+from bayescale.data.lattice import find_lattice
 from bayescale.data.matching import counterparts, in_axes_of
 from bayescale.errors import InputError
 
@@ -33,12 +34,39 @@ def _along_a_line(depths: np.ndarray, values: np.ndarray, wanted: np.ndarray, bl
 
 def _in_cells(source: Field, places: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """The cell that holds each position. Scattered points have a value only at their own."""
-    layout = layout_of(source)
-    places, wanted = (source._reference.to_lengths(one) for one in (places, wanted))
-    cell = np.array(layout.steps) if layout.steps else _SAME_PLACE * layout.extents.max()
+    lattice = find_lattice(places, is_expected=True)
+    cell = np.full(source.dim, _SAME_PLACE * np.ptp(places, axis=0).max() or 1.0)
+    cell = cell if lattice is None else np.fmax(lattice.steps, cell)
     tree = KDTree(places / cell, balanced_tree=False)
     _, nearest = tree.query(wanted / cell, p=np.inf, distance_upper_bound=0.5 + _SAME_PLACE)
-    return np.r_[values, np.nan][nearest]
+    return np.asarray(np.r_[values, np.nan][nearest])
+
+
+def _in_raster(source: Field, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Likewise, with no search, since a raster may have millions of cells."""
+    shape = np.array(source.values.shape)
+    steps = (wanted - (source.origin or 0.0)) / source._steps
+    is_inside = (np.abs(steps - (shape - 1) / 2) <= shape / 2 + _SAME_PLACE).all(1)
+    cells = steps.round().clip(0, shape - 1).astype(int)
+    return np.where(is_inside, np.flip(values.reshape(shape), source.descending)[tuple(cells.T)], np.nan)
+
+
+def _numbers_at(source: Field, values: np.ndarray, labels: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    if source.dim > 1 and source.coords is None and source.groups is None:
+        return _in_raster(source, values, positions)
+    blends = bool(np.nan_to_num(values % 1).any())  # whole numbers may be codes, which have nothing between them
+    places = entry_positions(source)
+    own_labels = entry_labels(source)
+    distinct = np.unique(own_labels)
+    found = np.full(len(positions), np.nan)
+    for label in distinct:
+        own = (own_labels == label) & np.isfinite(places).all(1)
+        rows = (labels == label) | (label == "") | ((labels == "") & (len(distinct) == 1))
+        if source.dim == 1:
+            found[rows] = _along_a_line(places[own, 0], values[own], positions[rows, 0], blends)
+        else:
+            found[rows] = _in_cells(source, places[own], values[own], positions[rows])
+    return found
 
 
 def column_at(source: Field, column: np.ndarray, labels: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -46,23 +74,12 @@ def column_at(source: Field, column: np.ndarray, labels: np.ndarray, positions: 
 
     A source with several records gives each position the value of the record that has its label.
     """
-    distinct = None
     values = column.ravel()
-    if is_text(values):
-        distinct, codes = np.unique(values, return_inverse=True)
-        values = np.where(values == "", np.nan, codes)
-    blends = bool(np.nan_to_num(values % 1).any())  # whole numbers may be codes, which have nothing between them
-    places = entry_positions(source)
-    own_labels = entry_labels(source)
-    found = np.full(len(positions), np.nan)
-    for label in np.unique(own_labels):
-        own = (own_labels == label) & np.isfinite(places).all(1)
-        rows = slice(None) if source.groups is None else labels == label
-        if source.dim == 1:
-            found[rows] = _along_a_line(places[own, 0], values[own], positions[rows, 0], blends)
-        else:
-            found[rows] = _in_cells(source, places[own], values[own], positions[rows])
-    return found if distinct is None else np.r_[distinct, [""]][np.nan_to_num(found, nan=-1).astype(int)]
+    if not is_text(values):
+        return _numbers_at(source, values, labels, positions)
+    distinct, codes = np.unique(values, return_inverse=True)
+    found = _numbers_at(source, np.where(values == "", np.nan, codes), labels, positions)
+    return np.asarray(np.r_[distinct, [""]][np.nan_to_num(found, nan=-1).astype(int)])
 
 
 def _in_axes_of_source(source: Field, name: str, data: Field, positions: np.ndarray, warnings: list[str]) -> np.ndarray:

@@ -15,13 +15,13 @@ def trimmed(label: str, values: np.ndarray, steps: tuple[float, ...], corner: tu
     return Record(label, values[tuple(slice(first, last + 1) for first, last in spans)], None, origin)
 
 
-def on_lattice(points: list[Record]) -> Layout | None:
+def on_lattice(points: list[Record], is_expected: bool = False) -> Layout | None:
     records = []
     steps = []
     dropped = 0
     for label, values, coords, *_ in points:
         assert coords is not None
-        lattice = find_lattice(coords)
+        lattice = find_lattice(coords, is_expected)
         if lattice is None:
             return None
         grid = np.full(lattice.cells.max(0) + 1, np.nan)

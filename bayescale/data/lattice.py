@@ -35,8 +35,11 @@ def _axis(x: np.ndarray) -> tuple[np.ndarray, float] | None:
     return None
 
 
-def find_lattice(coords: np.ndarray) -> Lattice | None:
-    """The lattice that holds `coords` (n, dim), unless it is mostly empty or many positions repeat."""
+def find_lattice(coords: np.ndarray, is_expected: bool = False) -> Lattice | None:
+    """The lattice that holds `coords` (n, dim), unless it is mostly empty or many positions repeat.
+
+    A line, or a map that `is_expected` to be a lattice, may be emptier.
+    """
     axes = [_axis(column) for column in coords.T]
     found = [axis for axis in axes if axis is not None]
     if len(found) < len(axes):
@@ -44,7 +47,7 @@ def find_lattice(coords: np.ndarray) -> Lattice | None:
     index = np.stack([axis[0] for axis in found], 1)
     shape = index.max(0) + 1
     cells = np.prod(shape.astype(float))
-    if cells > min(len(coords) * (20 if len(axes) == 1 else 2.5), LIMITS["values"]):
+    if cells > min(len(coords) * (20 if len(axes) == 1 or is_expected else 2.5), LIMITS["values"]):
         return None
     repeats = len(coords) - np.count_nonzero(np.bincount(np.ravel_multi_index(tuple(index.T), shape)))
     if repeats > (max(1, 0.01 * len(coords)) if len(axes) == 1 else 0):

@@ -38,11 +38,6 @@ def numbered(layout: Layout) -> Layout:
     return holding_observed(layout, np.arange(len(layout.observed)))
 
 
-def members_of_means(layout: Layout, factor: int) -> np.ndarray:
-    """For each value that `coarser` gives, a row with the numbers of those that it is the mean of."""
-    return members_about(coarser(numbered(layout), factor).observed, factor)
-
-
 def share_in_whole_means(layout: Layout, factor: int) -> float:
     """Of a log's values, in means of so many that lack none."""
     blocks = (r.values[: len(r.values) // factor * factor].reshape(-1, factor) for r in layout.records)

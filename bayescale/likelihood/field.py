@@ -86,15 +86,20 @@ def enough_neighbours(layout: Layout, curve: Curve, frame: Frame) -> tuple[int, 
 
 
 class MeanIntegral(NamedTuple):
-    """What integrating out a mean's coefficients adds to the log likelihood of the residual."""
+    """What integrating out a mean's coefficients adds to the residual's log likelihood, kriged from known values."""
 
     lags: Array
-    slopes: Array  #: in ln γ at those
+    metric: Array  #: takes ln γ at those to the coordinates of the kriging
+    sites: Array
+    weights: Array
     constant: Array
+    level_slope: Array  #: in the mean of ln γ
     stretch: Array  #: of the residual
 
     def __call__(self, curve: SampleCurve) -> Array:
-        return self.constant + (namespace(self, curve).log(curve.along(self.lags)) * self.slopes).sum()
+        log_gamma = namespace(self, curve).log(curve.along(self.lags))
+        squares = ((log_gamma @ self.metric - self.sites) ** 2).sum(1)
+        return self.constant + self.level_slope * log_gamma.mean() + (self.weights / (1 + squares)).sum()
 
 
 class FieldLikelihood(NamedTuple):

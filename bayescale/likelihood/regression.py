@@ -15,7 +15,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import as_points, coarser, holding_observed, members_of_means, share_in_whole_means
+from bayescale.data.reshape import as_points, coarser, holding_observed, members_about, share_in_whole_means
 from bayescale.data.segments import Segment, observed_labels
 from bayescale.generate.sampler import Batch
 from bayescale.likelihood.block_solver import BlockPlan
@@ -29,8 +29,8 @@ from bayescale.theory.tool import SampleCurve
 _MOST_MEANS = 20_000
 _MOST_CELLS = 4000
 _FEW_POINTS = 600  # which can afford twice the usual neighbours
-#: A segment's W is shrunk toward the mean W, as if so many more values had shown that. Rough zones are then weighted
-#: down, but calm ones hardly up: their innovations are not as independent as they seem, since rough ones leak into them.
+_MOST_DENSE = 1000  # values, whose one factorization takes a tenth of a second
+#: For its weight, a segment's W is shrunk toward the mean W, as if so many more values had shown that.
 _PRIOR_VALUES = 8
 _REWEIGHTINGS = 3
 _LEVEL_SITES = 400  # whose dense kriging system gives the field's level
@@ -43,13 +43,24 @@ class Basis(NamedTuple):
 
     columns: np.ndarray
     offset: np.ndarray
+    #: The values on the ramp of a contact. They would rule the step across it, though its shape and its place are only
+    #: roughly known, so they have no say.
+    is_on_ramp: np.ndarray
 
     def values(self, scores: Array) -> Array:
         """`scores` may have a leading axis, for several sets."""
         return self.offset + scores @ self.columns.T
 
     def rows(self, index: Any) -> "Basis":
-        return Basis(self.columns[index], self.offset[index])
+        return Basis(*(part[index] for part in self))
+
+    def averaged(self, members: np.ndarray) -> "Basis":
+        """At means, each of which has a row with the numbers of its values."""
+        return Basis(self.columns[members].mean(1), self.offset[members].mean(1), self.is_on_ramp[members].any(1))
+
+
+def plain_basis(columns: np.ndarray) -> Basis:
+    return Basis(columns, np.zeros(len(columns)), np.zeros(len(columns), bool))
 
 
 class Solution(NamedTuple):
@@ -104,7 +115,7 @@ class Estimator(NamedTuple):
 
 
 def no_terms(count: int) -> Estimator:
-    return Estimator(Basis(np.zeros((count, 0)), np.zeros(count)), np.zeros((0, count)), np.zeros((0, 0)))
+    return Estimator(plain_basis(np.zeros((count, 0))), np.zeros((0, count)), np.zeros((0, 0)))
 
 
 def local_weights(innovations: np.ndarray, labels: np.ndarray, terms: int) -> tuple[np.ndarray, np.ndarray]:
@@ -135,7 +146,7 @@ def _telling_rows(columns: np.ndarray, count: int) -> np.ndarray:
     return np.sort(np.argpartition(waits, count)[:count])
 
 
-def reduced(layout: Layout, columns: np.ndarray, factor: int, most: int | None = None) -> tuple[Layout, np.ndarray]:
+def reduced(layout: Layout, basis: Basis, factor: int, most: int | None = None) -> tuple[Layout, np.ndarray]:
     """The values that a regression is on, and for each a row with the numbers of those that it is the mean of.
 
     A log gives means of at least `factor` values. A grid is taken as points, whose order from coarse to fine keeps its
@@ -143,35 +154,53 @@ def reduced(layout: Layout, columns: np.ndarray, factor: int, most: int | None =
     """
     count = len(layout.observed)
     if layout.is_log and not layout.has_errors:
+        numbers = holding_observed(layout, np.where(basis.is_on_ramp, np.nan, np.arange(count)))
         factor = max(factor, math.ceil(count / (most or _MOST_MEANS)))
-        while factor > 1 and share_in_whole_means(layout, factor) < 0.5:
+        while factor > 1 and share_in_whole_means(numbers, factor) < 0.5:
             factor -= 1
-        return coarser(layout, factor), members_of_means(layout, factor)
+        means = coarser(numbers, factor)
+        members = members_about(means.observed, factor)
+        return holding_observed(means, layout.observed[members].mean(1)), members
     most = most or (_MOST_CELLS if layout.is_grid else count)
-    rows = _telling_rows(columns, most) if count > most else np.arange(count)
+    rows = _telling_rows(basis.columns, most) if count > most else np.arange(count)
     values = np.full(count, np.nan)
     values[rows] = layout.observed[rows]
     return as_points(holding_observed(layout, values)), rows[:, None]
 
 
 class Regression:
-    """For the places of one layout, as `reduced` gives them. `varies` says whether W does, from segment to segment."""
+    """For the places of one layout, as `reduced` gives them. `varies` says whether W does, from segment to segment.
+
+    Neighbours alone lose a little of what the data say of a trend. One that `is_solved_once` can afford them all.
+    """
 
     def __init__(
-        self, layout: Layout, members: np.ndarray, frame: Frame, varies: bool, segment: Segment = USUAL_SEGMENT
+        self,
+        layout: Layout,
+        members: np.ndarray,
+        frame: Frame,
+        varies: bool,
+        segment: Segment = USUAL_SEGMENT,
+        is_solved_once: bool = False,
     ) -> None:
-        self.layout = layout
-        self.members = members
-        is_small = layout.is_points and len(members) <= _FEW_POINTS
-        self._plan: Any = plan_for(layout, frame, NEIGHBOURS[0] * (1 + is_small))
+        self._members = members
+        self._plan: Any
+        if is_solved_once and layout.is_point_support and len(members) <= _MOST_DENSE:
+            self._plan = BlockPlan(as_points(layout), frame, len(members))
+        else:
+            is_small = layout.is_points and len(members) <= _FEW_POINTS
+            self._plan = plan_for(layout, frame, NEIGHBOURS[0] * (1 + is_small))
         self._labels = observed_labels(layout, segment)[self._plan.predicted] if varies else None
+        # Along a log, rough zones leak into calm ones at just the scales that show a mean. Weights there gain nothing,
+        # and make the intervals too narrow.
+        self._weighs = not (layout.is_log and segment)
 
     def _whitening(self, curve: SampleCurve) -> Any:
         return (kriging_innovations if isinstance(self._plan, BlockPlan) else lattice_innovations)(self._plan, curve)
 
     def _whitened(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> np.ndarray:
         """The innovations of the field, less the offset, and then those of each column."""
-        columns = np.c_[field - basis.offset, basis.columns][self.members].mean(1)
+        columns = np.c_[field - basis.offset, basis.columns][self._members].mean(1)
         found = self._plan.innovations(columns, curve) if isinstance(self._plan, BlockPlan) else np.nan
         if not np.isfinite(found).all():  # the compiled loop is the quicker, but a very smooth field defeats it
             found = self._whitening(curve) @ columns
@@ -181,11 +210,11 @@ class Regression:
         values, terms = whitened[:, 0], whitened[:, 1:]
         identity = np.eye(terms.shape[1])
         weights = local_w = np.ones(len(values))
-        if self._labels is not None:  # the amplitude is then only a factor of W, and may be far from the data's
-            residual = values - terms @ np.linalg.lstsq(terms, values)[0]
+        residual = values - terms @ np.linalg.lstsq(terms, values)[0]
         for _ in range(1 if self._labels is None else _REWEIGHTINGS):
             if self._labels is not None:
                 weights, local_w = local_weights(residual, self._labels, len(identity))
+                weights = weights if self._weighs else np.full(len(values), 1 / local_w.mean())
             weighted = terms.T * weights
             precision = weighted @ terms + identity
             centre = np.linalg.solve(precision, weighted @ values)
@@ -202,14 +231,14 @@ class Regression:
 
     def estimator(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> Estimator:
         whitening = self._whitening(curve)
-        whitened = whitening @ np.c_[field - basis.offset, basis.columns][self.members].mean(1)
+        whitened = whitening @ np.c_[field - basis.offset, basis.columns][self._members].mean(1)
         predicted = self._plan.predicted
         solution = self._solved(whitened[predicted])
         on_innovations = np.zeros_like(whitened[:, 1:])
         on_innovations[predicted] = np.linalg.solve(solution.precision, whitened[predicted, 1:].T * solution.weights).T
         operator = np.zeros(basis.columns.shape)
         if on_innovations.size:
-            operator[self.members] = (whitening.T @ on_innovations)[:, None] / self.members.shape[1]
+            operator[self._members] = (whitening.T @ on_innovations)[:, None] / self._members.shape[1]
         return Estimator(basis, operator.T, solution.covariance)
 
 

@@ -1,6 +1,7 @@
 """A mean laid over one data set: its design matrix, the prior of its coefficients, and their names."""
 
 import copy
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,6 +31,8 @@ _LEAST_VALUES_PER_TERM = 3
 _USUAL_VALUES_PER_TERM = 10  # the usual rule for a regression
 _DEPENDENT = 1e-8  # of a column's size: what the columns before it leave of it is then only rounding
 _NEARLY_DEPENDENT = 0.1  # likewise. Its coefficient's interval is then ten times as wide as it would be alone
+_RAMP_REACH = 2.5  # standard deviations of a contact, on each side
+_LEAST_THICKNESS = 5  # in those reaches, so that most of a bed is left between its two ramps
 _LEAST_FOR_A_TREND = 16  # values in a formation, for it to have coefficients beyond its level
 
 
@@ -182,7 +185,8 @@ class MeanTerms:
     def with_contact(self, contact: float) -> Self:
         changed = copy.copy(self)
         changed.mean = replace(self.mean, contact=contact)
-        vars(changed).pop("matrix", None)
+        for name in ("matrix", "basis"):
+            vars(changed).pop(name, None)
         return changed
 
     def matrix_at(self, where: Where, columns: Columns, contact: float) -> np.ndarray:
@@ -195,11 +199,27 @@ class MeanTerms:
         return self.matrix_at(self._where, self.columns, self.mean.contact)
 
     def basis_of(self, matrix: np.ndarray) -> Basis:
-        return Basis(matrix @ self.prior_factor, matrix @ self.prior_mean)
+        return Basis(matrix @ self.prior_factor, matrix @ self.prior_mean, np.zeros(len(matrix), bool))
 
-    @property
+    @cached_property
+    def contacts(self) -> np.ndarray:
+        """Along a log, the number of each sample that begins a record or another category."""
+        columns = [self._records, *(self.columns[name] for name in self.terms.formula.categorical_names)]
+        return np.flatnonzero(np.r_[True, np.any([column[1:] != column[:-1] for column in columns], 0)])
+
+    def _ramps(self) -> np.ndarray:
+        """Which samples lie on one. Beside a thin bed none is counted so, since they are all that shows its level."""
+        is_on_ramp = np.zeros(len(self._records), bool)
+        if self.mean.contact:
+            reach = math.ceil(_RAMP_REACH * self.mean.contact / self.samples.steps[0])
+            is_thick = np.diff(np.r_[self.contacts, len(is_on_ramp)]) >= _LEAST_THICKNESS * reach
+            for first in self.contacts[1:][is_thick[1:] & is_thick[:-1]]:
+                is_on_ramp[first - reach : first + reach] = self._records[first] == self._records[first - 1]
+        return is_on_ramp
+
+    @cached_property
     def basis(self) -> Basis:
-        return self.basis_of(self.matrix)
+        return self.basis_of(self.matrix)._replace(is_on_ramp=self._ramps())
 
     def matrix_in(self, layout: Layout) -> np.ndarray:
         """At the values of the data's own layout, or of a part of it."""

@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
 from bayescale.generate.sampler import FieldSampler
+from bayescale.likelihood.regression import Basis, Regression, reduced
+from bayescale.likelihood.segmentation import USUAL_SEGMENT
 from bayescale.model.means import ConstantMean
 from bayescale.model.measurements import Direct
 from bayescale.model.parameterization import Parameterization
@@ -97,6 +100,12 @@ class Model:
     def sampler(self, theta: Theta, layout: Layout, **options: Any) -> FieldSampler:
         """Of new fields at these locations. The `options` are those of a `FieldSampler`."""
         return self.w.sampler(self.curve(theta), theta, layout, **options)
+
+    def regression(self, layout: Layout, basis: Basis, factor: int, metric: Frame) -> Regression:
+        """For a mean with this basis. A log's is on means of `factor` values."""
+        segment = self.w.segment and USUAL_SEGMENT
+        is_solved_once = self.has_known_variogram and not self.w.varies
+        return Regression(*reduced(layout, basis, factor), metric, self.w.varies, segment, is_solved_once)
 
     def with_priors(self, priors: Mapping[str, Prior]) -> "Model":
         changed = self.priors | dict(priors)

@@ -5,12 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
 from bayescale.data.segments import Segment, observed_labels
 from bayescale.generate.sampler import FieldSampler
-from bayescale.likelihood.regression import Basis, Regression, reduced
-from bayescale.likelihood.segmentation import USUAL_SEGMENT
 from bayescale.model.part import Default, Parameter, Part, Scales
 from bayescale.sampling.priors import Prior, lognormal, uniform
 from bayescale.sampling.theta import Theta
@@ -58,11 +55,6 @@ class ConstantW(Part):
         if self.segment is None:
             return np.ones_like(lags)
         return np.maximum(1 - lags / max(2 * radii[self.segment - 1], np.finfo(float).tiny), 0)  # of sharing a segment
-
-    def regression(self, layout: Layout, basis: Basis, factor: int, metric: Frame) -> Regression:
-        """For a mean with this basis. A log's is on means of `factor` values."""
-        segment = self.segment and USUAL_SEGMENT
-        return Regression(*reduced(layout, basis.columns, factor), metric, self.varies, segment)
 
     def sampler(self, curve: SampleCurve, theta: Theta, layout: Layout, **options: Any) -> FieldSampler:
         return FieldSampler(curve, layout, self.segment_in(layout), self.family, drawn_alpha(theta), **options)

@@ -35,7 +35,7 @@ class FieldAtData:
         theta = fitted.draws.median()
         curve = fitted.model.curve(theta)
         if basis is not None:
-            self._regression = fitted.model.w.regression(field, basis, fitted.prepared.samples_per_mean, curve.frame)
+            self._regression = fitted.model.regression(field, basis, fitted.prepared.samples_per_mean, curve.frame)
             self._mean = self._regression.estimator(curve, basis, field.observed)
         if samples.has_limits:
             field = self._completed(fitted, samples, field, np.random.default_rng([seed, 4]))

@@ -93,7 +93,7 @@ def _points(
 def _on_their_lattice(data: Field, layout: Layout, places: Places, records: np.ndarray) -> Targets:
     """A map is often given as a table of its cells. Those that the table lacks are left empty."""
     rows = np.flatnonzero(~np.isnan(places.positions).any(1))
-    lattice = on_lattice([Record("", rows.astype(float), places.positions[rows])])
+    lattice = on_lattice([Record("", rows.astype(float), places.positions[rows])], is_expected=True)
     if lattice is None or lattice.dropped:
         raise InputError("The positions are not the cells of one grid; predict on one with --grid, or write nc or csv.")
     (cells,) = lattice.records

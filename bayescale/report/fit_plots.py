@@ -1,5 +1,6 @@
 """Figures of the data, of posteriors and of checks."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ from bayescale.report.style import (
     with_unit,
 )
 from bayescale.report.variogram_plots import ml_estimates, structure_of
+
+_LABEL_WIDTH = 22  # characters
 
 
 def record(data: Field, ax: Axes) -> Axes:
@@ -147,8 +150,12 @@ def _candidates(ax: Axes, table: pd.DataFrame, evidence: pd.Series, title: str) 
     ax.plot(
         (table.kic - table.kic.min()) / 2, rows, label="by KIC / 2", fillstyle="none", **points(1) | {"markersize": 8}
     )
-    means = table["mean"].map(literal) + ": " if "mean" in table else ""
-    ax.set_yticks(rows, (means + table.variogram + ", " + table.family).tolist())
+    names = table.variogram + ", " + table.family
+    if "mean" in table:
+        names = table["mean"].map(
+            lambda mean: literal(textwrap.fill(mean, _LABEL_WIDTH, max_lines=2, placeholder=" …"))
+        )
+    ax.set_yticks(rows, names.tolist())
     ax.set_xscale("symlog", linthresh=1, linscale=0.5)
     ax.set(xlim=(-0.2, max(ax.get_xlim()[1], 1) * 1.6), ylim=(0.5 - len(table), 0.5))
     return finish(ax, "shortfall from the best (log units)", "", title)
@@ -163,6 +170,7 @@ def comparison(result: Any, ax: Axes) -> Axes:
     table = result.table
     if result.likelihood == "lags":
         table = table[table.family == table.family[0]]
-    if "mean" in table:  # all would not fit
-        table = table.groupby("mean").head(3)
+    if "mean" in table:
+        table = table.groupby("mean").head(1)
+        return _candidates(ax, table, table.bridge, "Each mean's best candidate")
     return _candidates(ax, table, table.bridge, "Candidates")

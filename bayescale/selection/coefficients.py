@@ -45,10 +45,10 @@ class Coefficients:
 
     def _regression(self, model: Model) -> Regression:
         assert self.latent.mean is not None
-        key = model.w.varies, model.w.segment is None
+        key = model.w.varies, model.has_known_variogram
         if key not in self._regressions:
             metric = self.latent.mean.pilot.metric
-            self._regressions[key] = model.w.regression(self.latent.layout, self.terms.basis, self.factor, metric)
+            self._regressions[key] = model.regression(self.latent.layout, self.terms.basis, self.factor, metric)
         return self._regressions[key]
 
     def solved(self, model: Model, curve: SampleCurve) -> Solution:

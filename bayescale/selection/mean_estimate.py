@@ -58,14 +58,14 @@ class MeanEstimate:
 
     def regression(self, layout: Layout, basis: Basis, factor: int) -> Regression:
         varies = any(FAMILIES[family].varies for family in self.request.families(self.terms.samples))
-        return Regression(*reduced(layout, basis.columns, factor), self.pilot.metric, varies)
+        return Regression(*reduced(layout, basis, factor), self.pilot.metric, varies)
 
     def refitted(self, field: Layout, pilot: Pilot | None = None) -> Self:
         """To these values in place of the samples. Without a `pilot` of their residual, one is fitted."""
         basis = self.terms.basis
         if pilot is None:
             residual = holding_observed(field, self.estimator.residual(field.observed))
-            pilot = fitted_pilot(reduced(residual, basis.columns, self.factor)[0], self.request, self.pilot)
+            pilot = fitted_pilot(reduced(residual, basis, self.factor)[0], self.request, self.pilot)
         moved = replace(self, pilot=pilot)
         regression = moved.regression(field, basis, self.factor)
         return replace(moved, estimator=regression.estimator(pilot.curve, basis, field.observed))
@@ -73,9 +73,7 @@ class MeanEstimate:
     def with_best_contact(self, field: Layout, least: float) -> Self:
         """Real contacts are gradual, a tool blurs them, and a top is picked only so well. One width stands for all."""
         terms = self.terms
-        categories = [terms.columns[name] for name in terms.terms.formula.categorical_names]
-        changes = np.any([column[1:] != column[:-1] for column in categories], 0).sum()
-        widest = _WIDEST_CONTACT * len(field.observed) / (changes + 1)
+        widest = _WIDEST_CONTACT * len(field.observed) / len(terms.contacts)
         widths = [width for width in _CONTACTS if least < width <= widest]
         rivals = [terms.with_contact(width * field.steps[0]) for width in (least, *widths)]
         regression = self.regression(field, terms.basis, self.factor)
@@ -89,7 +87,7 @@ def mean_estimate(terms: MeanTerms, field: Layout, request: Request) -> MeanEsti
     factor = smoothing_length(field) if field.is_log else 1
     basis = terms.basis
     residual = holding_observed(field, least_squares_residual(field, basis))
-    pilot = fitted_pilot(reduced(residual, basis.columns, factor)[0], request)
+    pilot = fitted_pilot(reduced(residual, basis, factor)[0], request)
     unfitted = Estimator(basis, np.zeros(basis.columns.T.shape), np.eye(basis.columns.shape[1]))
     estimate = MeanEstimate(terms, request, factor, pilot, unfitted).refitted(field, pilot)
     if field.is_log and terms.terms.formula.categories:

@@ -15,7 +15,7 @@ from bayescale.data.reshape import coarser, holding_observed, members_about, rev
 from bayescale.likelihood.block_solver import BlockPlan
 from bayescale.likelihood.field import NEIGHBOURS
 from bayescale.likelihood.lags import LagData, LagSummary
-from bayescale.likelihood.regression import Basis, Estimator, no_terms
+from bayescale.likelihood.regression import Estimator, no_terms
 from bayescale.likelihood.weighted_lags import WeightedLags
 from bayescale.likelihood.whitening import Whitened, regression_residuals
 from bayescale.model.model import Model
@@ -48,7 +48,7 @@ class OtherFields:
         arranged = self._arranged(np.arange(len(self.latent.layout.observed)))
         middles = next(one for one in arranged if one.coarsen == layout.coarsen).observed
         members = members_about(middles, layout.coarsen)
-        basis = Basis(*(part[members].mean(1) for part in mean.terms.basis))
+        basis = mean.terms.basis.averaged(members)
         values = basis.values(self.latent.scores[0])
         regression = mean.regression(layout, basis, max(mean.factor // layout.coarsen, 1))
         return regression.estimator(mean.pilot.curve, basis, layout.observed + values), values
