@@ -40,11 +40,12 @@ def check(data: Field, selection: Selection, model: Model, posterior: Posterior)
     if (profile := w_profile(selection, posterior.theta.median())) is not None:
         groups["subordinator"] = profile
 
+    of_parameters = parameter_findings(model, selection.context.scales, posterior.table, unit)
     findings = [
         *posterior.findings,
         *(Finding("data", text) for text in data.warnings),
         *selection.findings,
-        *parameter_findings(model, selection.context.scales, posterior.table, unit),
+        *(one for one in of_parameters if one.code != "unidentified" or one.parameter not in selection.learnt),
         *lag_findings(selection, posterior.table, unit),
         *w_findings(selection, posterior.table),
         *tool_findings(selection),

@@ -56,7 +56,7 @@ def _mean_notes(selection: Selection, unit: str) -> Iterator[str]:
     model = selection.best.model
     scale = "the warped field's scale" if model.warp.bends else "the data's unit"
     yield (
-        f"H, alpha and the variogram are those of the field about its mean, {terms.mean.label}, and allow for the "
+        f"H, alpha and the variogram are those of the field about its mean ({terms.mean.label}), and allow for the "
         f"doubt about that. The coefficients are in {scale}."
     )
     if not has_own_level(model, terms.samples):

@@ -38,6 +38,12 @@ class MeanOptions(NamedTuple):
     files: list[str]
 
     @property
+    def formula(self) -> str | None:
+        if len(self.formulas) > 1:
+            raise InputError("--mean is given twice; join the terms with +, or rank the two with `bayescale compare`.")
+        return next(iter(self.formulas), None)
+
+    @property
     def names(self) -> list[str]:
         from bayescale.covariates.formula import Formula
         from bayescale.selection.mean_request import formula_text
@@ -89,14 +95,14 @@ class MeanOptions(NamedTuple):
 
     def opened(self, file: Path, source: Options, takes_several: bool = False) -> tuple[Any, Options]:
         """The data, and the arguments `mean` and `tops` for an analysis of them."""
-        return self.applied(self.read(file, source), source, takes_several)
+        mean = self.formulas if takes_several else self.formula
+        data, tops = self.with_tops(self.read(file, source), source)
+        return data, {"mean": mean, "tops": tops}
 
-    def applied(self, data: Any, source: Options, takes_several: bool = False) -> tuple[Any, Options]:
-        if len(self.formulas) > 1 and not takes_several:
-            raise InputError("--mean is given twice; join the terms with +, or rank the two with `bayescale compare`.")
+    def with_tops(self, data: Any, source: Options) -> tuple[Any, Any]:
+        """The data, with any warnings about the tops; and those."""
         tops, warnings = (None, []) if self.tops is None else parsed_tops(self.tops, source, data)
-        data = replace(data, warnings=(*data.warnings, *warnings)) if warnings else data
-        return data, {"mean": self.formulas if takes_several else next(iter(self.formulas), None), "tops": tops}
+        return replace(data, warnings=(*data.warnings, *warnings)) if warnings else data, tops
 
     def refuse(self, file: Path, takes_covariates: bool = False) -> None:
         """For a command that was given a saved fit in place of data."""

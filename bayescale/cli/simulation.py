@@ -126,7 +126,7 @@ def calibrate(
         design["shape"] = source.pop("shape") or 4096
         if any(source.values()) or about.files:
             raise InputError("The reading options need a file; give it with --like.")
-        model |= about.applied(bs.Field([0.0, 1.0]), source)[1]
+        model |= {"mean": about.formula, "tops": about.with_tops(bs.Field([0.0, 1.0]), source)[1]}
     elif is_saved_fit(existing_file(like)):
         about.refuse(like)
         fitted = bs.load(like)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayescale.conditioning.field_law import Behind, FieldLaw, declared_excess
+from bayescale.conditioning.field_law import Behind, FieldLaw, as_tensor, declared_excess
 from bayescale.conditioning.pymc_means import declared_mean
 from bayescale.data.censoring import Bounds
 from bayescale.model.fitted import Fitted
@@ -66,7 +66,7 @@ def pymc_model(fitted: Fitted) -> Any:
     with pm.Model() as declared:
         theta = declared_theta(model.priors, transforms_of(model.priors), CUTOFFS)
         for name, value in model.derived(theta).items():
-            pm.Deterministic(name, value)
+            pm.Deterministic(name, as_tensor(value))
         mean = 0.0
         if fitted.mean_terms is not None:
             # Where W has a memory, the field's density trusts calm zones too much to give the coefficients an interval.

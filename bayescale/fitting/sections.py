@@ -32,9 +32,10 @@ def _about_the_table(fitted: Fitted) -> Iterator[str]:
             sentence += f" A negative H means a fractional noise, whose exponent is H + 1{here}."
         yield sentence
     if "H_within" in fitted.posterior or "H_between" in fitted.posterior:
+        less = ", less its mean" if fitted.model.mean.varies else ""
         yield (
             "H_within and H_between are the papers' log-log slopes of S¹, below 10 steps and beyond 12. They "
-            "describe the log as it was recorded, and neither is H."
+            f"describe the log as it was recorded{less}, and neither is H."
         )
 
 
@@ -85,6 +86,8 @@ def mean_sections(fitted: Fitted) -> list[Section]:
     sections: list[Section] = [("Coefficients of the mean", of_terms.fillna(""))]
     if not levels.empty:
         table = intervals(levels).join(intervals(levels.diff(axis=1), "step_")).rename_axis("formation")
+        if fitted.model.warp.bends and of_terms.empty:
+            table["as_recorded"] = fitted.model.warp.inverse(table["median"].to_numpy())
         table.index = table.index.str.slice(len(LEVEL), -1)
         table.insert(0, "n", pd.Series(terms.columns[FORMATION]).str.replace("/", "÷").value_counts())
         sections.append(("Levels of the formations, and the step to each from the one above", table))

@@ -214,9 +214,3 @@ def resolution(layout: Layout, most: float = math.inf, tool_length: float = math
     while factor > 1 and share_in_whole_means(layout, factor) < 0.5:
         factor -= 1
     return factor
-
-
-def smoothing_length(layout: Layout) -> int:
-    """The `resolution` of a log that looks smoothed, and otherwise 1. It needs no search."""
-    longest = max(len(record.values) for record in layout.records)
-    return resolution(layout) if longest >= _LEAST_MEANS and _bend(layout, max(longest // 16, 8)) > 1 else 1

@@ -66,7 +66,7 @@ class Model:
     @property
     def label(self) -> str:
         warped = "a warp of " if self.warp.bends else ""
-        about = f", about the mean {self.mean.label}" if self.mean.varies else ""
+        about = f", about a mean ({self.mean.label})" if self.mean.varies else ""
         return f"{warped}a {self.w.law.label} field with {self.variogram.label}{about}{self.measurement.label}"
 
     @property

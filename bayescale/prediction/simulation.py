@@ -30,11 +30,12 @@ def simulate_like(fitted: Fitted, realizations: int, seed: int) -> Field:
     cells = sum(record.values.size for record in layout.records)
     within_limit("values", float(cells) * count, "The simulation", "ask for fewer")
     as_fitted = reversed_layout(field_at_data) if reverse else field_at_data
-    chosen = np.random.default_rng([seed, 0]).permutation(fitted.draws.size)
+    chosen = np.random.default_rng([seed, 0]).permutation(len(of_mean))
 
     def realization(number: int) -> tuple[list[Record], float]:
         draw = chosen[number % len(chosen)]
-        sampler = fitted.model.sampler(fitted.draws.draw(draw), as_fitted)
+        # A variogram that was given has one draw.
+        sampler = fitted.model.sampler(fitted.draws.draw(draw % fitted.draws.size), as_fitted)
         rng = np.random.default_rng([seed, 1, number])
         batch = with_data_means(as_fitted, sampler.draw(1, rng))
         coefficients = warp.draw(rng)

@@ -8,7 +8,7 @@ import pandas as pd
 from bayescale.analysis.scaling_result import Scaling
 from bayescale.checks.misfits import TOOL_REACH
 from bayescale.digits import significant, with_interval
-from bayescale.fitting.results import Fit
+from bayescale.fitting.results import Fit, fitted_of
 from bayescale.report.quoting import INTERVAL
 from bayescale.scaling.direction import Z90
 from bayescale.tails.extremes import Extremes
@@ -65,7 +65,9 @@ def other_exponents(fit: Fit, others: Sequence[Any]) -> tuple[list[str], pd.Data
     """Sentences to put before the table, and the table, which has a column for each range of lags."""
     scaling = next((one for one in others if isinstance(one, Scaling) and one._spans), None)
     extremes = next((one for one in others if isinstance(one, Extremes)), None)
-    sentences = ["These are log-log slopes of the data as recorded, with 90% intervals. None of them is the fitted H."]
+    is_residual = any(one is not None and one.data.name != fit.data.name for one in (scaling, extremes))
+    what = "the data less their mean" if is_residual and fitted_of(fit).model.mean.varies else "the data as recorded"
+    sentences = [f"These are log-log slopes of {what}, with 90% intervals. None of them is the fitted H."]
     columns: dict[str, Column] = {}
     labels = {}
     relations = dict(_RELATIONS)

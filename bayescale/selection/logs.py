@@ -55,7 +55,7 @@ def _resolution(layout: Layout, request: Request, tool_length: float) -> int:
     return next((factor for factor in range(found, found // 2, -1) if segment % factor == 0), found)
 
 
-def _tool(layout: Layout, request: Request, of_lags: bool) -> tuple[Verdict, Direct, int]:
+def tool_of(layout: Layout, request: Request, of_lags: bool) -> tuple[Verdict, Direct, int]:
     """With the number of values in a mean."""
     verdict, tool_length = _search(layout, request)
     if verdict not in (Verdict.POSSIBLE, Verdict.CLEAR):
@@ -67,7 +67,7 @@ def _tool(layout: Layout, request: Request, of_lags: bool) -> tuple[Verdict, Dir
 def examine_log(layout: Layout, request: Request, of_lags: bool, like: Log | None = None) -> Log:
     """It takes the tool and the means of one that it is `like`."""
     if like is None:
-        verdict, measurement, factor = _tool(layout, request, of_lags)
+        verdict, measurement, factor = tool_of(layout, request, of_lags)
     else:
         verdict, measurement, factor = like.verdict, like.measurement, like.resolution
     samples = whole_blocks(layout, factor)

@@ -10,12 +10,13 @@ from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import holding_observed, observed_sites
 from bayescale.likelihood.regression import Basis, Estimator, Regression, reduced
-from bayescale.likelihood.tool_search import smoothing_length
+from bayescale.likelihood.tool_search import Verdict
 from bayescale.model.mean_prior import within
 from bayescale.model.mean_terms import MeanTerms
 from bayescale.model.prepared import Neighbourhood, PreparedField
 from bayescale.runtime import thread_map
 from bayescale.sampling.target import Target
+from bayescale.selection.logs import tool_of
 from bayescale.selection.pilot import Pilot, pilot_for, pilot_model
 from bayescale.selection.request import Request
 from bayescale.selection.scales import design_and_scales
@@ -82,9 +83,17 @@ class MeanEstimate:
         return replace(self, terms=best).refitted(field, self.pilot)
 
 
+def _resolution(field: Layout, request: Request) -> int:
+    """Behind a tool the finest scales are not the rock's, so the regression is on means of so many values."""
+    if not field.is_log or field.has_errors:
+        return 1
+    verdict, _, factor = tool_of(field, request, of_lags=True)
+    return factor if verdict is Verdict.CLEAR else 1
+
+
 def mean_estimate(terms: MeanTerms, field: Layout, request: Request) -> MeanEstimate:
     """The mean and the variogram are fitted in turn. `field` holds values at the places of `terms.samples`."""
-    factor = smoothing_length(field) if field.is_log else 1
+    factor = _resolution(field, request)
     basis = terms.basis
     residual = holding_observed(field, least_squares_residual(field, basis))
     pilot = fitted_pilot(reduced(residual, basis, factor)[0], request)

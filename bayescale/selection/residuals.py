@@ -26,7 +26,7 @@ def about_mean(data: Field, mean: Any, tops: Any) -> Field:
     with working(progressbar=False):
         estimate = mean_estimate(terms, terms.samples.without_flags(), Request())
     residual = estimate.estimator.residual(terms.samples.observed)
-    note = f"The values are less their mean, {part.label}, which was fitted by generalized least squares."
+    note = f"The values are less their mean ({part.label}), which was fitted by generalized least squares."
     return replace(
         with_values(data, terms.samples, residual - residual.mean()),
         name=f"residual {data.name}",

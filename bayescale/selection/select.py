@@ -119,4 +119,5 @@ def select(data: Field, request: Request, seed: int, like: Selection | None = No
         selection = select_by_lags(given, latent, lags, lags.white, request, seed)
     used = f"The {likelihood.removesuffix('s')} likelihood is used, {reason}."
     notes = [used, *selection.notes, *of_whole, *latent_notes(latent, samples), *_left_out_notes(data, samples)]
-    return replace(selection, notes=notes, findings=[*selection.findings, *(terms.findings() if terms else ())])
+    findings = [*selection.findings, *(terms.findings() if terms else ())]
+    return replace(selection, notes=notes, findings=findings, learnt=("tool_length",) if of_whole else ())

@@ -45,6 +45,7 @@ class Selection:
     coefficients: Coefficients | None = None  #: of any mean
     families: pd.DataFrame | None = None  #: their ranking, where the candidates' own evidences cannot give it
     weighs_pairs: bool = False  #: by the local roughness, in the statistic of the lags
+    learnt: tuple[str, ...] = ()  #: the parameters whose priors are from the rest of a longer log
     notes: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
 
