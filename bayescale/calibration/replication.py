@@ -85,8 +85,8 @@ class Experiment:
         theta = self._true_theta(rng)
         truth = {name: float(value) for name, value in self.truth.quantities(theta).items()}
         if self.distortion in realistic.KINDS:
-            coefficients, data = self._realistic(theta, rng)
-            return {name: truth[name] for name in _OF_THE_ROCK if name in truth} | coefficients, data
+            of_mean, data = self._realistic(theta, rng)
+            return {name: truth[name] for name in _OF_THE_ROCK if name in truth} | of_mean, data
         batch = self.truth.sampler(theta, self._simulated_layout(), stationary=True).draw(1, rng)
         field = self.layout.holding([self._distorted(values, rng) for (values,) in batch])
         data = as_field(field)

@@ -17,7 +17,7 @@ from bayescale.model.means import INTERCEPT, Mean
 
 
 def scored_coefficients(terms: MeanTerms, coefficients: dict[str, np.ndarray], knows_level: bool) -> dict[str, Any]:
-    """Levels share most of their error, so each is scored by its step from the one before, and only the first itself."""
+    """Levels share most of their error. So only the first is scored itself, and the rest by their steps."""
     levels = [name for name, is_level in zip(terms.names, terms.is_level, strict=True) if is_level]
     unscored = {*levels, INTERCEPT} - ({*levels[:1], INTERCEPT} if knows_level else set())
     steps = {f"step to {below}": coefficients[below] - coefficients[above] for above, below in pairwise(levels)}
@@ -36,7 +36,7 @@ class TrueMean:
     def drawn(
         self, field: Layout, contact: float, has_own_level: bool, rng: np.random.Generator
     ) -> tuple[MeanTerms, dict[str, np.ndarray], np.ndarray]:
-        """Its coefficients, and its values at those of this `field`. Each term varies about as much as the field does."""
+        """Its coefficients, and its values at those of this `field`. Each term varies as much as the field does."""
         values = field.observed
         terms = MeanTerms(replace(self.mean, spread=float(values.std()) / WIDTH, contact=contact), self.like)
         scores = rng.standard_normal(terms.prior_factor.shape[1])

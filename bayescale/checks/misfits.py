@@ -36,8 +36,8 @@ def integral_findings(selection: Selection, draws: Theta) -> Iterator[Finding]:
     ) > _ROUGH_INTEGRAL:
         yield Finding(
             "rough_integral",
-            f"The mean's coefficients are integrated out only to within {error:.1f} nats, so the intervals of H and the "
-            "cutoffs are approximate. Use fewer terms, or sample `fit.model`, which has the coefficients as variables.",
+            f"The mean's coefficients are integrated out only to within {error:.1f} nats, so the intervals of H and "
+            "the cutoffs are approximate. Use fewer terms.",
         )
 
 

@@ -66,7 +66,7 @@ def _mean_notes(selection: Selection, unit: str) -> Iterator[str]:
         yield f"{reason}, so the intercept and any levels are those at which the residual averages 0 over the data."
     if terms.mean.contact:
         length = terms.mean.contact * math.sqrt(12)
-        yield f"Each change of category is spread as by a running mean of {length:.2g}{unit}, which fits the log best."
+        yield f"Each change of category is spread as by a running mean of {length:.2g}{unit}, which the log shows."
     if terms.without_trend:
         yield f"These formations are too short for more than a level: {', '.join(terms.without_trend)}."
 

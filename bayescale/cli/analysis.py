@@ -45,9 +45,9 @@ def scaling(
     output.check("scaling")
     options: Options = {"axis": axis, "reference": reference, "min_width": min_width, "random_seed": seed}
     options |= {"ess_lags": ess_lags, "gess_order": gess_order}
-    asked: Any = numbers("--orders", orders), span("--lags", lags)
+    options |= {"orders": numbers("--orders", orders), "lags": span("--lags", lags)}
     data, mean = about.opened(file, source)
-    output.deliver("scaling", bs.analyze_scaling(data, *asked, **options, **mean))
+    output.deliver("scaling", bs.analyze_scaling(data, **options, **mean))
 
 
 @sharing(source=reading, about=averaging, output=writing)

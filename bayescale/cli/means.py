@@ -68,7 +68,7 @@ class MeanOptions(NamedTuple):
                     f"{path.name} holds none of the mean's covariates ({', '.join(names) or 'it has none'}); if it "
                     "holds one under another name, give --covariates NAME=FILE."
                 )
-            wanted = {key_for(name, names) or name: name for name in held} or {alone: None}
+            wanted: dict[Any, Any] = {key_for(name, names) or name: name for name in held} or {alone: None}
             found |= {name: bs.read(path, value, **reading) for name, value in wanted.items()}
         return found
 

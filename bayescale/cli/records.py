@@ -111,7 +111,8 @@ def windows(
 
     output.check("windows")
     data = bs.read(file, **source)
-    zones, warnings = None, []
+    zones = None
+    warnings: list[str] = []
     if tops is not None and data.dim == 1 and data.describe()["records"] == 1:  # `fit_windows` refuses any other
         zones, warnings = parsed_tops(tops, source, data)
     with connected(scheduler, workers) as executor:

@@ -1,5 +1,6 @@
 """The other properties that a `Field` carries beside its values."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -35,10 +36,10 @@ def checked_covariates(given: Any, shape: tuple[int, ...], field_type: type) -> 
         if isinstance(column, field_type):
             found[str(name)] = column
             continue
-        if np.shape(column) not in (shape, (np.prod(shape),), ()):
+        if np.shape(column) not in (shape, (math.prod(shape),), ()):
             raise InputError(
                 f"The covariate {name} has the shape {np.shape(column)}, where {shape} is needed; give one for each "
                 "position, or a Field that has positions of its own."
             )
-        found[str(name)] = np.broadcast_to(_column(name, column).ravel(), np.prod(shape)).reshape(shape)
+        found[str(name)] = np.broadcast_to(_column(name, column).ravel(), math.prod(shape)).reshape(shape)
     return found or None

@@ -49,7 +49,7 @@ def _identities(layout: Layout) -> pd.MultiIndex:
 
 
 def entries_of(data: Field, layout: Layout) -> np.ndarray:
-    """For each of `layout.observed`, its number among the flat values. The layout is the data's own, or a part of it."""
+    """For each of `layout.observed`, its number among the flat values. The layout is all or part of the data's."""
     numbers = np.arange(data.values.size).reshape(data.values.shape)
     entries = data._arranged(np.where(np.isnan(data.values), np.nan, numbers)).observed.astype(int)
     if len(entries) == len(layout.observed):
@@ -64,14 +64,14 @@ def covariates_at(data: Field, index: Any) -> dict[str, Any]:
 
 
 def covariates_as_field(data: Field, layout: Layout, copies: int = 1) -> dict[str, Any]:
-    """The data's, shaped as `as_field` shapes so many copies of a part of their layout. They are missing in its gaps."""
+    """The data's, shaped as `as_field` shapes so many copies of a part of their layout, gaps and all."""
     if not data.covariates:
         return {}
     records = holding_observed(layout.without_flags(), entries_of(data, layout)).records * copies
     distinct = tuple(record._replace(label=str(number)) for number, record in enumerate(records))
     entries = as_field(layout._replace(records=distinct)).values
     found = covariates_at(data, np.nan_to_num(entries).astype(int))
-    for name, column in found.items():
+    for column in found.values():
         if not isinstance(column, Field):
             column[np.isnan(entries)] = "" if column.dtype.kind == "U" else np.nan
     return found

@@ -191,9 +191,9 @@ class Regression:
             is_small = layout.is_points and len(members) <= _FEW_POINTS
             self._plan = plan_for(layout, frame, NEIGHBOURS[0] * (1 + is_small))
         self._labels = observed_labels(layout, segment)[self._plan.predicted] if varies else None
-        # Along a log, rough zones leak into calm ones at just the scales that show a mean. Weights there gain nothing,
-        # and make the intervals too narrow.
-        self._weighs = not (layout.is_log and segment)
+        # Along a log, rough zones leak into calm ones at just the scales that show a mean. Weights there make the
+        # estimate no better, and its intervals too narrow.
+        self._trusts_weights = not (layout.is_log and segment)
 
     def _whitening(self, curve: SampleCurve) -> Any:
         return (kriging_innovations if isinstance(self._plan, BlockPlan) else lattice_innovations)(self._plan, curve)
@@ -206,7 +206,7 @@ class Regression:
             found = self._whitening(curve) @ columns
         return np.asarray(found)[self._plan.predicted]
 
-    def _solved(self, whitened: np.ndarray) -> Solution:
+    def _solved(self, whitened: np.ndarray, weighs: bool) -> Solution:
         values, terms = whitened[:, 0], whitened[:, 1:]
         identity = np.eye(terms.shape[1])
         weights = local_w = np.ones(len(values))
@@ -214,7 +214,7 @@ class Regression:
         for _ in range(1 if self._labels is None else _REWEIGHTINGS):
             if self._labels is not None:
                 weights, local_w = local_weights(residual, self._labels, len(identity))
-                weights = weights if self._weighs else np.full(len(values), 1 / local_w.mean())
+                weights = weights if weighs else np.full(len(values), 1 / local_w.mean())
             weighted = terms.T * weights
             precision = weighted @ terms + identity
             centre = np.linalg.solve(precision, weighted @ values)
@@ -227,13 +227,17 @@ class Regression:
 
     def solved(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> Solution:
         """`basis` and `field` have a row for each value of the layout that was `reduced`."""
-        return self._solved(self._whitened(curve, basis, field))
+        return self._solved(self._whitened(curve, basis, field), self._trusts_weights)
+
+    def for_evidence(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> Solution:
+        """Always with weights, as the field likelihood has them, so that one rough zone does not decide."""
+        return self._solved(self._whitened(curve, basis, field), weighs=True)
 
     def estimator(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> Estimator:
         whitening = self._whitening(curve)
         whitened = whitening @ np.c_[field - basis.offset, basis.columns][self._members].mean(1)
         predicted = self._plan.predicted
-        solution = self._solved(whitened[predicted])
+        solution = self._solved(whitened[predicted], self._trusts_weights)
         on_innovations = np.zeros_like(whitened[:, 1:])
         on_innovations[predicted] = np.linalg.solve(solution.precision, whitened[predicted, 1:].T * solution.weights).T
         operator = np.zeros(basis.columns.shape)

@@ -151,9 +151,10 @@ class MeanTerms:
             others = np.flatnonzero([len(names) == 1 and names != uses[number] for names in uses])
             left, parts = _share_left(self._unit_columns[:, number], self._unit_columns[:, others])
             if left < _NEARLY_DEPENDENT:
+                nearest = self.labels[others[parts.argmax()]]
                 yield Finding(
                     "collinear",
-                    f"In the mean, {self.labels[number]} is nearly collinear with {self.labels[others[parts.argmax()]]} "
+                    f"In the mean, {self.labels[number]} is nearly collinear with {nearest} "
                     f"(R² = {1 - left**2:.4f}). The data can hardly tell their coefficients apart; leave one out.",
                 )
                 return

@@ -83,7 +83,7 @@ class FieldAtData:
     def about_mean(
         self, curve: SampleCurve, field: np.ndarray, count: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draws of the mean's standardised coefficients (count, terms), given `draws` of the field; and its residuals."""
+        """Standardised coefficients (count, terms), drawn given `draws` of the field; and its residuals."""
         basis = self._mean.basis
         scores = self._regression.solved(curve, basis, self._field).draws(count, rng)
         scores += self._mean.scores(field.T) - self.scores

@@ -53,7 +53,7 @@ class Predictor:
     def __init__(
         self, fitted: Fitted, layout: Layout, targets: Sites, seed: int, bases: Bases = None, least_reach: float = 0.0
     ) -> None:
-        at_data, self._basis = bases or (None, None)
+        self._basis = bases[1] if bases else None
         self._least_reach = least_reach
         self.fitted = fitted
         self.w_varies = bool(np.any(fitted.draws.alpha < 2))
@@ -64,7 +64,7 @@ class Predictor:
         records, positions = observed_sites(layout)
         self._recorded = layout.observed
         self._is_limit = layout.flags != 0
-        self._field = FieldAtData(fitted, layout, seed, at_data)
+        self._field = FieldAtData(fitted, layout, seed, bases[0] if bases else None)
         layout = self._field.layout
         self.values = layout.observed  #: of the field about its mean, as is all else here until `fill`
         corner = positions.min(0)

@@ -26,7 +26,7 @@ def simulate_like(fitted: Fitted, realizations: int, seed: int) -> Field:
     terms = fitted.mean_terms
     matrix = np.zeros((len(layout.observed), 0)) if terms is None else terms.matrix_in(layout)
     of_mean = np.zeros((fitted.draws.size, 0)) if terms is None else terms.about_the_data(fitted.coefficients)[0]
-    field_at_data = FieldAtData(fitted, layout, seed, terms and terms.basis_of(matrix)).layout
+    field_at_data = FieldAtData(fitted, layout, seed, terms.basis_of(matrix) if terms else None).layout
     cells = sum(record.values.size for record in layout.records)
     within_limit("values", float(cells) * count, "The simulation", "ask for fewer")
     as_fitted = reversed_layout(field_at_data) if reverse else field_at_data

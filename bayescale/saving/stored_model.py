@@ -99,7 +99,7 @@ def arviz_groups(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
 
 
 def likelihood_groups(prepared: Prepared, warp: NoWarp, mean: np.ndarray) -> dict[str, xr.Dataset]:
-    """ArviZ's `observed_data`, and the `constant_data` that rebuild the likelihood of the residual about this `mean`."""
+    """ArviZ's `observed_data`, and the `constant_data` that rebuild the likelihood about this `mean`."""
     state = xr.Dataset({"weight": prepared.weights.lengths}, attrs={"reverse": int(prepared.reverse)})
     if prepared.memory is not None:
         state["memory_spline"] = ("surface", "alpha_knot", "memory_knot"), prepared.memory.coefficients

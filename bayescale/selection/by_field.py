@@ -46,7 +46,7 @@ def _candidate(
     else:
         peak = laplace_near(facing(model, anisotropy_of(leader.peak.theta)), density, leader.peak)
     fit_ml = partial(_maximum_likelihood, int(prepared.plan.predicted.sum()))
-    return Candidate(peak.model, prepared, peak, fit_ml, coefficients and coefficients.at_mode(peak))
+    return Candidate(peak.model, prepared, peak, fit_ml, coefficients.at_mode(peak) if coefficients else None)
 
 
 def select_by_field(given: Prepared, latent: Latent, request: Request, seed: int, log: Log | None) -> Selection:

@@ -1,13 +1,13 @@
 """The posterior of a mean's coefficients, which are drawn after the variogram and given it."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bayescale.conditioning.densities import Laplace
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import holding_observed
 from bayescale.likelihood.regression import Level, Regression, Solution
 from bayescale.model.mean_terms import MeanTerms
 from bayescale.model.model import Model
@@ -38,10 +38,10 @@ class Coefficients:
         """The standardised coefficients that the fitted residual is about."""
         return self.latent.scores[0]
 
-    @property
-    def _field(self) -> Layout:
-        residual = self.latent.layout
-        return holding_observed(residual, residual.observed + self.terms.basis.values(self.held))
+    @cached_property
+    def _values(self) -> np.ndarray:
+        """Of the field, with its mean."""
+        return np.asarray(self.latent.layout.observed + self.terms.basis.values(self.held))
 
     def _regression(self, model: Model) -> Regression:
         assert self.latent.mean is not None
@@ -51,11 +51,15 @@ class Coefficients:
             self._regressions[key] = model.regression(self.latent.layout, self.terms.basis, self.factor, metric)
         return self._regressions[key]
 
-    def solved(self, model: Model, curve: SampleCurve) -> Solution:
-        return self._regression(model).solved(curve, self.terms.basis, self._field.observed)
+    def _for_evidence(self, model: Model, curve: SampleCurve) -> Solution:
+        return self._regression(model).for_evidence(curve, self.terms.basis, self._values)
+
+    def log_gain(self, model: Model, curve: SampleCurve) -> float:
+        """What integrating over them adds to the field likelihood of the fitted residual."""
+        return self._for_evidence(model, curve).log_gain(self.held)
 
     def at_mode(self, peak: Laplace) -> MeanAtMode:
-        solution = self.solved(peak.model, peak.curve)
+        solution = self._for_evidence(peak.model, peak.curve)
         held = self.held
         gain = (solution.misfit_of(held) + solution.centre @ solution.centre - held @ held) / 2
         factor = self.terms.prior_factor[self.terms.prior_factor.any(1)]
@@ -73,7 +77,7 @@ class Coefficients:
 
     def draws(self, model: Model, theta: Theta, seed: int) -> dict[str, np.ndarray]:
         """By name, with one for each draw of `theta`, counted through the chains."""
-        values = self._field.observed
+        values = self._values
         basis = self.terms.basis
         layout = self.latent.layout
         level = Level(layout) if has_own_level(model, layout) else None
@@ -88,7 +92,7 @@ class Coefficients:
             rng = np.random.default_rng([seed, 19, number])
             members = strata[number]
             curve = model.curve(theta.draw(members[len(members) // 2]))
-            solution = self.solved(model, curve)
+            solution = self._regression(model).solved(curve, basis, values)
             scores = solution.draws(len(members), rng)
             weights, variance = (np.full(len(values), 1 / len(values)), 0.0) if level is None else level.weights(curve)
             levels = weights @ (values - basis.offset) - scores @ (weights @ basis.columns)

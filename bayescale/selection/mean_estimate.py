@@ -20,6 +20,9 @@ from bayescale.selection.logs import tool_of
 from bayescale.selection.pilot import Pilot, pilot_for, pilot_model
 from bayescale.selection.request import Request
 from bayescale.selection.scales import design_and_scales
+from bayescale.theory.arrays import FAR
+from bayescale.theory.curve import Curve
+from bayescale.theory.evidence import CLEAR_EVIDENCE
 from bayescale.theory.subordinators import FAMILIES
 
 #: The widths of a contact that are tried, as standard deviations in steps of the log.
@@ -57,6 +60,17 @@ class MeanEstimate:
     pilot: Pilot  #: of the residual
     estimator: Estimator
 
+    @property
+    def curve(self) -> Curve:
+        """That the estimate is made under.
+
+        With a short upper cutoff, the mean would take the field's longest scales with it, and the sample variogram of
+        what is left would confirm that cutoff whatever the truth. So for the lags of a log or a grid there is none.
+        """
+        curve = self.pilot.curve
+        is_for_lags = self.request.likelihood == "lags" and not self.terms.samples.is_points
+        return curve._replace(log_upper=FAR) if is_for_lags else curve
+
     def regression(self, layout: Layout, basis: Basis, factor: int) -> Regression:
         varies = any(FAMILIES[family].varies for family in self.request.families(self.terms.samples))
         return Regression(*reduced(layout, basis, factor), self.pilot.metric, varies)
@@ -69,17 +83,24 @@ class MeanEstimate:
             pilot = fitted_pilot(reduced(residual, basis, self.factor)[0], self.request, self.pilot)
         moved = replace(self, pilot=pilot)
         regression = moved.regression(field, basis, self.factor)
-        return replace(moved, estimator=regression.estimator(pilot.curve, basis, field.observed))
+        return replace(moved, estimator=regression.estimator(moved.curve, basis, field.observed))
 
     def with_best_contact(self, field: Layout, least: float) -> Self:
-        """Real contacts are gradual, a tool blurs them, and a top is picked only so well. One width stands for all."""
+        """Real contacts are gradual, a tool blurs them, and a top is picked only so well. One width stands for all.
+
+        It is the narrowest that is not clearly worse than the best, since a wide ramp can follow the field by chance.
+        """
         terms = self.terms
         widest = _WIDEST_CONTACT * len(field.observed) / len(terms.contacts)
         widths = [width for width in _CONTACTS if least < width <= widest]
         rivals = [terms.with_contact(width * field.steps[0]) for width in (least, *widths)]
         regression = self.regression(field, terms.basis, self.factor)
-        solutions = thread_map(lambda rival: regression.solved(self.pilot.curve, rival.basis, field.observed), rivals)
-        best = rivals[int(np.argmax([solution.log_evidence for solution in solutions]))]
+
+        def log_evidence(rival: MeanTerms) -> float:
+            return regression.for_evidence(self.pilot.curve, rival.basis, field.observed).log_evidence
+
+        evidences = np.array(thread_map(log_evidence, rivals))
+        best = rivals[int(np.argmax(evidences > evidences.max() - CLEAR_EVIDENCE))]
         return replace(self, terms=best).refitted(field, self.pilot)
 
 

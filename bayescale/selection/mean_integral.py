@@ -108,7 +108,7 @@ def with_mean_integrated(
 
     def worked_out(u: np.ndarray) -> tuple:
         curve = peak.model.curve(peak.model.space.theta(u))
-        gain = coefficients.solved(peak.model, curve).log_gain(coefficients.held)
+        gain = coefficients.log_gain(peak.model, curve)
         integral = prepared.mean_integral
         potential = peak.target.value(u) - gain + (0.0 if integral is None else integral(curve) - blank.constant)
         return u, np.log(curve.along(blank.lags)), gain, potential
@@ -135,6 +135,6 @@ def integral_errors(
 
     def error(theta: Theta) -> float:
         curve = model.curve(theta)
-        return float(integral(curve) - coefficients.solved(model, curve).log_gain(coefficients.held))
+        return float(integral(curve) - coefficients.log_gain(model, curve))
 
     return np.array(thread_map(error, draws))

@@ -58,7 +58,7 @@ def asked_mean(data: Field, mean: Any, tops: Any, priors: Any = None) -> tuple[F
 def with_known_covariates(data: Field, means: Sequence[ConstantMean]) -> Field:
     """Without the values that lack a covariate of any of these means, and with a warning of those."""
     entries = np.flatnonzero(np.isfinite(data.values)) if any(mean.varies for mean in means) else np.zeros(0, int)
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for mean in (mean for mean in means if isinstance(mean, Mean)):
         columns |= Terms(data, mean.formula, mean.tops).columns(where_of(data, entries))
     lacking = {name: ~is_known(column) for name, column in columns.items() if not is_known(column).all()}

@@ -51,7 +51,7 @@ class OtherFields:
         basis = mean.terms.basis.averaged(members)
         values = basis.values(self.latent.scores[0])
         regression = mean.regression(layout, basis, max(mean.factor // layout.coarsen, 1))
-        return regression.estimator(mean.pilot.curve, basis, layout.observed + values), values
+        return regression.estimator(mean.curve, basis, layout.observed + values), values
 
     @cached_property
     def _whitened(self) -> list[tuple[Layout, Whitened]]:

@@ -24,7 +24,7 @@ def about_mean(data: Field, mean: Any, tops: Any) -> Field:
     data = with_known_covariates(data, [part])
     terms = MeanTerms(part, data)
     with working(progressbar=False):
-        estimate = mean_estimate(terms, terms.samples.without_flags(), Request())
+        estimate = mean_estimate(terms, terms.samples.without_flags(), Request(likelihood="lags"))
     residual = estimate.estimator.residual(terms.samples.observed)
     note = f"The values are less their mean ({part.label}), which was fitted by generalized least squares."
     return replace(

@@ -79,11 +79,11 @@ def _latent(samples: Layout, terms: MeanTerms | None, request: Request, seed: in
     if like is None:
         return latent_field(samples, request, seed, terms)
     shared = like.others.latent.with_mean_left_in()
-    return shared.about(terms and mean_estimate(terms, shared.layout, request))
+    return shared if terms is None else shared.about(mean_estimate(terms, shared.layout, request))
 
 
 def select(data: Field, request: Request, seed: int, like: Selection | None = None) -> Selection:
-    """One that is `like` another of these data has its warp, draws beyond limits and tool, so their evidences compare."""
+    """One that is `like` another shares its warp, its draws beyond limits and its tool, so their evidences compare."""
     samples = samples_of(varying_layout(data))
     terms = MeanTerms(request.mean, data) if isinstance(request.mean, Mean) else None
     if samples.has_errors and request.coarsen > 1:
@@ -103,10 +103,10 @@ def select(data: Field, request: Request, seed: int, like: Selection | None = No
     of_whole: list[str] = []
     if data._whole is not None and layout.is_log and not layout.has_errors:
         request, of_whole = _with_tool_of(data._whole, request, seed)
-    latent = _latent(samples, terms, request, seed, like)
+    latent = _latent(samples, terms, replace(request, likelihood=likelihood), seed, like)
     layout = coarser(latent.layout, request.coarsen)
     layout = as_points(layout) if layout.has_errors else layout
-    log = examine_log(layout, request, of_lags, like and like.log) if layout.is_log else None
+    log = examine_log(layout, request, of_lags, like.log if like else None) if layout.is_log else None
     given = Prepared(
         samples, layout, samples_per_mean=(log.means if log else layout).coarsen, transform=data._transform
     )

@@ -320,9 +320,8 @@ def completed(samples: Layout, request: Request, mean: Estimator, rng: np.random
     pilot = pilot_for(points, request, scales)
     imputer = Imputer(samples, pilot.metric)
     one_segment = np.zeros(len(samples.observed), int)
-    of_pilot = pilot.peak, pilot.peak.mode.u, imputer.plan
-    of_chain = imputer, imputer.no_depths, one_segment, rng
-    state = Completed(samples, request, NoWarp(), mean, *of_pilot, *of_chain).settled()
+    of_kriged = samples, request, NoWarp(), mean, pilot.peak, pilot.peak.mode.u, imputer.plan
+    state = Completed(*of_kriged, imputer, imputer.no_depths, one_segment, rng).settled()
     family = pilot_family(samples, request)
     if family == GAUSSIAN:
         return state.settled()
