@@ -32,6 +32,9 @@ _FEW_POINTS = 600  # which can afford twice the usual neighbours
 _MOST_DENSE = 1000  # values, whose one factorization takes a tenth of a second
 #: For its weight, a segment's W is shrunk toward the mean W, as if so many more values had shown that.
 _PRIOR_VALUES = 8
+#: Of a mean's error along a log, which comes from W elsewhere: innovations show only what follows a place, and the
+#: rock on both sides counts. Set on simulated logs whose W acts both ways.
+_LEAKED_SHARE = 0.5
 _REWEIGHTINGS = 3
 _LEVEL_SITES = 400  # whose dense kriging system gives the field's level
 _TABLE_NODES = 128
@@ -43,9 +46,7 @@ class Basis(NamedTuple):
 
     columns: np.ndarray
     offset: np.ndarray
-    #: The values on the ramp of a contact. They would rule the step across it, though its shape and its place are only
-    #: roughly known, so they have no say.
-    is_on_ramp: np.ndarray
+    is_on_ramp: np.ndarray  #: of a contact between two categories, along a log
 
     def values(self, scores: Array) -> Array:
         """`scores` may have a leading axis, for several sets."""
@@ -146,7 +147,9 @@ def _telling_rows(columns: np.ndarray, count: int) -> np.ndarray:
     return np.sort(np.argpartition(waits, count)[:count])
 
 
-def reduced(layout: Layout, basis: Basis, factor: int, most: int | None = None) -> tuple[Layout, np.ndarray]:
+def reduced(
+    layout: Layout, basis: Basis, factor: int, most: int | None = None, without_ramps: bool = False
+) -> tuple[Layout, np.ndarray]:
     """The values that a regression is on, and for each a row with the numbers of those that it is the mean of.
 
     A log gives means of at least `factor` values. A grid is taken as points, whose order from coarse to fine keeps its
@@ -154,7 +157,7 @@ def reduced(layout: Layout, basis: Basis, factor: int, most: int | None = None) 
     """
     count = len(layout.observed)
     if layout.is_log and not layout.has_errors:
-        numbers = holding_observed(layout, np.where(basis.is_on_ramp, np.nan, np.arange(count)))
+        numbers = holding_observed(layout, np.where(basis.is_on_ramp & without_ramps, np.nan, np.arange(count)))
         factor = max(factor, math.ceil(count / (most or _MOST_MEANS)))
         while factor > 1 and share_in_whole_means(numbers, factor) < 0.5:
             factor -= 1
@@ -171,6 +174,7 @@ def reduced(layout: Layout, basis: Basis, factor: int, most: int | None = None) 
 class Regression:
     """For the places of one layout, as `reduced` gives them. `varies` says whether W does, from segment to segment.
 
+    If it does, rough segments count for less in one that `weighs`, and the covariance allows for W either way.
     Neighbours alone lose a little of what the data say of a trend. One that `is_solved_once` can afford them all.
     """
 
@@ -181,6 +185,7 @@ class Regression:
         frame: Frame,
         varies: bool,
         segment: Segment = USUAL_SEGMENT,
+        weighs: bool = True,
         is_solved_once: bool = False,
     ) -> None:
         self._members = members
@@ -191,9 +196,7 @@ class Regression:
             is_small = layout.is_points and len(members) <= _FEW_POINTS
             self._plan = plan_for(layout, frame, NEIGHBOURS[0] * (1 + is_small))
         self._labels = observed_labels(layout, segment)[self._plan.predicted] if varies else None
-        # Along a log, rough zones leak into calm ones at just the scales that show a mean. Weights there make the
-        # estimate no better, and its intervals too narrow.
-        self._trusts_weights = not (layout.is_log and segment)
+        self._weighs = weighs
 
     def _whitening(self, curve: SampleCurve) -> Any:
         return (kriging_innovations if isinstance(self._plan, BlockPlan) else lattice_innovations)(self._plan, curve)
@@ -206,7 +209,7 @@ class Regression:
             found = self._whitening(curve) @ columns
         return np.asarray(found)[self._plan.predicted]
 
-    def _solved(self, whitened: np.ndarray, weighs: bool) -> Solution:
+    def _solved(self, whitened: np.ndarray) -> Solution:
         values, terms = whitened[:, 0], whitened[:, 1:]
         identity = np.eye(terms.shape[1])
         weights = local_w = np.ones(len(values))
@@ -214,7 +217,9 @@ class Regression:
         for _ in range(1 if self._labels is None else _REWEIGHTINGS):
             if self._labels is not None:
                 weights, local_w = local_weights(residual, self._labels, len(identity))
-                weights = weights if weighs else np.full(len(values), 1 / local_w.mean())
+            if self._labels is not None and not self._weighs:
+                weights = np.full(len(values), 1 / local_w.mean())
+                local_w = local_w + _LEAKED_SHARE * (local_w.mean() - local_w)
             weighted = terms.T * weights
             precision = weighted @ terms + identity
             centre = np.linalg.solve(precision, weighted @ values)
@@ -227,17 +232,13 @@ class Regression:
 
     def solved(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> Solution:
         """`basis` and `field` have a row for each value of the layout that was `reduced`."""
-        return self._solved(self._whitened(curve, basis, field), self._trusts_weights)
-
-    def for_evidence(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> Solution:
-        """Always with weights, as the field likelihood has them, so that one rough zone does not decide."""
-        return self._solved(self._whitened(curve, basis, field), weighs=True)
+        return self._solved(self._whitened(curve, basis, field))
 
     def estimator(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> Estimator:
         whitening = self._whitening(curve)
         whitened = whitening @ np.c_[field - basis.offset, basis.columns][self._members].mean(1)
         predicted = self._plan.predicted
-        solution = self._solved(whitened[predicted], self._trusts_weights)
+        solution = self._solved(whitened[predicted])
         on_innovations = np.zeros_like(whitened[:, 1:])
         on_innovations[predicted] = np.linalg.solve(solution.precision, whitened[predicted, 1:].T * solution.weights).T
         operator = np.zeros(basis.columns.shape)

@@ -101,11 +101,20 @@ class Model:
         """Of new fields at these locations. The `options` are those of a `FieldSampler`."""
         return self.w.sampler(self.curve(theta), theta, layout, **options)
 
-    def regression(self, layout: Layout, basis: Basis, factor: int, metric: Frame) -> Regression:
-        """For a mean with this basis. A log's is on means of `factor` values."""
+    def regression(
+        self, layout: Layout, basis: Basis, factor: int, metric: Frame, for_intervals: bool = True
+    ) -> Regression:
+        """For a mean with this basis. A log's is on means of `factor` values.
+
+        Along a log, the likelihood's own would give too narrow intervals. It trusts the shape and the place of each
+        contact's ramp, which are only roughly known. And it trusts calm zones, into which rough ones leak at just the
+        scales that show a mean. So one `for_intervals` leaves out the ramps, and weighs all zones alike.
+        """
         segment = self.w.segment and USUAL_SEGMENT
+        weighs = not (for_intervals and layout.is_log and segment)
         is_solved_once = self.has_known_variogram and not self.w.varies
-        return Regression(*reduced(layout, basis, factor), metric, self.w.varies, segment, is_solved_once)
+        few, members = reduced(layout, basis, factor, without_ramps=for_intervals)
+        return Regression(few, members, metric, self.w.varies, segment, weighs, is_solved_once)
 
     def with_priors(self, priors: Mapping[str, Prior]) -> "Model":
         changed = self.priors | dict(priors)

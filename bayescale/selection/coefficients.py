@@ -26,7 +26,7 @@ _VARIOGRAMS = 32  # from the posterior. Each stands for the draws whose γ acros
 class Coefficients:
     latent: Latent
     factor: int  #: how many samples of a log make each mean that the model is fitted to
-    _regressions: dict[tuple[bool, bool], Regression] = field(default_factory=dict, init=False)
+    _regressions: dict[tuple[bool, ...], Regression] = field(default_factory=dict, init=False)
 
     @property
     def terms(self) -> MeanTerms:
@@ -43,16 +43,16 @@ class Coefficients:
         """Of the field, with its mean."""
         return np.asarray(self.latent.layout.observed + self.terms.basis.values(self.held))
 
-    def _regression(self, model: Model) -> Regression:
+    def _regression(self, model: Model, for_intervals: bool) -> Regression:
         assert self.latent.mean is not None
-        key = model.w.varies, model.has_known_variogram
+        key = model.w.varies, model.has_known_variogram, for_intervals and self.latent.layout.is_log
         if key not in self._regressions:
-            metric = self.latent.mean.pilot.metric
-            self._regressions[key] = model.regression(self.latent.layout, self.terms.basis, self.factor, metric)
+            given = self.latent.layout, self.terms.basis, self.factor, self.latent.mean.pilot.metric
+            self._regressions[key] = model.regression(*given, for_intervals)
         return self._regressions[key]
 
     def _for_evidence(self, model: Model, curve: SampleCurve) -> Solution:
-        return self._regression(model).for_evidence(curve, self.terms.basis, self._values)
+        return self._regression(model, for_intervals=False).solved(curve, self.terms.basis, self._values)
 
     def log_gain(self, model: Model, curve: SampleCurve) -> float:
         """What integrating over them adds to the field likelihood of the fitted residual."""
@@ -86,13 +86,13 @@ class Coefficients:
             np.broadcast_to(model.rock(theta).continuous(across), np.shape(theta.H)).ravel(), kind="stable"
         )
         strata = np.array_split(order, 1 if model.has_known_variogram else min(_VARIOGRAMS, len(order)))
-        self._regression(model)  # once, and not in each thread
+        regression = self._regression(model, for_intervals=True)
 
         def of_stratum(number: int) -> np.ndarray:
             rng = np.random.default_rng([seed, 19, number])
             members = strata[number]
             curve = model.curve(theta.draw(members[len(members) // 2]))
-            solution = self._regression(model).solved(curve, basis, values)
+            solution = regression.solved(curve, basis, values)
             scores = solution.draws(len(members), rng)
             weights, variance = (np.full(len(values), 1 / len(values)), 0.0) if level is None else level.weights(curve)
             levels = weights @ (values - basis.offset) - scores @ (weights @ basis.columns)

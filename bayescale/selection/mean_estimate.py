@@ -97,7 +97,7 @@ class MeanEstimate:
         regression = self.regression(field, terms.basis, self.factor)
 
         def log_evidence(rival: MeanTerms) -> float:
-            return regression.for_evidence(self.pilot.curve, rival.basis, field.observed).log_evidence
+            return regression.solved(self.pilot.curve, rival.basis, field.observed).log_evidence
 
         evidences = np.array(thread_map(log_evidence, rivals))
         best = rivals[int(np.argmax(evidences > evidences.max() - CLEAR_EVIDENCE))]
