@@ -48,7 +48,7 @@ def trend_findings(data: Field, selection: Selection, curve: SampleCurve) -> Ite
 
     without = fitted_pilot(few, selection.request)
     residual = holding_observed(few, (values - basis.values(solution.centre))[members].mean(1))
-    about = fitted_pilot(residual, selection.request, without)
+    about = fitted_pilot(residual, selection.request)
     gain = Regression(few, members, about.metric, False).solved(about.curve, basis, values).log_gain(solution.centre)
     log_bayes_factor = about.peak.mode.log_evidence + gain - without.peak.mode.log_evidence
     option = f"--mean '{' + '.join(map(_in_a_formula, data.axes))}'"

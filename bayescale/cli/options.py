@@ -58,7 +58,7 @@ def segment_length(text: str | None) -> Any:
     return int(text) if text and text.isdecimal() else text
 
 
-def tool_length(text: str) -> str | float:
+def number_or_text(text: str) -> str | float:
     try:
         return float(text)
     except ValueError:
@@ -136,7 +136,7 @@ def modelling(
     names = {"variogram": variogram, "family": family, "likelihood": likelihood, "nugget": nugget, "coarsen": coarsen}
     parsed = {"lags": span("--lags", lags), "priors": priors(prior), "segment": segment_length(segment)}
     axes = "rotated" if rotated else not isotropic
-    return names | parsed | {"anisotropy": axes, "tool": tool_length(tool), "warp": warp}
+    return names | parsed | {"anisotropy": axes, "tool": number_or_text(tool), "warp": warp}
 
 
 #: The reading options that also hold for a second table, such as that of --at.

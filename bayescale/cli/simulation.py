@@ -9,7 +9,19 @@ import typer
 import bayescale as bs
 from bayescale.cli import options
 from bayescale.cli.means import MeanOptions, averaging
-from bayescale.cli.options import Lags, Prior, Scheduler, Seed, Workers, numbers, reading, segment_length, sharing, span
+from bayescale.cli.options import (
+    Lags,
+    Prior,
+    Scheduler,
+    Seed,
+    Workers,
+    number_or_text,
+    numbers,
+    reading,
+    segment_length,
+    sharing,
+    span,
+)
 from bayescale.cli.output import Output, writing
 from bayescale.errors import InputError, choice, whole
 
@@ -37,7 +49,9 @@ def simulate(
     spacing: str = "1",
     points: Points = None,
     realizations: int = 1,
-    mean: Annotated[str, typer.Option(help='A number, or arithmetic on x, y and z, such as "10 + 0.02*x".')] = "0",
+    mean: Annotated[
+        float, typer.Option(parser=number_or_text, metavar="NUMBER", help='Or arithmetic on x, y and z: "10 + 0.02*x".')
+    ] = 0.0,
     noise: Annotated[bool, typer.Option("--noise", help="Write the increments (tfGn).")] = False,
     seed: Seed = None,
 ) -> None:
@@ -120,7 +134,7 @@ def calibrate(
     seed = saved_seed(checkpoint, seed)
     fitted = None
     model: Options = {"variogram": variogram, "family": family, "likelihood": likelihood, "lags": span("--lags", lags)}
-    model["tool"] = options.tool_length(tool)
+    model["tool"] = number_or_text(tool)
     design: Options = {"points": points, "gaps": gaps, "realizations": realizations, "segment": segment_length(segment)}
     if like is None:
         design["shape"] = source.pop("shape") or 4096

@@ -77,13 +77,13 @@ class Formations:
     def columns(self, labels: np.ndarray, positions: np.ndarray) -> dict[str, np.ndarray]:
         """The name of the formation at each position of these records, and the distance from where it begins."""
         depths = positions[:, self.axis]
-        names = np.full(len(depths), "", object)
+        names = np.full(len(depths), "", np.array(self.order).dtype)
         below_top = np.full(len(depths), np.nan)
         for label in dict.fromkeys(top.record for top in self._tops):
             own = [top for top in self._tops if top.record == label]
             rows = labels == label if label else slice(None)
             starts = np.array([top.depth for top in own])
             which = np.searchsorted(starts, depths[rows] + _ROUNDING * np.abs(starts).max(), "right")
-            names[rows] = np.array([self._before, *(top.name for top in own)], object)[which]
+            names[rows] = np.array([self._before, *(top.name for top in own)])[which]
             below_top[rows] = depths[rows] - np.r_[min(self._start, starts[0]), starts][which]
-        return {FORMATION: names.astype(str), BELOW_TOP: below_top}
+        return {FORMATION: names, BELOW_TOP: below_top}

@@ -1,12 +1,11 @@
 """What H and α would be for the values as they were given, beside those of a warped field."""
 
-from dataclasses import replace
-
 from bayescale.conditioning.densities import laplace_near
-from bayescale.data.entries import with_values
 from bayescale.data.field import Field
+from bayescale.data.reshape import holding_observed
 from bayescale.fitting.refit import request_like
 from bayescale.model.model import Model
+from bayescale.selection.latent import Latent
 from bayescale.selection.select import select
 from bayescale.selection.selection import Selection
 
@@ -18,10 +17,12 @@ def unwarped_estimates(data: Field, selection: Selection, model: Model) -> dict[
     names = [name for name in _COMPARED if not model.priors[name].fixed]
     if not (model.warp.bends and names):
         return {}
-    field = selection.others.latent.with_mean_left_in().layout.observed
-    given = replace(with_values(data, selection.best.prepared.samples, model.warp.inverse(field)), censored=None)
+    latent = selection.others.latent
+    samples = selection.best.prepared.samples.without_flags()
+    given = holding_observed(samples, model.warp.inverse(latent.with_mean_left_in().layout.observed))
+    as_given = Latent(given).about(latent.mean.refitted(given) if latent.mean else None)
     request = request_like(model.without_warp(), selection.request.coarsen, selection.request.lags)
-    unwarped = select(given, request, selection.seed)
+    unwarped = select(data, request, selection.seed, latent=as_given)
     best = unwarped.best
     _, peak = unwarped.integrated(best.prepared, laplace_near(best.model, best.prepared.density(best.model), best.peak))
     keys = "median", "q05", "q95"

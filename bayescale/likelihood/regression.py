@@ -28,7 +28,6 @@ from bayescale.theory.tool import SampleCurve
 #: Of a log, and of a grid. With more, the coefficients' errors are already far too small to show in any variogram.
 _MOST_MEANS = 20_000
 _MOST_CELLS = 4000
-_FEW_POINTS = 600  # which can afford twice the usual neighbours
 _MOST_DENSE = 1000  # values, whose one factorization takes a tenth of a second
 #: For its weight, a segment's W is shrunk toward the mean W, as if so many more values had shown that.
 _PRIOR_VALUES = 8
@@ -187,14 +186,14 @@ class Regression:
         segment: Segment = USUAL_SEGMENT,
         weighs: bool = True,
         is_solved_once: bool = False,
+        neighbours: int = NEIGHBOURS[0],
     ) -> None:
         self._members = members
         self._plan: Any
         if is_solved_once and layout.is_point_support and len(members) <= _MOST_DENSE:
             self._plan = BlockPlan(as_points(layout), frame, len(members))
         else:
-            is_small = layout.is_points and len(members) <= _FEW_POINTS
-            self._plan = plan_for(layout, frame, NEIGHBOURS[0] * (1 + is_small))
+            self._plan = plan_for(layout, frame, neighbours)
         self._labels = observed_labels(layout, segment)[self._plan.predicted] if varies else None
         self._weighs = weighs
 

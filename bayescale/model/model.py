@@ -11,6 +11,7 @@ import numpy as np
 from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
 from bayescale.generate.sampler import FieldSampler
+from bayescale.likelihood.field import NEIGHBOURS
 from bayescale.likelihood.regression import Basis, Regression, reduced
 from bayescale.likelihood.segmentation import USUAL_SEGMENT
 from bayescale.model.means import ConstantMean
@@ -30,6 +31,7 @@ from bayescale.theory.tool import TOOL_PER_CUTOFF, SampleCurve, rock_of
 from bayescale.theory.variograms import Variogram
 
 _NEARLY_ALL = 1 - 1e-6  # of a prior
+_FEW_POINTS = 600  # whose coefficients can afford twice the usual neighbours
 
 
 def transforms_of(names: Iterable[str]) -> dict[str, Transform]:
@@ -114,7 +116,8 @@ class Model:
         weighs = not (for_intervals and layout.is_log and segment)
         is_solved_once = self.has_known_variogram and not self.w.varies
         few, members = reduced(layout, basis, factor, without_ramps=for_intervals)
-        return Regression(few, members, metric, self.w.varies, segment, weighs, is_solved_once)
+        neighbours = NEIGHBOURS[0] * (2 if for_intervals and few.is_points and len(members) <= _FEW_POINTS else 1)
+        return Regression(few, members, metric, self.w.varies, segment, weighs, is_solved_once, neighbours)
 
     def with_priors(self, priors: Mapping[str, Prior]) -> "Model":
         changed = self.priors | dict(priors)

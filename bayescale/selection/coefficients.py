@@ -45,7 +45,7 @@ class Coefficients:
 
     def _regression(self, model: Model, for_intervals: bool) -> Regression:
         assert self.latent.mean is not None
-        key = model.w.varies, model.has_known_variogram, for_intervals and self.latent.layout.is_log
+        key = model.w.varies, model.has_known_variogram, for_intervals
         if key not in self._regressions:
             given = self.latent.layout, self.terms.basis, self.factor, self.latent.mean.pilot.metric
             self._regressions[key] = model.regression(*given, for_intervals)

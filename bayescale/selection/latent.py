@@ -11,12 +11,11 @@ from bayescale.data.reshape import holding_observed
 from bayescale.errors import InputError
 from bayescale.likelihood.regression import no_terms
 from bayescale.likelihood.warping import WarpFit
-from bayescale.model.mean_terms import MeanTerms
 from bayescale.model.means import ConstantMean
 from bayescale.model.warps import SYMMETRIC_TERMS, TERMS, NoWarp, Warp, as_warped, straight_warp
 from bayescale.runtime import progress
 from bayescale.selection.histogram import histogram_of
-from bayescale.selection.mean_estimate import MeanEstimate, mean_estimate
+from bayescale.selection.mean_estimate import MeanEstimate
 from bayescale.selection.pilot import Pilot
 from bayescale.selection.request import Request
 from bayescale.selection.working_models import Completed, Working, completed, kriged, pilot_of, regressed
@@ -194,8 +193,8 @@ def _working_model(samples: Layout, request: Request, mean: MeanEstimate | None,
     return found or kriged(samples, request, estimator, mean.pilot if mean and samples.is_points else None)
 
 
-def latent_field(samples: Layout, request: Request, seed: int, terms: MeanTerms | None = None) -> Latent:
-    """`terms` are those of any mean."""
+def latent_field(samples: Layout, request: Request, seed: int, mean: MeanEstimate | None = None) -> Latent:
+    """`mean` is a first estimate of any, from the values as they were recorded."""
     recorded = samples.observed
     is_measured = samples.flags == 0
     if is_measured.sum() < _LEAST_MEASURED or np.ptp(recorded[is_measured]) == 0:
@@ -204,7 +203,6 @@ def latent_field(samples: Layout, request: Request, seed: int, terms: MeanTerms 
             f"needs at least {_LEAST_MEASURED} measurements that differ."
         )
     may_warp = _may_warp(recorded[is_measured], request)
-    mean = None if terms is None else mean_estimate(terms, samples.without_flags(), request)
     if not (may_warp or samples.has_limits):
         return Latent(samples).about(mean)
 

@@ -5,14 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from bayescale.conditioning.densities import Laplace, laplace
-from bayescale.data.frame import ISOTROPIC
+from bayescale.conditioning.densities import Laplace, target_for
+from bayescale.data.frame import ISOTROPIC, Frame
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import holding_observed, observed_sites
 from bayescale.likelihood.regression import Basis, Estimator, Regression, reduced
 from bayescale.likelihood.tool_search import Verdict
 from bayescale.model.mean_prior import within
 from bayescale.model.mean_terms import MeanTerms
+from bayescale.model.model import Model
 from bayescale.model.prepared import Neighbourhood, PreparedField
 from bayescale.runtime import thread_map
 from bayescale.sampling.target import Target
@@ -31,19 +32,27 @@ _WIDEST_CONTACT = 0.1  # of the usual distance between contacts; a wider ramp wo
 _BLUR_PER_BEND = 0.2  # a tool blurs by 0.29 of its length, and the bend that it makes is seldom half as long again
 
 
-def fitted_pilot(layout: Layout, request: Request, earlier: Pilot | None = None) -> Pilot:
-    """Of a layout as `reduced` gives it. That of a log is so cheap that compiling it would not pay."""
+def _target(model: Model, layout: Layout, metric: Frame) -> Target:
+    """That of a log is so cheap that compiling it would not pay."""
+    density = PreparedField(layout, layout, neighbourhood=Neighbourhood(layout, metric)).density(model)
+    return Target(model.space, density, compiled=False) if layout.is_log else target_for(model.space, density)
+
+
+def fitted_pilot(layout: Layout, request: Request) -> Pilot:
+    """Of a layout as `reduced` gives it."""
     scales = design_and_scales(layout, request.rotated)[1]
-    if earlier is None and not layout.is_log:
-        return pilot_for(layout, request, scales)
-    model = pilot_model(layout, request, scales) if earlier is None else earlier.peak.model
-    start = model.starts(scales)[0] if earlier is None else earlier.peak.mode.u
-    neighbourhood = Neighbourhood(layout, ISOTROPIC if earlier is None else earlier.metric)
-    density = PreparedField(layout, layout, neighbourhood=neighbourhood).density(model)
     if not layout.is_log:
-        return Pilot(laplace(model, density, [start], earlier and earlier.peak.mode.hessian))
-    target = Target(model.space, density, compiled=False)
-    return Pilot(Laplace(model, target, target.mode([start])))
+        return pilot_for(layout, request, scales)
+    model = pilot_model(layout, request, scales)
+    target = _target(model, layout, ISOTROPIC)
+    return Pilot(Laplace(model, target, target.mode(model.starts(scales)[:1])))
+
+
+def moved_pilot(pilot: Pilot, layout: Layout) -> Pilot:
+    """Roughly to the mode for other values at the same places."""
+    model, mode = pilot.peak.model, pilot.peak.mode
+    target = _target(model, layout, pilot.metric)
+    return Pilot(Laplace(model, target, mode._replace(u=mode.u + target.shift_from(mode))))
 
 
 def least_squares_residual(layout: Layout, basis: Basis) -> np.ndarray:
@@ -76,11 +85,11 @@ class MeanEstimate:
         return Regression(*reduced(layout, basis, factor), self.pilot.metric, varies)
 
     def refitted(self, field: Layout, pilot: Pilot | None = None) -> Self:
-        """To these values in place of the samples. Without a `pilot` of their residual, one is fitted."""
+        """To these values in place of the samples. Without a `pilot` of their residual, its own is moved."""
         basis = self.terms.basis
         if pilot is None:
             residual = holding_observed(field, self.estimator.residual(field.observed))
-            pilot = fitted_pilot(reduced(residual, basis, self.factor)[0], self.request, self.pilot)
+            pilot = moved_pilot(self.pilot, reduced(residual, basis, self.factor)[0])
         moved = replace(self, pilot=pilot)
         regression = moved.regression(field, basis, self.factor)
         return replace(moved, estimator=regression.estimator(moved.curve, basis, field.observed))

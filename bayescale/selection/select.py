@@ -77,13 +77,19 @@ def _with_tool_of(whole: Field, request: Request, seed: int) -> tuple[Request, l
 
 def _latent(samples: Layout, terms: MeanTerms | None, request: Request, seed: int, like: Selection | None) -> Latent:
     if like is None:
-        return latent_field(samples, request, seed, terms)
+        first = None if terms is None else mean_estimate(terms, samples.without_flags(), request)
+        return latent_field(samples, request, seed, first)
     shared = like.others.latent.with_mean_left_in()
     return shared if terms is None else shared.about(mean_estimate(terms, shared.layout, request))
 
 
-def select(data: Field, request: Request, seed: int, like: Selection | None = None) -> Selection:
-    """One that is `like` another shares its warp, its draws beyond limits and its tool, so their evidences compare."""
+def select(
+    data: Field, request: Request, seed: int, like: Selection | None = None, latent: Latent | None = None
+) -> Selection:
+    """One that is `like` another shares its warp, its draws beyond limits and its tool, so their evidences compare.
+
+    The `latent` field may be known already.
+    """
     samples = samples_of(varying_layout(data))
     terms = MeanTerms(request.mean, data) if isinstance(request.mean, Mean) else None
     if samples.has_errors and request.coarsen > 1:
@@ -103,7 +109,7 @@ def select(data: Field, request: Request, seed: int, like: Selection | None = No
     of_whole: list[str] = []
     if data._whole is not None and layout.is_log and not layout.has_errors:
         request, of_whole = _with_tool_of(data._whole, request, seed)
-    latent = _latent(samples, terms, replace(request, likelihood=likelihood), seed, like)
+    latent = latent or _latent(samples, terms, replace(request, likelihood=likelihood), seed, like)
     layout = coarser(latent.layout, request.coarsen)
     layout = as_points(layout) if layout.has_errors else layout
     log = examine_log(layout, request, of_lags, like.log if like else None) if layout.is_log else None

@@ -43,6 +43,8 @@ def test_the_default_fit_finds_the_model_and_its_parameters(fitted, codes):
         "tool": "none",
         "resolution": 1,
         "warp": "none",
+        "mean": None,
+        "tops": None,
     }
     assert_converged(fitted)
     assert_recovers(fitted, H=0.3, lambda_l=0.5, lambda_u=50, alpha=1.6, A=1)
