@@ -34,6 +34,7 @@ nav:
   - Priors: priors.md
   - Boreholes and maps: maps.md
   - Skewed, bounded and censored values: values.md
+  - Trends, covariates and formations: means.md
   - Prediction: prediction.md
   - Scaling and extremes: scaling.md
   - Comparing records: records.md

@@ -101,7 +101,8 @@ class Terms:
     def columns(self, where: Where) -> dict[str, np.ndarray]:
         """A column for each name in the formula."""
         found = {} if self.formations is None else self.formations.columns(where.labels, where.positions)
-        found |= {name: where.positions[:, axis] for name, axis in self.axes.items()}
+        positions = self.data._reference.continuous(where.positions)
+        found |= {name: positions[:, axis] for name, axis in self.axes.items()}
         return found | {name: self._covariate(name, where) for name in self.covariates}
 
     def sharp_matrix(self, columns: Columns) -> pd.DataFrame:

@@ -33,7 +33,15 @@ def covariate_column(table: Table, column: int, null_words: Any = ()) -> np.ndar
         return table.numbers(column, null_words)
     labels = table.labels(column)
     is_blank = is_missing(pd.Series(labels)) & ~np.isin(np.char.lower(labels), ["none", "nil"])  # those may be labels
-    return np.where(is_blank | np.isin(labels, list(null_words)), "", labels)
+    spelt = pd.Series(np.where(is_blank | np.isin(labels, list(null_words)), "", labels))
+    merged = spelt.groupby(spelt.str.normalize("NFKC").str.casefold()).transform(lambda same: same.mode().iloc[0])
+    if (merged != spelt).any():
+        other = (merged != spelt).idxmax()
+        table.warnings.append(
+            f"In {table.names[column]}, {spelt[other]!r} and {merged[other]!r} are taken for one label; if they are "
+            "two, rename one."
+        )
+    return merged.to_numpy(str)
 
 
 def without_null_codes(covariates: Mapping[str, Any], null: Any, warnings: list[str]) -> dict[str, Any]:

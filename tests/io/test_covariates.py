@@ -23,6 +23,12 @@ def test_columns_come_with_their_rows_and_a_covariate_is_not_taken_for_the_value
     assert any("of ni are -999.25" in text for text in data.warnings)
 
 
+def test_labels_that_differ_only_in_their_capitals_are_one(table):
+    table.loc[0, "Rock"] = "Sand"
+    data = bs.read(table, "K", covariates=["Rock"])
+    assert data.covariates["Rock"][0] == "sand" and "'Sand' and 'sand' are taken for one" in data.warnings[0]
+
+
 def test_a_missing_column_and_the_value_itself_are_refused(table):
     with pytest.raises(bs.InputError, match="no column 'Zn'"):
         bs.read(table, "K", covariates=["Zn"])
