@@ -58,9 +58,9 @@ def trend_findings(data: Field, selection: Selection, curve: SampleCurve) -> Ite
             f"A linear trend is strongly supported (log Bayes factor about {log_bayes_factor:.0f}). This fit takes it "
             f"for part of the field, which can raise H and lambda_u. Fit it with {option}.",
         )
-    elif log_bayes_factor > 0 and share > _MOST_OF_IT:
+    elif log_bayes_factor > -CLEAR_EVIDENCE and share > _MOST_OF_IT:
         yield Finding(
             "possible_trend",
-            f"A linear trend explains {share:.0%} of the variance, but the field's own longest scales could nearly as "
-            f"well (log Bayes factor about {log_bayes_factor:.0f}). If you expect one, give {option}; H is then lower.",
+            f"A linear trend explains {share:.0%} of the variance, but the field's own longest scales could about as "
+            f"well (log Bayes factor {log_bayes_factor:.1f}). If you expect a trend, give {option}.",
         )

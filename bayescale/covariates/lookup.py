@@ -4,11 +4,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayescale.covariates.expressions import is_text
-from bayescale.data.axes import DefaultNames, map_pair
+from bayescale.data.axes import DefaultNames
 from bayescale.data.entries import entry_labels, entry_positions
 from bayescale.data.field import Field
 from bayescale.data.lattice import find_lattice
-from bayescale.data.matching import counterparts, in_axes_of
+from bayescale.data.matching import counterparts, from_axes_of
 from bayescale.errors import InputError
 
 _LONGEST_BRIDGE = 2.5  # usual steps: a wider gap between two samples is a gap in the log
@@ -82,7 +82,7 @@ def column_at(source: Field, column: np.ndarray, labels: np.ndarray, positions: 
     return np.asarray(np.r_[distinct, [""]][np.nan_to_num(found, nan=-1).astype(int)])
 
 
-def _in_axes_of_source(source: Field, name: str, data: Field, positions: np.ndarray, warnings: list[str]) -> np.ndarray:
+def _in_axes_of_source(source: Field, name: str, data: Field, positions: np.ndarray) -> np.ndarray:
     """A source may lack some of the data's axes, as a map of the ground does beside boreholes."""
     is_unnamed = isinstance(source.axes, DefaultNames) or isinstance(data.axes, DefaultNames)
     if source.dim == data.dim and is_unnamed:
@@ -97,18 +97,15 @@ def _in_axes_of_source(source: Field, name: str, data: Field, positions: np.ndar
             f"The covariate {name} lies along {', '.join(source.axes)}, and the data along {', '.join(data.axes)}; "
             "give it on the data's axes."
         )
-    given = [data._axes[axis] for axis in axes]
-    positions = positions[:, axes]
-    turn = data._reference.turn
-    if turn is not None and turn != source._reference.turn and (pair := map_pair(given)):
-        positions[:, pair] = np.column_stack(turn.to_map(*positions[:, pair].T))
-        given = [axis._replace(name=axis.role) if k in pair else axis for k, axis in enumerate(given)]
     try:
-        return in_axes_of(source, given, positions, data.crs, data.name, warnings)
+        return from_axes_of(source, data, axes, positions, data.name, [])
     except InputError as error:
-        raise InputError(f"The covariate {name} cannot be placed, taking it as the data here: {error}") from error
+        raise InputError(
+            f"The covariate {name} lies along {', '.join(source.axes)}, which do not match the data's "
+            f"{', '.join(data.axes)} in kind, unit or map; give both files the same. (With {name} as the data: {error})"
+        ) from error
 
 
 def field_at(source: Field, name: str, data: Field, labels: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """The values of the covariate `source`, at these positions in the records and the axes of the `data`."""
-    return column_at(source, source.values, labels, _in_axes_of_source(source, name, data, positions, []))
+    return column_at(source, source.values, labels, _in_axes_of_source(source, name, data, positions))

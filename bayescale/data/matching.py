@@ -131,3 +131,16 @@ def in_axes_of(
         is_local = turn is None or bare(on_map[0].name) == bare(LOCAL_X)
         moved[:, pair] = np.column_stack((x, y) if is_local else turn.to_grid(x, y))
     return moved
+
+
+def from_axes_of(
+    data: Field, other: Field, order: Sequence[int], positions: np.ndarray, source: str, warnings: list[str]
+) -> np.ndarray:
+    """Positions in the axes of the `other`, as positions in the data's. `order` has its axis for each of theirs."""
+    given = [other._axes[k] for k in order]
+    positions = positions[:, order]
+    turn = other._reference.turn
+    if turn is not None and turn != data._reference.turn and (pair := map_pair(given)):
+        positions[:, pair] = np.column_stack(turn.to_map(*positions[:, pair].T))
+        given = [axis._replace(name=axis.role) if k in pair else axis for k, axis in enumerate(given)]
+    return in_axes_of(data, given, positions, other.crs, source, warnings)

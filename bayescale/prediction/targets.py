@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayescale.data.arranging import on_lattice
-from bayescale.data.axes import DefaultNames, map_pair
+from bayescale.data.axes import DefaultNames
 from bayescale.data.calendar import holds_times, without_zone
 from bayescale.data.entries import covariates_at
 from bayescale.data.field import Field, as_field, layout_of
 from bayescale.data.layout import Layout, Record
 from bayescale.data.limits import within_limit
-from bayescale.data.matching import counterparts, in_axes_of
+from bayescale.data.matching import counterparts, from_axes_of
 from bayescale.data.reshape import cell_positions
 from bayescale.data.units import factor, is_length
 from bayescale.errors import InputError
@@ -216,13 +216,7 @@ def _in_own_axes(data: Field, at: Field, positions: np.ndarray, warnings: list[s
     is_labelled_alike = at.length_unit in ("", data.length_unit) and not at.crs and not at._axes[0].epoch
     if is_labelled_alike and (isinstance(at.axes, DefaultNames) or at.axes == data.axes):
         return positions
-    given = [at._axes[k] for k in order]
-    positions = positions[:, order]
-    turn = at._reference.turn
-    if turn is not None and turn != data._reference.turn and (pair := map_pair(given)):
-        positions[:, pair] = np.column_stack(turn.to_map(*positions[:, pair].T))
-        given = [axis._replace(name=axis.role) if k in pair else axis for k, axis in enumerate(given)]
-    return in_axes_of(data, given, positions, at.crs, "The Field", warnings)
+    return from_axes_of(data, at, order, positions, "The Field", warnings)
 
 
 def _nodes(data: Field, at: Field, warnings: list[str]) -> tuple[list[np.ndarray], tuple[float, ...]]:

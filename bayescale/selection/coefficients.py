@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayescale.conditioning.densities import Laplace
 from bayescale.data.layout import Layout
-from bayescale.likelihood.regression import Level, Regression, Solution
+from bayescale.likelihood.level import Level
+from bayescale.likelihood.regression import Regression, Solution
 from bayescale.model.mean_terms import MeanTerms
 from bayescale.model.model import Model
 from bayescale.runtime import thread_map
@@ -81,10 +83,8 @@ class Coefficients:
         basis = self.terms.basis
         layout = self.latent.layout
         level = Level(layout) if has_own_level(model, layout) else None
-        across = np.log(layout.extents.max())
-        order = np.argsort(
-            np.broadcast_to(model.rock(theta).continuous(across), np.shape(theta.H)).ravel(), kind="stable"
-        )
+        across_the_data = model.rock(theta).continuous(np.log(layout.extents.max()))
+        order = np.argsort(np.broadcast_to(across_the_data, np.shape(theta.H)).ravel(), kind="stable")
         strata = np.array_split(order, 1 if model.has_known_variogram else min(_VARIOGRAMS, len(order)))
         regression = self._regression(model, for_intervals=True)
 
@@ -106,12 +106,9 @@ class Coefficients:
         """As more variables, with a draw for each of the chains'."""
         shape = posterior.dataset.sizes["chain"], posterior.dataset.sizes["draw"]
         draws = self.draws(model, posterior.theta, seed)
-        dataset = posterior.dataset.assign(
-            {name: (("chain", "draw"), one.reshape(shape)) for name, one in draws.items()}
-        )
-        return replace(
-            posterior, dataset=dataset, table=pd.concat([posterior.table, summary_table(dataset[list(draws)])])
-        )
+        added = xr.Dataset({name: (("chain", "draw"), own.reshape(shape)) for name, own in draws.items()})
+        table = pd.concat([posterior.table, summary_table(added)])
+        return replace(posterior, dataset=posterior.dataset.assign(added), table=table)
 
 
 def coefficients_of(latent: Latent, factor: int) -> Coefficients | None:

@@ -107,7 +107,9 @@ def select(
     if of_lags and layout.is_log:
         design_for(layout, request)  # so that a bad range of lags fails before the slow part too
     of_whole: list[str] = []
-    if data._whole is not None and layout.is_log and not layout.has_errors:
+    if like is not None:
+        request = replace(request, priors=like.request.priors)  # with any that the whole log gave
+    elif data._whole is not None and layout.is_log and not layout.has_errors:
         request, of_whole = _with_tool_of(data._whole, request, seed)
     latent = latent or _latent(samples, terms, replace(request, likelihood=likelihood), seed, like)
     layout = coarser(latent.layout, request.coarsen)

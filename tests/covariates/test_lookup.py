@@ -33,6 +33,11 @@ def test_a_log_in_feet_serves_plugs_in_metres():
     assert at(log, LINE, [3.048]) == pytest.approx(10.5)
 
 
+def test_a_log_by_elevation_cannot_serve_one_by_depth():
+    with pytest.raises(bs.InputError, match="do not match the data's DEPTH"):
+        at(bs.Field([1.0, 2.0], axes=("elevation",)), LINE, [0.5])
+
+
 def test_each_record_takes_its_own_wells_log():
     logs = bs.Field([1.0, 1.0, 2.0, 2.0], coords=[0, 1, 0, 1], groups=["A", "A", "B", "B"])
     np.testing.assert_array_equal(at(logs, LINE, [0, 0, 0], ["B", "A", "C"]), [2, 1, np.nan])

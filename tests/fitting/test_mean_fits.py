@@ -115,6 +115,13 @@ def test_a_prior_and_a_fixed_value_act_as_in_the_dense_posterior(site, dense):
     assert (draws_of(fit, NAMES[2]) == 4).all() and fit.priors["mean[x]"] == "normal(0.2, 0.02)"
 
 
+def test_a_mean_that_is_wholly_given_is_only_taken_away(site):
+    given = known_fit(site, {"log(u)": 4.0}, mean="log(u)")
+    plain = known_fit(replace(site, values=site.values - 4 * np.log(site.covariates["u"])))
+    assert given.ml.nll[0] == pytest.approx(plain.ml.nll[0]) and given.model["mean[log(u)]"] is not None
+    assert np.isfinite(given.predict([[1.0, 1.0]], 20, covariates={"u": 2}, **QUIET).draws).all()
+
+
 def test_the_output_has_each_coefficient_with_its_unit(drift):
     assert set(NAMES) <= set(drift.summary().index) & set(drift.to_dict()["posterior"])
     assert drift.to_dict()["model"]["mean"] == "x + log(u) + rock"

@@ -7,7 +7,8 @@ from bayescale.data.field import layout_of
 from bayescale.data.frame import ISOTROPIC
 from bayescale.likelihood.field import plan_for
 from bayescale.likelihood.innovations import lattice_innovations
-from bayescale.likelihood.regression import Level, Regression, plain_basis, reduced
+from bayescale.likelihood.level import Level
+from bayescale.likelihood.regression import Regression, plain_basis, reduced
 from bayescale.model.mean_prior import precision_root, prior_factor
 from bayescale.theory.variograms import as_curve
 
