@@ -1,6 +1,8 @@
 """The studies in docs/means.md.
 
 python tests/benchmarks/means.py [coverage] [predictions] [tops] [time]
+
+The first keeps its replications in a folder of the working directory, and resumes from them.
 """
 
 import sys
