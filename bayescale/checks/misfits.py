@@ -31,9 +31,8 @@ def integral_findings(selection: Selection, draws: Theta) -> Iterator[Finding]:
     coefficients = selection.coefficients
     if coefficients is None or not isinstance(prepared, PreparedField) or model.has_known_variogram:
         return
-    if (
-        error := np.std(integral_errors(model, prepared, coefficients, draws.thinned(_INTEGRAL_DRAWS)))
-    ) > _ROUGH_INTEGRAL:
+    error = np.std(integral_errors(model, prepared, coefficients, draws.thinned(_INTEGRAL_DRAWS)))
+    if error > _ROUGH_INTEGRAL:
         yield Finding(
             "rough_integral",
             f"The mean's coefficients are integrated out only to within {error:.1f} nats, so the intervals of H and "

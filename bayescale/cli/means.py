@@ -74,6 +74,7 @@ class MeanOptions(NamedTuple):
 
     def read(self, file: Path, source: Options) -> Any:
         """The data, with each name in the formulas taken from their own file if it is there."""
+        from bayescale.covariates.formations import BELOW_TOP, FORMATION
         from bayescale.covariates.terms import axis_for
         from bayescale.io.read import names_held
 
@@ -84,7 +85,7 @@ class MeanOptions(NamedTuple):
         data = bs.read(file, **source, covariates=own)
         wanted = [name for name in names if name in (data.covariates or ()) or axis_for(name, data._axes) is None]
         others = {name: one for name, one in self.covariates(wanted, source).items() if name not in own}
-        if lacking := [name for name in wanted if name not in (*own, *others, "formation", "below_top")]:
+        if lacking := [name for name in wanted if name not in (*own, *others, FORMATION, BELOW_TOP)]:
             raise InputError(
                 f"The mean uses {lacking[0]}, which is neither a column of {file.name} nor one of its axes "
                 f"({', '.join(data.axes)}); mend the name, or give the file that has it with --covariates."

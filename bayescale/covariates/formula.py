@@ -54,7 +54,6 @@ class Formula:
     """The first `matrix` is of the data, and fixes the categories, knots and centres for all later ones."""
 
     def __init__(self, text: str) -> None:
-        self.text = text
         self._terms = _parsed(text)
         self._expressions: dict[str, Expression] = {}
         for factor in (factor for term in self._terms for factor in term.factors):

@@ -32,10 +32,10 @@ def _along_a_line(depths: np.ndarray, values: np.ndarray, wanted: np.ndarray, bl
     return np.where(is_between & np.isfinite(blended), blended, found)
 
 
-def _in_cells(source: Field, places: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def _in_cells(places: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """The cell that holds each position. Scattered points have a value only at their own."""
     lattice = find_lattice(places, is_expected=True)
-    cell = np.full(source.dim, _SAME_PLACE * np.ptp(places, axis=0).max() or 1.0)
+    cell = np.full(places.shape[1], _SAME_PLACE * np.ptp(places, axis=0).max() or 1.0)
     cell = cell if lattice is None else np.fmax(lattice.steps, cell)
     tree = KDTree(places / cell, balanced_tree=False)
     _, nearest = tree.query(wanted / cell, p=np.inf, distance_upper_bound=0.5 + _SAME_PLACE)
@@ -65,7 +65,7 @@ def _numbers_at(source: Field, values: np.ndarray, labels: np.ndarray, positions
         if source.dim == 1:
             found[rows] = _along_a_line(places[own, 0], values[own], positions[rows, 0], blends)
         else:
-            found[rows] = _in_cells(source, places[own], values[own], positions[rows])
+            found[rows] = _in_cells(places[own], values[own], positions[rows])
     return found
 
 

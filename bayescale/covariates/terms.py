@@ -11,7 +11,7 @@ from bayescale.covariates.formations import BELOW_TOP, FORMATION, Formations, To
 from bayescale.covariates.formula import Columns, Formula, is_known
 from bayescale.covariates.lookup import column_at, field_at
 from bayescale.data.axes import DOWNWARD, EAST, NORTH, TIME, UPRIGHT, Axis, index_of
-from bayescale.data.entries import entry_labels, entry_positions
+from bayescale.data.entries import covariates_at, entry_labels, entry_positions
 from bayescale.data.field import Field
 from bayescale.data.names import bare, split_unit
 from bayescale.errors import InputError
@@ -30,9 +30,7 @@ class Where(NamedTuple):
 
 def where_of(data: Field, entries: np.ndarray) -> Where:
     """Of these among the flat values."""
-    pairs = (data.covariates or {}).items()
-    given = {name: column if isinstance(column, Field) else column.ravel()[entries] for name, column in pairs}
-    return Where(entry_labels(data)[entries], entry_positions(data)[entries], given)
+    return Where(entry_labels(data)[entries], entry_positions(data)[entries], covariates_at(data, entries))
 
 
 def key_for(name: str, keys: Any) -> str | None:

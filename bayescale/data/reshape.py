@@ -38,10 +38,18 @@ def numbered(layout: Layout) -> Layout:
     return holding_observed(layout, np.arange(len(layout.observed)))
 
 
-def share_in_whole_means(layout: Layout, factor: int) -> float:
+def _share_in_whole_means(layout: Layout, factor: int) -> float:
     """Of a log's values, in means of so many that lack none."""
     blocks = (r.values[: len(r.values) // factor * factor].reshape(-1, factor) for r in layout.records)
     return sum(np.isfinite(block).all(1).sum() for block in blocks) * factor / len(layout.observed)
+
+
+def longest_whole_mean(layout: Layout, most: int) -> int:
+    """The most values to a mean that leave half of a log's values in means that lack none."""
+    factor = most
+    while factor > 1 and _share_in_whole_means(layout, factor) < 0.5:
+        factor -= 1
+    return factor
 
 
 def whole_blocks(layout: Layout, factor: int) -> Layout:

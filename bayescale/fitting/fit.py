@@ -200,7 +200,7 @@ def checked_fit(data: Field, selection: Selection, model: Model, posterior: Post
     checked = check(data, selection, model, posterior)
     prepared = selection.choice.prepared
     posterior = selection.with_coefficients(posterior, model)
-    _, mean = selection.others.mean_in(prepared.layout)
+    mean = selection.others.mean_in(prepared.layout)
     groups = (
         posterior.groups
         | likelihood_groups(prepared, model.warp, mean)

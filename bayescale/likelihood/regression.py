@@ -12,7 +12,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import as_points, coarser, holding_observed, members_about, share_in_whole_means
+from bayescale.data.reshape import as_points, coarser, holding_observed, longest_whole_mean, members_about
 from bayescale.data.segments import Segment, observed_labels
 from bayescale.generate.sampler import Batch
 from bayescale.likelihood.block_solver import BlockPlan
@@ -151,9 +151,7 @@ def reduced(
     count = len(layout.observed)
     if layout.is_log and not layout.has_errors:
         numbers = holding_observed(layout, np.where(basis.is_on_ramp & without_ramps, np.nan, np.arange(count)))
-        factor = max(factor, math.ceil(count / (most or _MOST_MEANS)))
-        while factor > 1 and share_in_whole_means(numbers, factor) < 0.5:
-            factor -= 1
+        factor = longest_whole_mean(numbers, max(factor, math.ceil(count / (most or _MOST_MEANS))))
         means = coarser(numbers, factor)
         members = members_about(means.observed, factor)
         return holding_observed(means, layout.observed[members].mean(1)), members
@@ -194,9 +192,13 @@ class Regression:
     def _whitening(self, curve: SampleCurve) -> Any:
         return (kriging_innovations if isinstance(self._plan, BlockPlan) else lattice_innovations)(self._plan, curve)
 
+    def _columns(self, basis: Basis, field: np.ndarray) -> np.ndarray:
+        """The field less the offset, and then each term, at the regression's own places."""
+        return np.asarray(np.c_[field - basis.offset, basis.columns][self._members].mean(1))
+
     def _whitened(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> np.ndarray:
-        """The innovations of the field, less the offset, and then those of each column."""
-        columns = np.c_[field - basis.offset, basis.columns][self._members].mean(1)
+        """The innovations of each of those columns."""
+        columns = self._columns(basis, field)
         found = self._plan.innovations(columns, curve) if isinstance(self._plan, BlockPlan) else np.nan
         if not np.isfinite(found).all():  # the compiled loop is the quicker, but a very smooth field defeats it
             found = self._whitening(curve) @ columns
@@ -229,7 +231,7 @@ class Regression:
 
     def estimator(self, curve: SampleCurve, basis: Basis, field: np.ndarray) -> Estimator:
         whitening = self._whitening(curve)
-        whitened = whitening @ np.c_[field - basis.offset, basis.columns][self._members].mean(1)
+        whitened = whitening @ self._columns(basis, field)
         predicted = self._plan.predicted
         solution = self._solved(whitened[predicted])
         on_innovations = np.zeros_like(whitened[:, 1:])

@@ -11,7 +11,7 @@ from scipy import linalg, ndimage, optimize, stats
 
 from bayescale.data.frame import ISOTROPIC
 from bayescale.data.layout import Layout
-from bayescale.data.reshape import share_in_whole_means
+from bayescale.data.reshape import longest_whole_mean
 from bayescale.likelihood.stencil import Stencil
 from bayescale.scaling.design import lattice_design, spaced_shifts
 from bayescale.theory.arrays import FAR
@@ -210,7 +210,4 @@ def resolution(layout: Layout, most: float = math.inf, tool_length: float = math
     else:
         wanted = round(tool_length)
     allowed = max(len(layout.observed) // _LEAST_MEANS, 1), max(longest // 32, 1)
-    factor = max(int(min(wanted, most, *allowed)), 1)
-    while factor > 1 and share_in_whole_means(layout, factor) < 0.5:
-        factor -= 1
-    return factor
+    return longest_whole_mean(layout, max(int(min(wanted, most, *allowed)), 1))

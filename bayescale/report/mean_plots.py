@@ -20,11 +20,11 @@ def mean(fit: Fit, ax: Axes) -> Axes:
         raise InputError("This fit has no mean; plot the record instead, or fit with --mean or --tops.")
     data = fitted.data
     records, positions = written_sites(data, terms.samples)
-    rows = np.flatnonzero((records == 0) | (data.dim > 1))
+    own = (records == 0) | (data.dim > 1)
+    rows = np.flatnonzero(own)
     rows = rows[np.argsort(positions[rows, 0], kind="stable")][:: len(rows) // _MOST_SHOWN + 1]
     coefficients, _ = terms.about_the_data(fitted.coefficients)
     field = fitted.model.warp.forward(terms.samples.observed)
-    own = (records == 0) | (data.dim > 1)
     coefficients = coefficients[:: len(coefficients) // _DRAWS + 1]
     levels = field[own].mean() - coefficients @ terms.matrix[own].mean(0)
     means = levels[:, None] + coefficients @ terms.matrix[rows].T

@@ -167,7 +167,7 @@ def select_by_lags(
         # Past the sharp edge of a stable segment, the residuals are mostly the whitening's own error. Their signs
         # then tell too little of the finest lags, and simulations that keep only the mean squares do better.
         data = LagData(data.design, white)
-    data.mean, _ = others.mean_in(data.design.layout)
+    data.mean = others.estimator_in(data.design.layout)
 
     def search(family: str, summary: LagSummary, by_warp: np.ndarray | None = None) -> Callable[[Model], Candidate]:
         summary = replace(summary, weight=1.0) if memory_laws else summary

@@ -15,7 +15,7 @@ from bayescale.data.reshape import coarser, holding_observed, members_about, rev
 from bayescale.likelihood.block_solver import BlockPlan
 from bayescale.likelihood.field import NEIGHBOURS
 from bayescale.likelihood.lags import LagData, LagSummary
-from bayescale.likelihood.regression import Estimator, no_terms
+from bayescale.likelihood.regression import Basis, Estimator, no_terms
 from bayescale.likelihood.weighted_lags import WeightedLags
 from bayescale.likelihood.whitening import Whitened, regression_residuals
 from bayescale.model.model import Model
@@ -40,18 +40,26 @@ class OtherFields:
         samples = reversed_layout(samples) if self.reverse else samples
         return samples, coarser(samples, self.resolution)
 
-    def mean_in(self, layout: Layout) -> tuple[Estimator, np.ndarray]:
-        """For the fitted field's samples, or for their means: how its mean was estimated, and the values of that."""
-        mean = self.latent.mean
-        if mean is None:
-            return no_terms(len(layout.observed)), np.zeros(len(layout.observed))
+    def _basis_in(self, layout: Layout) -> Basis:
+        assert self.latent.mean is not None
         arranged = self._arranged(np.arange(len(self.latent.layout.observed)))
         middles = next(one for one in arranged if one.coarsen == layout.coarsen).observed
-        members = members_about(middles, layout.coarsen)
-        basis = mean.terms.basis.averaged(members)
-        values = basis.values(self.latent.scores[0])
+        return self.latent.mean.terms.basis.averaged(members_about(middles, layout.coarsen))
+
+    def mean_in(self, layout: Layout) -> np.ndarray:
+        """The values of the mean, for the fitted field's samples or for their means."""
+        if self.latent.mean is None:
+            return np.zeros(len(layout.observed))
+        return self._basis_in(layout).values(self.latent.scores[0])
+
+    def estimator_in(self, layout: Layout) -> Estimator:
+        """How that mean was estimated, for the same layouts."""
+        mean = self.latent.mean
+        if mean is None:
+            return no_terms(len(layout.observed))
+        basis = self._basis_in(layout)
         regression = mean.regression(layout, basis, max(mean.factor // layout.coarsen, 1))
-        return regression.estimator(mean.curve, basis, layout.observed + values), values
+        return regression.estimator(mean.curve, basis, layout.observed + self.mean_in(layout))
 
     @cached_property
     def _whitened(self) -> list[tuple[Layout, Whitened]]:
