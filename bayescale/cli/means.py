@@ -76,6 +76,7 @@ class MeanOptions(NamedTuple):
         """The data, with each name in the formulas taken from their own file if it is there."""
         from bayescale.covariates.formations import BELOW_TOP, FORMATION
         from bayescale.covariates.terms import axis_for
+        from bayescale.io.covariates import covariate_warnings
         from bayescale.io.read import names_held
 
         if self.files and not self.formulas:
@@ -90,7 +91,7 @@ class MeanOptions(NamedTuple):
                 f"The mean uses {lacking[0]}, which is neither a column of {file.name} nor one of its axes "
                 f"({', '.join(data.axes)}); mend the name, or give the file that has it with --covariates."
             )
-        warnings = [f"In the covariate {name}: {text}" for name, one in others.items() for text in one.warnings]
+        warnings = covariate_warnings(others)
         covariates = (data.covariates or {}) | others
         return replace(data, covariates=covariates, warnings=(*data.warnings, *warnings)) if others else data
 

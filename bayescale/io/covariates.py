@@ -44,6 +44,12 @@ def covariate_column(table: Table, column: int, null_words: Any = ()) -> np.ndar
     return merged.to_numpy(str)
 
 
+def covariate_warnings(covariates: Mapping[str, Any]) -> list[str]:
+    """Those that were given when any of these was read from a source of its own."""
+    fields = {name: one for name, one in covariates.items() if isinstance(one, Field)}
+    return [f"In the covariate {name}: {text}" for name, one in fields.items() for text in one.warnings]
+
+
 def without_null_codes(covariates: Mapping[str, Any], null: Any, warnings: list[str]) -> dict[str, Any]:
     """As for the values: the user's codes, or else any that are found."""
     cleaned = dict(covariates)

@@ -14,7 +14,7 @@ from bayescale.data.screen import repeated_positions, suspect_values
 from bayescale.errors import InputError, choice, whole
 from bayescale.io.cells.table import Table
 from bayescale.io.cleaning import error_size, logarithm, null_codes, summed, whole_log, within_interval, without_nulls
-from bayescale.io.covariates import asked_covariates, without_null_codes
+from bayescale.io.covariates import asked_covariates, covariate_warnings, without_null_codes
 from bayescale.io.formats import open_file
 from bayescale.io.formats.las import from_lasio
 from bayescale.io.grids.arrays import reshaped
@@ -151,6 +151,7 @@ def read(
     parts["covariates"] = without_null_codes(parts["covariates"], null, warnings)
     for name, other in others.items():
         parts["covariates"][name] = _covariate_in(other, name) if isinstance(other, str | Path) else other
+    warnings += covariate_warnings(parts["covariates"])
     if "coords" not in parts and "spacing" not in parts:
         parts["spacing"] = spacing
         if spacing is None:

@@ -48,6 +48,13 @@ def test_another_variable_of_a_grid_and_another_file(table, tmp_path):
     assert np.allclose(plugs.covariates["Ni"].values, table["Ni (ppm)"])
 
 
+def test_the_warnings_of_another_file_reach_the_data(table, tmp_path):
+    table.loc[5, "Ni (ppm)"] = -999.25
+    table.to_csv(tmp_path / "logs.csv", index=False)
+    plugs = bs.read(table[["Depth", "K"]], covariates={"Ni": tmp_path / "logs.csv"})
+    assert any(text.startswith("In the covariate Ni") and "-999.25" in text for text in plugs.warnings)
+
+
 def test_an_interval_holds_only_its_own_rows(table):
     data = bs.read(table.assign(sd=table.K / 10), "K", interval=(105, 110), covariates=["Rock"], error="sd")
     assert data.coords[:, 0].tolist() == list(105 + np.arange(11) / 2)
