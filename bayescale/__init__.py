@@ -14,6 +14,7 @@ _HOMES = {
     "data.field": ["Field"],
     "io.read": ["read"],
     "theory.variograms": ["TPV", "Power"],
+    "theory.classical": ["Exponential", "Spherical", "Gaussian", "Matern"],
     "scaling.structure": ["structure_functions"],
     "pores.profiles": ["measure_pores"],
     "generate.fields": ["simulate"],

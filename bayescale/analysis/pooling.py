@@ -26,7 +26,7 @@ from bayescale.errors import InputError
 from bayescale.findings import warnings_of
 from bayescale.fitting.batch import without_failures
 from bayescale.fitting.results import Fit, fitted_of
-from bayescale.model.variograms import CUTOFFS
+from bayescale.model.scaling_variograms import CUTOFFS
 from bayescale.runtime import Seed, progress, resolve_seed, seed_for, working
 from bayescale.sampling.posterior import Sampling
 

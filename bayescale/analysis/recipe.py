@@ -1,8 +1,8 @@
-"""The papers' recipe: fit a TPV or a power law to a sample variogram, and infer the support scale."""
+"""The papers' recipe: fit a variogram to a sample one, and from any cutoffs infer the support scale."""
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from bayescale.analysis.sample_fits import (
     Sample,
     SampleFit,
     fit_sample,
+    modes_of,
     sample_along,
     sample_design,
     support_scale,
@@ -29,9 +30,11 @@ from bayescale.fitting.fit import fit
 from bayescale.fitting.results import fitted_of
 from bayescale.io.companions.sample_variogram import sample_variogram
 from bayescale.likelihood.misfit import CorrelatedErrors, simulated_errors
-from bayescale.model.model import transforms_of
+from bayescale.model.model import Model, transforms_of
 from bayescale.model.parameterization import Parameterization
-from bayescale.model.variograms import CUTOFFS
+from bayescale.model.scaling_variograms import CUTOFFS, Truncated
+from bayescale.model.variogram_part import VariogramPart
+from bayescale.model.variograms import variogram_named
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.compat import groups_of, to_idata
 from bayescale.sampling.diagnostics import summary_table
@@ -44,7 +47,7 @@ from bayescale.scaling.design import Design
 from bayescale.scaling.structure import axis_number
 from bayescale.theory.arrays import Array, namespace
 from bayescale.theory.modes import MODES
-from bayescale.theory.variograms import TPV, Power
+from bayescale.theory.variogram_base import Variogram
 
 #: ArviZ's container, the findings of its posterior, and further warnings.
 _Outcome = tuple[Any, list[Finding], list[str]]
@@ -86,7 +89,7 @@ class VariogramFit(Result):
     sample
         The lags and semivariances that were fitted.
     variogram
-        The least-squares `TPV` or `Power`.
+        The least-squares one, such as a `TPV`.
     ml
         The estimates, with their published 95% limits.
     criteria
@@ -101,7 +104,7 @@ class VariogramFit(Result):
     """
 
     sample: pd.DataFrame
-    variogram: TPV | Power
+    variogram: Variogram
     ml: pd.DataFrame
     criteria: dict[str, float]
     posterior: pd.DataFrame
@@ -113,11 +116,19 @@ class VariogramFit(Result):
     _findings: list[Finding]
     _fits: dict[tuple[str, str, str], SampleFit]  #: by axis, statistic and modes
     _statistic: str
+    _model: Model
     _merges_intervals = True
 
     @property
     def _modes(self) -> str:
-        return getattr(self.variogram, "modes", "power")
+        return modes_of(self._model.variogram)
+
+    @property
+    def _label(self) -> str:
+        variogram = self._model.variogram
+        if isinstance(variogram, Truncated):
+            return f"{self._modes} modes"
+        return "a power law" if self._modes == "power" else variogram.label
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the types that JSON has.
@@ -128,7 +139,8 @@ class VariogramFit(Result):
             What `bayescale variogram --json` prints.
         """
         tables = {"ml": self.ml.to_dict("index"), "posterior": self.posterior.to_dict("index"), "sample": self.sample}
-        about = {"modes": self._modes, "criteria": self.criteria, "table": self.table, "warnings": self.warnings}
+        about = {"variogram": self._model.variogram.name, "modes": self._modes, "criteria": self.criteria}
+        about |= {"table": self.table, "warnings": self.warnings}
         return plain(tables | about)
 
     def _to_quote(self) -> pd.DataFrame:
@@ -140,9 +152,8 @@ class VariogramFit(Result):
         return table
 
     def _sections(self) -> list[Section]:
-        model = "a power law" if self._modes == "power" else f"{self._modes} modes"
         return [
-            (f"Least squares, {model}, with the published 95% limits (V = I)", self.ml),
+            (f"Least squares, {self._label}, with the published 95% limits (V = I)", self.ml),
             ("Criteria", pd.DataFrame([self.criteria])),
             ("Posterior", self._to_quote()),
             ("By axis and statistic, with the published 95% limits", self.table if len(self.table) > 1 else ""),
@@ -154,15 +165,17 @@ def _along(draws: Any, axis: int) -> Any:
     ratio = draws.get(f"ratio_{axis}")
     if ratio is None:
         return draws
-    powers = dict.fromkeys((*CUTOFFS, "integral_scale"), 1) | dict.fromkeys(("A", "B"), -2 * draws.H)
+    powers = dict.fromkeys((*CUTOFFS, "length", "length_2", "integral_scale"), 1)
+    powers |= dict.fromkeys(("A", "B"), -2 * draws.get("H", 0))
     return draws.assign({name: draws[name] * ratio**power for name, power in powers.items() if name in draws})
 
 
 def _field_posterior(data: Field, best: SampleFit, lags: Any, axis: int, seed: int) -> _Outcome:
     held = best.held
-    priors = {"H": (0, best.model.variogram.hurst_range[1])} | held  # the papers' range
-    options: dict[str, Any] = {"lags": lags, "priors": priors, "nugget": False, "tool": "none", "random_seed": seed}
-    result = fit(data, best.model.variogram.name, "gaussian", "lags", warp="none", **options)
+    model = best.model
+    priors = ({"H": model.priors["H"]} if model.variogram.has_h else {}) | held  # in the papers' range
+    options: dict[str, Any] = {"lags": lags, "priors": priors, "nugget": model.measurement.nugget, "random_seed": seed}
+    result = fit(data, model.variogram.name, "gaussian", "lags", anisotropy=True, tool="none", warp="none", **options)
     said = f"The intervals take {' and '.join(held)} as known, so they are narrower than those of `bayescale fit`."
     groups = arviz_groups(fitted_of(result).groups)
     idata = to_idata(groups | {"posterior": _along(groups["posterior"], axis)})
@@ -183,7 +196,7 @@ def _sampled(best: SampleFit, likelihood: Any, usual_misfit: float, seed: int) -
         Sampling(),
         seed,
         transforms=transforms_of(model.priors),
-        ordered=CUTOFFS,
+        ordered=model.variogram.ordered,
         derive=derive,
     )
 
@@ -221,8 +234,27 @@ def _domain_along(design: Design, axis: int, given: float | None) -> float:
     return given or float(design.layout.extents[max(axis, 0)])
 
 
+class _Asked(NamedTuple):
+    part: VariogramPart
+    held: dict[str, Any]  #: H and the sill, if it has them: each a number, "sample" or "free"
+    nugget: bool
+
+
+def _asked(variogram: str, H: Any, sill: Any, nugget: bool | None, is_field: bool) -> _Asked:
+    """The papers take H and the sill from the sample, and have no nugget. That is for their own variograms alone."""
+    part = replace(variogram_named(variogram), published_range=True)
+    is_published = part.has_h and len(part.shapes) == 1
+    default = "sample" if is_field and is_published else "free"
+    held = {"H": default if H is None else H, "sill": default if sill is None else sill}
+    if not part.has_sill and held.pop("sill") not in ("sample", "free"):
+        raise InputError("A power law has no sill; leave it out, or choose other modes.")
+    if not part.has_h and held.pop("H") != "free":
+        raise InputError(f"The {part.name} variogram has no H; leave it out.")
+    return _Asked(part, held, not is_published if nugget is None else nugget)
+
+
 def _every_fit(
-    data: Field, design: Design, along: int, statistic: str, modes: str, asked: dict[str, Any], domain: float | None
+    data: Field, design: Design, along: int, statistic: str, asked: _Asked, domain: float | None
 ) -> tuple[SampleFit, dict[tuple[str, str, str], SampleFit]]:
     """The one that was asked for, whose faults are the user's to mend; and all that can be made."""
 
@@ -231,16 +263,16 @@ def _every_fit(
         return sample_along(design, axis, statistic)
 
     @cache
-    def fitted(axis: int, statistic: str, modes: str) -> SampleFit:
-        return fit_sample(sample(axis, statistic), modes, asked, _domain_along(design, axis, domain))
+    def fitted(axis: int, statistic: str, part: VariogramPart) -> SampleFit:
+        return fit_sample(sample(axis, statistic), part, asked.held, _domain_along(design, axis, domain), asked.nugget)
 
-    best = fitted(along, statistic, modes)
+    best = fitted(along, statistic, asked.part)
     fits = {}
     statistics = MOMENT_STATISTICS if statistic in MOMENT_STATISTICS else (statistic,)
-    kinds = MODES if modes in MODES else (modes,)
+    kinds = [replace(asked.part, modes=name) for name in MODES] if isinstance(asked.part, Truncated) else [asked.part]
     for axis, one, kind in product(np.unique(design.axis).tolist(), statistics, kinds):
         with suppress(InputError):  # too few lags along this axis, or an H that these modes cannot have
-            fits[data.axes[axis] if axis >= 0 else "pooled", one, kind] = fitted(axis, one, kind)
+            fits[data.axes[axis] if axis >= 0 else "pooled", one, modes_of(kind)] = fitted(axis, one, kind)
     return best, fits
 
 
@@ -248,6 +280,8 @@ def fit_variogram(
     source: Any,
     modes: str = "exponential",
     *,
+    variogram: str | None = None,
+    nugget: bool | None = None,
     H: float | str | None = None,
     sill: float | str | None = None,
     statistic: str = "both",
@@ -257,7 +291,7 @@ def fit_variogram(
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> VariogramFit:
-    """Fit a TPV or a power law by least squares as Siena and others (2012) do, and give a posterior beside it.
+    """Fit a variogram by least squares as Siena and others (2012) do, and give a posterior beside it.
 
     Parameters
     ----------
@@ -265,7 +299,11 @@ def fit_variogram(
         A `Field`; or a table of lags and semivariances, as a path, a two-column array or a pair of arrays.
         A table holds nothing about its errors, so its posterior takes them as independent.
     modes
-        "exponential" or "gaussian"; or "power" for B s^2H, which has no sill.
+        Of a TPV: "exponential" or "gaussian"; or "power" for B s^2H, which has no sill.
+    variogram
+        In place of `modes`, any that `fit` takes: a classical one such as "exponential", or a sum of two.
+    nugget
+        Whether there is one. By default, only with a classical variogram.
     H
         A number, "free", or "sample" to take it from the best power-law range. The default is "sample" for a
         `Field`, as published, and "free" for a table.
@@ -299,20 +337,20 @@ def fit_variogram(
     >>> result.ml.fixed["H"]
     'yes'
     """
-    choice("modes", modes, (*MODES, "power"))
+    if variogram is None:
+        if modes in ("spherical", "matern"):
+            raise InputError(f"{modes} is a variogram, not a shape of modes; give --variogram {modes} (variogram=).")
+        variogram = modes if choice("modes", modes, (*MODES, "power")) == "power" else f"tpv-{modes}"
+    asked = _asked(variogram, H, sill, nugget, isinstance(source, Field))
     seed = resolve_seed(random_seed)
     domain = None if domain is None else positive("domain", domain)
-    default = "sample" if isinstance(source, Field) else "free"
-    asked = {"H": default if H is None else H, "sill": default if sill is None else sill}
-    if modes == "power" and asked.pop("sill") not in ("sample", "free"):
-        raise InputError("A power law has no sill; leave it out, or choose other modes.")
     fits: dict[tuple[str, str, str], SampleFit] = {}
     with working(progressbar):
         if isinstance(source, Field):
             choice("statistic", statistic, (*MOMENT_STATISTICS, "scale"))
             design = sample_design(varying_layout(source), lags, by_axis=axis is not None)
             along = int(design.axis[0]) if axis is None else axis_number(source, axis)
-            best, fits = _every_fit(source, design, along, statistic, modes, asked, domain)
+            best, fits = _every_fit(source, design, along, statistic, asked, domain)
             if statistic == "scale":
                 idata, findings, warnings = _scale_posterior(source, best, lags, along, seed)
             else:
@@ -324,11 +362,12 @@ def fit_variogram(
             if axis is not None:
                 raise InputError("A table of semivariances has no axes; leave out --axis.")
             x, gamma, unit, doubts = sample_variogram(source).within(lags)
-            best = fit_sample(Sample(x, gamma, np.sqrt(np.maximum(gamma, 1e-6 * gamma.max()))), modes, asked, domain)
+            sample = Sample(x, gamma, np.sqrt(np.maximum(gamma, 1e-6 * gamma.max())))
+            best = fit_sample(sample, asked.part, asked.held, domain, asked.nugget)
             idata, findings, warnings = _table_posterior(best, seed)
             warnings = [*doubts, *warnings]
     draws = groups_of(idata)["posterior"]
-    if domain is not None and modes != "power":
+    if domain is not None and asked.part.has_cutoffs:
         draws = draws.assign(support_scale(draws.lambda_l, draws.lambda_u, domain))
     if unresolved := best.estimate.unresolved:
         warnings.append(f"Least squares does not determine {' or '.join(unresolved)}; that estimate is arbitrary.")
@@ -344,6 +383,7 @@ def fit_variogram(
         table=table_of(fits),
         _draws=draws,
         _findings=findings,
+        _model=best.model,
         _fits=fits,
         _statistic=statistic if isinstance(source, Field) else "",
     )

@@ -66,9 +66,9 @@ def length_factors(units: Mapping[str, str]) -> dict[str, float] | None:
 def draws_of(fit: Fit, name: str, factor: float = 1.0) -> Draws | None:
     """None if the fit's model lacks the parameter, or fixes it. A length is multiplied by `factor`."""
     fitted = fitted_of(fit)
-    prior = fitted.model.priors[name]
-    if name not in fitted.model.present or prior.fixed:
+    if name not in fitted.model.space.free_names:
         return None
+    prior = fitted.model.priors[name]
     values = fitted.posterior[name].to_numpy().ravel()
     is_length = PARAMETERS[name].unit == "length"
     open_ends = np.isinf(interval_to_quote(0, 0, limits_of(fit.findings).get(name))).tolist()

@@ -9,16 +9,16 @@ import pandas as pd
 from bayescale.analysis.increments import independent_fit
 from bayescale.data.layout import Layout
 from bayescale.errors import InputError, positive
+from bayescale.model.measurements import Direct
 from bayescale.model.model import Model, model_of
 from bayescale.model.parameters import Parts
 from bayescale.model.part import Scales
-from bayescale.model.variograms import CUTOFFS, PowerLaw, Truncated
+from bayescale.model.variogram_part import VariogramPart
 from bayescale.scaling.design import Design, lag_design
 from bayescale.scaling.regression import best_range, slope
 from bayescale.selection.ml import Estimate, least_squares
 from bayescale.theory.arrays import Array
-from bayescale.theory.modes import MODES
-from bayescale.theory.variograms import TPV, Power
+from bayescale.theory.variogram_base import Variogram
 
 MOMENT_STATISTICS = ("S1", "S2", "both")
 CRITERIA = ("n", "j_min", "nll", "det_q", "kic")
@@ -37,7 +37,7 @@ class SampleFit(NamedTuple):
     held: dict[str, float]
     estimate: Estimate
     values: dict[str, float]
-    variogram: TPV | Power
+    variogram: Variogram
 
     @property
     def criteria(self) -> dict[str, float]:
@@ -70,37 +70,40 @@ def support_scale(lambda_l: Array, lambda_u: Array, domain: float) -> dict[str, 
     return {"mu": mu, "support": lambda_l / mu}
 
 
-def _held(asked: dict[str, Any], sample: Sample, variogram: PowerLaw) -> dict[str, float]:
+def _held(asked: dict[str, Any], sample: Sample, variogram: VariogramPart, scales: Scales) -> dict[str, float]:
     """The values of H and the sill that are not free. A power law takes its H from all its lags."""
     lags, gamma, root = sample
     window = best_range(lags, np.log(root), 4.0)[0] if variogram.has_cutoffs else slice(None)
     found = {"H": slope(np.log(lags[window]), np.log(root[window])), "sill": gamma[-(len(lags) // 3) :].mean()}
     held = {k: float(found[k]) if v == "sample" else positive(k, v) for k, v in asked.items() if v != "free"}
-    if not 0 < held.get("H", 0.1) < variogram.hurst_range[1]:
-        kind = f"{variogram.modes} modes" if variogram.has_cutoffs else "a power law"
+    if "H" in held and not 0 < held["H"] < variogram.defaults(scales)["H"].limits[1]:
+        kind = f"{modes_of(variogram)} modes" if variogram.has_cutoffs else "a power law"
         raise InputError(f"H is {held['H']:.2f}, outside the range of {kind}; choose other modes, or make H free.")
     return held
 
 
-def fit_sample(sample: Sample, modes: str, asked: dict[str, Any], domain: float | None) -> SampleFit:
+def modes_of(variogram: VariogramPart) -> str:
+    """Of a TPV; for another variogram, its name."""
+    return variogram.name.removeprefix("tpv-")
+
+
+def fit_sample(
+    sample: Sample, part: VariogramPart, asked: dict[str, Any], domain: float | None, nugget: bool
+) -> SampleFit:
     lags, gamma, _ = sample
-    part = Truncated(modes, published_range=True) if modes in MODES else PowerLaw()
-    held = _held(asked, sample, part)
     scales = Scales(lags[0], lags[-1], gamma[: len(lags) // 4 + 1].mean() or gamma.mean())
-    model = model_of(Parts(part), scales, held)
+    held = _held(asked, sample, part, scales)
+    model = model_of(Parts(part, measurement=Direct(nugget)), scales, held)
     starts = model.starts(scales)
     fits = [least_squares(model, lambda curve: gamma - curve(lags), start) for start in starts]
     best = min(fits, key=lambda estimate: estimate.nll)
     values = held | best.values
-    if not part.has_cutoffs:
-        return SampleFit(sample, model, starts, held, best, values, Power(values["B"], values["H"]))
-    shape = values["H"], values["lambda_l"], values["lambda_u"], modes
-    values.setdefault("A", held.get("sill", 0) / TPV(1.0, *shape).sill)
-    variogram = TPV(float(values["A"]), *shape)
-    values["sill"] = float(variogram.sill)
-    if domain is not None:
+    if part.has_cutoffs:
+        quantities = model.quantities(model.space.theta(best.u))
+        values |= {name: float(quantities[name]) for name in ("A", "sill") if name not in values}
+    if part.has_cutoffs and domain is not None:
         values |= support_scale(values["lambda_l"], values["lambda_u"], domain)
-    return SampleFit(sample, model, starts, held, best, values, variogram)
+    return SampleFit(sample, model, starts, held, best, values, part.public(values))
 
 
 def table_of(fits: dict[tuple[str, str, str], SampleFit]) -> pd.DataFrame:
@@ -111,7 +114,7 @@ def table_of(fits: dict[tuple[str, str, str], SampleFit]) -> pd.DataFrame:
         limits = one.estimate.row()["limits"]
         for name, value in one.values.items():
             row[name] = value
-            if name in (*CUTOFFS, "B", "H") and name in limits:
+            if name in (*one.model.variogram.lengths, "B", "H") and name in limits:
                 row[f"{name}_low95"], row[f"{name}_high95"] = limits[name]
         rows.append(row | one.criteria)
     return pd.DataFrame(rows)

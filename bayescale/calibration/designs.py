@@ -1,5 +1,6 @@
 """Where a study simulates, and the priors that its truth is drawn from."""
 
+import math
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -19,7 +20,7 @@ from bayescale.model.model import Model
 from bayescale.model.parameters import PARAMETERS
 from bayescale.model.part import Scales
 from bayescale.model.statistics import Lags, Values
-from bayescale.model.variograms import VARIOGRAMS
+from bayescale.model.variograms import SCALING
 from bayescale.sampling.priors import Prior, fixed, lognormal, uniform
 from bayescale.scaling.design import lag_design
 from bayescale.selection.request import Context, Request
@@ -53,9 +54,14 @@ def design_layout(shape: Any, points: int | None, gaps: float, realizations: int
 
 def _usual_priors(model: Model, scales: Scales, layout: Layout) -> dict[str, Prior]:
     """Fields that the design can resolve: H clear of its bounds, and both cutoffs within the range of the lags."""
-    top = model.priors["H"].support[1]
+    top = model.priors["H"].support[1] if model.variogram.has_h else 1.0
     step = scales.shortest
-    return {
+    amid = math.sqrt(step * scales.longest)
+    of_one_scale = {"length": lognormal(amid, 0.5), "nu": lognormal(0.8, 0.5), "nu_2": lognormal(0.8, 0.5)}
+    if "length_2" in model.present:
+        of_one_scale |= {"length": lognormal(2 * step, 0.3), "length_2": lognormal(2 * amid, 0.3)}
+    return of_one_scale | {
+        "share_2": uniform(0.1, 0.4),
         "H": uniform(0.1 * top, 0.9 * top),
         "lambda_l": lognormal(step / 4 if model.measurement.blurs else step, 0.5),
         "lambda_u": lognormal(max(layout.extents.max() / 20, 12 * step), 0.7),
@@ -69,7 +75,7 @@ def _usual_priors(model: Model, scales: Scales, layout: Layout) -> dict[str, Pri
 
 def _realistic_priors(model: Model, step: float) -> dict[str, Prior]:
     """Rocks like those behind public neutron logs."""
-    low, high = model.priors["H"].support
+    low, high = model.priors["H"].support if model.variogram.has_h else (0.0, 1.0)
     return {
         "H": uniform(max(-0.3, low + 0.05), min(0.5, high - 0.05)),
         "lambda_l": fixed(step / 40),
@@ -150,7 +156,7 @@ def experiment_for(
 
 
 def contest_for(layout: Layout, request: Request, **rest: Any) -> Contest:
-    variograms = VARIOGRAMS if request.variogram == "auto" else [request.variogram]
+    variograms = SCALING if request.variogram == "auto" else [request.variogram]
     families = FAMILIES if request.family == "auto" else [request.family]
     made = [experiment_for(layout, request, truth, {}, True, **rest) for truth in product(variograms, families)]
     return Contest(tuple(replace(one, request=replace(one.request, errors="simulated")) for one in made))

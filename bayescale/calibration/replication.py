@@ -21,7 +21,7 @@ from bayescale.data.reshape import holding_observed, per_record
 from bayescale.findings import warnings_of
 from bayescale.model.model import Model
 from bayescale.model.parameters import PARAMETERS
-from bayescale.model.variograms import CUTOFFS
+from bayescale.model.rivals import Rival, averaged_h
 from bayescale.model.w import drawn_alpha
 from bayescale.sampling.posterior import Posterior, Sampling
 from bayescale.sampling.theta import Theta
@@ -30,6 +30,7 @@ from bayescale.selection.ml import Estimate
 from bayescale.selection.request import Request
 from bayescale.selection.select import select
 from bayescale.selection.selection import Selection
+from bayescale.selection.weighing import close_rivals, weighed_variograms
 from bayescale.theory.subordinators import GAUSSIAN
 
 LEVELS = (0.5, 0.9, 0.95)
@@ -37,9 +38,10 @@ LEVELS = (0.5, 0.9, 0.95)
 OF_VALUES = ("skewed", "censored")
 DISTORTIONS = (*OF_VALUES, "filter", "trend", "cut", *realistic.KINDS)
 _SKEW = 0.6  # the standard deviation of the logarithm of the skewed values, which gives them a skewness of 2.3
+_AVERAGED_DRAWS = 4000  # so many that drawing them again adds no error
 _CENSORED_SHARE = 0.35
 #: Of a realistic log, only these have a true value that a fit could find.
-_OF_THE_ROCK = ("H", "lambda_u")
+_OF_THE_ROCK = ("H", "lambda_u", "length")
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class Experiment:
         return [self.truth.variogram.name, self.truth.w.family]
 
     def _true_theta(self, rng: np.random.Generator) -> Theta:
-        lower, upper = CUTOFFS
+        lower, upper = self.truth.variogram.ordered or ("", "")
         values: dict[str, float] = {}
         for name, prior in self.truth.priors.items():
             if name == upper and not prior.fixed:
@@ -159,6 +161,11 @@ class Experiment:
 
         model, posterior = condition(*selection.choice, self.sampling, fit_seed, reported)
         record = scored(truth, posterior, selection.best.ml, rng)
+        rivals = close_rivals(selection, weighed_variograms(selection), posterior.theta)
+        if "H" in truth and (average := averaged_h([Rival(model, posterior.theta), *rivals])) is not None:
+            quoted = rng.choice(average.values, _AVERAGED_DRAWS, p=average.weights)
+            of_ml = {key: record["parameters"]["H"][key] for key in ("ml", "ml_error")}
+            record["parameters"]["H"] = _scored_draws(truth["H"], quoted, rng) | of_ml
         if (of_mean := selection.coefficients) is not None:
             draws = scored_coefficients(of_mean.terms, of_mean.draws(model, posterior.theta, fit_seed), True)
             for name in (name for name in draws if name in truth and np.ptp(draws[name]) > 0):
@@ -226,7 +233,7 @@ def _winners(selection: Selection) -> dict[str, list[Any]]:
         if selection.families is not None:
             scores = selection.families.assign(evidence=-selection.families.log_evidence)[criterion]
             rivals = [row for row in rows if row["family"] == selection.families.family[scores.idxmin()]]
-        winner = min(rivals, key=lambda row: row[criterion])
+        winner = min(rivals, key=lambda row: np.nan_to_num(row[criterion], nan=np.inf))
         winners[criterion] = [winner["variogram"], winner["family"]]
     return winners
 

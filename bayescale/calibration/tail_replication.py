@@ -19,7 +19,8 @@ from bayescale.selection.ml import Estimate
 from bayescale.tails.models import tail_posterior
 from bayescale.tails.peaks import Peaks
 from bayescale.theory import pareto
-from bayescale.theory.variograms import TPV, as_curve
+from bayescale.theory.variogram_base import as_curve
+from bayescale.theory.variograms import TPV
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from bayescale.likelihood.tool_search import Verdict, search_for_tool
 from bayescale.model.prepared import PreparedField
 from bayescale.sampling.theta import Theta
 from bayescale.scaling.regression import broken_line, slope
-from bayescale.selection.candidates import NOTABLE_MISFIT, chosen_from
+from bayescale.selection.candidates import NOTABLE_MISFIT
 from bayescale.selection.mean_integral import integral_errors
 from bayescale.selection.selection import Selection
 
@@ -18,7 +18,6 @@ _NOTABLE_SLOPE_GAP = 0.05  # in H: about the width of its interval
 _DWARFED_WEIGHT = 0.3  # of the directions; the intervals are then nearly twice as wide
 _SPIKY_ALPHA = 1.5  # of a stable W; below it, simulated logs are covered less often than they should be
 _SMOOTH_CUTOFF = 2  # steps of a grid; with a longer λl, no small stencil whitens it
-_CLOSE_EVIDENCE = 1.5  # nats, or odds under 5 to 1
 _HIDING_ERRORS = 0.3  # of the innovations' variance; a segment then says half as much of its W
 TOOL_REACH = 4  # in its lengths: a bend below that is the tool's own
 
@@ -62,7 +61,7 @@ def lag_findings(selection: Selection, table: pd.DataFrame, unit: str) -> Iterat
             f"There is a cross-over near lag {np.exp(kink.knot):.3g}{unit}: S¹ has slope {kink.before:.2f} below it "
             f"and {kink.after:.2f} above. Fit each side with --lags, or see `bayescale scaling`.",
         )
-    if model.variogram.has_cutoffs or model.measurement.blurs or len(x) <= 2:
+    if model.variogram.name != "power" or model.measurement.blurs or len(x) <= 2:
         return
     H = table["median"]["H"]
     plain = slope(x, log_s2) / 2
@@ -91,7 +90,8 @@ def w_findings(selection: Selection, table: pd.DataFrame) -> Iterator[Finding]:
     if w.segment is None:
         return
     is_learnt_from_segments = not (w.has_memory or model.priors["alpha"].fixed)
-    is_smooth = table["median"].get("lambda_l", 0) > _SMOOTH_CUTOFF * selection.context.scales.shortest
+    smooth_below = table["median"].get("lambda_l", table["median"].get("length", 0) * model.variogram.is_smooth)
+    is_smooth = smooth_below > _SMOOTH_CUTOFF * selection.context.scales.shortest
     if is_learnt_from_segments and prepared.layout.is_grid and (is_smooth or isinstance(prepared, PreparedField)):
         text = (
             "alpha is less well calibrated on a grid that is smooth, or is fitted by the field likelihood: rough "
@@ -143,20 +143,3 @@ def tool_findings(selection: Selection) -> Iterator[Finding]:
             "The finest scales look like a logging tool's, which this model lacks. H and lambda_l may then describe "
             f"the tool, not the rock; fit {remedy}.",
         )
-
-
-def rival_findings(selection: Selection) -> Iterator[Finding]:
-    """Another variogram of the family that fits nearly as well, but whose H lies outside the best one's interval."""
-    best = selection.best
-    rivals = [one for one in selection.candidates if one is not best and one.model.w == best.model.w]
-    if not rivals:
-        return
-    rival = chosen_from(rivals)
-    _, low, high = best.peak.h_interval()
-    rival_h, _, _ = rival.peak.h_interval()
-    if best.log_evidence - rival.log_evidence <= _CLOSE_EVIDENCE and not low <= rival_h <= high:
-        text = (
-            f"The {rival.model.variogram.name} variogram fits nearly as well, and has H = {rival_h:.2f}. The "
-            "intervals leave out the choice between models; `bayescale compare` averages over it."
-        )
-        yield Finding("rival", text, "H")

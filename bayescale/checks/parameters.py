@@ -9,12 +9,14 @@ from bayescale.findings import Finding
 from bayescale.model.model import Model
 from bayescale.model.parameters import PARAMETERS
 from bayescale.model.part import Scales
+from bayescale.model.rivals import AveragedH
 from bayescale.sampling.identification import prior_findings
 from bayescale.theory.tool import TOOL_PER_CUTOFF
 
 _OPEN_RATIO = 4  # a cutoff outside the lags whose interval is wider than this factor is bounded on one side only
 _OPEN_NUGGET_RATIO = 20  # likewise for a nugget, whose prior is wider
 _OPEN_TOOL_RATIO = 2.5  # its prior spans a factor of 10, and a tool that is seen plainly under 2
+_LONGEST = ("lambda_u", "length", "length_2")
 RESTING_ON_A_PRIOR = [
     Finding("rests_on_prior", f"{name} rests on the prior of a cutoff.", name) for name in ("sill", "integral_scale")
 ]
@@ -51,11 +53,21 @@ def _upper_limits(model: Model, scales: Scales, table: pd.DataFrame, unit: str) 
 
 def _lower_limits(scales: Scales, table: pd.DataFrame, unit: str) -> Iterator[Finding]:
     """Of the lengths that may be longer than the data can show."""
-    for name, reach in (("lambda_u", 2 * scales.longest), ("lambda_w", scales.extent)):
+    for name, reach in (dict.fromkeys(_LONGEST, 2 * scales.longest) | {"lambda_w": scales.extent}).items():
         if name in table.index and table.q95[name] > max(reach, _OPEN_RATIO * table.q05[name]):
             limit = float(table.q05[name])
             text = f"{name} is beyond the data's reach; quote it as a one-sided 95% limit, {name} > {limit:.3g}{unit}."
             yield Finding("beyond_reach", text, name, at_least=limit)
+
+
+def averaging_finding(average: AveragedH, sampled: pd.Series) -> Finding:
+    """`sampled` is the row of H under the first of the variograms alone."""
+    own = f"{sampled['median']:.2f} ({sampled.q05:.2f} to {sampled.q95:.2f})"
+    text = (
+        f"H is the average over the close scaling variograms ({', '.join(average.names)}). The other rows, the draws "
+        f"and the checks are of {average.names[0]} alone, whose H is {own}."
+    )
+    return Finding("averaged", text, "H")
 
 
 def parameter_findings(model: Model, scales: Scales, table: pd.DataFrame, unit: str) -> Iterator[Finding]:
@@ -64,6 +76,9 @@ def parameter_findings(model: Model, scales: Scales, table: pd.DataFrame, unit: 
     said = {finding.parameter for finding in limits}
     if "lambda_u" in said or ("lambda_l" in said and model.measurement.blurs and table.q05["H"] < 0):
         yield from RESTING_ON_A_PRIOR
+    for length, sill in (("length", "sill"), ("length_2", "sill_2")):
+        for name in (sill, "integral_scale") if length in said else ():
+            yield Finding("rests_on_prior", f"{name} rests on the prior of {length}.", name)
     if model.variogram.has_cutoffs and not model.priors["H"].fixed:
         medians = table["median"]
         if medians["lambda_u"] < 10 * max(medians["lambda_l"], medians.get("tool_length", 0) / TOOL_PER_CUTOFF):

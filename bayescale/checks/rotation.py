@@ -7,14 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
+from bayescale.data.field import Field
 from bayescale.data.frame import planes
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import observed_sites
 from bayescale.findings import Finding
+from bayescale.generate.sampler import simulated
 from bayescale.model.prepared import PreparedField
 from bayescale.runtime import progress
 from bayescale.scaling.design import candidate_pairs
 from bayescale.selection.orientation import orientation
+from bayescale.selection.request import Request
+from bayescale.selection.select import select
 from bayescale.selection.selection import Selection
 from bayescale.theory.curve import Curve
 
@@ -24,11 +28,16 @@ _MOST_PAIRS = 15_000  # in each; more would only slow the simulations
 _LEAST_PAIRS = 30
 _MOST_SITES = 100_000  # of a record, from its middle, among which pairs are sought
 _FARTHEST = 0.3  # of the data's extent; longer lags say little
-_LEVEL = 0.03  # so that about one sound fit in thirty is warned of
+_LEVEL = 0.03  # so that about one sound fit in thirty is taken for a rotated one
 _NOTABLE_RATIO = 1.35  # of the lengths along the two diagonals; many values show a less one, which does little harm
 _LEAST_SLOPE = 0.15  # of ln γ against ln lag. Where γ is flatter, a slight difference would pass for a great one
 _FEW_POINTS = 1000  # with more, the diagonals show a rotation as well as a trial fit does, and at no cost
 _LEVEL_OF_TRIAL = 0.01  # its false alarms add to those of the diagonals
+_FIRST_FIELDS = 20
+_FIELDS = 200
+# After the first fields, an asymmetry that is short of either of these will not become notable.
+_DOUBTFUL_LEVEL = 0.25
+_DOUBTFUL_RATIO = 1.2
 _REMEDY = (
     "Ratios along the axes then understate it, and H and the cutoffs may be off; fit with --rotated, or "
     'anisotropy="rotated".'
@@ -40,6 +49,10 @@ class Asymmetry(NamedTuple):
     ratio: float  #: of γ along the rougher diagonal to that along the other
     length_ratio: float  #: that would cause it
     plane: tuple[int, int]
+
+    @property
+    def is_notable(self) -> bool:
+        return self.p_value < _LEVEL and self.length_ratio >= _NOTABLE_RATIO
 
 
 def _pairs(layout: Layout, curve: Curve) -> tuple[np.ndarray, np.ndarray]:
@@ -116,36 +129,85 @@ class Diagonals:
         return Asymmetry(p_value, ratio, ratio ** (1 / slope), self._planes[worst])
 
 
-def _trial_findings(selection: Selection) -> Iterator[Finding]:
-    """A likelihood-ratio test, which finds more among a few points than their pairs do."""
-    model, prepared, near = selection.choice
+def _by_trial(selection: Selection) -> str | None:
+    """A likelihood-ratio test, which finds more among a few points than their pairs do. It gives any evidence."""
+    model = selection.best.model
+    prepared, near = selection.corrected
     layout = prepared.layout
     is_few = layout.is_points and len(layout.observed) <= _FEW_POINTS
     if not (is_few and isinstance(prepared, PreparedField) and model.variogram.ratios) or model.variogram.angles:
-        return
-    request = replace(selection.request, anisotropy="rotated")
-    turned = request.model(selection.context, model.variogram.name, model.w.family)
+        return None
+    turned = replace(selection.request, turned=True).model(selection.context, model.variogram.name, model.w.family)
     with progress("Trying a rotation", 1):
         turned, _, start = orientation(turned, prepared.density(turned), selection.context.scales)
     gain = float(prepared.density(turned)(turned.space.theta(start)) - prepared.density(model)(near.theta))
     p_value = chi2.sf(2 * gain, len(planes(layout.dim)))
-    if p_value < _LEVEL_OF_TRIAL:
-        evidence = f"turning its axes raises the log likelihood by {gain:.1f} (p = {p_value:.2g})"
-        yield Finding("rotated", f"The anisotropy looks rotated: {evidence}. {_REMEDY}")
+    evidence = f"turning its axes raises the log likelihood by {gain:.1f} (p = {p_value:.2g})"
+    return evidence if p_value < _LEVEL_OF_TRIAL else None
+
+
+def _by_diagonals(found: Asymmetry | None, axes: Sequence[str]) -> str | None:
+    if found is None or not found.is_notable:
+        return None
+    first, second = (axes[axis] for axis in found.plane)
+    return (
+        f"γ is {found.ratio:.2f} times as great along one diagonal of {first} and {second} as along the other "
+        f"(p = {found.p_value:.2g})"
+    )
+
+
+def _asymmetry_at_mode(selection: Selection) -> Asymmetry | None:
+    """A few fields settle most cases. The rest get as many as the predictive checks have."""
+    if selection.design is None:
+        return None
+    layout = selection.design.layout
+    model, theta = selection.best.model, selection.best.peak.theta
+    diagonals = Diagonals(layout, model.rock(theta))
+    if not diagonals.size:
+        return None
+    estimator = selection.others.estimator_in(layout)
+    sampler = model.sampler(theta, layout)
+    observed = diagonals(selection.design.data)
+
+    def of_fields(count: int) -> Asymmetry:
+        rows = simulated(
+            sampler.draw,
+            lambda batch: diagonals(estimator.residuals(layout, batch)),
+            layout,
+            count,
+            [selection.seed, 24],
+        )
+        return diagonals.asymmetry(observed, rows)
+
+    first = of_fields(_FIRST_FIELDS)
+    if first.p_value > _DOUBTFUL_LEVEL or first.length_ratio < _DOUBTFUL_RATIO:
+        return first
+    return of_fields(_FIELDS if len(layout.observed) < _MOST_SITES else _FIELDS // 2)
+
+
+def oriented_selection(data: Field, request: Request, seed: int) -> Selection:
+    """As `select`. Where a rotation is left to the data and they show one, it is made again with turned axes."""
+    selection = select(data, request, seed)
+    if not request.may_turn or selection.context.layout.dim == 1:
+        return selection
+    evidence = _by_diagonals(_asymmetry_at_mode(selection), data.axes) or _by_trial(selection)
+    if evidence is None:
+        return selection
+    turned = select(data, replace(request, turned=True), seed)
+    turned.notes.append(
+        f"The anisotropy is rotated, since {evidence}. To keep it along the axes, give --aligned, or anisotropy=True."
+    )
+    return turned
 
 
 def rotation_findings(selection: Selection, found: Asymmetry | None, axes: Sequence[str]) -> Iterator[Finding]:
-    if found is None or found.p_value >= _LEVEL or found.length_ratio < _NOTABLE_RATIO:
-        yield from _trial_findings(selection)
-        return
-    rougher = f"γ is {found.ratio:.2f} times as great along one diagonal"
     if selection.best.model.variogram.angles:
-        yield Finding(
-            "turning",
-            f"Even about the fitted axes, {rougher} as along the other (p = {found.p_value:.2g}). The direction of the "
-            "anisotropy changes with the scale or the place, so read the angles as an average.",
-        )
-    else:
-        first, second = (axes[axis] for axis in found.plane)
-        evidence = f"{rougher} of {first} and {second} as along the other (p = {found.p_value:.2g})"
+        if found is not None and found.is_notable:
+            yield Finding(
+                "turning",
+                f"Even about the fitted axes, γ is {found.ratio:.2f} times as great along one diagonal as along the "
+                f"other (p = {found.p_value:.2g}). The direction of the anisotropy changes with the scale or the "
+                "place, so read the angles as an average.",
+            )
+    elif not selection.request.may_turn and (evidence := _by_diagonals(found, axes) or _by_trial(selection)):
         yield Finding("rotated", f"The anisotropy looks rotated: {evidence}. {_REMEDY}")

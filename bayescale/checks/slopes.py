@@ -71,5 +71,5 @@ def papers_slopes(selection: Selection, draws: Theta) -> dict[str, np.ndarray]:
         if len(design.lags) >= _LEAST_LAGS and design.moments(design.data, [1]).all():
             rng = np.random.default_rng([selection.seed, 12])
             tails = _tail_slopes(design, selection.context.warp, draws.size, rng)
-            found[name] = (_half_slopes(selection, design, draws) + tails).reshape(np.shape(draws.H))
+            found[name] = (_half_slopes(selection, design, draws) + tails).reshape(draws.draws_shape)
     return found

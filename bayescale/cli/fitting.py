@@ -136,6 +136,10 @@ def variogram(
     file: File,
     table: Annotated[bool, typer.Option("--table", help="The file holds lags and semivariances, not data.")] = False,
     modes: Annotated[str, typer.Option(help="exponential, gaussian or power.")] = "exponential",
+    variogram: Annotated[
+        str | None, typer.Option(help="In place of --modes: exponential, spherical, gaussian, matern, or two with a +.")
+    ] = None,
+    nugget: Annotated[bool | None, typer.Option(help="By default, only a classical variogram has one.")] = None,
     H: Annotated[str | None, typer.Option("--H", help="A number, 'sample' or 'free'.")] = None,
     sill: Annotated[str | None, typer.Option(help="A number, 'sample' or 'free'.")] = None,
     statistic: Annotated[str, typer.Option(help="S1, S2, both, or scale for the stable σ(s).")] = "both",
@@ -144,7 +148,7 @@ def variogram(
     lags: Lags = None,
     seed: Seed = None,
 ) -> None:
-    """Fit the cutoffs to a sample variogram by least squares, and infer the support scale."""
+    """Fit a variogram to a sample one by least squares, and from any cutoffs infer the support scale."""
     from bayescale.io.companions.sample_variogram import read_sample_variogram
 
     output.check("variogram")
@@ -156,6 +160,7 @@ def variogram(
             raise InputError(f"--{name} is {text!r}; give a number, 'sample' or 'free'.") from error
     data = (read_sample_variogram if table else bs.read)(file, **source)
     options = {"statistic": statistic, "lags": span("--lags", lags), "domain": domain, "random_seed": seed}
+    options |= {"variogram": variogram, "nugget": nugget}
     output.deliver("variogram", bs.fit_variogram(data, modes, **held, axis=axis, **options))  # type: ignore[arg-type]
 
 

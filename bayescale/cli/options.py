@@ -27,6 +27,9 @@ Prior = Annotated[
 ]
 
 
+VARIOGRAM_NAMES = "tpv-gaussian, tpv-exponential, power, exponential, spherical, gaussian, matern"
+
+
 def numbers(name: str, text: str | None, kind: type = float) -> list[Any] | None:
     try:
         return None if text is None else [kind(part) for part in text.replace("x", ",").split(",")]
@@ -117,7 +120,7 @@ def reading(
 
 
 def modelling(
-    variogram: Annotated[str, typer.Option(help="tpv-gaussian, tpv-exponential, power or auto.")] = "auto",
+    variogram: Annotated[str, typer.Option(help=f"auto, {VARIOGRAM_NAMES}, or two joined by +.")] = "auto",
     family: Annotated[str, typer.Option(help="gaussian, nln, stable or auto.")] = "auto",
     likelihood: Annotated[str, typer.Option(help="lags, field or auto.")] = "auto",
     lags: Lags = None,
@@ -126,6 +129,7 @@ def modelling(
     nugget: Annotated[bool | None, typer.Option(help="By default, only where the model needs one.")] = None,
     isotropic: Annotated[bool, typer.Option("--isotropic", help="Fit no length ratios.")] = False,
     rotated: Annotated[bool, typer.Option("--rotated", help="Fit the directions of the anisotropy too.")] = False,
+    aligned: Annotated[bool, typer.Option("--aligned", help="Keep the anisotropy along the axes.")] = False,
     coarsen: Annotated[int, typer.Option(help="Fit means of this many samples.")] = 1,
     tool: Tool = "auto",
     warp: Annotated[str, typer.Option(help="A curve fitted to skewed values: auto, none or fitted.")] = "auto",
@@ -133,9 +137,11 @@ def modelling(
     """Model"""
     if isotropic and rotated:
         raise InputError("An isotropic field has no direction; give --isotropic or --rotated, not both.")
+    if aligned and (isotropic or rotated):
+        raise InputError("--aligned, --isotropic and --rotated each say what the anisotropy is; give one of them.")
     names = {"variogram": variogram, "family": family, "likelihood": likelihood, "nugget": nugget, "coarsen": coarsen}
     parsed = {"lags": span("--lags", lags), "priors": priors(prior), "segment": segment_length(segment)}
-    axes = "rotated" if rotated else not isotropic
+    axes = "rotated" if rotated else False if isotropic else aligned or "auto"
     return names | parsed | {"anisotropy": axes, "tool": number_or_text(tool), "warp": warp}
 
 

@@ -10,6 +10,7 @@ import bayescale as bs
 from bayescale.cli import options
 from bayescale.cli.means import MeanOptions, averaging
 from bayescale.cli.options import (
+    VARIOGRAM_NAMES,
     Lags,
     Prior,
     Scheduler,
@@ -29,14 +30,37 @@ Options = dict[str, Any]
 Points = Annotated[int | None, typer.Option(help="Scatter this many points in a box of that shape.")]
 
 
+def _variogram(names: str, of_bands: Options, of_classical: Options, step: float, shared: Options) -> Any:
+    """The sum of those that are named. `of_classical` has the text of the options with a number for each of those."""
+    from bayescale.model.variograms import SINGLE_SCALE, VARIOGRAMS
+
+    structures = [choice("variogram", name.strip(), VARIOGRAMS) for name in names.split("+")]
+    count = sum(name in SINGLE_SCALE for name in structures)
+    columns = {}
+    for name, default in (("sill", 1.0), ("length", 10 * step), ("nu", 1.5)):
+        given = numbers(f"--{name}", of_classical[name])
+        wanted = structures.count("matern") if name == "nu" else count
+        if given is not None and len(given) != wanted:
+            raise InputError(f"--{name} has {len(given)} number(s), but --variogram {names} takes {wanted}.")
+        columns[name] = iter(given or [default] * wanted)
+    parts = []
+    for name in structures:
+        own = ("sill", "length", *["nu"] * (name == "matern")) if name in SINGLE_SCALE else ()
+        parts.append(VARIOGRAMS[name].public(of_bands | {key: next(columns[key]) for key in own}))
+    return sum(parts[1:], replace(parts[0], **shared))  # type: ignore[type-var]
+
+
 @sharing(output=writing)
 def simulate(
     output: Output,
-    variogram: Annotated[str, typer.Option(help="tpv-gaussian, tpv-exponential or power.")] = "tpv-gaussian",
+    variogram: Annotated[str, typer.Option(help=f"{VARIOGRAM_NAMES}, or several joined by +.")] = "tpv-gaussian",
     A: Annotated[float, typer.Option("--A", "--B", help="The coefficient: A of a TPV, B of a power law.")] = 1.0,
     H: Annotated[float, typer.Option("--H", help="The Hurst exponent.")] = 0.3,
     lambda_l: Annotated[float | None, typer.Option(help="One step by default.")] = None,
     lambda_u: Annotated[float | None, typer.Option(help="100 steps by default.")] = None,
+    sill: Annotated[str | None, typer.Option(help="Of each classical variogram, with commas; 1 by default.")] = None,
+    length: Annotated[str | None, typer.Option(help="Likewise; 10 steps by default.")] = None,
+    nu: Annotated[str | None, typer.Option(help="Likewise, Matérn's smoothness; 1.5 by default.")] = None,
     nugget: float = 0.0,
     anisotropy: Annotated[str | None, typer.Option(help="The lengths along y and z, over that along x.")] = None,
     angles: Annotated[str | None, typer.Option(help="Degrees from x toward y; in 3-D, two more.")] = None,
@@ -61,7 +85,6 @@ def simulate(
     from bayescale.data.limits import within_limit
     from bayescale.display import describe_data
     from bayescale.io.files.output import check_writable, long_table, write_csv
-    from bayescale.model.variograms import VARIOGRAMS
     from bayescale.runtime import resolve_seed
 
     seed = resolve_seed(seed)
@@ -69,13 +92,11 @@ def simulate(
     check_writable([path], output.force)
     where: Options = {"shape": numbers("--shape", shape, int), "spacing": numbers("--spacing", spacing)}
     step = where["spacing"][0]
-    extras: Any = (nugget, tuple(numbers("--anisotropy", anisotropy) or ()), tuple(numbers("--angles", angles) or ()))
-    part = VARIOGRAMS[choice("variogram", variogram, VARIOGRAMS)]
-    if not part.has_cutoffs:
-        model: Any = bs.Power(A, H, *extras)
-    else:
-        cutoffs = step if lambda_l is None else lambda_l, 100 * step if lambda_u is None else lambda_u
-        model = bs.TPV(A, H, *cutoffs, part.modes, *extras)
+    frame = {"anisotropy": numbers("--anisotropy", anisotropy), "angles": numbers("--angles", angles)}
+    shared = {"nugget": nugget} | {name: tuple(given or ()) for name, given in frame.items()}
+    of_bands = {"A": A, "B": A, "H": H, "lambda_l": step if lambda_l is None else lambda_l}
+    of_bands["lambda_u"] = 100 * step if lambda_u is None else lambda_u
+    model = _variogram(variogram, of_bands, {"sill": sill, "length": length, "nu": nu}, step, shared)
     if points is not None:
         total = whole("--points", points, 2) * whole("--realizations", realizations)
         within_limit("values", total, "The simulation", "ask for fewer")
@@ -96,7 +117,7 @@ def calibrate(
     output: Output,
     like: Annotated[Path | None, typer.Option(metavar="FILE", help="Data or a saved fit, to study its design.")] = None,
     study: Annotated[str, typer.Option(help="coverage, choice or tails.")] = "coverage",
-    variogram: Annotated[str | None, typer.Option(help="tpv-gaussian, tpv-exponential or power.")] = None,
+    variogram: Annotated[str | None, typer.Option(help=f"{VARIOGRAM_NAMES}, or two joined by +.")] = None,
     family: Annotated[str | None, typer.Option(help="gaussian, nln or stable.")] = None,
     likelihood: Annotated[str, typer.Option(help="lags, field or auto.")] = "auto",
     lags: Lags = None,

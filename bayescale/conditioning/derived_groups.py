@@ -14,7 +14,6 @@ from bayescale.conditioning.pointwise import FieldTerms, LagTerms
 from bayescale.model.fitted import Fitted
 from bayescale.model.model import Model
 from bayescale.model.prepared import PreparedField, PreparedLags
-from bayescale.model.variograms import CUTOFFS
 from bayescale.runtime import progress, thread_map, working
 from bayescale.sampling.compat import DERIVED
 from bayescale.sampling.theta import Theta
@@ -31,7 +30,7 @@ class _OnFirstUse(BackendArray):
     def __init__(
         self, row: Callable[[Theta, np.random.Generator], np.ndarray], draws: Theta, units: int, seed: int
     ) -> None:
-        self.shape = (*np.shape(draws.H), units)
+        self.shape = (*draws.draws_shape, units)
         self._row = row
         self._draws = draws
         self._seed = seed
@@ -53,9 +52,9 @@ class _OnFirstUse(BackendArray):
 
 
 def _prior(model: Model, seed: int) -> xr.Dataset:
-    """The upper cutoff's prior is cut off at the lower one, as in the sampler."""
+    """The prior of the longer of two ordered lengths is cut off at the shorter, as in the sampler."""
     rng = np.random.default_rng([seed, 14])
-    lower, upper = CUTOFFS
+    lower, upper = model.variogram.ordered or ("", "")
     values: dict[str, np.ndarray] = {}
     for name in model.space.free_names:
         prior = model.priors[name]

@@ -2,8 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import count, islice
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -19,12 +22,10 @@ from bayescale.model.prepared import PreparedField
 from bayescale.model.warps import NoWarp
 from bayescale.sampling.theta import POSITIVE, SIGNED, Theta
 from bayescale.theory.arrays import FAR
-from bayescale.theory.curve import LEAST_H, Curve
+from bayescale.theory.curve import Curve
 from bayescale.theory.tool import Recorded, SampleCurve, rock_of
 
-#: The curve's single numbers. They reach PyMC as one vector; p and c are constants, and stay outside the graph.
-_SCALARS = tuple(name for name in Curve._fields if name not in ("p", "c", "ratios", "rotation"))
-_OF_LOGS = ("log_tool", "log_memory")  # they follow in that vector
+_CONSTANTS = ("p", "c", "form")  # among the fields of a structure
 _AXES = 3
 WRONG_LENGTH = "There are {} observed values, but `like` has {} that are present; give one for each, in its order."
 
@@ -61,6 +62,40 @@ class Behind(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class _Packing:
+    """A curve's single numbers reach PyMC as one vector. Those that say which formula it has stay outside the graph."""
+
+    curve: SampleCurve
+
+    @cached_property
+    def _leaves(self) -> list[tuple[bool, Any]]:
+        """Of the structure: whether each is a parameter, and its value."""
+        found = jax.tree.leaves_with_path(rock_of(self.curve).structure)
+        return [(path[-1].name not in _CONSTANTS, leaf) for path, leaf in found]
+
+    def packed(self, log_memory: Any) -> list[Any]:
+        """That vector; and one with the ratios, and then any rotation row by row."""
+        curve = self.curve
+        of_structure = [leaf for is_parameter, leaf in self._leaves if is_parameter]
+        log_tool = curve.log_length if isinstance(curve, Recorded) else -FAR
+        ratios, rotation = curve.frame
+        return [
+            pt.stack([as_tensor(scalar) for scalar in (*of_structure, rock_of(curve).nugget, log_tool, log_memory)]),
+            as_tensor(ratios) if rotation is None else pt.concatenate([ratios, rotation.ravel()]),
+        ]
+
+    def unpacked(self, scalars: Any, frame: Any) -> tuple[SampleCurve, Any]:
+        """The curve, and ln λw."""
+        like = rock_of(self.curve)
+        entries = (scalars[position] for position in count())
+        leaves = [next(entries) if is_parameter else leaf for is_parameter, leaf in self._leaves]
+        nugget, log_tool, log_memory = islice(entries, 3)
+        rotation = None if like.rotation is None else frame[_AXES : _AXES + _AXES**2].reshape((_AXES, _AXES))
+        rock = Curve(jax.tree.unflatten(jax.tree.structure(like.structure), leaves), nugget, frame[:_AXES], rotation)
+        return Recorded(rock, log_tool) if isinstance(self.curve, Recorded) else rock, log_memory
+
+
+@dataclass(frozen=True, eq=False)
 class FieldLaw:
     """The methods of a `pm.CustomDist`, for the values at the locations of `layout`."""
 
@@ -70,34 +105,21 @@ class FieldLaw:
     order: np.ndarray  #: takes the variable's entries to `layout.observed`
     members: np.ndarray  #: the variable's entries that each of the prepared values is the mean of, one to a row
 
-    def _unpacked(self, scalars: Any, frame: Any, is_rotated: bool) -> tuple[SampleCurve, Any]:
-        """The curve, and ln λw. `frame` has the ratios, and then any rotation row by row."""
-        named = {name: scalars[position] for position, name in enumerate((*_SCALARS, *_OF_LOGS))}
-        log_tool, log_memory = (named.pop(name) for name in _OF_LOGS)
-        rotation = frame[_AXES : _AXES + _AXES**2].reshape((_AXES, _AXES)) if is_rotated else None
-        shape = self.parts.variogram.shape
-        rock = Curve(**named, p=shape.p, c=shape.c, ratios=frame[:_AXES], rotation=rotation)
-        return Recorded(rock, log_tool) if self.parts.measurement.blurs else rock, log_memory
-
-    def _density(self, is_rotated: bool, values: Any, scalars: Any, frame: Any, alpha: Any) -> Any:
-        curve, log_memory = self._unpacked(scalars, frame, is_rotated)
+    def _density(self, packing: _Packing, values: Any, scalars: Any, frame: Any, alpha: Any) -> Any:
+        curve, log_memory = packing.unpacked(scalars, frame)
         prepared = self.prepared
         w = self.parts.w
         given = w.labels(prepared.layout), w.family, prepared.weights, prepared.memory
         likelihood = field_likelihood(prepared.plan, values[self.members].mean(1), *given)
         return likelihood(curve, alpha, log_memory)
 
-    def _logp(self, is_rotated: bool, values: Any, scalars: Any, frame: Any, alpha: Any) -> Any:
-        density = uncompiled(self._density, is_rotated, values, scalars, frame, alpha)
+    def _logp(self, packing: _Packing, values: Any, scalars: Any, frame: Any, alpha: Any) -> Any:
+        density = uncompiled(self._density, packing, values, scalars, frame, alpha)
         least_alpha, greatest_alpha = self.parts.w.law.alpha_range
-        rock = rock_of(self._unpacked(scalars, frame, is_rotated)[0])
+        rock = rock_of(packing.unpacked(scalars, frame)[0])
         return check_parameters(
             pt.switch(pt.isnan(density), -np.inf, density),
-            rock.A > 0,
-            rock.H > LEAST_H,
-            (rock.H > 0) | (rock.log_lower > -FAR) | np.array(self.parts.measurement.blurs),
-            rock.p / 2 > rock.H,
-            rock.log_lower < rock.log_upper,
+            *rock.structure.conditions(self.parts.measurement.blurs),
             rock.nugget >= 0,
             alpha >= least_alpha,
             alpha <= greatest_alpha,
@@ -117,8 +139,7 @@ class FieldLaw:
     ) -> tuple[list[Any], dict[str, Any]]:
         """The positional and the keyword arguments of `pm.CustomDist`."""
         constant_mean = np.ndim(mean) == 0 and behind is None
-        ratios, rotation = curve.frame
-        is_rotated = rotation is not None
+        packing = _Packing(curve)
 
         def logp(value: Any, scalars: Any, frame: Any, alpha: Any, mean: Any, *of_behind: Any) -> Any:
             if value.ndim > 1:
@@ -129,15 +150,15 @@ class FieldLaw:
             known = isinstance(value, pt.TensorConstant) and constant_mean
             values = np.asarray(value.data, float) if known else pt.specify_shape(value, len(self.order)) - mean
             if not of_behind:
-                return self._logp(is_rotated, values, scalars, frame, alpha)
+                return self._logp(packing, values, scalars, frame, alpha)
             _, offsets, log_term = of_behind
-            return self._logp(is_rotated, values + offsets, scalars, frame, alpha) + log_term
+            return self._logp(packing, values + offsets, scalars, frame, alpha) + log_term
 
         def random(
             scalars: Any, frame: Any, alpha: Any, mean: Any, *of_behind: Any, rng: Any = None, size: Any = None
         ) -> np.ndarray:
             # PyMC gives the parameters a leading axis for each of those in `size`.
-            unpacked = self._unpacked(np.ravel(scalars), np.ravel(frame), is_rotated)
+            unpacked = packing.unpacked(np.ravel(scalars), np.ravel(frame))
             field = self._random(*unpacked, np.ravel(alpha)[0], tuple(size or ()), rng) + mean
             return field if behind is None else behind.recorded(field, np.ravel(of_behind[0]))
 
@@ -145,14 +166,7 @@ class FieldLaw:
             """Values that vary with no pattern. Equal ones would sit at the floor of the mean squares."""
             return mean + np.cos(np.arange(len(self.order)) ** 2.0)
 
-        of_rock = [getattr(rock_of(curve), name) for name in _SCALARS]
-        log_tool = curve.log_length if isinstance(curve, Recorded) else -FAR
-        parameters = [
-            pt.stack([as_tensor(scalar) for scalar in (*of_rock, log_tool, log_memory)]),
-            pt.concatenate([ratios, rotation.ravel()]) if is_rotated else as_tensor(ratios),
-            as_tensor(alpha),
-            mean + pt.zeros(len(self.order)),
-        ]
+        parameters = [*packing.packed(log_memory), as_tensor(alpha), mean + pt.zeros(len(self.order))]
         signature = "(k),(d),(),(n)->(n)"
         if behind is not None:
             parameters += [as_tensor(behind.coefficients), behind.offsets, as_tensor(behind.log_term)]

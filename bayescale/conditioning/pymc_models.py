@@ -11,7 +11,6 @@ from bayescale.data.censoring import Bounds
 from bayescale.model.fitted import Fitted
 from bayescale.model.model import Model, transforms_of
 from bayescale.model.prepared import PreparedField, PreparedLags
-from bayescale.model.variograms import CUTOFFS
 from bayescale.model.warps import TERMS, Warp
 from bayescale.sampling.pymc_priors import declared_theta
 from bayescale.sampling.theta import Theta
@@ -64,7 +63,7 @@ def pymc_model(fitted: Fitted) -> Any:
     model = fitted.model
     prepared = fitted.prepared
     with pm.Model() as declared:
-        theta = declared_theta(model.priors, transforms_of(model.priors), CUTOFFS)
+        theta = declared_theta(model.priors, transforms_of(model.priors), model.variogram.ordered)
         for name, value in model.derived(theta).items():
             pm.Deterministic(name, as_tensor(value))
         mean = 0.0

@@ -18,15 +18,19 @@ from bayescale.likelihood.field import NEIGHBOURS, Weights
 from bayescale.model.measurements import Direct, KnownErrors, Tool
 from bayescale.model.parameters import Parts
 from bayescale.model.prepared import Neighbourhood, PreparedField
-from bayescale.model.variograms import ANGLES, RATIOS, PowerLaw, Truncated
+from bayescale.model.scaling_variograms import Truncated
+from bayescale.model.variogram_part import ANGLES, RATIOS, VariogramPart
+from bayescale.model.variograms import SECOND, SINGLE_SCALE, variogram_named
 from bayescale.model.w import memory_prior, w_for
 from bayescale.runtime import working
 from bayescale.selection.request import request_for
 from bayescale.selection.select import select
 from bayescale.theory.arrays import FAR, NUMPY, namespace
+from bayescale.theory.classical import Classical
 from bayescale.theory.subordinators import FAMILIES, checked_alpha
 from bayescale.theory.tool import Recorded
-from bayescale.theory.variograms import Power, Variogram, as_curve
+from bayescale.theory.variogram_base import Nested, Variogram, as_curve
+from bayescale.theory.variograms import Power
 
 _LEAST_NEIGHBOURS = 12  # a log's stencil starts with about as many single values
 _SEED = 0  # of the simulations that set a log's weights, so that a model is always the same
@@ -44,6 +48,7 @@ class Declaration(NamedTuple):
     weights: Weights  #: that temper its density
     parameters: dict[str, Any]  #: by the names that a fit has for them; numbers or PyMC variables
     mean: Any
+    can_be_fitted: bool  #: whether `fit` has a model with its variogram; if not, the `parts` have a stand-in
 
     @property
     def overtrusts_calm_zones(self) -> bool:
@@ -59,13 +64,28 @@ def holding(like: Field, present: Any) -> Field:
     return replace(like, values=values)
 
 
-def _variogram_part(variogram: Variogram) -> tuple[PowerLaw, dict[str, Any]]:
-    """With its parameters, by name."""
-    given = dict(vars(variogram))
-    ratios = dict(zip(RATIOS, given.pop("anisotropy"), strict=False))
-    angles = dict(zip(ANGLES, given.pop("angles"), strict=False))
-    part = PowerLaw() if isinstance(variogram, Power) else Truncated(given.pop("modes"))
-    return replace(part, ratios=len(ratios), angles=len(angles)), given | ratios | angles
+def _named(variogram: Variogram) -> list[tuple[str, dict[str, Any]]]:
+    """The name of each structure, with its own parameters."""
+    if isinstance(variogram, Nested):
+        return _named(variogram.first) + _named(variogram.second)
+    own = {name: value for name, value in vars(variogram).items() if name not in ("nugget", "anisotropy", "angles")}
+    if isinstance(variogram, Classical):
+        return [(variogram._form, own)]
+    return [("power" if isinstance(variogram, Power) else f"tpv-{own.pop('modes')}", own)]
+
+
+def _variogram_part(variogram: Variogram) -> tuple[VariogramPart | None, dict[str, Any]]:
+    """With its parameters, by name. It is None for a sum that `fit` has no model of."""
+    (name, own), *others = sorted(_named(variogram), key=lambda structure: structure[0] in SINGLE_SCALE)
+    if len(others) > 1 or (others and others[0][0] not in SINGLE_SCALE):
+        return None, {}
+    for second_name, of_second in others:
+        name = f"{name}+{second_name}"
+        own |= {key + SECOND: value for key, value in of_second.items()}
+    ratios = dict(zip(RATIOS, variogram.anisotropy, strict=False))
+    angles = dict(zip(ANGLES, variogram.angles, strict=False))
+    part = replace(variogram_named(name), ratios=len(ratios), angles=len(angles))
+    return part, own | {"nugget": variogram.nugget} | ratios | angles
 
 
 def _log_length(name: str, length: Any, layout: Layout) -> Any:
@@ -127,7 +147,7 @@ class SubGaussianField:
     name
         Of the variable.
     variogram
-        A `TPV` or a `Power`, whose parameters may be PyMC variables.
+        Such as a `TPV`, an `Exponential` or a sum of several. Its parameters may be PyMC variables.
     like
         Gives the locations, gaps and groups, and any known errors. The observed values that it has as `censored` are
         limits: how far the field lies beyond each is a further variable of the model, named NAME_beyond_limit.
@@ -179,7 +199,7 @@ class SubGaussianField:
         Parameters
         ----------
         variogram
-            A `TPV` or a `Power`.
+            Such as a `TPV` or an `Exponential`.
         like
             Gives the locations, gaps and groups.
         **options
@@ -232,7 +252,7 @@ class SubGaussianField:
         optional = {"alpha": alpha if w.varies else None, "tool_length": tool, "lambda_w": lambda_w}
         parameters |= {name: value for name, value in optional.items() if value is not None}
         kind = Tool if tool is not None else KnownErrors if samples.has_errors else Direct
-        parts = Parts(part, w, kind(nugget=True))
+        parts = Parts(part or Truncated(), w, kind(nugget=True))
 
         if observed is not None and (tool is not None or w.has_memory):
             parts, prepared = _as_fit_prepares(holding(like, observed), parts)
@@ -244,5 +264,5 @@ class SubGaussianField:
             prepared = PreparedField(samples, samples, neighbourhood=neighbourhood)
         entries = prepared.samples.holding([record.values for record in numbered.records]).observed.astype(int)
         law = FieldLaw(parts, prepared, samples, numbered.observed.astype(int), entries[prepared.members])
-        declaration = Declaration(like, parts, prepared.weights, parameters, mean)
+        declaration = Declaration(like, parts, prepared.weights, parameters, mean, part is not None)
         return declaration, law.arguments(curve, alpha, mean, log_memory, _behind_limits(name, like, observed))

@@ -22,7 +22,7 @@ from bayescale.fitting.results import Fit
 from bayescale.likelihood.field import UNWEIGHTED
 from bayescale.model.model import Model
 from bayescale.model.parameters import PARAMETERS
-from bayescale.model.variograms import ANGLES, RATIOS
+from bayescale.model.variogram_part import ANGLES, RATIOS
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.compat import groups_of
 from bayescale.sampling.diagnostics import summary_table
@@ -43,6 +43,10 @@ def _observed_field(model: Any) -> tuple[Declaration, np.ndarray]:
         raise InputError(
             f"The model has {len(found)} observed SubGaussianField(s); give a PyMC model with one, in which several "
             "records are groups."
+        )
+    if not found[0].tag.declaration.can_be_fitted:
+        raise InputError(
+            "A Fit holds one variogram, or the sum of two of which one is classical; give the model fewer."
         )
     return found[0].tag.declaration, model.rvs_to_values[found[0]].eval(mode=_UNCOMPILED)
 
@@ -79,7 +83,7 @@ def _prior_of(name: str, variable: Any, model: Any, seed: int) -> tuple[Prior, b
 
 def _posterior(own: Model, values: dict[str, np.ndarray], groups: dict[str, xr.Dataset]) -> Posterior:
     """The user's draws, under the names of a fit's `own` model."""
-    shape = values["H"].shape
+    shape = next(iter(values.values())).shape
     theta = jax.tree.map(lambda draws: np.broadcast_to(draws, shape), own.space.theta_of(values))
     users = groups["posterior"]
     users = users[[name for name in users if users[name].ndim == 2 and name not in PARAMETERS]]

@@ -14,7 +14,7 @@ _COMPARED = ("H", "alpha")
 
 def unwarped_estimates(data: Field, selection: Selection, model: Model) -> dict[str, dict[str, float]]:
     """H and α of the same model with no warp, by Laplace's method. Any limits keep the draw that was fitted."""
-    names = [name for name in _COMPARED if not model.priors[name].fixed]
+    names = [name for name in _COMPARED if name in model.space.free_names]
     if not (model.warp.bends and names):
         return {}
     latent = selection.others.latent

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from bayescale.checks.notes import NOTABLE_WEIGHT
+from bayescale.checks.verdict import NO_VERDICT, verdict_of
 from bayescale.conditioning.condition import sampled
 from bayescale.conditioning.densities import Laplace
 from bayescale.data.field import Field
@@ -31,17 +32,19 @@ from bayescale.sampling import compat
 from bayescale.sampling.compiling import compiled
 from bayescale.sampling.diagnostics import ROUGH_R_HAT
 from bayescale.sampling.evidence import bridge_evidence
+from bayescale.sampling.importance import Weighted
 from bayescale.sampling.posterior import Posterior, short_chains
 from bayescale.sampling.target import Target
 from bayescale.sampling.theta import Theta
 from bayescale.selection.candidates import Candidate
 from bayescale.selection.request import Request
 from bayescale.selection.selection import Selection
+from bayescale.selection.weighing import Weighed
 from bayescale.theory.arrays import Array
 
 _LEAST_GROUPS = 4  # with fewer records, leaving one out moves the posterior too far for importance sampling
 _LIKELY = 0.01  # a candidate with less probability cannot sway the average
-_CRITERIA = ("variogram", "family", "nll", "aic", "bic", "kic", "log_evidence", "estimates")
+_CRITERIA = ("variogram", "family", "nll", "aic", "bic", "kic", "log_evidence", "estimates", "ran_off")
 
 
 @dataclass(repr=False)
@@ -54,7 +57,9 @@ class Comparison(Result):
         A row for each candidate, the most probable first. `log_evidence` is Laplace's; `bridge` is from the
         posterior draws, and gives `probability`. With `rank_by="crps"`, the least `crps` comes first.
     H
-        Its `median`, `q05` and `q95`, averaged over the candidates.
+        Its `median`, `q05` and `q95`, averaged over the candidates that have one.
+    scaling
+        The verdict on scaling against one scale, as in `Fit.to_dict`, with the evidences from the draws.
     means
         Where means are compared, a row for each: its `probability`, its `log_bayes_factor` over a constant, and the `H`
         of its best candidate.
@@ -68,6 +73,7 @@ class Comparison(Result):
     warnings: list[str]
     seed: int
     means: pd.DataFrame = field(default_factory=pd.DataFrame)
+    scaling: dict[str, Any] = field(default_factory=NO_VERDICT.copy)
 
     def to_dict(self) -> dict[str, Any]:
         """The result in the types that JSON has.
@@ -77,16 +83,19 @@ class Comparison(Result):
         dict
             What `bayescale compare --json` prints.
         """
-        tables = {"models": self.table, "means": self.means}
+        tables = {"scaling": self.scaling, "models": self.table, "means": self.means}
         return plain({"seed": self.seed, **tables, "H": self.H, "notes": self.notes, "warnings": self.warnings})
 
     def _sections(self) -> list[Section]:
         averaged = f"Model-averaged H: {self.H['median']:.3f} (90%: {self.H['q05']:.3f} to {self.H['q95']:.3f})."
+        table = self.table.assign(ran_off=self.table.ran_off.map(", ".join))
+        hidden = ["estimates", "r_hat", "H_q05", "H_q95", *["ran_off"] * (not table.ran_off.any())]
         return [
+            ("Is it scaling?", self.scaling["text"]),
             ("Data", describe_data(self.data.describe())),
             ("Means, ranked by their evidence", self.means if len(self.means) else ""),
-            ("Candidates", self.table.drop(columns=["estimates", "r_hat", "H_q05", "H_q95"])),
-            ("Notes", "\n".join([averaged, *self.notes, f"Seed {self.seed}."])),
+            ("Candidates", table.drop(columns=hidden)),
+            ("Notes", "\n".join([*[averaged] * self.table.H.notna().any(), *self.notes, f"Seed {self.seed}."])),
         ]
 
 
@@ -139,7 +148,7 @@ def _row(selection: Selection, candidate: Candidate, peak: Laplace, posterior: P
     """`peak` has the density that was sampled."""
     bridge, error = bridge_evidence(peak.target, posterior.draws, np.random.default_rng([selection.seed, 8]))
     criteria = candidate.row()
-    H = posterior.table.loc["H"]
+    H = posterior.table.reindex(["H"]).iloc[0]
     row = {key: criteria[key] for key in _CRITERIA}
     row |= {
         "bridge": bridge + candidate.log_occam_factor,
@@ -152,9 +161,13 @@ def _row(selection: Selection, candidate: Candidate, peak: Laplace, posterior: P
     return row
 
 
-def _averaged(draws: list[np.ndarray], probabilities: np.ndarray) -> dict[str, float]:
-    """The median and 90% limits of the candidates' draws, each set weighted by its probability."""
-    weights = np.repeat(probabilities, len(draws[0]))
+def _averaged(fits: list[Fitted], table: pd.DataFrame, selection: Selection) -> dict[str, float]:
+    """The median and 90% limits of the draws of H, each candidate's weighted by its probability among those."""
+    has_h = table.H.notna()
+    if not has_h.any():
+        return dict.fromkeys(("median", "q05", "q95"), np.nan)
+    draws = [fits[number].draws.H for number in table.index[has_h]]
+    weights = np.repeat(_probabilities(table[has_h], selection), len(draws[0]))
     median, low, high = np.quantile(np.concatenate(draws), [0.5, 0.05, 0.95], weights=weights, method="inverted_cdf")
     return {"median": float(median), "q05": float(low), "q95": float(high)}
 
@@ -163,6 +176,8 @@ def _notes(selection: Selection) -> list[str]:
     notes = selection.notes[1:]  # the first only says which likelihood is used
     if selection.context.measurement.blurs:
         notes.append(f"Every candidate has a logging tool, and is fitted to means of {selection.resolution} value(s).")
+    if selection.single_scale:
+        notes.append(f"The single-scale variograms are tried in the {selection.best.model.w.family} family alone.")
     if selection.w_models:
         tried = "; ".join(f"{row['W']}, {row['log_evidence']:.1f}" for row in selection.w_models)
         notes.append(f"W varies along the log in the way that has the most log evidence: {tried}.")
@@ -189,7 +204,7 @@ def _probabilities(table: pd.DataFrame, selection: Selection) -> np.ndarray:
 def _disagreements(table: pd.DataFrame, selection: Selection) -> list[str]:
     rivals = table if selection.families is None else table[table.family == table.family[0]]
     found = []
-    if (by_kic := rivals.kic.idxmin()) != 0:
+    if rivals.kic.notna().any() and (by_kic := rivals.kic.idxmin()) != 0:
         first, other = (", ".join(table.filter(["mean", "variogram", "family"]).loc[k]) for k in (0, by_kic))
         found.append(
             f"KIC and the evidence disagree: KIC prefers ({other}), and the evidence ({first}). KIC as published "
@@ -200,7 +215,7 @@ def _disagreements(table: pd.DataFrame, selection: Selection) -> list[str]:
         found.append("The chains of a probable candidate have not converged, so its evidence is rough; raise --draws.")
     if "pareto_k" in table and (likely.pareto_k > 0.7).any():
         found.append("LOO is unreliable here (Pareto k is above 0.7): single records sway the posterior too much.")
-    if likely.variogram.nunique() > 1:
+    if likely.dropna(subset="H").variogram.nunique() > 1:
         found.append(
             "H is averaged over different variograms; a TPV's H is not the log-log slope that a power law's is."
         )
@@ -217,7 +232,7 @@ def compare(
     priors: dict[str, Any] | None = None,
     segment: int | str | None = None,
     nugget: bool | None = None,
-    anisotropy: bool | str = True,
+    anisotropy: bool | str = "auto",
     coarsen: int = 1,
     tool: str | float = "auto",
     warp: str = "auto",
@@ -235,7 +250,7 @@ def compare(
     data
         From `read`, `Field` or `simulate`.
     variogram
-        As in `fit`; "auto" compares all three.
+        As in `fit`; "auto" compares the three that scale, and in the best family the classical ones too.
     family
         Likewise.
     likelihood
@@ -282,7 +297,7 @@ def compare(
     >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
     >>> comparison = bs.compare(log, family="gaussian", likelihood="lags", random_seed=1)
     >>> len(comparison.table), round(float(comparison.table.probability.sum()), 6)
-    (3, 1.0)
+    (7, 1.0)
     """
     choice("ranking", rank_by, ("evidence", "crps"))
     if lags is not None:
@@ -305,10 +320,11 @@ def compare(
     sampling = short_chains(draws)
     rows = []
     fits = []
+    weighed: list[tuple[Selection, Weighed]] = []
     with working(progressbar):
         selections = selections_for(data, request, means, seed)
         selection = selections[0]
-        candidates = [(one, candidate) for one in selections for candidate in one.candidates]
+        candidates = [(one, candidate) for one in selections for candidate in (*one.candidates, *one.single_scale)]
         with progress("Sampling each candidate", len(candidates)) as advance:
             for one, candidate in candidates:
                 prepared, peak = one.integrated(candidate.prepared, candidate.peak)
@@ -316,6 +332,8 @@ def compare(
                 rows.append(_row(one, candidate, peak, posterior))
                 rows[-1] |= _loo(one, candidate, posterior) if _has_loo(selection) else {}
                 fits.append(Fitted(data, peak.model, candidate.prepared, posterior.groups))
+                u = posterior.draws.u.reshape(-1, len(peak.mode.u))
+                weighed.append((one, Weighed(candidate, peak.model, Weighted(u, np.zeros(len(u)), rows[-1]["bridge"]))))
                 advance(1)
         table = pd.DataFrame(rows)
         notes = [*_notes(selection), *parameter_notes(data, selection.best.model.present)]
@@ -329,7 +347,11 @@ def compare(
     table.insert(2, "probability", _probabilities(table, selection))
     if len(means) > 1:
         table.insert(0, "mean", [fitted.model.mean.label for fitted in fits])
-    H = _averaged([fitted.draws.H for fitted in fits], table.probability.to_numpy())
+    H = _averaged(fits, table, selection)
+    likeliest = weighed[int(table.probability.to_numpy().argmax())][0]
+    in_family = [one for of, one in weighed if of is likeliest and one.model.w == likeliest.best.model.w]
+    unit = f" {data.length_unit}".rstrip()
+    scaling = verdict_of(likeliest, in_family if likeliest.single_scale else [], unit, data.axes)
     table = table.sort_values(["probability", "bridge"], ascending=False, ignore_index=True)
     of_terms = [finding for one in selections if one.coefficients for finding in one.coefficients.terms.findings()]
     warnings = [*data.warnings, *dict.fromkeys(warnings_of(of_terms)), *_disagreements(table, selection)]
@@ -342,4 +364,4 @@ def compare(
     if rank_by == "crps":
         table = table.sort_values("crps", ignore_index=True)
     ranked_means = means_table(table) if len(means) > 1 else pd.DataFrame()
-    return Comparison(data, selection.context.statistic.kind, table, H, notes, warnings, seed, ranked_means)
+    return Comparison(data, selection.context.statistic.kind, table, H, notes, warnings, seed, ranked_means, scaling)

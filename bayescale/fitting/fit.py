@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from bayescale.checks.check import check
+from bayescale.checks.rotation import oriented_selection
 from bayescale.checks.slopes import papers_slopes
 from bayescale.conditioning.condition import condition
 from bayescale.data.field import Field
@@ -12,15 +13,13 @@ from bayescale.fitting.as_given import unwarped_estimates
 from bayescale.fitting.results import Fit
 from bayescale.model.model import Model
 from bayescale.model.parameters import in_summary_order
-from bayescale.model.variograms import PowerLaw
 from bayescale.runtime import Seed, progress, resolve_seed, thread_map, working
 from bayescale.sampling.posterior import Posterior, Sampling
 from bayescale.saving.storage import library_versions
-from bayescale.saving.stored_model import layout_groups, likelihood_groups, model_record
+from bayescale.saving.stored_model import layout_groups, likelihood_groups, model_record, rival_groups
 from bayescale.selection.candidates import Candidate
 from bayescale.selection.mean_request import asked_mean, with_known_covariates
 from bayescale.selection.request import Request
-from bayescale.selection.select import select
 from bayescale.selection.selection import Selection
 
 
@@ -34,7 +33,7 @@ def fit(
     priors: dict[str, Any] | None = None,
     segment: int | str | None = None,
     nugget: bool | None = None,
-    anisotropy: bool | str = True,
+    anisotropy: bool | str = "auto",
     coarsen: int = 1,
     tool: str | float = "auto",
     warp: str = "auto",
@@ -55,7 +54,9 @@ def fit(
     data
         From `read`, `Field` or `simulate`.
     variogram
-        "tpv-gaussian", "tpv-exponential", "power", or "auto" for all three.
+        One that scales: "tpv-gaussian", "tpv-exponential" or "power". Or a classical one: "exponential", "spherical",
+        "gaussian" or "matern". Or the sum of one of those and any other, such as "spherical+spherical". "auto" samples
+        the best of the first three, and weighs them against the classical ones for a verdict on scaling.
     family
         "gaussian", "nln", "stable", or "auto" for all three.
     likelihood
@@ -75,6 +76,7 @@ def fit(
     anisotropy
         True gives each axis after the first its own length ratio, and False does not. "rotated" also turns those
         axes, by `angle_1` and in a volume `angle_2` and `angle_3`, as in `TPV`. The first is then the longest.
+        "auto" turns them where the data show a rotation, and is otherwise as True.
     coarsen
         Fit means of this many samples of a log, with the averaging in the model.
     tool
@@ -139,7 +141,7 @@ def fit(
     )
     sampling = Sampling(draws, tune, chains, target_accept)
     with working(progressbar):
-        selection = select(data, request, resolve_seed(random_seed))
+        selection = oriented_selection(data, request, resolve_seed(random_seed))
         model, posterior = condition(*selection.choice, sampling, selection.seed)
         return checked_fit(data, selection, model, posterior, sampling)
 
@@ -148,19 +150,19 @@ def _power_law_h(selection: Selection, posterior: Posterior) -> dict[str, float]
     """H of the power variogram in the chosen family: from the posterior if that is the model, else by Laplace."""
     model = selection.best.model
     keys = ("median", "q05", "q95")
-    if not model.variogram.has_cutoffs:
+    if model.variogram.name == "power":
         return {key: float(posterior.table[key]["H"]) for key in keys}
-    found = [one for one in selection.candidates if one.model.w == model.w and not one.model.variogram.has_cutoffs]
-    if not found or model.priors["H"].fixed:
+    found = [one for one in selection.candidates if one.model.w == model.w and one.model.variogram.name == "power"]
+    if not found or found[0].model.priors["H"].fixed:
         plain = selection.request.with_default_priors()
-        found = [selection.try_model(plain.model(selection.context, PowerLaw().name, model.w.family))]
+        found = [selection.try_model(plain.model(selection.context, "power", model.w.family))]
     return dict(zip(keys, found[0].peak.h_interval(), strict=True))
 
 
 def _ml_rows(selection: Selection) -> list[dict[str, Any]]:
     """The one that is sampled first. Where the families are ranked apart, their rank and their α come from there."""
     with progress("Tabulating", 1):
-        rows = thread_map(Candidate.row, selection.candidates)
+        rows = thread_map(Candidate.row, [*selection.candidates, *selection.single_scale])
     family_evidence = {}
     for family in () if selection.families is None else selection.families.itertuples():
         family_evidence[family.family] = family.log_evidence
@@ -185,6 +187,7 @@ def _settings(selection: Selection, model: Model, sampling: Sampling) -> dict[st
         "family": model.w.family,
         "likelihood": model.parts.statistic.kind,
         "segment": model.w.segment and model.w.segment // request.coarsen,
+        "anisotropy": request.anisotropy if request.anisotropy != "auto" else "rotated" if request.rotated else True,
         "tool": found_tool if request.tool == "auto" else request.tool,
         "warp": "fitted" if model.warp.bends else "none",
         "resolution": selection.resolution,
@@ -206,6 +209,7 @@ def checked_fit(data: Field, selection: Selection, model: Model, posterior: Post
         | likelihood_groups(prepared, model.warp, mean)
         | layout_groups(prepared, data)
         | checked.groups
+        | rival_groups(checked.rivals)
     )
     slopes = {name: (("chain", "draw"), draws) for name, draws in papers_slopes(selection, posterior.theta).items()}
     groups["posterior"] = posterior.dataset.assign(slopes)[in_summary_order([*posterior.table.index, *slopes])]
@@ -213,6 +217,7 @@ def checked_fit(data: Field, selection: Selection, model: Model, posterior: Post
     record = {
         "settings": _settings(selection, model, sampling),
         **model_record(model),
+        "scaling": checked.verdict,
         "ml": _ml_rows(selection),
         "families": [] if families is None else families.sort_values("log_evidence")[::-1].to_dict("records"),
         "w_models": selection.w_models,

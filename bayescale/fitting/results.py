@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescale.checks.verdict import NO_VERDICT
 from bayescale.conditioning.derived_groups import derived_groups
 from bayescale.data.field import Field, layout_of
 from bayescale.data.filled import samples_of
@@ -24,14 +25,21 @@ from bayescale.prediction.export import to_gstools
 from bayescale.prediction.predict import predict
 from bayescale.prediction.results import Prediction
 from bayescale.prediction.simulation import simulate_like
+from bayescale.prediction.statistics.table import site_statistics
 from bayescale.prediction.validation import Validation, cross_validate
 from bayescale.runtime import Seed, resolve_seed, working
 from bayescale.sampling.compat import groups_of, is_derived
-from bayescale.sampling.diagnostics import summary_table
 from bayescale.saving.earlier import upgraded
 from bayescale.saving.storage import read_fit, write_fit
-from bayescale.saving.stored_model import LAYOUT_GROUPS, arviz_groups, layout_groups, saved_model, saved_prepared
-from bayescale.theory.variograms import Variogram
+from bayescale.saving.stored_model import (
+    arviz_groups,
+    layout_groups,
+    own_groups,
+    saved_model,
+    saved_prepared,
+    saved_rivals,
+)
+from bayescale.theory.variogram_base import Variogram
 
 #: The settings that describe the model, each with its value in a fit that was saved before it existed.
 _MODEL_KEYS = {
@@ -42,7 +50,7 @@ _MODEL_KEYS = {
     **dict.fromkeys(["mean", "tops"]),
 }
 #: Likewise, of its record.
-_ABSENT = {"warp": {"log_bayes_factor": None, "unwarped": {}}, "misses": []}
+_ABSENT = {"warp": {"log_bayes_factor": None, "unwarped": {}}, "misses": [], "scaling": NO_VERDICT}
 
 
 class Fit(Result):
@@ -51,7 +59,8 @@ class Fit(Result):
     Attributes
     ----------
     ml
-        A row for each candidate. Under the lag likelihood, compare rows only within a family.
+        A row for each candidate. Under the lag likelihood, compare rows only within a family. A row
+        whose lengths `ran_off` far beyond the data has no maximum, and so no KIC.
     families
         Under the lag likelihood, the families ranked on the whitened increments.
     checks
@@ -92,7 +101,8 @@ class Fit(Result):
         self.families = pd.DataFrame(record["families"])
         self.checks = checks_table(record)
         self._record = record
-        self._fitted = Fitted(data, saved_model(record), saved_prepared(groups, data), groups, self.findings)
+        prepared = saved_prepared(groups, data)
+        self._fitted = Fitted(data, saved_model(record), prepared, groups, self.findings, saved_rivals(groups))
         self.priors = {name: str(self._fitted.model.priors[name]) for name in self._fitted.model.present}
         self.priors |= self._fitted.mean_terms.prior_texts() if self._fitted.mean_terms else {}
 
@@ -126,6 +136,7 @@ class Fit(Result):
         pandas.DataFrame
             A row for each parameter, with `median`, `q05`, `q95`, `ess_bulk` and `r_hat`. Where `at_least` or
             `at_most` is finite, the data bound it on that side only: quote that limit, and not the interval.
+            Where several scaling variograms are close, `H` is their average. `idata` has the sampled one's draws alone.
 
         Examples
         --------
@@ -135,10 +146,38 @@ class Fit(Result):
         >>> round(float(fit.summary()["median"]["H"]), 1)
         0.3
         """
-        table = summary_table(fitted_of(self).posterior)
+        table = fitted_of(self).summary()
         limits = limits_of(self.findings)
         table[["at_least", "at_most"]] = [interval_to_quote(-np.inf, np.inf, limits.get(name)) for name in table.index]
         return table
+
+    def statistics(self, *, progressbar: bool = True) -> pd.DataFrame:
+        """What a site study quotes: the mean, the variance and the correlation lengths of the values as given.
+
+        They allow for W, any warp and any mean, and are averaged over the close variograms. `mean` and `variance` are
+        of the process, and those that end in `_in_volume` are of this one field within the volume that was sampled.
+        `length_x` is the integral scale along the axis x, without the nugget.
+
+        Parameters
+        ----------
+        progressbar
+            Whether to show progress on standard error.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with its `median`, `q05`, `q95` and `unit`; whether it `rests_on_prior`; and any `remark`.
+
+        Examples
+        --------
+        >>> import bayescale as bs
+        >>> log = bs.simulate(bs.Exponential(sill=2.0, length=5.0), 4096, random_seed=1)
+        >>> fit = bs.fit(log, "exponential", "gaussian", random_seed=1)
+        >>> fit.statistics()["median"][["variance", "length_x"]].round().tolist()
+        [2.0, 5.0]
+        """
+        with working(progressbar):
+            return site_statistics(fitted_of(self), self.settings["random_seed"])
 
     def variogram(self, draw: int | None = None) -> Variogram:
         """The fitted variogram.
@@ -150,7 +189,7 @@ class Fit(Result):
 
         Returns
         -------
-        TPV or Power
+        TPV, Power, a classical variogram, or the sum of two
             Of the Gaussian field G, with no factor for W and under any warp. Behind a tool it is the rock's, with the
             tool's noise as its nugget. For fields like the data, which need all three, use `Fit.simulate`.
 
@@ -214,6 +253,8 @@ class Fit(Result):
         progressbar: bool = True,
     ) -> Prediction:
         """Draw the field jointly at new positions, given the data, the posterior and the local W.
+
+        Where the variogram was left to the data, the draws come from all the close ones, single-scale ones included.
 
         Parameters
         ----------
@@ -373,6 +414,7 @@ class Fit(Result):
             "data": self.data.describe(),
             "model": {key: self.settings.get(key, absent) for key, absent in _MODEL_KEYS.items()},
             "seed": self.settings["random_seed"],
+            "scaling": self._record["scaling"],
             "priors": self.priors,
             "posterior": self.summary().to_dict("index"),
             "probability_H_positive": fitted.probability_h_positive,
@@ -398,7 +440,7 @@ def fitted_of(fit: Fit) -> Fitted:
     fitted = fit._fitted
     if "idata" in vars(fit):
         groups = {name: group for name, group in groups_of(fit.idata).items() if not is_derived(group)}
-        fitted = replace(fitted, groups=groups | {name: fitted.groups[name] for name in LAYOUT_GROUPS})
+        fitted = replace(fitted, groups=groups | own_groups(fitted.groups))
     if fit.data is not fitted.data:
         prepared = replace(fitted.prepared, samples=samples_of(layout_of(fit.data)), transform=fit.data._transform)
         fitted = replace(

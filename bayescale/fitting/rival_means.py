@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayescale.checks.rotation import oriented_selection
 from bayescale.data.field import Field
 from bayescale.errors import InputError
 from bayescale.model.mean_terms import MeanTerms, key_of
@@ -47,8 +48,14 @@ def rival_means(
 
 
 def selections_for(data: Field, request: Request, means: list[ConstantMean], seed: int) -> list[Selection]:
-    first = select(data, replace(request, mean=means[0]), seed)
-    return [first, *(select(data, replace(request, mean=mean), seed, like=first) for mean in means[1:])]
+    first = oriented_selection(data, replace(request, mean=means[0]), seed)
+    return [
+        first,
+        *(
+            select(data, replace(request, mean=mean, turned=first.request.turned), seed, like=first)
+            for mean in means[1:]
+        ),
+    ]
 
 
 def means_table(candidates: pd.DataFrame) -> pd.DataFrame:
@@ -57,5 +64,6 @@ def means_table(candidates: pd.DataFrame) -> pd.DataFrame:
     evidence = by_mean.bridge.apply(lambda own: special.logsumexp(own) - np.log(len(own)))
     table = pd.DataFrame({"probability": by_mean.probability.sum(), "log_bayes_factor": evidence})
     table["log_bayes_factor"] -= evidence[ConstantMean().label]
-    table["H"] = candidates.loc[by_mean.bridge.idxmax()].set_index("mean").H
+    scaling = candidates.dropna(subset="H")
+    table["H"] = scaling.loc[scaling.groupby("mean").bridge.idxmax()].set_index("mean").H
     return table.sort_values("log_bayes_factor", ascending=False)

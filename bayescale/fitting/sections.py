@@ -12,7 +12,6 @@ from bayescale.display import Section, describe_data
 from bayescale.findings import limits_of, remarks_on, with_limits
 from bayescale.model.fitted import Fitted
 from bayescale.model.means import LEVEL
-from bayescale.sampling.diagnostics import summary_table
 
 _ML_COLUMNS = ["family", "variogram", "nll", "kic", "log_evidence", "j_min", "det_q", "estimates"]
 _VALUES_SHOWN = {"least": 0.0, "5%": 0.05, "median": 0.5, "95%": 0.95, "greatest": 1.0}
@@ -21,13 +20,13 @@ _VALUES_SHOWN = {"least": 0.0, "5%": 0.05, "median": 0.5, "95%": 0.95, "greatest
 def _about_the_table(fitted: Fitted) -> Iterator[str]:
     if limits_of(fitted.findings):
         yield "A row with only q05 or only q95 is a one-sided 95% limit."
-    if fitted.model.priors["H"].support[0] < 0:
+    if fitted.h_prior is not None and fitted.h_prior.support[0] < 0:
         probability = fitted.probability_h_positive
         sentence = (
             f"The probability that H > 0, as in a fractional Brownian motion, is {probability_text(probability)}."
         )
         if probability < 0.95:
-            H = float(fitted.posterior["H"].median())
+            H = fitted.summary()["median"]["H"]
             here = f", here {H + 1:.2f}" if H < 0 else ""
             sentence += f" A negative H means a fractional noise, whose exponent is H + 1{here}."
         yield sentence
@@ -99,16 +98,22 @@ def choice_sections(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
     within = "; compare rows within a family only" if fitted.model.parts.statistic.of_lags else ""
     ranked = pd.DataFrame(record["families"]).filter(["family", "nll", "kic", "log_evidence", "estimates"])
     candidates = pd.DataFrame(record["ml"])[_ML_COLUMNS].dropna(axis=1, how="all")
+    ran_off = [", ".join(row.get("ran_off", ())) for row in record["ml"]]
+    if any(ran_off):
+        candidates.insert(2, "ran_off", ran_off)
+        within += "; a row whose lengths ran off has no KIC"
+    weighed = pd.DataFrame(record["scaling"]["candidates"])
     return [
         ("How W varies along the log", pd.DataFrame(record["w_models"]) if fitted.model.w.varies else ""),
         ("Families, ranked on the whitened increments", ranked if len(ranked) > 1 else ""),
         (f"Maximum likelihood (ranked by log evidence{within})", candidates),
+        (f"The variograms, weighed in the {fitted.model.w.family} family", weighed if len(weighed) else ""),
     ]
 
 
 def sections_of(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
     model = fitted.model
-    table = with_limits(summary_table(fitted.posterior.drop_vars(fitted.coefficients)), fitted.findings)
+    table = with_limits(fitted.summary().drop(list(fitted.coefficients)), fitted.findings)
     table["ess_bulk"] = table.ess_bulk.round()
     table["unit"] = table.index.map(fitted.unit_of)
     table["prior"] = [str(model.priors[name]) if name in model.present else "" for name in table.index]
@@ -118,6 +123,7 @@ def sections_of(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
     cut = " (both cut at the limits)" if fitted.prepared.samples.has_limits else ""
     draws = f"{diverging.size} draws, {int(diverging.sum())} divergent; seed {record['settings']['random_seed']}."
     return [
+        ("Is it scaling?", record["scaling"]["text"]),
         ("Data", describe_data(fitted.data.describe())),
         *choice_sections(fitted, record),
         (f"Posterior ({model.variogram.name} variogram, {model.w.family} family)", table),

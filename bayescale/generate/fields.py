@@ -20,7 +20,7 @@ from bayescale.runtime import Seed, resolve_seed
 from bayescale.theory.memory import Memory
 from bayescale.theory.subordinators import FAMILIES, checked_alpha
 from bayescale.theory.tool import Recorded
-from bayescale.theory.variograms import Variogram, as_curve
+from bayescale.theory.variogram_base import Variogram, as_curve
 
 _TOLERATED = 0.01  # relative error of the variogram; less is lost in its sampling error
 
@@ -48,7 +48,8 @@ def simulate(
     Parameters
     ----------
     variogram
-        A `TPV` or a `Power`. A power field has no mean, so only its increments have a meaning.
+        Such as a `TPV`, an `Exponential` or a sum of several. A power field has no mean, so only its increments have
+        a meaning.
     shape
         The size of a log or a grid.
     spacing

@@ -4,7 +4,9 @@ Along the grid's axes a kernel is a product of one for each axis. Rotated, it is
 """
 
 import math
+from collections.abc import Callable
 from functools import reduce
+from itertools import product
 from typing import Protocol
 
 import numpy as np
@@ -87,6 +89,18 @@ def _squared_lengths(along: list[np.ndarray], matrix: np.ndarray) -> np.ndarray:
     """Of v @ matrix, for each v on the lattice of these components."""
     mesh = np.meshgrid(*along, indexing="ij", sparse=True)
     return reduce(np.add, (reduce(np.add, map(np.multiply, mesh, column)) ** 2 for column in matrix.T))
+
+
+def torus_spectrum(
+    covariance: Callable[[np.ndarray], np.ndarray], reach: np.ndarray, size: tuple[int, ...], matrix: np.ndarray
+) -> np.ndarray:
+    """Of a covariance of the isotropic distance, which vanishes beyond so many cells along each axis."""
+    wrapped = np.zeros(size)
+    for sides in product((0, 1), repeat=len(size)):  # each cell of the torus stands for a lag on either side
+        lags = [np.arange(n) - side * n for n, side in zip(size, sides, strict=True)]
+        lags = [along[np.abs(along) <= most] for along, most in zip(lags, reach, strict=True)]
+        wrapped[np.ix_(*lags)] += covariance(np.sqrt(_squared_lengths(lags, matrix)))
+    return np.maximum(fft.rfftn(wrapped).real, 0)
 
 
 class RotatedKernels:

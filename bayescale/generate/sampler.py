@@ -15,7 +15,6 @@ from bayescale.generate.memory import MemoryRing
 from bayescale.generate.noise import NoiseLaw, tool_noise
 from bayescale.generate.points import NEIGHBOURS, Points, accurate_points
 from bayescale.runtime import progress, thread_map
-from bayescale.theory.arrays import FAR
 from bayescale.theory.memory import Memory
 from bayescale.theory.subordinators import FAMILIES
 from bayescale.theory.tool import Recorded, SampleCurve, rock_of
@@ -74,7 +73,7 @@ class FieldSampler:
             self._noise = partial(tool_noise, curve, layout.steps[0], noise)
             curve = curve._replace(rock=curve.rock._replace(nugget=0.0))
         rock = rock_of(curve)
-        sill = float(curve.variance) if stationary and rock.log_upper < FAR else 0.0
+        sill = float(curve.variance) if stationary and rock.is_bounded else 0.0
 
         def build(record: Record) -> tuple[Generator, np.ndarray]:
             if record.coords is not None:

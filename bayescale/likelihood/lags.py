@@ -195,8 +195,7 @@ class LagData:
         Below order 2, a few rough segments sway the statistic by how far the variogram carries them. Simulations
         at nearby variograms, with the same random numbers, give that response, and it is undone.
         """
-        nudges = {"H": (0.04 if pilot.p / 4 > pilot.H else -0.04) * pilot.p, "log_lower": -0.25, "log_upper": 0.5}
-        nearby = [pilot._replace(**{name: getattr(pilot, name) + nudge}) for name, nudge in nudges.items()]
+        nearby = [pilot._replace(structure=structure) for structure in pilot.structure.nearby()]
         found = [self._departures(curve, [order], count, seed) for curve in (pilot, *nearby)]
         curves, biases = np.array([(expected, sims.mean(0)[0]) for expected, sims in found]).transpose(1, 2, 0)
         centre = np.eye(len(curves)) - 1 / len(curves)  # a change of level leaves the bias as it is

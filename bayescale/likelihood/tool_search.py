@@ -15,7 +15,8 @@ from bayescale.data.reshape import longest_whole_mean
 from bayescale.likelihood.stencil import Stencil
 from bayescale.scaling.design import lattice_design, spaced_shifts
 from bayescale.theory.arrays import FAR
-from bayescale.theory.curve import LEAST_H, Curve
+from bayescale.theory.band import LEAST_H, Band
+from bayescale.theory.curve import Curve
 from bayescale.theory.kriging import contrast_covariance
 from bayescale.theory.memory import sample_step
 from bayescale.theory.modes import MODES, Modes
@@ -121,12 +122,13 @@ class _Prediction:
 
 def _plain(shape: Modes, step: float, H: float, lower: float, upper: float, noise: float = -FAR) -> Curve:
     """The lengths are logarithms, in steps; and the noise is that of its share."""
-    curve = Curve(1.0, H, lower + np.log(step), lower + upper + np.log(step), shape.p, shape.c, 0.0, np.ones(3))
+    band = Band(1.0, H, lower + np.log(step), lower + upper + np.log(step), shape.p, shape.c)
+    curve = Curve(band, 0.0, np.ones(3))
     return curve._replace(nugget=np.exp(noise) * curve(step))
 
 
 def _blurred(shape: Modes, step: float, H: float, length: float, upper: float, noise: float = -FAR) -> Recorded:
-    rock = _plain(shape, step, H, length, upper)._replace(log_lower=-FAR)
+    rock = Curve(Band(1.0, H, -FAR, length + upper + np.log(step), shape.p, shape.c), 0.0, np.ones(3))
     curve = Recorded(rock, length + np.log(step))
     return curve._replace(rock=rock._replace(nugget=np.exp(noise) * curve(step)))
 

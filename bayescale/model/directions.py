@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from bayescale.data.axes import Axis, DefaultNames, map_pair
 from bayescale.data.field import Field
 from bayescale.data.frame import Frame
-from bayescale.model.variograms import ANGLES, RATIOS
+from bayescale.model.variogram_part import ANGLES, RATIOS
 
 _ORDINALS = ("first", "second", "third")
 #: The axes that each angle turns from and toward, as `theory.rotation` has them.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayescale.data.field import Field
@@ -15,6 +16,9 @@ from bayescale.model.means import Mean, is_coefficient
 from bayescale.model.model import Model
 from bayescale.model.parameters import PARAMETERS
 from bayescale.model.prepared import Prepared
+from bayescale.model.rivals import AveragedH, Rival, averaged_h
+from bayescale.sampling.diagnostics import summary_table
+from bayescale.sampling.priors import Prior
 from bayescale.sampling.theta import Theta
 
 
@@ -25,6 +29,7 @@ class Fitted:
     prepared: Prepared
     groups: dict[str, xr.Dataset]  #: as ArviZ names them: the `posterior`, and whatever the checks have made
     findings: Sequence[Finding] = ()
+    rivals: Sequence[Rival] = ()
 
     @property
     def posterior(self) -> xr.Dataset:
@@ -49,6 +54,8 @@ class Fitted:
         """The parameters at one draw, or at their medians."""
         if draw is None:
             medians = self.draws.median()
+            if "H" not in medians:
+                return medians
             H = self.draws.H
             # The first release took the middle of an even number of draws in the logarithm, and its fits keep that.
             return medians.replace(H=np.exp(np.median(np.log(H)))) if (H > 0).all() else medians
@@ -57,8 +64,31 @@ class Fitted:
         return self.draws.draw(draw)
 
     @property
+    def candidates(self) -> list[Rival]:
+        """The sampled model, and then its close rivals."""
+        return [Rival(self.model, self.draws), *self.rivals]
+
+    @cached_property
+    def averaged_h(self) -> AveragedH | None:
+        return averaged_h(self.candidates) if self.rivals else None
+
+    def summary(self) -> pd.DataFrame:
+        """Of the draws, but for an H that is averaged."""
+        table = summary_table(self.posterior)
+        if self.averaged_h is not None:
+            table.loc["H", ["median", "q05", "q95"]] = list(self.averaged_h.interval().values())
+        return table
+
+    @property
+    def h_prior(self) -> Prior | None:
+        """Of the H that is quoted."""
+        return self.model.priors.get("H") if self.averaged_h is None else self.averaged_h.prior
+
+    @property
     def probability_h_positive(self) -> float:
-        return float((self.posterior["H"] > 0).mean())
+        if self.averaged_h is not None:
+            return float(np.average(self.averaged_h.values > 0, weights=self.averaged_h.weights))
+        return float((self.posterior["H"] > 0).mean()) if self.model.variogram.has_h else np.nan
 
     def has_finding(self, code: str, parameter: str = "") -> bool:
         return any((finding.code, finding.parameter) == (code, parameter) for finding in self.findings)

@@ -109,6 +109,7 @@ class Tool(Direct):
 
     def guesses(self, of_rock: list[dict[str, float]]) -> list[dict[str, float]]:
         """The smoothing is the tool's, so the prior's median serves for the lower cutoff."""
-        found = [{"H": H, "lambda_u": guess["lambda_u"]} for H, guess in zip((0.2, 0.0), of_rock, strict=False)]
+        others = [{name: value for name, value in guess.items() if name != "lambda_l"} for guess in of_rock]
+        found = [guess | {"H": H} for H, guess in zip((0.2, 0.0), others, strict=False)]
         mostly_filtered_noise = found[0] | {"nugget_share": 0.6, "noise_filter": 0.7}  # which is a mode of its own
         return [*found, mostly_filtered_noise]

@@ -19,7 +19,7 @@ from bayescale.model.measurements import Direct
 from bayescale.model.parameterization import Parameterization
 from bayescale.model.parameters import PARAMETERS, Parts, in_summary_order, priors_for
 from bayescale.model.part import Scales
-from bayescale.model.variograms import CUTOFFS, PowerLaw
+from bayescale.model.variogram_part import VariogramPart
 from bayescale.model.w import ConstantW
 from bayescale.model.warps import NoWarp
 from bayescale.sampling.priors import Prior, fixed
@@ -28,7 +28,7 @@ from bayescale.sampling.theta import Theta, Transform
 from bayescale.theory.arrays import Array
 from bayescale.theory.curve import Curve
 from bayescale.theory.tool import TOOL_PER_CUTOFF, SampleCurve, rock_of
-from bayescale.theory.variograms import Variogram
+from bayescale.theory.variogram_base import Variogram
 
 _NEARLY_ALL = 1 - 1e-6  # of a prior
 _FEW_POINTS = 600  # whose coefficients can afford twice the usual neighbours
@@ -46,7 +46,7 @@ class Model:
     reference_lag: float  #: of `gamma_ref`
 
     @property
-    def variogram(self) -> PowerLaw:
+    def variogram(self) -> VariogramPart:
         return self.parts.variogram
 
     @property
@@ -86,12 +86,11 @@ class Model:
     def space(self) -> Space:
         smoothing = "tool_length", "lambda_l", TOOL_PER_CUTOFF
         short_tailed = "nugget_share" if self.measurement.blurs else None
-        return space_of(self.priors, transforms_of(self.priors), CUTOFFS, smoothing, short_tailed)
+        return space_of(self.priors, transforms_of(self.priors), self.variogram.ordered, smoothing, short_tailed)
 
     @cached_property
     def parameterization(self) -> Parameterization:
-        shape = self.variogram.shape
-        return self.measurement.parameterization(shape.p, shape.c, math.log(self.reference_lag))
+        return self.measurement.parameterization(self.variogram.shapes, math.log(self.reference_lag))
 
     def curve(self, theta: Theta) -> SampleCurve:
         return self.parameterization.curve(theta)
@@ -132,15 +131,15 @@ class Model:
 
     def with_positive_h(self) -> "Model":
         """With H in the papers' range, unless its prior lies wholly below that."""
-        prior = self.priors["H"]
-        if prior.fixed or prior.cdf(0.0) > _NEARLY_ALL:
+        prior = self.priors.get("H")
+        if prior is None or prior.fixed or prior.cdf(0.0) > _NEARLY_ALL:
             return self
         return self.with_priors({"H": prior.within("H", 0, math.inf)})
 
     def derived(self, theta: Theta) -> dict[str, Array]:
         """The amplitudes and scales that follow from the sampled parameters."""
         curve = self.rock(theta)
-        found = self.variogram.derived(curve)
+        found = self.variogram.derived(curve.structure)
         if self.measurement.nugget:
             found["nugget"] = curve.nugget
         return {name: value for name, value in found.items() if name not in theta}
@@ -153,20 +152,20 @@ class Model:
     def published(self, theta: Theta) -> dict[str, float]:
         """One value for each free parameter, as the papers give it: A or B stands for the amplitude."""
         quantities = self.quantities(theta)
-        by_role = {"amplitude": self.variogram.coefficient, "noise": "nugget"}
+        by_role = {"amplitude": self.variogram.coefficient, "noise": "nugget", "second amplitude": "sill_2"}
         names = [by_role.get(PARAMETERS[name].role, name) for name in self.space.free_names]
         return {name: float(quantities[name]) for name in names}
 
-    def public_variogram(self, theta: Theta, factor: float = 1.0) -> Variogram:
-        """As a `TPV` or a `Power`, times `factor`."""
+    def public_variogram(self, theta: Theta, factor: float = 1.0, **others: float) -> Variogram:
+        """As users give one, times `factor`, and then with any `others` in place of its parameters."""
         values = {name: float(value) for name, value in self.quantities(theta).items()}
         scaled = {name: factor * value for name, value in values.items() if PARAMETERS[name].role}
-        return self.variogram.public(values | scaled)
+        return self.variogram.public(values | scaled | others)
 
     def starts(self, scales: Scales, known: Mapping[str, float] | None = None) -> list[np.ndarray]:
         """Values of u from which to seek the mode. All have the `known` values, such as a pilot fit's anisotropy."""
         usual = {name: parameter.start for name, parameter in PARAMETERS.items() if parameter.start is not None}
-        guesses = self.measurement.guesses(self.variogram.guesses(scales, self.priors["H"].support[1]))
+        guesses = self.measurement.guesses(self.variogram.guesses(scales, self.priors))
         starts = (self.space.start(usual | guess | dict(known or {})) for guess in guesses)
         return [self.levelled(u, scales.shortest, scales.gamma_ref) for u in starts]
 

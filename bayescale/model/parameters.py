@@ -5,18 +5,21 @@ from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from bayescale.errors import InputError
+from bayescale.model.classical_variograms import SingleScale
 from bayescale.model.means import ConstantMean, Mean
 from bayescale.model.measurements import Direct, KnownErrors, Tool
 from bayescale.model.part import Default, Parameter, Part, Scales
+from bayescale.model.scaling_variograms import CUTOFFS, PowerLaw, Truncated
 from bayescale.model.statistics import Lags, Values
-from bayescale.model.variograms import ANGLES, CUTOFFS, RATIOS, PowerLaw, Truncated
+from bayescale.model.variogram_part import ANGLES, RATIOS, VariogramPart
+from bayescale.model.variograms import TwoStructures
 from bayescale.model.w import ConstantW, MemoryW, SegmentW
 from bayescale.model.warps import NoWarp, Warp
 from bayescale.sampling.priors import Prior, fixed, parse_prior
 
 
 class Parts(NamedTuple):
-    variogram: PowerLaw
+    variogram: VariogramPart
     w: ConstantW = ConstantW()
     measurement: Direct = Direct()
     statistic: Values = Values()
@@ -25,7 +28,8 @@ class Parts(NamedTuple):
 
 
 _EVERY_KIND = (
-    *(PowerLaw, Truncated, ConstantW, SegmentW, MemoryW, Direct, KnownErrors, Tool),
+    *(PowerLaw, Truncated, SingleScale, TwoStructures),
+    *(ConstantW, SegmentW, MemoryW, Direct, KnownErrors, Tool),
     *(Values, Lags, NoWarp, Warp, ConstantMean, Mean),
 )
 #: By the name that a saved fit has for each.
@@ -37,8 +41,8 @@ _FIRST_SAMPLED = (
 )
 #: Summaries start with these, and go on in the order of the table.
 _FIRST_SHOWN = (
-    *("H", "H_within", "H_between", *CUTOFFS, "tool_length", "alpha", "lambda_w"),
-    *("B", "A", "sill", "integral_scale", "nugget", "noise_filter", *RATIOS, *ANGLES),
+    *("H", "H_within", "H_between", *CUTOFFS, "length", "nu", "length_2", "nu_2", "tool_length", "alpha", "lambda_w"),
+    *("B", "A", "sill", "sill_2", "integral_scale", "nugget", "noise_filter", *RATIOS, *ANGLES),
 )
 _ROWS = {row.name: row for part in _EVERY_KIND for row in part.rows}
 PARAMETERS = {name: _ROWS[name] for name in (*_FIRST_SAMPLED, *_ROWS)}
@@ -52,18 +56,19 @@ def in_summary_order(names: Collection[str]) -> list[str]:
 def _defaults(parts: Parts, scales: Scales) -> dict[str, Default]:
     found: dict[str, Default] = {}
     for part in parts:
-        known = {row.name for row in part.rows} | set(found)
+        known = {row.name for row in part.own_rows} | set(found)
         found |= {name: default for name, default in part.defaults(scales).items() if name in known}
     return found
 
 
-def _chosen_for_roles(given: Collection[str]) -> tuple[str, str]:
-    """The amplitude and the noise that are sampled: those that the user has priors for, or else the defaults."""
+def _chosen_for_roles(given: Collection[str]) -> tuple[str, str, str]:
+    """The amplitude, the noise and any second amplitude that are sampled: the user's, or else shares of `gamma_ref`."""
     amplitudes = [name for name, parameter in PARAMETERS.items() if parameter.role == "amplitude" and name in given]
     if len(amplitudes) > 1:
         raise InputError(f"{' and '.join(amplitudes)} all set the amplitude; give a prior for one of them.")
     amplitude = amplitudes[0] if amplitudes else "gamma_ref"
-    return amplitude, "nugget_share" if amplitude == "gamma_ref" and "nugget" not in given else "nugget"
+    noise = "nugget_share" if amplitude == "gamma_ref" and "nugget" not in given else "nugget"
+    return amplitude, noise, "share_2" if amplitude == "gamma_ref" and "sill_2" not in given else "sill_2"
 
 
 def _checked_prior(parameter: Parameter, given: Any, least: float, most: float) -> Prior:
@@ -88,21 +93,28 @@ def with_absent(priors: Mapping[str, Prior]) -> dict[str, Prior]:
 def priors_for(parts: Parts, scales: Scales, given: Mapping[str, Any]) -> tuple[dict[str, Prior], tuple[str, ...]]:
     """A prior for every coordinate, and the names of those that the model has. One in `given` replaces a default."""
     defaults = _defaults(parts, scales)
-    amplitude, noise = _chosen_for_roles(given)
+    variogram = parts.variogram
+    amplitude, noise, second_amplitude = _chosen_for_roles(given)
     if amplitude not in defaults:
         raise InputError(
-            f"The {parts.variogram.name} variogram has no {amplitude}; give a prior for A or gamma_ref instead."
+            f"The {variogram.name} variogram has no {amplitude}; give a prior for {variogram.coefficient} or gamma_ref "
+            "instead."
         )
     own = {}
     for name, parameter in PARAMETERS.items():
-        if name in defaults and (not parameter.role or name in (amplitude, noise)):
+        if name in defaults and (not parameter.role or name in (amplitude, noise, second_amplitude)):
             own[name] = _checked_prior(parameter, given.get(name, defaults[name].prior), *defaults[name].limits)
-    priors = with_absent({noise: fixed(0)} | own)
-    lower, upper = (priors[name] for name in CUTOFFS)
-    if lower.support[0] >= upper.support[1]:
-        raise InputError("The priors put lambda_l above lambda_u; lower the first or raise the second.")
-    if lower.support[1] == 0 and not parts.measurement.blurs:  # the variance at a point needs H > 0 then
-        priors["H"] = _checked_prior(PARAMETERS["H"], priors["H"], 0, parts.variogram.hurst_range[1])
-    priors["lambda_l"] = lower.within("lambda_l", 0, upper.support[1])
-    priors["lambda_u"] = upper.within("lambda_u", lower.support[0], math.inf)
+    priors = with_absent({noise: fixed(0)} | variogram.unused | own)
+    if variogram.has_h and priors["lambda_l"].support[1] == 0 and not parts.measurement.blurs:
+        # The variance at a point needs H > 0 then.
+        priors["H"] = _checked_prior(PARAMETERS["H"], priors["H"], 0, defaults["H"].limits[1])
+    if variogram.ordered is not None:
+        priors |= _in_order(priors, *variogram.ordered)
     return priors, tuple(own)
+
+
+def _in_order(priors: Mapping[str, Prior], first: str, second: str) -> dict[str, Prior]:
+    lower, upper = priors[first], priors[second]
+    if lower.support[0] >= upper.support[1]:
+        raise InputError(f"The priors put {first} above {second}; lower the first or raise the second.")
+    return {first: lower.within(first, 0, upper.support[1]), second: upper.within(second, lower.support[0], math.inf)}

@@ -57,6 +57,11 @@ class Part:
     kind: ClassVar[str]
     rows: ClassVar[tuple[Parameter, ...]] = ()
 
+    @property
+    def own_rows(self) -> tuple[Parameter, ...]:
+        """With those of any parts that it is made of."""
+        return self.rows
+
     def defaults(self, scales: Scales) -> dict[str, Default]:
         """For each of its rows that this one has. One for a row of an earlier part replaces that part's."""
         return {}

@@ -1,167 +1,132 @@
-"""The part of a model that says how the rock's Gaussian factor G varies with the lag and its direction."""
+"""The variograms by the names that users choose them by, and the sum of two."""
 
-import math
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
-from bayescale.model.part import Default, Parameter, Part, Scales
-from bayescale.sampling.priors import lognormal, uniform
-from bayescale.sampling.theta import ANGLE, SIGNED
+from bayescale.errors import InputError, choice
+from bayescale.model.classical_variograms import SingleScale
+from bayescale.model.part import Default, Parameter, Scales
+from bayescale.model.scaling_variograms import PowerLaw, Truncated
+from bayescale.model.variogram_part import Shape, VariogramPart
+from bayescale.sampling.priors import Prior, lognormal
 from bayescale.theory.arrays import Array
-from bayescale.theory.curve import LEAST_H, Curve
-from bayescale.theory.modes import MODES, Modes
-from bayescale.theory.variograms import TPV, Power, Variogram, power_coefficient
+from bayescale.theory.forms import FORMS
+from bayescale.theory.modes import MODES
+from bayescale.theory.variogram_base import Variogram
 
-#: The first stays below the second.
-CUTOFFS = ("lambda_l", "lambda_u")
-RATIOS = ("ratio_1", "ratio_2")
-ANGLES = ("angle_1", "angle_2", "angle_3")
-_ANGLE_MEANINGS = (
-    "Turn of the first axis, from x toward y",
-    "Tilt about y, from z toward x",
-    "Tilt about x, from y toward z",
-)
-
-
-def _anisotropy(values: dict[str, float]) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    ratios = tuple(values[name] for name in RATIOS if name in values)
-    return ratios, tuple(values[name] for name in ANGLES if name in values)
+SCALING = {part.name: part for part in (*map(Truncated, MODES), PowerLaw())}
+SINGLE_SCALE = {name: SingleScale(name) for name in FORMS}
+VARIOGRAMS: dict[str, VariogramPart] = {**SCALING, **SINGLE_SCALE}
+SECOND = "_2"  #: ends the names of a second structure's parameters
+_OF_SECOND = ("sill", "length", "nu")
 
 
 @dataclass(frozen=True)
-class PowerLaw(Part):
-    """B s^2H, the limit of Gaussian modes with no cutoffs."""
+class TwoStructures(VariogramPart):
+    """The sum of any variogram and a classical one, with one anisotropy. Of two such, the first is shorter."""
 
-    modes: str = "gaussian"
-    ratios: int = 0  #: how many axes have their own length ratio
-    angles: int = 0  #: how many turn those axes
-    longest_first: bool = False  #: whether the first of the turned axes is the longest, so that they have one order
-    published_range: bool = False  #: whether H is kept above 0 even with cutoffs, as in the papers
+    first_name: str = "exponential"
+    second_name: str = "exponential"
 
-    kind = "power"
-    coefficient: ClassVar[str] = "B"  #: the amplitude that the papers give
-    has_cutoffs: ClassVar[bool] = False
+    kind = "nested"
     rows = (
-        Parameter("H", SIGNED, symbol="Hurst exponent H", meaning="Hurst exponent, H", calibrated=True, exponent=True),
-        Parameter("gamma_ref", role="amplitude", unit="variance"),
-        Parameter("A", role="amplitude", unit="coefficient", calibrated=True),
-        Parameter("B", role="amplitude", unit="coefficient", calibrated=True),
-        Parameter("ratio_1", absent=1, meaning="Length ratio, second axis to first", calibrated=True),
-        Parameter("ratio_2", absent=1, meaning="Length ratio, third axis to first", calibrated=True),
-        *(
-            Parameter(name, ANGLE, unit="degrees", meaning=meaning, calibrated=True)
-            for name, meaning in zip(ANGLES, _ANGLE_MEANINGS, strict=True)
-        ),
-        # The papers' slopes of ln S¹ against ln lag. They are of the log as it was recorded, and neither is H.
-        Parameter("H_within", derived=True, exponent=True),
-        Parameter("H_between", derived=True, exponent=True),
+        # The second's share of γ at the lag of `gamma_ref`, less the nugget: the data fix the sum better than either.
+        Parameter("share_2", role="second amplitude"),
+        Parameter("sill_2", role="second amplitude", unit="variance", calibrated=True),
+        Parameter("length_2", unit="length", symbol="second length", meaning="The second length", calibrated=True),
+        Parameter("nu_2", symbol="second ν", meaning="The second smoothness, nu_2", calibrated=True),
     )
 
     @property
+    def first(self) -> VariogramPart:
+        frame = {name: value for name, value in vars(self).items() if not name.endswith("_name")}
+        return replace(VARIOGRAMS[self.first_name], **frame)
+
+    @property
+    def second(self) -> SingleScale:
+        return SINGLE_SCALE[self.second_name]
+
+    @property
     def name(self) -> str:
-        """As users choose it."""
-        return "power"
+        return f"{self.first_name}+{self.second_name}"
 
     @property
     def label(self) -> str:
-        return "a power variogram"
+        return f"the sum of {self.first.label} and {self.second.label}"
 
     @property
-    def shape(self) -> Modes:
-        return MODES[self.modes]
+    def shapes(self) -> tuple[Shape, ...]:
+        return self.first.shapes + self.second.shapes
+
+    @property
+    def own_rows(self) -> tuple[Parameter, ...]:
+        return self.first.rows + self.rows
+
+    @property
+    def coefficient(self) -> str:
+        return self.first.coefficient
+
+    @property
+    def has_h(self) -> bool:
+        return self.first.has_h
+
+    @property
+    def has_cutoffs(self) -> bool:
+        return self.first.has_cutoffs
+
+    @property
+    def has_sill(self) -> bool:
+        return self.first.has_sill
 
     @property
     def is_smooth(self) -> bool:
-        """Whether it rises as the square of the shortest lags, which makes a covariance with no nugget singular."""
-        return self.has_cutoffs and self.shape.p == 2
+        return self.first.is_smooth and self.second.is_smooth
 
     @property
-    def hurst_range(self) -> tuple[float, float]:
-        """The integral over the modes converges only for 2H < p. With no cutoffs, it needs H > 0 too."""
-        return LEAST_H if self.has_cutoffs and not self.published_range else 0, self.shape.p / 2
+    def lengths(self) -> tuple[str, ...]:
+        return *self.first.lengths, "length_2"
+
+    @property
+    def ordered(self) -> tuple[str, str] | None:
+        return self.first.ordered if self.has_h else ("length", "length_2")
+
+    @property
+    def unused(self) -> dict[str, Prior]:
+        return self.first.unused | {name + SECOND: prior for name, prior in self.second.unused.items()}
 
     def defaults(self, scales: Scales) -> dict[str, Default]:
-        ratio = lognormal(1, 2).within("ratio", 0, 1) if self.longest_first else lognormal(1, 2)
-        # It spans the period, and so has no ends: the search for the mode moves its range to lie about the mode.
-        angle = Default(uniform(-90, 90), (-math.inf, math.inf))
-        amplitudes = "gamma_ref", "A", "sill" if self.has_cutoffs else "B"
-        return (
-            {"H": Default(uniform(*self.hurst_range), self.hurst_range)}
-            | dict.fromkeys(amplitudes, Default(lognormal(scales.gamma_ref, 3)))
-            | dict.fromkeys(RATIOS[: self.ratios], Default(ratio))
-            | dict.fromkeys(ANGLES[: self.angles], angle)
-        )
-
-    def guesses(self, scales: Scales, greatest_h: float) -> list[dict[str, float]]:
-        """From which to seek the mode."""
-        return [{"H": 0.4 * greatest_h, "lambda_l": scales.shortest / 4, "lambda_u": scales.longest}]
-
-    def derived(self, curve: Curve) -> dict[str, Array]:
-        return {"B": curve.A * power_coefficient(curve.H), "A": curve.A}
-
-    def public(self, values: dict[str, float]) -> Variogram:
-        return Power(values["B"], values["H"], values.get("nugget", 0.0), *_anisotropy(values))
-
-
-@dataclass(frozen=True)
-class Truncated(PowerLaw):
-    """The modes between two cutoffs (Di Federico and Neuman, 1997)."""
-
-    kind = "tpv"
-    coefficient = "A"
-    has_cutoffs = True
-    rows = (
-        *PowerLaw.rows,
-        Parameter(
-            "lambda_l",
-            closed=True,
-            absent=0,
-            unit="length",
-            symbol="lower cutoff λl",
-            meaning="Lower cutoff, lambda_l",
-            calibrated=True,
-        ),
-        Parameter(
-            "lambda_u",
-            absent=math.inf,
-            unit="length",
-            symbol="upper cutoff λu",
-            meaning="Upper cutoff, lambda_u",
-            calibrated=True,
-        ),
-        Parameter("sill", role="amplitude", unit="variance", calibrated=True),
-        Parameter("integral_scale", derived=True, unit="length"),
-    )
-
-    @property
-    def name(self) -> str:
-        return f"tpv-{self.modes}"
-
-    @property
-    def label(self) -> str:
-        return f"a truncated power variogram with {self.shape.label} modes"
-
-    def defaults(self, scales: Scales) -> dict[str, Default]:
-        return super().defaults(scales) | {
-            "lambda_l": Default(lognormal(scales.shortest / 2, 2)),
-            "lambda_u": Default(lognormal(scales.longest / 2, 2)),
+        of_second = self.second.defaults(scales)
+        found = self.first.defaults(scales) | {
+            name + SECOND: of_second[name] for name in _OF_SECOND if name in of_second
         }
+        if not self.has_h:
+            found["length"] = Default(lognormal(2 * scales.shortest, 2))
+        return found | {"share_2": Default(lognormal(0.2, 2), (0, 1))}
 
-    def guesses(self, scales: Scales, greatest_h: float) -> list[dict[str, float]]:
-        """A wide range of power-law scaling, and a narrow one."""
-        upper = max(scales.longest / 8, scales.shortest * 6)
-        narrow = {"H": 0.3 * greatest_h, "lambda_l": scales.shortest * 2, "lambda_u": upper}
-        return [*super().guesses(scales, greatest_h), narrow]
+    def guesses(self, scales: Scales, priors: Mapping[str, Prior]) -> list[dict[str, float]]:
+        """A second structure that is long, and one that is amid the lags."""
+        first = self.first.guesses(scales, priors)[0] if self.has_h else {"length": 2 * scales.shortest}
+        amid, at_the_end = (guess["length"] for guess in self.second.guesses(scales, priors))
+        return [first | {"length_2": at_the_end, "share_2": 0.1}, first | {"length_2": 2 * amid, "share_2": 0.4}]
 
-    def derived(self, curve: Curve) -> dict[str, Array]:
-        sill_over_a = curve.moment(2 * curve.H)
-        integral_scale = curve.moment(1 + 2 * curve.H) / sill_over_a
-        return {"A": curve.A, "sill": curve.A * sill_over_a, "integral_scale": integral_scale}
+    def derived(self, structure: Any) -> dict[str, Array]:
+        of_both = {"integral_scale": structure.integral_scale} if self.has_sill else {}
+        return self.first.derived(structure.first) | of_both | {"sill_2": structure.second.sill}
 
-    def public(self, values: dict[str, float]) -> Variogram:
-        shape = values["H"], values["lambda_l"], values["lambda_u"], self.modes
-        return TPV(values["A"], *shape, values.get("nugget", 0.0), *_anisotropy(values))
+    def public(self, values: Mapping[str, float]) -> Variogram:
+        of_second = {name: values[name + SECOND] for name in _OF_SECOND if name + SECOND in values}
+        return self.first.public(values) + self.second.public(of_second)
 
 
-#: By the names that users choose them by.
-VARIOGRAMS = {part.name: part for part in (*map(Truncated, MODES), PowerLaw())}
+def variogram_named(name: str, *others: str) -> VariogramPart:
+    """One of `VARIOGRAMS`, or two with a + between. A message lists the `others` that the caller would take."""
+    if not isinstance(name, str) or "+" not in name:
+        return VARIOGRAMS[choice("variogram", name, (*others, *VARIOGRAMS))]
+    names = [choice("variogram", part.strip(), VARIOGRAMS) for part in name.split("+")]
+    first, second, *more = sorted(names, key=lambda one: one in SINGLE_SCALE)
+    if more or second in SCALING:
+        raise InputError(
+            f"{name} cannot be fitted; give the sum of two variograms, at least one of them {', '.join(SINGLE_SCALE)}."
+        )
+    return TwoStructures(first, second)

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from bayescale.prediction.predictor import Predictor, Sites
 from bayescale.prediction.semivariances import Semivariances
 from bayescale.prediction.trials import standardised
 from bayescale.theory.tool import Recorded, SampleCurve, rock_of
-from bayescale.theory.variograms import Power, imported_gstools
+from bayescale.theory.variogram_base import imported_gstools
 
 _KERNELS_PER_E = 2  # to each factor of e in length, which follow a blurred variogram to about 0.1%
 _TRIAL_REACH = 12  # spacings of the data: the holes that the export is tried on
@@ -89,6 +88,8 @@ def to_gstools(fitted: Fitted, draw: int | None) -> Any:
         left_out.append(f"the mean, {model.mean.label}; give its terms to the kriging as an external drift")
     if model.measurement.not_in_gstools:
         left_out.append(model.measurement.not_in_gstools)
+    if isinstance(curve, Recorded) and curve.rock.structure.pieces(1.0, 1.0).sphericals:
+        left_out.append("a spherical variogram behind a tool, which it follows only to about a tenth of the sill")
     if is_needed:
         left_out.append(
             f"a variogram as smooth as was fitted, which these data would upset; its nugget is {nugget:.3g}"
@@ -101,8 +102,5 @@ def to_gstools(fitted: Fitted, draw: int | None) -> Any:
         exported = _sum_of_gaussians(curve, float(extents[0]), factor)
         exported.nugget = nugget
         return exported
-    variogram = replace(model.public_variogram(theta, factor), nugget=nugget)
-    if isinstance(variogram, Power):
-        reach = extents @ np.abs(curve.frame.matrix(layout.dim))
-        return variogram.to_gstools(layout.dim, float(np.linalg.norm(reach)))
-    return variogram.to_gstools(layout.dim)
+    reach = extents @ np.abs(curve.frame.matrix(layout.dim))
+    return model.public_variogram(theta, factor, nugget=nugget)._in_gstools(layout.dim, float(np.linalg.norm(reach)))

@@ -17,6 +17,7 @@ from bayescale.data.reshape import observed_sites
 from bayescale.errors import InputError, choice, positive, whole
 from bayescale.findings import Finding
 from bayescale.model.fitted import Fitted
+from bayescale.model.rivals import probabilities
 from bayescale.prediction.drawn import Drawn
 from bayescale.prediction.mean_at_targets import mean_at_targets
 from bayescale.prediction.plausibility import implausible_findings, ruled_positions
@@ -33,6 +34,7 @@ _DATA_PAIRED = 500  # enough for the mean semivariance between them
 _TOLERATED_MISSES = {0.5: 0.09, 0.9: 0.06}
 _TOLERATED_SKEW = 0.1  # of the share of the trials that lie below their prediction, likewise
 _LEAST_TRIALS = 250
+_LISTED_SHARE = 0.005  # a smaller one would be shown as 0%
 
 
 def _reach(predictor: Predictor) -> float:
@@ -115,6 +117,11 @@ def _notes(predictor: Predictor, rock: bool) -> list[str]:
         notes.append(
             "The data's known errors are allowed for. The draws are free of them, even at the data's positions."
         )
+    candidates = predictor.fitted.candidates
+    if len(candidates) > 1:
+        shares = sorted(zip(probabilities(candidates), (one.model.variogram.name for one in candidates), strict=True))
+        listed = ", ".join(f"{name} {share:.0%}" for share, name in reversed(shares) if share >= _LISTED_SHARE)
+        notes.append(f"The draws come from each close variogram, as often as it is probable: {listed}.")
     if predictor.fine_scales is not None:
         notes.append("The finest scales are taken from the log's own spectrum, which the variogram does not follow.")
     if predictor.added_noise:
@@ -185,7 +192,7 @@ def predict(
         targets, *of_mask = _near_data(targets, layout, max_distance, data.length_unit)
     count = int(draws)
     rock = support == "rock"
-    if rock and np.any((fitted.draws.H <= 0) & (fitted.draws.lambda_l == 0)):
+    if rock and "H" in fitted.draws and np.any((fitted.draws.H <= 0) & (fitted.draws.lambda_l == 0)):
         raise InputError("With H <= 0 and lambda_l = 0 the rock has no value at a point; fit it with lambda_l > 0.")
     bases = None
     of_mean: list[Finding] = []

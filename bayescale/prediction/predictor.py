@@ -12,6 +12,7 @@ from bayescale.data.layout import Layout
 from bayescale.data.reshape import observed_sites
 from bayescale.likelihood.regression import Basis
 from bayescale.model.fitted import Fitted
+from bayescale.model.rivals import drawn_from
 from bayescale.prediction.field_at_data import FieldAtData
 from bayescale.prediction.fine_scales import fine_scales
 from bayescale.prediction.local_w import Law, LocalW, ModelW
@@ -244,7 +245,7 @@ class Predictor:
         by_memory = math.ceil(len(out) / max(_CHUNK_VALUES // (len(self.values) + len(unknown)), 1))
         passes = max(self._variograms(max(len(unknown), 1), len(out)), by_memory)
         drawer = self._drawer(unknown, rock, passes, advance) if len(unknown) else None
-        chosen = np.random.default_rng([self.seed, 2]).permutation(self.fitted.draws.size)
+        variograms = drawn_from(self.fitted.candidates, passes, np.random.default_rng([self.seed, 2]))
         model = self.fitted.model
 
         def one_pass(number: int) -> None:
@@ -255,7 +256,8 @@ class Predictor:
             mine[:, at_data[is_limit]] = model.warp.inverse(field[limits[is_limit]], coefficients).T
             if drawer is None:
                 return
-            curve = model.curve(self.fitted.draws.draw(chosen[number % len(chosen)]))
+            rival, theta = variograms[number]
+            curve = rival.curve(theta)
             if self._basis is None:
                 drawn = drawer(curve, field, len(mine), rng)
             else:

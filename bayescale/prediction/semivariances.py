@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from bayescale.generate.grid import gaussian_kernels
 from bayescale.prediction.solver import SPARE_BITS
+from bayescale.theory.structure import Pieces
 from bayescale.theory.tool import Recorded, SampleCurve, rock_of
 
 Function = Callable[[np.ndarray], np.ndarray]
@@ -43,31 +43,38 @@ def tabulated(semivariances: Semivariances, shortest: float, longest: float, roc
     return Table(edges, np.ascontiguousarray(cubics if rock else cubics * 3))
 
 
-def rock_kernels(curve: Recorded, longest: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """Lengths a and variances of kernels exp(-(s/a)²) that sum to the rock, and the variance of those too short."""
+def rock_pieces(curve: Recorded, longest: float) -> tuple[Pieces, float]:
+    """They sum to the rock, but for the kernels that are too short, whose variance comes with them."""
     rock = curve.rock
     shortest = _BELOW_THE_TOOL * math.exp(curve.log_length)
-    lengths, variances = gaussian_kernels(rock, shortest, longest)
+    lengths, variances, sphericals = rock.structure.pieces(shortest, longest)
     ends = np.array([shortest, longest])
-    too_short, left_out = rock.continuous(np.log(ends)) + np.expm1(-((ends[:, None] / lengths) ** 2)) @ variances
+    smooth = rock.continuous(np.log(ends)) - sum(part.continuous(np.log(ends)) for part in sphericals)
+    too_short, left_out = smooth + np.expm1(-((ends[:, None] / lengths) ** 2)) @ variances
     # Those that are too long rise as s², so one kernel stands for them all.
     tilt_length = 1000 * longest
     tilt = max(left_out - too_short, 0) * (tilt_length / longest) ** 2
-    return np.r_[lengths, tilt_length], np.r_[variances, tilt], max(float(too_short), 0)
+    return Pieces(np.r_[lengths, tilt_length], np.r_[variances, tilt], sphericals), max(float(too_short), 0)
 
 
 def _behind_a_tool(curve: Recorded, longest: float) -> Semivariances:
     """All three from the same kernels, so that no rounding can make them contradict each other."""
-    lengths, variances, too_short = rock_kernels(curve, longest)
+    (lengths, variances, sphericals), too_short = rock_pieces(curve, longest)
     widening = math.exp(2 * curve.log_length) / 6  # of a², for each of the two sites that is blurred
 
     def lost(blurs: int) -> float:
         """The variance that blurring removes."""
-        return float(-np.expm1(-np.log1p(blurs * widening / lengths**2) / 2) @ variances) + too_short * (blurs > 0)
+        of_kernels = -np.expm1(-np.log1p(blurs * widening / lengths**2) / 2) @ variances
+        log_blur = math.log(blurs * widening) / 2
+        return float(of_kernels + too_short + sum(part.sill - part.blurred_sill(log_blur) for part in sphericals))
 
     def rise(lags: np.ndarray, blurs: int) -> np.ndarray:
         squares = lengths**2 + blurs * widening
-        return np.asarray(-np.expm1(-(lags[:, None] ** 2) / squares) @ (variances * lengths / np.sqrt(squares)))
+        found = -np.expm1(-(lags[:, None] ** 2) / squares) @ (variances * lengths / np.sqrt(squares))
+        for part in sphericals:
+            log_lags = np.log(lags)
+            found += part.blurred(log_lags, math.log(blurs * widening) / 2) if blurs else part.continuous(log_lags)
+        return np.asarray(found)
 
     noise = float(curve.rock.nugget)
     return Semivariances(

@@ -35,7 +35,7 @@ def _reach(fit: Fit, curve: Curve) -> np.ndarray:
     layout = fitted_of(fit).prepared.layout
     widths = np.linalg.norm(np.linalg.inv(curve.frame.matrix(layout.dim)), axis=0)
     with np.errstate(over="ignore"):
-        levelled = 2 * np.exp(curve.log_upper) * widths
+        levelled = 2 * np.exp(curve.structure.log_reach) * widths
     extents = np.where(layout.extents > 0, layout.extents, 1.0)
     spacing = 0 if layout.is_grid else extents / len(layout.observed) ** (1 / layout.dim)
     return np.asarray(np.minimum(extents / 3, np.maximum(levelled, 4 * np.maximum(spacing, layout.steps or 0))))

@@ -47,10 +47,10 @@ def _each(draw: Plot, *names: str) -> dict[str, Plot]:
 
 _INCREMENTS: dict[str, Plot] = {"tail_index": law_plots.tail_index, "scale": law_plots.scale}
 _VALUES: dict[str, Plot] = {"values": law_plots.values, "qq": law_plots.values_qq}
+_VARIOGRAMS = ("TPV", "Power", "Exponential", "Spherical", "Gaussian", "Matern", "Nested")
 _KINDS: dict[str, dict[str, Plot]] = {
     "Field": {"record": fit_plots.record},
-    "TPV": {"variogram": recipe_plots.model},
-    "Power": {"variogram": recipe_plots.model},
+    **{name: {"variogram": recipe_plots.model} for name in _VARIOGRAMS},
     "DataArray": {"structure": scaling_plots.structure_functions, "pairs": scaling_plots.pairs},
     "increments table": _INCREMENTS,
     "stable table": _VALUES,

@@ -129,8 +129,10 @@ def density(ax: Axes, draws: np.ndarray, prior: Any, label: str, ml: float | Non
     return finish(ax, label, "density per decade" if log else "density", "Prior and posterior", "x" * bool(log), 3)
 
 
-def posterior(fit: Fit, ax: Axes, parameter: str = "H") -> Axes:
+def posterior(fit: Fit, ax: Axes, parameter: str | None = None) -> Axes:
+    """By default, of H or else of the length."""
     draws = fitted_of(fit).posterior
+    parameter = parameter or ("H" if "H" in draws else "length")
     values = draws[choice("parameter", parameter, map(str, draws.data_vars))].to_numpy().ravel()
     if np.ptp(values) == 0:
         raise InputError(f"{parameter} is fixed, so it has no posterior; choose another parameter.")

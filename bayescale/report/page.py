@@ -139,6 +139,8 @@ def write_report(
     quote = quoting.to_quote(fit)
     about_exponents, exponents = other_exponents(fit, others)
     tables = {"fit-what-to-quote": ("What to quote", quote), "fit-other-exponents": ("The other exponents", exponents)}
+    statistics = quoting.statistics_to_quote(fit)
+    tables["fit-site-statistics"] = "The mean, the variance and the correlation lengths", statistics
     documents: dict[Path, bytes] = {}
     parts = []
     results = [fit, *others]
@@ -165,7 +167,9 @@ def write_report(
     environment.filters["typeset"] = typeset.html
     html = environment.from_string(template).render(
         subject=subject,
+        verdict=fit.to_dict()["scaling"]["text"],
         notes=notes,
+        statistics=_table(statistics),
         quote=_table(quote),
         meaning=" ".join(sentences.meaning(fit)),
         caveats=quoting.caveats(fit, has_regimes),

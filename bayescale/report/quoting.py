@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from bayescale.digits import significant, with_interval
@@ -11,10 +12,16 @@ from bayescale.fitting.results import Fit, fitted_of
 from bayescale.fitting.sections import choice_sections, mean_sections
 from bayescale.model.directions import axes_of
 from bayescale.model.parameters import PARAMETERS
-from bayescale.model.variograms import ANGLES
+from bayescale.model.variogram_part import ANGLES
 
 _SLOPES = ("H_within", "H_between")  # they stand among the other exponents
-_SAMPLED_ONLY = ("gamma_ref", "nugget_share")
+_SAMPLED_ONLY = ("gamma_ref", "nugget_share", "share_2")
+_STATISTICS = {
+    "mean": "Mean of the process",
+    "variance": "Variance of the process",
+    "mean_in_volume": "Mean within the sampled volume",
+    "variance_in_volume": "Variance within the sampled volume",
+}
 INTERVAL = ["median", "q05", "q95"]
 
 
@@ -60,6 +67,20 @@ def to_quote(fit: Fit) -> pd.DataFrame:
         if axes := axes_of(name, fit.data._axes, is_rotated):
             remark = f"{'Measured' if name in ANGLES else 'The length'} {axes}. {remark}".rstrip()
         rows.append([PARAMETERS[name].meaning, re.sub(r"^([<>] )?-", r"\1−", value), remark])
+    return pd.DataFrame(rows, columns=["quantity", "value (90% interval)", "remark"])
+
+
+def statistics_to_quote(fit: Fit) -> pd.DataFrame:
+    rows = []
+    for name, row in fit.statistics(progressbar=False).iterrows():
+        words = _STATISTICS.get(name) or f"Correlation length along {name.removeprefix('length_').replace('_', ' ')}"
+        if not np.isfinite(row["median"]):
+            value = "none" if np.isnan(row["median"]) else "infinite"
+        elif row.q05 == row.q95:
+            value = f"{row['median']:.4g} {row.unit}"
+        else:
+            value = f"{with_interval(row['median'], row.q05, row.q95)} {row.unit}"
+        rows.append([words, re.sub(r"^-", "−", value.rstrip()), row.remark])
     return pd.DataFrame(rows, columns=["quantity", "value (90% interval)", "remark"])
 
 

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from bayescale.errors import InputError, choice, positive
 from bayescale.report.style import BAND, finish, lag_label, line, literal, points
 from bayescale.report.variogram_plots import mark_lengths
-from bayescale.theory.variograms import TPV, Power
+from bayescale.theory.variogram_base import Variogram, as_curve
+from bayescale.theory.variograms import TPV
 
 _SEMIVARIANCE = "semivariance γ"
 _STATISTICS = {"S1": "$S^1$", "S2": "$S^2$", "both": "both", "scale": r"$\sigma(s)$"}
@@ -22,9 +23,10 @@ def least_squares(result: Any, ax: Axes) -> Axes:
     lags = result.sample.lag.to_numpy()
     is_power = result._modes == "power"
     grid = np.geomspace(lags.min(), lags.max()) if is_power else np.linspace(0, lags.max() * 1.05, 200)[1:]
-    names = ("B", "H") if is_power else ("A", "H", "lambda_l", "lambda_u")
-    parts = [result._draws[name].to_numpy().reshape(-1, 1)[::_EVERY] for name in names]
-    curves = parts[0] * grid ** (2 * parts[1]) if is_power else TPV(*parts, result._modes)(grid)  # type: ignore[call-arg]
+    fitted = result._model
+    columns = {str(name): draws.to_numpy().ravel()[::_EVERY] for name, draws in result._draws.items()}
+    rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+    curves = [fitted.variogram.public(values)(grid) for values in rows]
     ax.fill_between(grid, *np.quantile(curves, [0.05, 0.95], 0), label="90% posterior band", **BAND)
     ax.plot(grid, result.variogram(grid), label="least squares", **line(1))
     ax.plot(lags, result.sample.semivariance, label="sample", **points(3))
@@ -33,7 +35,12 @@ def least_squares(result: Any, ax: Axes) -> Axes:
         return finish(ax, lag_label(result.length_unit), y, "Power variogram", "xy")
     mark_lengths(ax, vars(result.variogram), np.r_[1e-300, lags / 4])
     ax.set(xlim=0, ylim=0)
-    return finish(ax, lag_label(result.length_unit), y, f"Variogram, {result._modes} modes")
+    return finish(
+        ax,
+        lag_label(result.length_unit),
+        y,
+        f"Variogram, {result._modes}{' modes' * isinstance(result.variogram, TPV)}",
+    )
 
 
 def by_axis(result: Any, ax: Axes, axis: str | None = None) -> Axes:
@@ -53,11 +60,13 @@ def by_axis(result: Any, ax: Axes, axis: str | None = None) -> Axes:
     return finish(ax, lag_label(result.length_unit), _SEMIVARIANCE, f"Least squares: {literal(axis)}")
 
 
-def model(variogram: TPV | Power, ax: Axes, order: float = 2.0) -> Axes:
+def model(variogram: Variogram, ax: Axes, order: float = 2.0) -> Axes:
     """Every structure function is γ^(q/2) times a constant. A TPV is shown with the power law that it follows."""
     power = positive("order", order) / 2
-    if isinstance(variogram, Power):
-        lags = np.geomspace(1 / _BEYOND, _BEYOND)
+    curve = as_curve(variogram, blurred=True)
+    if not isinstance(variogram, TPV):
+        length = np.exp(curve.structure.log_reach) if curve.is_bounded else 1.0
+        lags = length * np.geomspace(1 / _BEYOND, _BEYOND, 200)
     else:
         upper = variogram.lambda_u if np.isfinite(variogram.lambda_u) else max(variogram.lambda_l, 1) * _BEYOND**2
         lags = np.geomspace((variogram.lambda_l or upper / _BEYOND**2) / _BEYOND, upper * _BEYOND, 200)

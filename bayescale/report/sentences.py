@@ -19,14 +19,18 @@ REFERENCES = (
 
 
 def _about_h(fitted: Fitted) -> str:
-    if fitted.model.priors["H"].fixed:
+    if fitted.h_prior is None:
+        return "It has no Hurst exponent: beyond its length, the variability grows no more with scale."
+    if fitted.has_finding("one_scale", "H"):
+        return "It only imitates a variogram with one scale, so its H should not be quoted."
+    if fitted.h_prior.fixed:
         return "H was fixed, so the fit says nothing of how the variability changes with scale."
     if fitted.has_finding("unidentified", "H"):
         return "Under it, the data do not tell H, and so not how the variability changes with scale."
     where = "Between the cutoffs" if fitted.model.variogram.has_cutoffs else "At all the scales that were fitted"
     probability = fitted.probability_h_positive
     told = probability_text(probability)
-    may_be_negative = fitted.model.priors["H"].support[0] < 0
+    may_be_negative = fitted.h_prior.support[0] < 0
     odds = f" (the probability that H > 0 is {told})" if may_be_negative else ""
     growth = "about as much variance as the last, and the sign of H is open"
     if probability > _SURE:

@@ -16,7 +16,7 @@ from bayescale.report.style import BAND, GUIDE, finish, line, literal, name_of, 
 from bayescale.sampling.theta import Theta
 from bayescale.theory.support import measured_lag_map, mixed_lag_map
 from bayescale.theory.tool import Recorded, SampleCurve, rock_of
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 _DRAWS = 300
 _LEVEL_LAGS = 3  # the shortest, which are the best known

@@ -152,6 +152,10 @@ class Target:
         found = float(self._potential(u))
         return found if math.isfinite(found) else math.inf
 
+    def value_at_hand(self, u: np.ndarray) -> float:
+        """`value`, with no program compiled for it. That repays a gradient for the first few thousand."""
+        return self.value(u) if self.is_costly else self(u)[0]
+
     def values(self, points: np.ndarray) -> np.ndarray:
         """`value` at each row. It is for a cheap likelihood, since a whole batch is in memory at once."""
         whole = np.resize(points, (math.ceil(len(points) / BATCH), BATCH, points.shape[1]))

@@ -96,9 +96,13 @@ class Theta:
         return jax.tree.map(np.median, self)
 
     @property
+    def draws_shape(self) -> tuple[int, ...]:
+        return np.shape(next(iter(self._transformed.values())))
+
+    @property
     def size(self) -> int:
         """The number of draws."""
-        return int(np.size(next(iter(self._transformed.values()))))
+        return math.prod(self.draws_shape)
 
     def thinned(self, count: int) -> list["Theta"]:
         """About `count` evenly spaced draws."""

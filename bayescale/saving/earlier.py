@@ -16,7 +16,8 @@ from bayescale.model.measurements import Direct, KnownErrors, Tool
 from bayescale.model.parameters import Parts
 from bayescale.model.prepared import Prepared
 from bayescale.model.statistics import Lags, Values
-from bayescale.model.variograms import ANGLES, RATIOS, VARIOGRAMS
+from bayescale.model.variogram_part import ANGLES, RATIOS
+from bayescale.model.variograms import VARIOGRAMS
 from bayescale.model.w import w_for
 from bayescale.saving.stored_model import layout_groups, parts_record
 

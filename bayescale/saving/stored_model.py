@@ -1,6 +1,7 @@
 """A model and its prepared data in a saved fit. docs/format.md describes them."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, astuple
 from typing import Any
 
@@ -16,11 +17,13 @@ from bayescale.likelihood.memory_law import memory_law
 from bayescale.model.model import Model
 from bayescale.model.parameters import PART_KINDS, Parts, with_absent
 from bayescale.model.prepared import Neighbourhood, Prepared, PreparedField, PreparedLags
+from bayescale.model.rivals import Rival
 from bayescale.model.warps import NoWarp
 from bayescale.sampling.priors import Prior
 
-#: The groups that are not for ArviZ.
-LAYOUT_GROUPS = ("samples", "prepared")
+_RIVAL = "rival_"
+#: The names of the groups that are not for ArviZ begin with these.
+_OWN_GROUPS = ("samples", "prepared", _RIVAL)
 #: The dimensions of each part of a `LagSummary`, in a saved fit.
 _DIMS = {
     "nodes": ("node", "axis"),
@@ -59,6 +62,25 @@ def saved_model(record: dict[str, Any]) -> Model:
     return Model(Parts(**parts), with_absent(priors), tuple(record["parameters"]), record["settings"]["reference_lag"])
 
 
+def rival_groups(rivals: Sequence[Rival]) -> dict[str, xr.Dataset]:
+    groups = {}
+    for number, (model, draws, log_odds) in enumerate(rivals):
+        about = model_record(model) | {"settings": {"reference_lag": model.reference_lag}, "log_odds": log_odds}
+        variables = {name: ("draw", draws[name]) for name in model.space.free_names}
+        groups[f"{_RIVAL}{number}"] = xr.Dataset(variables, attrs={"model": json.dumps(about, default=float)})
+    return groups
+
+
+def saved_rivals(groups: dict[str, xr.Dataset]) -> list[Rival]:
+    rivals = []
+    for name in sorted(name for name in groups if name.startswith(_RIVAL)):
+        about = json.loads(groups[name].attrs["model"])
+        model = saved_model(about)
+        draws = model.space.theta_of({str(key): values.to_numpy() for key, values in groups[name].items()})
+        rivals.append(Rival(model, draws, about["log_odds"]))
+    return rivals
+
+
 def _layout_group(layout: Layout) -> xr.Dataset:
     records = layout.records
     described = [[record.label, record.values.shape, record.origin, record.shift] for record in records]
@@ -95,7 +117,11 @@ def layout_groups(prepared: Prepared, data: Field) -> dict[str, xr.Dataset]:
 
 
 def arviz_groups(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    return {name: group for name, group in groups.items() if name not in LAYOUT_GROUPS}
+    return {name: group for name, group in groups.items() if not name.startswith(_OWN_GROUPS)}
+
+
+def own_groups(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    return {name: group for name, group in groups.items() if name.startswith(_OWN_GROUPS)}
 
 
 def likelihood_groups(prepared: Prepared, warp: NoWarp, mean: np.ndarray) -> dict[str, xr.Dataset]:

@@ -1,5 +1,6 @@
 """A candidate model at its posterior's mode, with its maximum-likelihood fit; and the choice among several."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from bayescale.selection.ml import Estimate
 from bayescale.theory.evidence import CLEAR_EVIDENCE
 
 _NEAR_ZERO = 0.02  # an interval of H that starts below this is cut by the bound
+_RUNAWAY = 100  # times the data's diameter; no data can tell such a length from an infinite one
 NOTABLE_MISFIT = 0.025  # a smaller τ is lost in the sampling error of all but the shortest lags
 
 
@@ -52,6 +54,13 @@ class Candidate:
     def ml(self) -> Estimate:
         return self.fit_ml(self.peak)
 
+    @property
+    def ran_off(self) -> list[str]:
+        """The lengths whose ML estimates have run far beyond the data."""
+        layout = self.prepared.layout
+        diameter = np.linalg.norm(layout.extents @ np.abs(self.peak.curve.frame.matrix(layout.dim)))
+        return [name for name in self.model.variogram.lengths if self.ml.values.get(name, 0) > _RUNAWAY * diameter]
+
     def row(self) -> dict[str, Any]:
         """Of the ML table."""
         names = {"variogram": self.model.variogram.name, "family": self.model.w.family}
@@ -60,25 +69,30 @@ class Candidate:
         if self.of_mean is not None:
             estimate = replace(estimate, nll=estimate.nll - 2 * self.of_mean.log_likelihood)
             estimate = estimate.beside(self.of_mean.covariance)
-        return names | {"log_evidence": self.log_evidence} | estimate.row()
+        # With no maximum, KIC's det Q measures only how far the search went before it stopped.
+        no_kic = {"kic": math.nan} if self.ran_off else {}
+        return names | {"log_evidence": self.log_evidence} | estimate.row() | {"ran_off": self.ran_off} | no_kic
+
+
+def log_prior_odds(model: Model) -> float:
+    """A tool hides the lower cutoff, where the modes' shape shows. Behind one, smooth modes stand, as in the papers on
+    logs, unless others are clearly better. Else the vaguer model would win on every log, by its vagueness alone.
+    """
+    variogram = model.variogram
+    return CLEAR_EVIDENCE * (model.measurement.blurs and variogram.has_cutoffs and variogram.is_smooth)
 
 
 def chosen_from(candidates: list[Candidate]) -> Candidate:
-    """The one with the most evidence, of those that leave H free to be what the data say.
+    """The most probable one, of those that leave H free to be what the data say.
 
     With no cutoffs, H must be above 0. Where that may bind, such a variogram yields to one that has it as a limit.
-    A tool hides the lower cutoff, where the modes' shape shows. Behind one, smooth modes stand, as in the papers on
-    logs, unless others are clearly better. Else the vaguer model would win on every log, by its vagueness alone.
     """
 
     def is_free(candidate: Candidate) -> bool:
         model = candidate.model
-        if model.variogram.has_cutoffs or model.priors["H"].fixed:
+        if model.variogram.has_sill or model.priors["H"].fixed:
             return True
         return not model.measurement.blurs and candidate.peak.h_interval()[1] > _NEAR_ZERO
 
-    def score(candidate: Candidate) -> float:
-        is_usual = candidate.model.measurement.blurs and candidate.model.variogram.shape.p == 2
-        return candidate.log_evidence + CLEAR_EVIDENCE * is_usual
-
-    return max([candidate for candidate in candidates if is_free(candidate)] or candidates, key=score)
+    free = [candidate for candidate in candidates if is_free(candidate)]
+    return max(free or candidates, key=lambda candidate: candidate.log_evidence + log_prior_odds(candidate.model))

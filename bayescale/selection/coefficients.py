@@ -84,7 +84,7 @@ class Coefficients:
         layout = self.latent.layout
         level = Level(layout) if has_own_level(model, layout) else None
         across_the_data = model.rock(theta).continuous(np.log(layout.extents.max()))
-        order = np.argsort(np.broadcast_to(across_the_data, np.shape(theta.H)).ravel(), kind="stable")
+        order = np.argsort(np.broadcast_to(across_the_data, theta.draws_shape).ravel(), kind="stable")
         strata = np.array_split(order, 1 if model.has_known_variogram else min(_VARIOGRAMS, len(order)))
         regression = self._regression(model, for_intervals=True)
 
@@ -117,5 +117,7 @@ def coefficients_of(latent: Latent, factor: int) -> Coefficients | None:
 
 def has_own_level(model: Model, layout: Layout) -> bool:
     """Whether the field has a mean apart from that of the data: it has a sill, and there is one record."""
-    has_sill = model.variogram.has_cutoffs and np.isfinite(model.priors["lambda_u"].quantile(0.5))
+    has_sill = model.variogram.has_sill and all(
+        np.isfinite(model.priors[name].quantile(0.5)) for name in model.variogram.lengths
+    )
     return bool(has_sill) and len(layout.records) == 1

@@ -13,7 +13,8 @@ from bayescale.likelihood.block_solver import BlockPlan
 from bayescale.likelihood.field import NEIGHBOURS, affordable_neighbours
 from bayescale.runtime import cores, duration_text, is_watched
 from bayescale.selection.request import Request
-from bayescale.theory.variograms import Power, as_curve
+from bayescale.theory.variogram_base import as_curve
+from bayescale.theory.variograms import Power
 
 #: Below these sizes, a fit's time depends more on its chains than on its data.
 _MANY_POINTS = 1500

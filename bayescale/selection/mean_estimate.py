@@ -22,6 +22,7 @@ from bayescale.selection.pilot import Pilot, pilot_for, pilot_model
 from bayescale.selection.request import Request
 from bayescale.selection.scales import design_and_scales
 from bayescale.theory.arrays import FAR
+from bayescale.theory.band import Band
 from bayescale.theory.curve import Curve
 from bayescale.theory.evidence import CLEAR_EVIDENCE
 from bayescale.theory.subordinators import FAMILIES
@@ -78,7 +79,8 @@ class MeanEstimate:
         """
         curve = self.pilot.curve
         is_for_lags = self.request.likelihood == "lags" and not self.terms.samples.is_points
-        return curve._replace(log_upper=FAR) if is_for_lags else curve
+        assert isinstance(curve.structure, Band)
+        return curve._replace(structure=curve.structure._replace(log_upper=FAR)) if is_for_lags else curve
 
     def regression(self, layout: Layout, basis: Basis, factor: int) -> Regression:
         varies = any(FAMILIES[family].varies for family in self.request.families(self.terms.samples))

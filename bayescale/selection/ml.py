@@ -46,6 +46,7 @@ class Estimate:
     n: int
     log_det_q: float
     j_min: float = math.nan
+    u: np.ndarray | None = None  #: the coordinates at the maximum
     unlisted: int = 0  #: further parameters that were fitted, which the criteria count
 
     @property
@@ -118,7 +119,9 @@ def estimate_at(
         errors[kept] = scale * np.sqrt((jacobian @ covariance * jacobian).sum(1))
         log_det_jacobian = np.linalg.slogdet(jacobian)[1] + np.log(scale).sum()
         log_det_q = np.linalg.slogdet(covariance)[1] + 2 * log_det_jacobian
-    return Estimate(values, dict(zip(values, errors.tolist(), strict=True)), log_det_q=float(log_det_q), **criteria)
+    return Estimate(
+        values, dict(zip(values, errors.tolist(), strict=True)), log_det_q=float(log_det_q), u=u, **criteria
+    )
 
 
 def maximum_likelihood(

@@ -7,7 +7,7 @@ import numpy as np
 from bayescale.conditioning.densities import laplace
 from bayescale.model.model import Model
 from bayescale.model.part import Scales
-from bayescale.model.variograms import ANGLES, CUTOFFS, RATIOS
+from bayescale.model.variogram_part import ANGLES, RATIOS
 from bayescale.sampling.priors import uniform
 from bayescale.sampling.target import Likelihood, centred
 from bayescale.sampling.theta import ANGLE, Theta
@@ -51,7 +51,7 @@ def orientation(model: Model, density: Likelihood, scales: Scales) -> tuple[Mode
     dim = len(ratios) + 1
     in_order = dict(zip(ratios + angles, np.concatenate(longest_first(curve.frame, dim)).tolist(), strict=True))
     stretch = curve.ratios[:dim].max()
-    lengths = {name: theta[name] * stretch for name in CUTOFFS if name in model.present}
+    lengths = {name: theta[name] * stretch for name in model.variogram.lengths}
     model = facing(model, in_order)
     start = model.space.coordinates(theta.replace(**in_order, **lengths))
     start = model.levelled(start, scales.shortest * stretch, curve.continuous(np.log(scales.shortest)))

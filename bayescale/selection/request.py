@@ -12,13 +12,20 @@ from bayescale.model.measurements import Direct
 from bayescale.model.model import Model, model_of
 from bayescale.model.parameters import PARAMETERS, Parts
 from bayescale.model.part import Scales
+from bayescale.model.scaling_variograms import CUTOFFS
 from bayescale.model.statistics import Values
-from bayescale.model.variograms import ANGLES, CUTOFFS, RATIOS, VARIOGRAMS
+from bayescale.model.variogram_part import ANGLES, RATIOS
+from bayescale.model.variograms import SCALING, SINGLE_SCALE, variogram_named
 from bayescale.model.w import w_for
 from bayescale.model.warps import NoWarp
-from bayescale.sampling.priors import parse_prior
+from bayescale.sampling.priors import lognormal, parse_prior
 from bayescale.scaling.design import lag_range
+from bayescale.theory.forms import GREATEST_NU
 from bayescale.theory.subordinators import FAMILIES, GAUSSIAN
+
+_INTERNAL = ("published_range", "turned")
+#: Below a ν of 1, Matérn's variogram is itself a scaling one, with H = ν. So only a smoother one stands for one scale.
+_SMOOTH_NU = lognormal(2, 1).within("nu", 1, GREATEST_NU)
 
 
 class Context(NamedTuple):
@@ -50,17 +57,19 @@ class Request:
     warp: str = "none"  #: as in the papers; `fit` asks for "auto"
     mean: ConstantMean = ConstantMean()  # noqa: RUF009  (it is frozen)
     published_range: bool = False  #: of H, for the analyses that follow the papers; `fit` has no such argument
+    turned: bool = False  #: whether the data have shown a rotation, which the anisotropy "auto" then takes
 
     def __post_init__(self) -> None:
-        choice("variogram", self.variogram, ("auto", *VARIOGRAMS))
+        if self.variogram != "auto":
+            object.__setattr__(self, "variogram", variogram_named(self.variogram, "auto").name)
         choice("family", self.family, ("auto", *FAMILIES))
         choice("likelihood", self.likelihood, ("auto", "lags", "field"))
         choice("errors", self.errors, ("simulated", "independent"))
         choice("warp", self.warp, ("auto", "none", "fitted"))
         checked_segment(self.segment)
         whole("coarsen", self.coarsen)
-        if isinstance(self.anisotropy, str) and self.anisotropy != "rotated":
-            raise InputError(f"anisotropy is {self.anisotropy!r}; give True, False or 'rotated'.")
+        if isinstance(self.anisotropy, str) and self.anisotropy not in ("auto", "rotated"):
+            raise InputError(f"anisotropy is {self.anisotropy!r}; give 'auto', True, False or 'rotated'.")
         object.__setattr__(self, "lags", lag_range(self.lags))
         if not isinstance(self.priors, dict):
             raise InputError("priors is not a dict; give one such as {'H': 'beta(2, 5)', 'lambda_l': 0.1}.")
@@ -92,17 +101,33 @@ class Request:
         """Whether the priors fix its amplitude and its shape."""
         fixed = {name for name, prior in self.priors.items() if parse_prior(name, prior).fixed}
         has_amplitude = any(PARAMETERS[name].role == "amplitude" for name in fixed)
-        is_power_law = self.variogram == "power" or "B" in fixed
-        return has_amplitude and "H" in fixed and (is_power_law or fixed.issuperset(CUTOFFS))
+        if self.variogram == "auto":
+            return has_amplitude and "H" in fixed and ("B" in fixed or fixed.issuperset(CUTOFFS))
+        defaults = variogram_named(self.variogram).defaults(Scales(1.0, 1.0, 1.0))
+        has_second_amplitude = "sill_2" not in defaults or not fixed.isdisjoint(("sill_2", "share_2"))
+        of_shape = {name for name in defaults if not PARAMETERS[name].role}
+        return has_amplitude and has_second_amplitude and fixed >= of_shape
+
+    @property
+    def seeks_verdict(self) -> bool:
+        """Whether single-scale variograms are weighed too. To fix H is to take scaling for granted."""
+        return self.variogram == "auto" and not ("H" in self.priors and parse_prior("H", self.priors["H"]).fixed)
+
+    @property
+    def may_turn(self) -> bool:
+        """Whether a rotation is left to the data. It would change the meaning of a ratio that the user has given."""
+        is_open = not (self.rotated or self.gives_variogram or any(name in self.priors for name in RATIOS))
+        return self.anisotropy == "auto" and is_open
 
     @property
     def rotated(self) -> bool:
         """A prior for an angle asks for it too."""
-        return self.anisotropy == "rotated" or (bool(self.anisotropy) and any(name in self.priors for name in ANGLES))
+        has_angles = bool(self.anisotropy) and any(name in self.priors for name in ANGLES)
+        return self.anisotropy == "rotated" or self.turned or has_angles
 
     def settings(self) -> dict[str, Any]:
         """As the arguments of `fit`."""
-        return {name: value for name, value in vars(self).items() if name != "published_range"} | self.mean.settings()
+        return {name: value for name, value in vars(self).items() if name not in _INTERNAL} | self.mean.settings()
 
     def families(self, layout: Layout) -> list[str]:
         one_w = self.segment == "realization" and len(layout.records) == 1
@@ -120,7 +145,7 @@ class Request:
         """One for each variogram that the request and its priors allow."""
         models = []
         refusals = []
-        for variogram in VARIOGRAMS if self.variogram == "auto" else [self.variogram]:
+        for variogram in SCALING if self.variogram == "auto" else [self.variogram]:
             try:
                 models.append(self.model(context, variogram, family))
             except InputError as error:
@@ -128,15 +153,24 @@ class Request:
         if not models:
             raise refusals[0]
         for name in self.priors:
-            if not any(name in model.present for model in models):
+            is_of_rivals = self.seeks_verdict and name in ("length", "nu")
+            if not (is_of_rivals or any(name in model.present for model in models)):
                 listed = ", ".join(models[0].present)
                 raise InputError(f"This model has no parameter {name}; give priors for: {listed}.")
         return models
 
+    def single_scale_models(self, context: Context, family: str) -> list[Model]:
+        """The rivals of scaling. Each has a nugget unless the user refuses one, since a low H can mimic that."""
+        if not self.seeks_verdict:
+            return []
+        priors = {"nu": _SMOOTH_NU} | {name: prior for name, prior in self.priors.items() if name not in ("A", "B")}
+        request = replace(self, priors=priors, nugget=self.nugget is not False)
+        return [request.model(context, name, family) for name in SINGLE_SCALE]
+
     def model(self, context: Context, variogram: str, family: str) -> Model:
         layout = context.layout
         rock = replace(
-            VARIOGRAMS[variogram],
+            variogram_named(variogram),
             ratios=layout.dim - 1 if self.anisotropy else 0,
             angles=len(planes(layout.dim)) if self.rotated else 0,
             longest_first=self.rotated and not any(name in self.priors for name in (*RATIOS, *ANGLES)),

@@ -11,6 +11,7 @@ from bayescale.conditioning.densities import Laplace, laplace_near
 from bayescale.findings import Finding
 from bayescale.model.model import Model
 from bayescale.model.prepared import Prepared, PreparedField
+from bayescale.runtime import progress, thread_map
 from bayescale.sampling.posterior import Posterior
 from bayescale.scaling.design import Design
 from bayescale.selection.candidates import Candidate
@@ -59,13 +60,25 @@ class Selection:
         return posterior if self.coefficients is None else self.coefficients.added_to(posterior, model, self.seed)
 
     @cached_property
-    def choice(self) -> Choice:
-        """The best, with the corrections that are too costly to make for every candidate."""
-        model, prepared, peak = self.best.model, self.best.prepared, self.best.peak
-        if isinstance(prepared, PreparedField) and model.w.varies:
+    def single_scale(self) -> list[Candidate]:
+        """The rivals of scaling, in the best one's family. They are never sampled in its place."""
+        models = self.request.single_scale_models(self.context, self.best.model.w.family)
+        with progress("Trying one scale", 1):
+            return thread_map(self.try_model, models)
+
+    @cached_property
+    def corrected(self) -> tuple[Prepared, Laplace]:
+        """For the best, with the corrections that are too costly to make for every candidate."""
+        prepared, peak = self.best.prepared, self.best.peak
+        if isinstance(prepared, PreparedField) and peak.model.w.varies:
             prepared, peak = with_errors_over_w(prepared, peak)
             prepared = tempered(prepared, peak, self.seed)
-            model = peak.model
+        return prepared, peak
+
+    @cached_property
+    def choice(self) -> Choice:
+        prepared, peak = self.corrected
+        model = peak.model if isinstance(prepared, PreparedField) else self.best.model
         if isinstance(prepared, PreparedField) and self.coefficients is not None:
             prepared, peak = self.integrated(prepared, laplace_near(model, prepared.density(model), peak))
             model = peak.model

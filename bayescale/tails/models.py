@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
-from bayescale.model.variograms import CUTOFFS
+from bayescale.model.scaling_variograms import CUTOFFS
 from bayescale.sampling.posterior import Posterior, Sampling, sample
 from bayescale.sampling.priors import Prior, lognormal, uniform
 from bayescale.sampling.small_models import Sampled, sample_small
@@ -16,7 +16,7 @@ from bayescale.scaling.dependence import block_sums
 from bayescale.tails.peaks import Peaks
 from bayescale.theory import pareto
 from bayescale.theory.arrays import Array, doubled_size, namespace, pad
-from bayescale.theory.curve import Curve
+from bayescale.theory.band import Band
 from bayescale.theory.modes import MODES
 
 #: Of the shape's normal prior. Natural tails lie between the uniform's -1 and the Cauchy's 1.
@@ -69,7 +69,7 @@ class TailsByLag(NamedTuple):
 
     def log_scale(self, theta: Theta, lags: Array) -> Array:
         xp = namespace(self, theta)
-        unit = Curve(1.0, theta.H, theta.log("lambda_l"), theta.log("lambda_u"), _MODES.p, _MODES.c, 0.0, None)
+        unit = Band(1.0, theta.H, theta.log("lambda_l"), theta.log("lambda_u"), _MODES.p, _MODES.c)
         growth = unit.continuous(xp.log(lags)) / unit.continuous(self.log_reference_lag)
         return theta.log("scale_ref") + xp.log(growth) / 2
 

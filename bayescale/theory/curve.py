@@ -1,4 +1,4 @@
-"""The numerical core of every variogram: the integral over modes."""
+"""A variogram as plain numbers: its structure, its nugget and its frame."""
 
 from typing import NamedTuple, Self
 
@@ -6,32 +6,58 @@ import numpy as np
 
 from bayescale.data.frame import Frame
 from bayescale.theory.arrays import FAR, Array, as_float, namespace
-from bayescale.theory.integrals import mode_integral, power_integral
-
-#: At or below it, the shortest modes have infinite variance even when they are averaged.
-LEAST_H = -0.5
+from bayescale.theory.structure import Pieces, Structure
 
 
-def log_length(length: Array) -> Array:
-    """The logarithm of a cutoff that may be 0 or infinite."""
-    xp = namespace(length)
-    inside = (length > 0) & (length < np.inf)
-    return xp.where(inside, xp.log(xp.where(inside, length, 1.0)), xp.where(length > 0, FAR, -FAR))
+class Sum(NamedTuple):
+    """Two nested structures."""
+
+    first: Structure
+    second: Structure
+
+    def continuous(self, log_lag: Array) -> Array:
+        return self.first.continuous(log_lag) + self.second.continuous(log_lag)
+
+    @property
+    def sill(self) -> Array:
+        return self.first.sill + self.second.sill
+
+    @property
+    def integral_scale(self) -> Array:
+        return sum(part.sill * part.integral_scale for part in self) / self.sill
+
+    @property
+    def log_reach(self) -> Array:
+        return namespace(self).maximum(self.first.log_reach, self.second.log_reach)
+
+    def blurred(self, log_lag: Array, log_blur: Array) -> Array:
+        return self.first.blurred(log_lag, log_blur) + self.second.blurred(log_lag, log_blur)
+
+    def blurred_sill(self, log_blur: Array) -> Array:
+        return self.first.blurred_sill(log_blur) + self.second.blurred_sill(log_blur)
+
+    def pieces(self, shortest: float, longest: float) -> Pieces:
+        first, second = (part.pieces(shortest, longest) for part in self)
+        lengths = np.r_[first.lengths, second.lengths]
+        order = np.argsort(lengths)
+        variances = np.r_[first.variances, second.variances]
+        return Pieces(lengths[order], variances[order], first.sphericals + second.sphericals)
+
+    def scaled(self, factor: Array) -> Self:
+        return self._replace(first=self.first.scaled(factor), second=self.second.scaled(factor))
+
+    def nearby(self) -> list[Self]:
+        of_first = [self._replace(first=one) for one in self.first.nearby()]
+        return of_first + [self._replace(second=one) for one in (self.second.scaled(1.2), *self.second.nearby())]
+
+    def conditions(self, is_blurred: bool) -> list[Array]:
+        return self.first.conditions(is_blurred) + self.second.conditions(is_blurred)
 
 
 class Curve(NamedTuple):
-    """A variogram as plain numbers, so that one compiled program serves every kind.
+    """γ(s) = nugget + the structure's γ. `ratios` and `rotation` are those of its `Frame`."""
 
-    γ(s) = nugget + A ∫ λ^(2H-1) [1 - exp(-c (s/λ)^p)] dλ between the cutoffs. `ratios` and `rotation` are
-    those of its `Frame`.
-    """
-
-    A: Array
-    H: Array
-    log_lower: Array
-    log_upper: Array
-    p: Array
-    c: Array
+    structure: Structure
     nugget: Array
     ratios: Array
     rotation: Array = None
@@ -42,11 +68,7 @@ class Curve(NamedTuple):
 
     def continuous(self, log_lag: Array) -> Array:
         """γ without the nugget."""
-        xp = namespace(self, log_lag)
-        nu = as_float(xp, 2 * self.H / self.p)
-        log_x = xp.log(as_float(xp, self.c)) + self.p * log_lag
-        integral = mode_integral(nu, log_x - self.p * self.log_upper, log_x - self.p * self.log_lower)
-        return self.A / self.p * xp.exp(nu * log_x) * integral
+        return self.structure.continuous(log_lag)
 
     def __call__(self, lag: Array) -> Array:
         xp = namespace(self, lag)
@@ -60,14 +82,15 @@ class Curve(NamedTuple):
         scaled = self.frame.isotropic(xp.asarray(vectors))
         return self.nugget + self.continuous(xp.log((scaled**2).sum(-1)) / 2)
 
-    def moment(self, power: Array) -> Array:
-        """∫ λ^(power-1) dλ between the cutoffs. Times A, and with power = 2H, it is the sill."""
-        return power_integral(power, self.log_lower, self.log_upper)
+    @property
+    def is_bounded(self) -> bool:
+        """Whether it has a sill."""
+        return bool(np.all(self.structure.log_reach < FAR))
 
     @property
     def variance(self) -> Array:
         """The sill with the nugget."""
-        return self.A * self.moment(2 * self.H) + self.nugget
+        return self.structure.sill + self.nugget
 
     def scaled(self, factor: Array) -> Self:
-        return self._replace(A=self.A * factor, nugget=self.nugget * factor)
+        return self._replace(structure=self.structure.scaled(factor), nugget=self.nugget * factor)

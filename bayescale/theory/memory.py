@@ -13,7 +13,7 @@ import numpy as np
 from scipy import interpolate, signal
 
 from bayescale.data.layout import Layout
-from bayescale.theory.curve import Curve
+from bayescale.theory.band import Band
 from bayescale.theory.modes import MODES
 
 #: The samples that z is a mean of. α depends on this length, so it is fixed, and quoted with α.
@@ -37,10 +37,10 @@ class Memory(NamedTuple):
     def correlation(self, count: int) -> np.ndarray:
         """Of z, at lags of 0 to count - 1 samples."""
         longest = max(self.length / self.sample_step, _LEAST_RANGE)
-        modes = Curve(1.0, SCORE_H, 0.0, math.log(longest), _SHAPE.p, _SHAPE.c, 0.0, None)
+        modes = Band(1.0, SCORE_H, 0.0, math.log(longest), _SHAPE.p, _SHAPE.c)
         log_lags = np.log(np.arange(1.0, count + ALPHA_SAMPLES - 1))
         nodes = np.linspace(0, log_lags[-1], _NODES)
-        of_modes = modes.variance - np.r_[0, interpolate.CubicSpline(nodes, modes.continuous(nodes))(log_lags)]
+        of_modes = modes.sill - np.r_[0, interpolate.CubicSpline(nodes, modes.continuous(nodes))(log_lags)]
         covariance = averaged(of_modes, np.ones(ALPHA_SAMPLES))
         return np.asarray(covariance / covariance[0])
 

@@ -2,39 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from bayescale.data.frame import planes
 from bayescale.errors import InputError, choice
-from bayescale.theory.arrays import NUMPY, Array, as_float, namespace
-from bayescale.theory.curve import LEAST_H, Curve, log_length
+from bayescale.theory.arrays import FAR, NUMPY, Array, as_float, namespace
+from bayescale.theory.band import LEAST_H, Band, log_length
 from bayescale.theory.modes import MODES
-from bayescale.theory.rotation import rotation_matrix
+from bayescale.theory.variogram_base import Bounded, Variogram, as_curve, imported_gstools, require
 
 _LEAST_GSTOOLS_H = 2e-5  # in size: GSTools' formula is 0/0 at H = 0, and rounds an H nearer than this to it
 
 
-def _require(name: str, value: Any, low: float, high: float, closed: bool = False) -> None:
-    """Check a plain number. Symbolic and traced values are left to their priors."""
-    if namespace(value) is NUMPY:
-        number = np.asarray(value, float)
-        if not np.all(((number >= low) if closed else (number > low)) & (number < high)):
-            limit = "" if high == math.inf else f" and below {high:g}"
-            raise InputError(f"{name} is {value}; give a value {'from' if closed else 'above'} {low:g}{limit}.")
-
-
-def imported_gstools() -> Any:
-    try:
-        import gstools
-    except ModuleNotFoundError as error:
-        raise InputError("GSTools is not installed; install it with `pip install gstools`.") from error
-    return gstools
-
-
 @dataclass(frozen=True)
-class TPV:
+class TPV(Bounded):
     """Truncated power variogram (Di Federico and Neuman, 1997).
 
     γ(s) = nugget + A ∫ λ^(2H-1) [1 - exp(-c (s/λ)^p)] dλ, from `lambda_l` to `lambda_u`, and γ(0) = 0.
@@ -82,74 +65,30 @@ class TPV:
 
     def __post_init__(self) -> None:
         shape = MODES[choice("modes", self.modes, MODES)]
-        _require("A", self.A, 0, math.inf)
-        _require(f"H, with {self.modes} modes,", self.H, LEAST_H, shape.p / 2)
-        _require("lambda_l", self.lambda_l, 0, math.inf, closed=True)
-        _require("nugget", self.nugget, 0, math.inf, closed=True)
-        if np.isscalar(self.anisotropy) or len(self.anisotropy) > 2:
-            raise InputError("anisotropy takes one ratio for each axis after the first, such as (1, 0.1).")
-        for ratio in self.anisotropy:
-            _require("An anisotropy ratio", ratio, 0, math.inf)
-        if np.isscalar(self.angles) or len(self.angles) > len(planes(len(self.anisotropy) + 1)):
-            raise InputError(
-                "angles takes one with one anisotropy ratio, and up to three with two, such as anisotropy=(0.2,), "
-                "angles=(30,)."
-            )
-        for angle in self.angles:
-            _require("An angle", angle, -math.inf, math.inf)
+        require("A", self.A, 0, math.inf)
+        require(f"H, with {self.modes} modes,", self.H, LEAST_H, shape.p / 2)
+        require("lambda_l", self.lambda_l, 0, math.inf, closed=True)
+        self._check_nugget_and_frame()
         plain = namespace(self.lambda_l, self.lambda_u) is NUMPY
         if plain and not np.all(np.asarray(self.lambda_u) > self.lambda_l):
             raise InputError(f"lambda_u is {self.lambda_u}; give a length above lambda_l ({self.lambda_l}).")
 
-    def __call__(self, lags: Array) -> Array:
-        """The semivariance at `lags` along the first axis.
+    def _structure(self, xp: SimpleNamespace, blurred: bool) -> Band:
+        plain = namespace(self.H, self.lambda_l) is NUMPY
+        if plain and not blurred and np.any((np.asarray(self.H) <= 0) & (np.asarray(self.lambda_l) == 0)):
+            raise InputError(
+                f"With H = {self.H} and lambda_l = 0, the variance at a point is infinite; give lambda_l > 0."
+            )
+        A, H, lower, upper = (as_float(xp, part) for part in (self.A, self.H, self.lambda_l, self.lambda_u))
+        return Band(A, H, log_length(lower), log_length(upper), MODES[self.modes].p, MODES[self.modes].c)
 
-        Parameters
-        ----------
-        lags
-            Separations, in the variogram's unit of length.
-
-        Returns
-        -------
-        array
-            γ at each lag, in the kind of array that the lags and the parameters call for.
-        """
-        return as_curve(self, lags)(lags)
+    def _in_gstools(self, dim: int, extent: float | None) -> Any:
+        return self.to_gstools(dim)
 
     @property
     def sill(self) -> Array:
         """A (λu^2H - λl^2H) / 2H, the variance without the nugget."""
-        curve = as_curve(self)
-        return curve.A * curve.moment(2 * curve.H)
-
-    @property
-    def integral_scale(self) -> Array:
-        """2H/(1+2H) · (λu^(1+2H) - λl^(1+2H)) / (λu^2H - λl^2H), along the first axis."""
-        curve = as_curve(self)
-        return curve.moment(1 + 2 * curve.H) / curve.moment(2 * curve.H)
-
-    def covariance(self, lags: Array) -> Array:
-        """sill + nugget - γ(lags).
-
-        Parameters
-        ----------
-        lags
-            Separations, in the variogram's unit of length.
-
-        Returns
-        -------
-        array
-            The covariance at each lag along the first axis.
-
-        Examples
-        --------
-        >>> import bayescale as bs
-        >>> tpv = bs.TPV(A=1.0, H=0.25, lambda_l=1.0, lambda_u=100.0)
-        >>> tpv.covariance([0.0, 1e6]).round(2).tolist()
-        [18.0, 0.0]
-        """
-        curve = as_curve(self, lags)
-        return curve.variance - curve(lags)
+        return as_curve(self).structure.sill
 
     def to_gstools(self, dim: int = 1) -> Any:
         """The same variogram as a GSTools model in `dim` dimensions, for kriging.
@@ -171,13 +110,8 @@ class TPV:
         >>> tpv.to_gstools(dim=2).name
         'TPLGaussian'
         """
-        gstools = imported_gstools()
         name, shape = MODES[self.modes].gstools
-        ratios = [float(ratio) for ratio in (*self.anisotropy, 1, 1)][: dim - 1]
-        if any(self.angles[len(planes(dim)) :]):
-            raise InputError(f"These angles turn the axes out of {dim} dimension(s); give a greater dim.")
-        angles = [math.radians(angle) for angle in self.angles]
-        model = getattr(gstools, name)(dim=dim, anis=ratios or 1.0, angles=angles or 0.0, **shape)
+        model = getattr(imported_gstools(), name)(**self._gstools_frame(dim), **shape)
         model.set_arg_bounds(hurst=[LEAST_H, 1, "oo"])
         model.hurst = float(self.H) if abs(self.H) > _LEAST_GSTOOLS_H else _LEAST_GSTOOLS_H
         model.len_low = float(self.lambda_l)
@@ -188,7 +122,7 @@ class TPV:
 
 
 @dataclass(frozen=True)
-class Power:
+class Power(Variogram):
     """Power variogram γ(s) = nugget + B s^2H of fractional Brownian motion, for 0 < H < 1.
 
     It is a `TPV` with no cutoffs, so it has no sill or covariance.
@@ -221,24 +155,16 @@ class Power:
     angles: tuple[Array, ...] = ()
 
     def __post_init__(self) -> None:
-        _require("B", self.B, 0, math.inf)
-        _require("H", self.H, 0, 1)
-        as_tpv(self)
+        require("B", self.B, 0, math.inf)
+        require("H", self.H, 0, 1)
+        self._check_nugget_and_frame()
 
-    def __call__(self, lags: Array) -> Array:
-        """The semivariance at `lags` along the first axis.
+    def _structure(self, xp: SimpleNamespace, blurred: bool) -> Band:
+        B, H, lower, upper = (as_float(xp, part) for part in (self.B, self.H, -FAR, FAR))
+        return Band(B / power_coefficient(H), H, lower, upper, MODES["gaussian"].p, MODES["gaussian"].c)
 
-        Parameters
-        ----------
-        lags
-            Separations, in the variogram's unit of length.
-
-        Returns
-        -------
-        array
-            γ at each lag, in the kind of array that the lags and the parameters call for.
-        """
-        return as_curve(self, lags)(lags)
+    def _in_gstools(self, dim: int, extent: float | None) -> Any:
+        return self.to_gstools(dim, extent)
 
     def to_gstools(self, dim: int = 1, extent: float | None = None) -> Any:
         """A GSTools model that is within about 1% of this one at lags up to `extent`.
@@ -265,49 +191,17 @@ class Power:
         """
         if extent is None:
             raise InputError("GSTools has no power variogram; give extent=, the longest lag you will krige.")
-        base = TPV(1.0, 0.25, 0.0, 1.0, anisotropy=self.anisotropy, angles=self.angles).to_gstools(dim)
         length = extent * 50 ** (1 / (2 * float(self.H)))
         return imported_gstools().Stable(
-            dim=dim,
             var=float(self.B) * length ** (2 * float(self.H)),
             len_scale=length,
             alpha=2 * float(self.H),
             nugget=float(self.nugget),
-            anis=base.anis if dim > 1 else 1.0,
-            angles=base.angles if dim > 1 else 0.0,
+            **self._gstools_frame(dim),
         )
-
-
-Variogram = TPV | Power
 
 
 def power_coefficient(H: Array) -> Array:
     """B / A for Gaussian modes without cutoffs: (π/4)^H Γ(1-H) / 2H."""
     xp = namespace(H)
     return xp.exp(H * math.log(MODES["gaussian"].c) + xp.gammaln(1 - H)) / (2 * H)
-
-
-def as_tpv(variogram: Variogram) -> TPV:
-    if isinstance(variogram, TPV):
-        return variogram
-    if not isinstance(variogram, Power):
-        raise InputError(f"The variogram is {variogram!r}; give a bayescale.TPV or a bayescale.Power.")
-    xp = namespace(variogram.B, variogram.H)
-    H = as_float(xp, variogram.H)
-    A = variogram.B / power_coefficient(H)
-    return TPV(A, H, 0.0, math.inf, "gaussian", variogram.nugget, variogram.anisotropy, variogram.angles)
-
-
-def as_curve(variogram: Variogram, *others: Any, blurred: bool = False) -> Curve:
-    """The variogram as a `Curve`, in the kind of array that it and `others` call for. A tool makes it `blurred`."""
-    v = as_tpv(variogram)
-    plain = namespace(v.H, v.lambda_l) is NUMPY
-    if plain and not blurred and np.any((np.asarray(v.H) <= 0) & (np.asarray(v.lambda_l) == 0)):
-        raise InputError(f"With H = {v.H} and lambda_l = 0, the variance at a point is infinite; give lambda_l > 0.")
-    parts = (v.A, v.H, v.lambda_l, v.lambda_u, v.nugget, *(*v.anisotropy, 1.0, 1.0)[:2])
-    xp = namespace(parts, tuple(v.angles), *(other for other in others if not isinstance(other, list)))
-    A, H, lower, upper, nugget, *ratios = (as_float(xp, part) for part in parts)
-    shape = MODES[v.modes]
-    all_ratios = xp.stack([as_float(xp, 1.0), *ratios])
-    rotation = rotation_matrix([as_float(xp, angle) for angle in v.angles])
-    return Curve(A, H, log_length(lower), log_length(upper), shape.p, shape.c, nugget, all_ratios, rotation)

@@ -22,7 +22,7 @@ from bayescale.fitting.results import fitted_of
 from bayescale.sampling.posterior import Sampling
 from bayescale.sampling.priors import uniform
 from bayescale.sampling.theta import SIGNED
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 STEP = 0.1524
 H_RANGE = (-0.3, 0.55)

@@ -20,7 +20,7 @@ from bayescale.likelihood.field import field_likelihood, plan_for
 from bayescale.runtime import working
 from bayescale.sampling.compiling import compiled
 from bayescale.theory.subordinators import log_density
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 RNG = np.random.default_rng(0)
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)

@@ -5,7 +5,7 @@ from scipy import signal
 import bayescale as bs
 from bayescale.calibration.realistic import Acquisition, realistic_log
 from bayescale.theory.tool import Recorded
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 ROCK = as_curve(bs.TPV(1.0, -0.1, 0.2, 100.0))
 SHORT = {"draws": 50, "executor": 1, "random_seed": 1, "progressbar": False}

@@ -7,7 +7,7 @@ from bayescale.analysis.sample_fits import support_scale
 from bayescale.model.model import model_of
 from bayescale.model.parameters import Parts
 from bayescale.model.part import Scales
-from bayescale.model.variograms import Truncated
+from bayescale.model.scaling_variograms import Truncated
 from bayescale.selection.ml import kic, least_squares, least_squares_nll
 
 

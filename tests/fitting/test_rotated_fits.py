@@ -9,7 +9,7 @@ import bayescale as bs
 from bayescale.model.directions import bearing_notes, parameter_notes
 from bayescale.report.figures import panels, sheet
 from bayescale.report.quoting import to_quote
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 QUICK = {"variogram": "tpv-exponential", "family": "gaussian", "draws": 150, "chains": 2, "random_seed": 1}
 

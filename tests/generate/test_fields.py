@@ -4,7 +4,7 @@ from scipy import stats
 
 import bayescale as bs
 from bayescale.generate.points import Points, accurate_points
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 POINTS = np.random.default_rng(0).random((60, 2)) * 20
 VARIOGRAMS = [bs.TPV(1.0, 0.3, 1.0, 8.0, nugget=0.05), bs.TPV(1.0, 0.25, 0.0, 1e4, "exponential"), bs.Power(1.0, 0.9)]

@@ -16,7 +16,7 @@ from bayescale.likelihood.mean_squares import condensed, segment_law
 from bayescale.model.prepared import FieldDensity
 from bayescale.selection.request import Context, Request
 from bayescale.selection.scales import design_and_scales
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 RNG = np.random.default_rng(0)
 TURNED = bs.TPV(1.0, 0.3, 0.5, 20.0, "exponential", 0.05, (0.25,), (35,))

@@ -11,7 +11,7 @@ from bayescale.data.frame import ISOTROPIC
 from bayescale.data.reshape import as_points, coarser
 from bayescale.data.segments import observed_labels
 from bayescale.likelihood.field import enough_neighbours, field_likelihood, plan_for
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 ROUGH, SMOOTH = bs.TPV(1.0, 0.1, 0.1, 300.0, nugget=0.01), bs.Power(1.0, 0.9, nugget=1e-4)
 BLURRED = bs.TPV(1.0, 0.5, 3.0, 300.0, nugget=1e-3)

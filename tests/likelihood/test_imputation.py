@@ -11,7 +11,7 @@ from bayescale.likelihood.imputation import Imputer
 from bayescale.likelihood.innovations import kriging_innovations
 from bayescale.selection.latent import latent_field
 from bayescale.selection.request import Request
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 ROCK = bs.TPV(1.0, 0.4, 1.0, 15.0, nugget=0.01)
 

@@ -10,7 +10,7 @@ from bayescale.likelihood.mean_squares import local_scales
 from bayescale.likelihood.tool_search import Verdict, resolution, search_for_tool
 from bayescale.likelihood.weighted_lags import WeightedLags
 from bayescale.scaling.design import lattice_design
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 HEAVY = {"alpha": 1.4, "segment": 32}
 

@@ -10,7 +10,7 @@ from bayescale.likelihood.innovations import lattice_innovations
 from bayescale.likelihood.level import Level
 from bayescale.likelihood.regression import Regression, plain_basis, reduced
 from bayescale.model.mean_prior import precision_root, prior_factor
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 TPV = bs.TPV(1.0, 0.3, 0.5, 12.0, "exponential", nugget=0.3)
 CURVE = as_curve(TPV)

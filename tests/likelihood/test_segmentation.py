@@ -8,7 +8,7 @@ from bayescale.data.reshape import shifted
 from bayescale.data.segments import observed_labels
 from bayescale.generate.sampler import FieldSampler
 from bayescale.likelihood.segmentation import _best_shift, choose_segments
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 
 def noise(rng, size, length, shift, spread=2.0):

@@ -17,7 +17,7 @@ from bayescale.prediction.fine_scales import fine_scales
 from bayescale.prediction.semivariances import semivariances_of
 from bayescale.runtime import working
 from bayescale.theory.tool import Recorded
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 TPV = bs.TPV(1.0, 0.3, 0.3, 40.0)
 DRAWS = 3000

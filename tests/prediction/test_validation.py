@@ -18,7 +18,7 @@ from bayescale.prediction.simulation import simulate_like
 from bayescale.prediction.validation import cross_validate
 from bayescale.prediction.withholding import folds_of
 from bayescale.theory.tool import Recorded
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 TPV = bs.TPV(1.0, 0.3, 0.3, 40.0)
 QUIET = {"random_seed": 1, "progressbar": False}

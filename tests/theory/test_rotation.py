@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import bayescale as bs
 from bayescale.data.frame import Frame
 from bayescale.theory.rotation import longest_first, rotation_matrix
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 ANGLES = st.lists(st.floats(-200, 200), min_size=3, max_size=3)
 RATIOS = st.lists(st.floats(0.02, 20), min_size=2, max_size=2)

@@ -3,7 +3,7 @@ import pytest
 
 import bayescale as bs
 from bayescale.theory.support import measured_lag_map, measured_semivariances, mixed_lag_map
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 
 @pytest.mark.parametrize("samples", [1, 3])

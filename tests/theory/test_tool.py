@@ -6,7 +6,7 @@ from scipy import integrate, special, stats
 
 import bayescale as bs
 from bayescale.theory.tool import Recorded
-from bayescale.theory.variograms import as_curve
+from bayescale.theory.variogram_base import as_curve
 
 LAGS = np.array([1.0, 3.0, 30.0, 1000.0])
 
