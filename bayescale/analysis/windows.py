@@ -1,7 +1,7 @@
 """H, α and the amplitude against depth, and whether they change."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import Any
 
@@ -123,7 +123,7 @@ def _shared_model(whole: Selection) -> dict[str, Any]:
     variogram, w, measurement, *_ = whole.best.model.parts
     options: dict[str, Any] = {"warp": request.warp}
     if request.variogram == "auto":  # exponential modes would hold every window's H below 1/2
-        options["variogram"] = replace(variogram, modes="gaussian").name
+        options["variogram"] = "tpv-gaussian" if variogram.has_cutoffs else variogram.name
     if request.family == "auto" and request.segment != "realization":  # α can then say that a window is Gaussian
         options["family"] = w.family if w.varies else "nln"
     if request.tool == "auto" and not (isinstance(measurement, Tool) and measurement.doubtful):

@@ -46,7 +46,7 @@ def check(data: Field, selection: Selection, model: Model, posterior: Posterior)
         groups["subordinator"] = profile
 
     weighed = weighed_variograms(selection)
-    verdict = verdict_of(selection, weighed, unit, data.axes)
+    verdict = verdict_of(selection, weighed, data)
     rivals = close_rivals(selection, weighed, posterior.theta)
     table = posterior.table.copy()
     quoted = model

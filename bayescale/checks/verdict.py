@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayescale.data.field import Field
 from bayescale.data.frame import Frame
 from bayescale.digits import significant
 from bayescale.findings import Finding
 from bayescale.likelihood.emulator import neighbour_lags
 from bayescale.model.model import Model
+from bayescale.runtime import thread_map
 from bayescale.sampling.theta import Theta
+from bayescale.selection.candidates import Candidate
 from bayescale.selection.selection import Selection
 from bayescale.selection.weighing import Weighed, log_bayes_factor, log_shares
 from bayescale.theory.evidence import CLEAR_EVIDENCE
@@ -26,6 +29,7 @@ NO_VERDICT: dict[str, Any] = {
     **dict.fromkeys(["verdict", "log_bayes_factor", "under_other_priors", "scales"]),
     "text": "",
     "candidates": [],
+    "ml": [],
 }
 #: Other priors for the lengths: the factors on their medians, and on the standard deviations of their logarithms.
 _OTHER_PRIORS = ((10.0, 1.0), (0.1, 1.0), (1.0, 2.0), (1.0, 0.5))
@@ -100,7 +104,7 @@ def _sentences(found: Mapping[str, Any], best_single: Model, unit: str, along: s
     )
 
 
-def verdict_of(selection: Selection, weighed: Sequence[Weighed], unit: str, axes: Sequence[str]) -> dict[str, Any]:
+def verdict_of(selection: Selection, weighed: Sequence[Weighed], data: Field) -> dict[str, Any]:
     """As it is saved, and as the JSON has it."""
     if not weighed:
         return NO_VERDICT
@@ -126,10 +130,12 @@ def verdict_of(selection: Selection, weighed: Sequence[Weighed], unit: str, axes
         "under_other_priors": [min(factor, *others), max(factor, *others)],
         "scales": list(_scaling_range(model, medians, seen) if _word_for(factor) == SCALING else seen),
     }
-    first_axis = "the first principal axis" if model.variogram.angles else axes[0]
+    first_axis = "the first principal axis" if model.variogram.angles else data.axes[0]
     along = f" along {first_axis}" if model.variogram.ratios else ""
     best_single = next(one.model for one, _ in ranked if not one.is_scaling)
-    return found | {"text": " ".join(_sentences(found, best_single, unit, along)), "candidates": rows}
+    text = " ".join(_sentences(found, best_single, f" {data.length_unit}".rstrip(), along))
+    ml = sorted(thread_map(Candidate.row, selection.single_scale), key=lambda row: -row["log_evidence"])
+    return found | {"text": text, "candidates": rows, "ml": ml}
 
 
 def verdict_findings(verdict: Mapping[str, Any]) -> Iterator[Finding]:

@@ -19,6 +19,7 @@ from bayescale.display import Result, Section, describe_data, plain
 from bayescale.errors import choice
 from bayescale.findings import warnings_of
 from bayescale.fitting.rival_means import means_table, rival_means, selections_for
+from bayescale.fitting.sections import marked, weighed_section
 from bayescale.likelihood.field import field_likelihood
 from bayescale.likelihood.memory_filter import log_density_of_models
 from bayescale.likelihood.memory_law import MemoryLaw
@@ -32,14 +33,13 @@ from bayescale.sampling import compat
 from bayescale.sampling.compiling import compiled
 from bayescale.sampling.diagnostics import ROUGH_R_HAT
 from bayescale.sampling.evidence import bridge_evidence
-from bayescale.sampling.importance import Weighted
 from bayescale.sampling.posterior import Posterior, short_chains
 from bayescale.sampling.target import Target
 from bayescale.sampling.theta import Theta
 from bayescale.selection.candidates import Candidate
 from bayescale.selection.request import Request
 from bayescale.selection.selection import Selection
-from bayescale.selection.weighing import Weighed
+from bayescale.selection.weighing import weighed_variograms
 from bayescale.theory.arrays import Array
 
 _LEAST_GROUPS = 4  # with fewer records, leaving one out moves the posterior too far for importance sampling
@@ -57,9 +57,9 @@ class Comparison(Result):
         A row for each candidate, the most probable first. `log_evidence` is Laplace's; `bridge` is from the
         posterior draws, and gives `probability`. With `rank_by="crps"`, the least `crps` comes first.
     H
-        Its `median`, `q05` and `q95`, averaged over the candidates that have one.
+        Its `median`, `q05` and `q95`, averaged over the candidates.
     scaling
-        The verdict on scaling against one scale, as in `Fit.to_dict`, with the evidences from the draws.
+        The verdict on scaling against one scale, with the classical variograms, as `Fit.to_dict` has it.
     means
         Where means are compared, a row for each: its `probability`, its `log_bayes_factor` over a constant, and the `H`
         of its best candidate.
@@ -88,14 +88,13 @@ class Comparison(Result):
 
     def _sections(self) -> list[Section]:
         averaged = f"Model-averaged H: {self.H['median']:.3f} (90%: {self.H['q05']:.3f} to {self.H['q95']:.3f})."
-        table = self.table.assign(ran_off=self.table.ran_off.map(", ".join))
-        hidden = ["estimates", "r_hat", "H_q05", "H_q95", *["ran_off"] * (not table.ran_off.any())]
         return [
             ("Is it scaling?", self.scaling["text"]),
             ("Data", describe_data(self.data.describe())),
             ("Means, ranked by their evidence", self.means if len(self.means) else ""),
-            ("Candidates", table.drop(columns=hidden)),
-            ("Notes", "\n".join([*[averaged] * self.table.H.notna().any(), *self.notes, f"Seed {self.seed}."])),
+            ("Candidates", marked(self.table).drop(columns=["estimates", "r_hat", "H_q05", "H_q95"])),
+            weighed_section(self.scaling),
+            ("Notes", "\n".join([*[averaged] * int(self.table.H.notna().any()), *self.notes, f"Seed {self.seed}."])),
         ]
 
 
@@ -148,7 +147,7 @@ def _row(selection: Selection, candidate: Candidate, peak: Laplace, posterior: P
     """`peak` has the density that was sampled."""
     bridge, error = bridge_evidence(peak.target, posterior.draws, np.random.default_rng([selection.seed, 8]))
     criteria = candidate.row()
-    H = posterior.table.reindex(["H"]).iloc[0]
+    H = posterior.table.reindex(["H"]).iloc[0]  # empty for a classical variogram
     row = {key: criteria[key] for key in _CRITERIA}
     row |= {
         "bridge": bridge + candidate.log_occam_factor,
@@ -161,13 +160,9 @@ def _row(selection: Selection, candidate: Candidate, peak: Laplace, posterior: P
     return row
 
 
-def _averaged(fits: list[Fitted], table: pd.DataFrame, selection: Selection) -> dict[str, float]:
-    """The median and 90% limits of the draws of H, each candidate's weighted by its probability among those."""
-    has_h = table.H.notna()
-    if not has_h.any():
-        return dict.fromkeys(("median", "q05", "q95"), np.nan)
-    draws = [fits[number].draws.H for number in table.index[has_h]]
-    weights = np.repeat(_probabilities(table[has_h], selection), len(draws[0]))
+def _averaged(draws: list[np.ndarray], probabilities: np.ndarray) -> dict[str, float]:
+    """The median and 90% limits of the candidates' draws, each set weighted by its probability."""
+    weights = np.repeat(probabilities, len(draws[0]))
     median, low, high = np.quantile(np.concatenate(draws), [0.5, 0.05, 0.95], weights=weights, method="inverted_cdf")
     return {"median": float(median), "q05": float(low), "q95": float(high)}
 
@@ -176,8 +171,6 @@ def _notes(selection: Selection) -> list[str]:
     notes = selection.notes[1:]  # the first only says which likelihood is used
     if selection.context.measurement.blurs:
         notes.append(f"Every candidate has a logging tool, and is fitted to means of {selection.resolution} value(s).")
-    if selection.single_scale:
-        notes.append(f"The single-scale variograms are tried in the {selection.best.model.w.family} family alone.")
     if selection.w_models:
         tried = "; ".join(f"{row['W']}, {row['log_evidence']:.1f}" for row in selection.w_models)
         notes.append(f"W varies along the log in the way that has the most log evidence: {tried}.")
@@ -215,7 +208,7 @@ def _disagreements(table: pd.DataFrame, selection: Selection) -> list[str]:
         found.append("The chains of a probable candidate have not converged, so its evidence is rough; raise --draws.")
     if "pareto_k" in table and (likely.pareto_k > 0.7).any():
         found.append("LOO is unreliable here (Pareto k is above 0.7): single records sway the posterior too much.")
-    if likely.dropna(subset="H").variogram.nunique() > 1:
+    if likely.variogram.nunique() > 1:
         found.append(
             "H is averaged over different variograms; a TPV's H is not the log-log slope that a power law's is."
         )
@@ -250,7 +243,7 @@ def compare(
     data
         From `read`, `Field` or `simulate`.
     variogram
-        As in `fit`; "auto" compares the three that scale, and in the best family the classical ones too.
+        As in `fit`; "auto" compares the three that scale, and weighs them against the classical ones.
     family
         Likewise.
     likelihood
@@ -297,7 +290,7 @@ def compare(
     >>> log = bs.simulate(bs.Power(B=1.0, H=0.3), 1024, random_seed=1)
     >>> comparison = bs.compare(log, family="gaussian", likelihood="lags", random_seed=1)
     >>> len(comparison.table), round(float(comparison.table.probability.sum()), 6)
-    (7, 1.0)
+    (3, 1.0)
     """
     choice("ranking", rank_by, ("evidence", "crps"))
     if lags is not None:
@@ -320,11 +313,10 @@ def compare(
     sampling = short_chains(draws)
     rows = []
     fits = []
-    weighed: list[tuple[Selection, Weighed]] = []
     with working(progressbar):
         selections = selections_for(data, request, means, seed)
         selection = selections[0]
-        candidates = [(one, candidate) for one in selections for candidate in (*one.candidates, *one.single_scale)]
+        candidates = [(one, candidate) for one in selections for candidate in one.candidates]
         with progress("Sampling each candidate", len(candidates)) as advance:
             for one, candidate in candidates:
                 prepared, peak = one.integrated(candidate.prepared, candidate.peak)
@@ -332,10 +324,10 @@ def compare(
                 rows.append(_row(one, candidate, peak, posterior))
                 rows[-1] |= _loo(one, candidate, posterior) if _has_loo(selection) else {}
                 fits.append(Fitted(data, peak.model, candidate.prepared, posterior.groups))
-                u = posterior.draws.u.reshape(-1, len(peak.mode.u))
-                weighed.append((one, Weighed(candidate, peak.model, Weighted(u, np.zeros(len(u)), rows[-1]["bridge"]))))
                 advance(1)
         table = pd.DataFrame(rows)
+        likeliest, _ = candidates[int(table.bridge.argmax())]
+        scaling = verdict_of(likeliest, weighed_variograms(likeliest), data)
         notes = [*_notes(selection), *parameter_notes(data, selection.best.model.present)]
         if rank_by == "crps":
             skill, withheld = skill_table(fits, seed)
@@ -347,11 +339,8 @@ def compare(
     table.insert(2, "probability", _probabilities(table, selection))
     if len(means) > 1:
         table.insert(0, "mean", [fitted.model.mean.label for fitted in fits])
-    H = _averaged(fits, table, selection)
-    likeliest = weighed[int(table.probability.to_numpy().argmax())][0]
-    in_family = [one for of, one in weighed if of is likeliest and one.model.w == likeliest.best.model.w]
-    unit = f" {data.length_unit}".rstrip()
-    scaling = verdict_of(likeliest, in_family if likeliest.single_scale else [], unit, data.axes)
+    draws_of_h = [fitted.draws.H if "H" in fitted.draws else np.full(1, np.nan) for fitted in fits]
+    H = _averaged(draws_of_h, table.probability.to_numpy())
     table = table.sort_values(["probability", "bridge"], ascending=False, ignore_index=True)
     of_terms = [finding for one in selections if one.coefficients for finding in one.coefficients.terms.findings()]
     warnings = [*data.warnings, *dict.fromkeys(warnings_of(of_terms)), *_disagreements(table, selection)]

@@ -162,7 +162,7 @@ def _power_law_h(selection: Selection, posterior: Posterior) -> dict[str, float]
 def _ml_rows(selection: Selection) -> list[dict[str, Any]]:
     """The one that is sampled first. Where the families are ranked apart, their rank and their α come from there."""
     with progress("Tabulating", 1):
-        rows = thread_map(Candidate.row, [*selection.candidates, *selection.single_scale])
+        rows = thread_map(Candidate.row, selection.candidates)
     family_evidence = {}
     for family in () if selection.families is None else selection.families.itertuples():
         family_evidence[family.family] = family.log_evidence

@@ -59,8 +59,9 @@ class Fit(Result):
     Attributes
     ----------
     ml
-        A row for each candidate. Under the lag likelihood, compare rows only within a family. A row
-        whose lengths `ran_off` far beyond the data has no maximum, and so no KIC.
+        A row for each candidate that could be sampled. Under the lag likelihood, compare rows only within a family.
+        One whose lengths `ran_off` far beyond the data has no maximum, and so no KIC. The single-scale rivals, and
+        the verdict on them, are in `to_dict()["scaling"]`.
     families
         Under the lag likelihood, the families ranked on the whitened increments.
     checks
@@ -173,7 +174,7 @@ class Fit(Result):
         >>> import bayescale as bs
         >>> log = bs.simulate(bs.Exponential(sill=2.0, length=5.0), 4096, random_seed=1)
         >>> fit = bs.fit(log, "exponential", "gaussian", random_seed=1)
-        >>> fit.statistics()["median"][["variance", "length_x"]].round().tolist()
+        >>> fit.statistics()["median"][["variance", "length_depth"]].round().tolist()
         [2.0, 5.0]
         """
         with working(progressbar):

@@ -64,6 +64,5 @@ def means_table(candidates: pd.DataFrame) -> pd.DataFrame:
     evidence = by_mean.bridge.apply(lambda own: special.logsumexp(own) - np.log(len(own)))
     table = pd.DataFrame({"probability": by_mean.probability.sum(), "log_bayes_factor": evidence})
     table["log_bayes_factor"] -= evidence[ConstantMean().label]
-    scaling = candidates.dropna(subset="H")
-    table["H"] = scaling.loc[scaling.groupby("mean").bridge.idxmax()].set_index("mean").H
+    table["H"] = candidates.loc[by_mean.bridge.idxmax()].set_index("mean").H
     return table.sort_values("log_bayes_factor", ascending=False)

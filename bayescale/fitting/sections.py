@@ -13,7 +13,7 @@ from bayescale.findings import limits_of, remarks_on, with_limits
 from bayescale.model.fitted import Fitted
 from bayescale.model.means import LEVEL
 
-_ML_COLUMNS = ["family", "variogram", "nll", "kic", "log_evidence", "j_min", "det_q", "estimates"]
+_ML_COLUMNS = ["family", "variogram", "nll", "kic", "ran_off", "log_evidence", "j_min", "det_q", "estimates"]
 _VALUES_SHOWN = {"least": 0.0, "5%": 0.05, "median": 0.5, "95%": 0.95, "greatest": 1.0}
 
 
@@ -93,21 +93,33 @@ def mean_sections(fitted: Fitted) -> list[Section]:
     return sections
 
 
+def marked(candidates: pd.DataFrame) -> pd.DataFrame:
+    """With the lengths that ran off as text, if any did."""
+    if "ran_off" not in candidates or not candidates.ran_off.map(len).any():
+        return candidates.drop(columns="ran_off", errors="ignore")
+    return candidates.assign(ran_off=candidates.ran_off.map(", ".join))
+
+
+def weighed_section(scaling: dict[str, Any]) -> Section:
+    table = pd.DataFrame(scaling["candidates"])
+    if table.empty:
+        return "", ""
+    title = f"Scaling against one scale, in the {scaling['ml'][0]['family']} family"
+    return title, table.assign(probability=table.probability.round(3))
+
+
 def choice_sections(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
     """`record` has the tables under the keys that a saved fit and `Fit.to_dict` share."""
-    within = "; compare rows within a family only" if fitted.model.parts.statistic.of_lags else ""
     ranked = pd.DataFrame(record["families"]).filter(["family", "nll", "kic", "log_evidence", "estimates"])
-    candidates = pd.DataFrame(record["ml"])[_ML_COLUMNS].dropna(axis=1, how="all")
-    ran_off = [", ".join(row.get("ran_off", ())) for row in record["ml"]]
-    if any(ran_off):
-        candidates.insert(2, "ran_off", ran_off)
-        within += "; a row whose lengths ran off has no KIC"
-    weighed = pd.DataFrame(record["scaling"]["candidates"])
+    candidates = marked(pd.DataFrame(record["ml"] + record["scaling"]["ml"]).filter(_ML_COLUMNS))
+    remarks = ["ranked by log evidence" + ", with the single-scale variograms last" * bool(record["scaling"]["ml"])]
+    remarks += ["compare rows within a family only"] * fitted.model.parts.statistic.of_lags
+    remarks += ["a row whose lengths ran off has no KIC"] * ("ran_off" in candidates)
     return [
         ("How W varies along the log", pd.DataFrame(record["w_models"]) if fitted.model.w.varies else ""),
         ("Families, ranked on the whitened increments", ranked if len(ranked) > 1 else ""),
-        (f"Maximum likelihood (ranked by log evidence{within})", candidates),
-        (f"The variograms, weighed in the {fitted.model.w.family} family", weighed if len(weighed) else ""),
+        (f"Maximum likelihood ({'; '.join(remarks)})", candidates.dropna(axis=1, how="all")),
+        weighed_section(record["scaling"]),
     ]
 
 

@@ -164,7 +164,8 @@ def _candidates(ax: Axes, table: pd.DataFrame, evidence: pd.Series, title: str) 
 
 
 def fit_candidates(fit: Fit, ax: Axes) -> Axes:
-    table = fit.ml if fit.families.empty else fit.ml[fit.ml.family == fit.settings["family"]]
+    table = pd.DataFrame(fit._record["ml"] + fit._record["scaling"]["ml"])
+    table = table if fit.families.empty else table[table.family == fit.settings["family"]]
     return _candidates(ax, table, table.log_evidence, "Candidates")
 
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayescale.runtime import thread_map
 from bayescale.sampling.mixture import Mixture, first_mixture
 from bayescale.sampling.target import Mode, Target
 
@@ -77,7 +76,7 @@ def importance_sample(target: Target, mode: Mode, most_evaluations: int, rng: np
     while True:
         new = proposals[-1].draw(_ROUND, rng)
         points = np.vstack([points, new])
-        potentials = np.r_[potentials, thread_map(target.value_at_hand, mode.u + new @ axes)]
+        potentials = np.r_[potentials, [target.value_at_hand(u) for u in mode.u + new @ axes]]
         log_proposal = special.logsumexp([one.log_density(points) for one in proposals], 0) - math.log(len(proposals))
         log_weights = log_volume - potentials - log_proposal
         if len(points) >= most_evaluations or _effective_size(log_weights) >= _ENOUGH:

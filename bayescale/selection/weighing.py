@@ -18,12 +18,12 @@ from bayescale.sampling.theta import Theta
 from bayescale.selection.candidates import Candidate, log_prior_odds
 from bayescale.selection.selection import Selection
 
-# By Laplace's evidences, in nats. Within these, his error could matter.
+# By Laplace's evidences, in nats. Within these, its error could matter.
 _CLOSE = 5.0  # to the best of its own kind
 _OPEN = 9.0  # between the kinds
-#: Of one candidate's likelihood. Many values leave a posterior nearly normal, and so need fewer.
-_EVALUATIONS = (200, 1000)
-_WORK = 3e8  # in a solver's units: a second or two
+_LEADING = 2.0  # one that is farther behind gets a single round of importance sampling
+_EVALUATIONS = 1000
+_WORK = 1e9  # in a solver's units: about two seconds. Many values leave a posterior nearly normal, and need few rounds
 _LEAST_PROBABILITY = 0.02  # a rival with less could not move the end of a 90% interval by much
 _DRAWS = 400  # that are kept of a rival
 
@@ -69,22 +69,24 @@ def _roughly(candidate: Candidate, peak: Laplace, rng: np.random.Generator) -> W
     return Weighed(candidate, peak.model, draws._replace(log_evidence=draws.log_evidence + beside_the_mode))
 
 
-def _closely(selection: Selection, candidate: Candidate, peak: Laplace, rng: np.random.Generator) -> Weighed:
+def _closely(selection: Selection, candidate: Candidate, peak: Laplace, most: int, rng: np.random.Generator) -> Weighed:
     prepared, peak = selection.integrated(selection.corrected[0], peak)
     work = prepared.likelihood(peak.model.w).solver.work if isinstance(prepared, PreparedField) else 1
-    draws = importance_sample(peak.target, peak.mode, int(np.clip(_WORK / work, *_EVALUATIONS)), rng)
+    draws = importance_sample(peak.target, peak.mode, min(most, int(_WORK / work)), rng)
     return Weighed(candidate, peak.model, draws._replace(log_evidence=draws.log_evidence + candidate.log_occam_factor))
 
 
-def _worth_sampling(rough: Sequence[Weighed]) -> np.ndarray:
+def _evaluations(rough: Sequence[Weighed]) -> np.ndarray:
+    """The most that each is worth. The first has chains of its own, so it needs some only to be weighed."""
     shares = log_shares(rough)
     is_scaling = np.array([one.is_scaling for one in rough])
-    best_of_kind = np.where(is_scaling, shares[is_scaling].max(), shares[~is_scaling].max())
-    is_close = shares > best_of_kind - _CLOSE
+    shortfalls = np.where(is_scaling, shares[is_scaling].max(), shares[~is_scaling].max()) - shares
+    is_close = shortfalls < _CLOSE
     factor = log_bayes_factor(rough)
-    is_best_alone = is_close[is_scaling].sum() == 1 and rough[int(np.argmax(is_close))] is rough[0]
-    of_scaling = abs(factor) < _OPEN or not is_best_alone
-    return np.asarray(is_close & np.where(is_scaling, of_scaling, factor < _OPEN))
+    has_scaling_rivals = (is_close & is_scaling)[1:].any()
+    is_close[0] |= has_scaling_rivals
+    is_weighed = np.where(is_scaling, has_scaling_rivals or abs(factor) < _OPEN, factor < _OPEN)
+    return np.where(shortfalls < _LEADING, _EVALUATIONS, 1) * (is_close & is_weighed)
 
 
 def weighed_variograms(selection: Selection) -> list[Weighed]:
@@ -98,9 +100,9 @@ def weighed_variograms(selection: Selection) -> list[Weighed]:
     with progress("Weighing the variograms", len(candidates)) as advance:
         peaks = [_corrected_peak(selection, one) for one in candidates]
         weighed = list(map(_roughly, candidates, peaks, rngs))
-        for number, is_worth in enumerate(_worth_sampling(weighed)):
-            if is_worth:
-                weighed[number] = _closely(selection, candidates[number], peaks[number], rngs[number])
+        for number, most in enumerate(_evaluations(weighed).tolist()):
+            if most:
+                weighed[number] = _closely(selection, candidates[number], peaks[number], most, rngs[number])
             advance(1)
     return weighed
 

@@ -9,8 +9,10 @@ import matplotlib.pyplot as plt
 import pytest
 
 import bayescale as bs
+from bayescale.theory.classical import Classical
+from bayescale.theory.variogram_base import Bounded, Variogram
 
-CLASSES = [bs.Field, bs.TPV, bs.Power, bs.Fit]
+CLASSES = [bs.Field, bs.TPV, bs.Power, bs.Fit, Variogram, Bounded, Classical]
 METHODS = [
     method
     for owner in CLASSES

@@ -24,10 +24,13 @@ FITS = [
     for path in sorted(release.glob("*.nc"))
 ]
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+#: Released defaults that now leave a choice to the data. The released value keeps its meaning where it is given.
+LEFT_TO_THE_DATA = {("anisotropy", "True"): "'auto'"}
 
 
 def breaks(released, current):
     """The ways in which a call that suited the released arguments could fail or change under the current ones."""
+    released = [[name, kind, LEFT_TO_THE_DATA.get((name, default), default)] for name, kind, default in released]
     found = [f"{row[0]} is gone or changed" for row in released if row not in current]
     before = [name for name, kind, _ in released if kind in POSITIONAL]
     if [name for name, *_ in current[: len(before)]] != before:
