@@ -35,6 +35,8 @@ nav:
   - Boreholes and maps: maps.md
   - Skewed, bounded and censored values: values.md
   - Trends, covariates and formations: means.md
+  - Scaling, or one scale: comparison.md
+  - The mean, the variance and the lengths: statistics.md
   - Prediction: prediction.md
   - Scaling and extremes: scaling.md
   - Comparing records: records.md

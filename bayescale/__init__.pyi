@@ -34,5 +34,9 @@ from bayescale.report.figures import plot as plot
 from bayescale.report.page import write_report as write_report
 from bayescale.scaling.structure import structure_functions as structure_functions
 from bayescale.tails.extremes import extremes as extremes
+from bayescale.theory.classical import Exponential as Exponential
+from bayescale.theory.classical import Gaussian as Gaussian
+from bayescale.theory.classical import Matern as Matern
+from bayescale.theory.classical import Spherical as Spherical
 from bayescale.theory.variograms import TPV as TPV
 from bayescale.theory.variograms import Power as Power

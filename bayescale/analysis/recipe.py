@@ -369,7 +369,10 @@ def fit_variogram(
     draws = groups_of(idata)["posterior"]
     if domain is not None and asked.part.has_cutoffs:
         draws = draws.assign(support_scale(draws.lambda_l, draws.lambda_u, domain))
+    findings = [finding for finding in findings if finding.parameter not in ("nugget_share", "share_2")]
     if unresolved := best.estimate.unresolved:
+        unresolved += [name.replace("length", "sill") for name in unresolved if name.startswith("length")]
+        unresolved = list(dict.fromkeys(unresolved))
         warnings.append(f"Least squares does not determine {' or '.join(unresolved)}; that estimate is arbitrary.")
     return VariogramFit(
         sample=pd.DataFrame({"lag": best.sample.lags, "semivariance": best.sample.gamma}),

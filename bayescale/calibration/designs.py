@@ -98,10 +98,10 @@ def _prior_around(name: str, prior: Prior, centre: float) -> Prior:
 
 
 def priors_around(fit: Fit) -> dict[str, Prior]:
-    medians = fit.summary()["median"]
+    medians = fitted_of(fit).posterior.median()
     model = fitted_of(fit).model
     names = [name for name in model.present if not PARAMETERS[name].nuisance]
-    return {name: _prior_around(name, model.priors[name], medians[name]) for name in names}
+    return {name: _prior_around(name, model.priors[name], float(medians[name])) for name in names}
 
 
 def experiment_for(

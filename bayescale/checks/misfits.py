@@ -130,10 +130,10 @@ def tool_findings(selection: Selection) -> Iterator[Finding]:
     samples = selection.best.prepared.samples
     log = selection.log
     if samples.is_log and samples.has_errors:
-        verdict = search_for_tool(samples, nugget=True).verdict
+        verdict = search_for_tool(samples, True, request.classical_forms).verdict
         remedy = "without --error, and the tool's noise is estimated"
     elif log is not None and request.tool == "none" and not (request.lags and request.lags[0] > log.means.steps[0]):
-        verdict = search_for_tool(log.samples, request.asks_for_nugget).verdict
+        verdict = search_for_tool(log.samples, request.asks_for_nugget, request.classical_forms).verdict
         remedy = "with --tool auto"
     else:
         return

@@ -19,11 +19,14 @@ NOTABLE_WEIGHT = 0.7  # below it, the intervals are at least a fifth wider
 def _tool_notes(selection: Selection, posterior: Posterior, unit: str) -> Iterator[str]:
     if selection.log is None:
         return
+    variogram = selection.best.model.variogram
     if selection.log.measurement.blurs:
         means = f"means of {selection.resolution} values" if selection.resolution > 1 else "the values themselves"
         yield f"H and the cutoffs are the rock's, behind a tool that blurs it. The fit is to {means}."
     elif selection.log.verdict is Verdict.UNTESTED:
         yield "Too few values are in unbroken runs to show a tool, so none is fitted. If there was one, give --tool."
+    elif selection.request.tool == "auto" and variogram.is_smooth and not variogram.has_h:
+        yield "No tool shows, but one could pass for this smooth variogram. If there was one, give --tool."
     elif selection.request.tool == "auto" and "lambda_l" in posterior.table.index:
         longest = TOOL_PER_CUTOFF * posterior.table.q95["lambda_l"]
         if longest > selection.log.means.steps[0]:

@@ -89,7 +89,7 @@ class Comparison(Result):
     def _sections(self) -> list[Section]:
         averaged = f"Model-averaged H: {self.H['median']:.3f} (90%: {self.H['q05']:.3f} to {self.H['q95']:.3f})."
         return [
-            ("Is it scaling?", self.scaling["text"]),
+            ("Verdict on scaling", self.scaling["text"]),
             ("Data", describe_data(self.data.describe())),
             ("Means, ranked by their evidence", self.means if len(self.means) else ""),
             ("Candidates", marked(self.table).drop(columns=["estimates", "r_hat", "H_q05", "H_q95"])),

@@ -71,8 +71,8 @@ def fit(
         How many neighbouring values share one W, or "realization". By default the data choose, and a log's W
         may instead have a memory.
     nugget
-        By default there is one only behind a tool, for scattered points, and for Gaussian modes under the field
-        likelihood.
+        By default there is one only behind a tool, for scattered points, with a classical variogram, and for
+        Gaussian modes under the field likelihood.
     anisotropy
         True gives each axis after the first its own length ratio, and False does not. "rotated" also turns those
         axes, by `angle_1` and in a volume `angle_2` and `angle_3`, as in `TPV`. The first is then the longest.

@@ -304,7 +304,7 @@ class Fit(Result):
         """Draw new fields like the data: each from its own draw of the posterior, with a new W and any tool.
 
         They have the data's positions, gaps, mean, transform and any floor or ceiling, and are not conditioned on
-        the values.
+        the values. They come from all the close variograms, as predictions do.
 
         Parameters
         ----------

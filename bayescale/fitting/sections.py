@@ -135,7 +135,7 @@ def sections_of(fitted: Fitted, record: dict[str, Any]) -> list[Section]:
     cut = " (both cut at the limits)" if fitted.prepared.samples.has_limits else ""
     draws = f"{diverging.size} draws, {int(diverging.sum())} divergent; seed {record['settings']['random_seed']}."
     return [
-        ("Is it scaling?", record["scaling"]["text"]),
+        ("Verdict on scaling", record["scaling"]["text"]),
         ("Data", describe_data(fitted.data.describe())),
         *choice_sections(fitted, record),
         (f"Posterior ({model.variogram.name} variogram, {model.w.family} family)", table),

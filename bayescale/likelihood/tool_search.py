@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,8 @@ from bayescale.likelihood.stencil import Stencil
 from bayescale.scaling.design import lattice_design, spaced_shifts
 from bayescale.theory.arrays import FAR
 from bayescale.theory.band import LEAST_H, Band
-from bayescale.theory.curve import Curve
+from bayescale.theory.curve import Curve, Sum
+from bayescale.theory.forms import GREATEST_NU, OneScale, form_number
 from bayescale.theory.kriging import contrast_covariance
 from bayescale.theory.memory import sample_step
 from bayescale.theory.modes import MODES, Modes
@@ -133,6 +134,30 @@ def _blurred(shape: Modes, step: float, H: float, length: float, upper: float, n
     return curve._replace(rock=rock._replace(nugget=np.exp(noise) * curve(step)))
 
 
+def _classical(
+    forms: Sequence[str], step: float, is_blurred: bool, noise: float, length: float, *own: float
+) -> SampleCurve:
+    """All are logarithms: the noise's share, the tool's length in steps, and each structure's sill, length and ν."""
+    rows = zip(np.reshape(own, (-1, 3)), map(form_number, forms), strict=True)
+    parts = [OneScale(np.exp(sill), scale + np.log(step), np.exp(nu), form) for (sill, scale, nu), form in rows]
+    rock = Curve(reduce(Sum, parts), 0.0, np.ones(3))  # type: ignore[arg-type]
+    curve = Recorded(rock, length + np.log(step)) if is_blurred else rock
+    rock = rock._replace(nugget=np.exp(noise) * curve(step))
+    return Recorded(rock, length + np.log(step)) if is_blurred else rock
+
+
+def _gain_over_classical(prediction: _Prediction, step: float, forms: Sequence[str]) -> float:
+    """In χ², of a tool. Both have noise."""
+    bounds = [(-15, 5), (0, 6), *[(-8, 8), (-1, 10), (-3, math.log(GREATEST_NU))] * len(forms)]
+
+    def misfit(is_blurred: bool) -> float:
+        model = partial(_classical, forms, step, is_blurred)
+        starts = ([-3, 1, *np.ravel([(0, first + 2 * k, -0.3) for k in range(len(forms))])] for first in (0.8, 3))
+        return min(prediction.best(model, start, bounds).chi_square for start in starts)
+
+    return misfit(is_blurred=False) - misfit(is_blurred=True)
+
+
 class Verdict(Enum):
     UNTESTED = auto()  #: too few values are in unbroken runs
     NONE = auto()
@@ -145,16 +170,22 @@ class Search(NamedTuple):
     length: float = math.nan  #: of a tool that is only possible, in steps
 
 
-def search_for_tool(layout: Layout, nugget: bool) -> Search:
+def search_for_tool(layout: Layout, nugget: bool, forms: Sequence[str] = ()) -> Search:
     """From the finest scales: whether a plain variogram fits them, and whether a tool fits them better.
 
     A Gaussian response with no noise is almost exactly a lower cutoff. Where either fits, smoothing that is as long
     as a tool's may be either, and shorter smoothing is left to the rock. A short log can prove nothing, so a usual,
     noisy tool that fits better stays possible.
+
+    If the rock is said to have these classical `forms`, a tool must clearly improve on them. No scaling variogram
+    follows a spherical one at the finest scales, so that would otherwise pass for a tool.
     """
     prediction = _Prediction(layout)
     if prediction.features < _LEAST_FEATURES:
         return Search(Verdict.UNTESTED)
+    if forms:
+        gain = _gain_over_classical(prediction, sample_step(layout), forms)
+        return Search(Verdict.CLEAR if gain > _CLEAR_GAIN else Verdict.NONE)
 
     def best(model: Callable[..., SampleCurve], log_lengths: Sequence[float], least: float, noisy: bool) -> _Found:
         found = []

@@ -108,8 +108,8 @@ def priors_for(parts: Parts, scales: Scales, given: Mapping[str, Any]) -> tuple[
     if variogram.has_h and priors["lambda_l"].support[1] == 0 and not parts.measurement.blurs:
         # The variance at a point needs H > 0 then.
         priors["H"] = _checked_prior(PARAMETERS["H"], priors["H"], 0, defaults["H"].limits[1])
-    if variogram.ordered is not None:
-        priors |= _in_order(priors, *variogram.ordered)
+    for pair in {CUTOFFS, variogram.ordered or CUTOFFS}:
+        priors |= _in_order(priors, *pair)
     return priors, tuple(own)
 
 

@@ -24,9 +24,9 @@ def probabilities(rivals: Sequence[Rival]) -> np.ndarray:
 
 
 def drawn_from(rivals: Sequence[Rival], count: int, rng: np.random.Generator) -> list[tuple[Model, Theta]]:
-    """From their mixture. Each has its share of the draws to within one, and the first comes first."""
+    """From their mixture. Each has its share of the draws to within one."""
     orders = [rng.permutation(rival.draws.size) for rival in rivals]
-    marks = (np.arange(count) + rng.random()) / count
+    marks = (rng.permutation(count) + rng.random()) / count
     chosen = np.searchsorted(np.cumsum(probabilities(rivals))[:-1], marks)
     return [
         (rivals[which].model, rivals[which].draws.draw(orders[which][number % len(orders[which])]))

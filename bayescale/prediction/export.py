@@ -89,7 +89,7 @@ def to_gstools(fitted: Fitted, draw: int | None) -> Any:
     if model.measurement.not_in_gstools:
         left_out.append(model.measurement.not_in_gstools)
     if isinstance(curve, Recorded) and curve.rock.structure.pieces(1.0, 1.0).sphericals:
-        left_out.append("a spherical variogram behind a tool, which it follows only to about a tenth of the sill")
+        left_out.append("a spherical variogram behind a tool, which it follows only to about 5%")
     if is_needed:
         left_out.append(
             f"a variogram as smooth as was fitted, which these data would upset; its nugget is {nugget:.3g}"

@@ -12,6 +12,7 @@ from bayescale.data.reshape import cell_positions, holding_observed, reversed_la
 from bayescale.errors import whole
 from bayescale.generate.fields import with_measured_error
 from bayescale.model.fitted import Fitted
+from bayescale.model.rivals import drawn_from
 from bayescale.prediction.field_at_data import FieldAtData
 from bayescale.runtime import progress, thread_map
 
@@ -31,11 +32,12 @@ def simulate_like(fitted: Fitted, realizations: int, seed: int) -> Field:
     within_limit("values", float(cells) * count, "The simulation", "ask for fewer")
     as_fitted = reversed_layout(field_at_data) if reverse else field_at_data
     chosen = np.random.default_rng([seed, 0]).permutation(len(of_mean))
+    variograms = drawn_from(fitted.candidates, count, np.random.default_rng([seed, 0]))
 
     def realization(number: int) -> tuple[list[Record], float]:
         draw = chosen[number % len(chosen)]
-        # A variogram that was given has one draw.
-        sampler = fitted.model.sampler(fitted.draws.draw(draw % fitted.draws.size), as_fitted)
+        model, theta = variograms[number]
+        sampler = model.sampler(theta, as_fitted)
         rng = np.random.default_rng([seed, 1, number])
         batch = with_data_means(as_fitted, sampler.draw(1, rng))
         coefficients = warp.draw(rng)

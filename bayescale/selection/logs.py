@@ -42,7 +42,7 @@ def _search(layout: Layout, request: Request) -> Search:
         return Search(Verdict.NONE)
     if request.tool != "auto" or any(name in request.priors for name in TOOL_PARAMETERS):
         return Search(Verdict.CLEAR)
-    return search_for_tool(layout, nugget=request.asks_for_nugget)
+    return search_for_tool(layout, request.asks_for_nugget, request.classical_forms)
 
 
 def _resolution(layout: Layout, request: Request, tool_length: float) -> int:

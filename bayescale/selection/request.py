@@ -109,6 +109,12 @@ class Request:
         return has_amplitude and has_second_amplitude and fixed >= of_shape
 
     @property
+    def classical_forms(self) -> list[str]:
+        """Of the variogram's structures, if it is named and has no H."""
+        names = self.variogram.split("+")
+        return names if names[0] in SINGLE_SCALE else []
+
+    @property
     def seeks_verdict(self) -> bool:
         """Whether single-scale variograms are weighed too. To fix H is to take scaling for granted."""
         return self.variogram == "auto" and not ("H" in self.priors and parse_prior("H", self.priors["H"]).fixed)
@@ -160,12 +166,11 @@ class Request:
         return models
 
     def single_scale_models(self, context: Context, family: str) -> list[Model]:
-        """The rivals of scaling. Each has a nugget unless the user refuses one, since a low H can mimic that."""
+        """The rivals of scaling."""
         if not self.seeks_verdict:
             return []
         priors = {"nu": _SMOOTH_NU} | {name: prior for name, prior in self.priors.items() if name not in ("A", "B")}
-        request = replace(self, priors=priors, nugget=self.nugget is not False)
-        return [request.model(context, name, family) for name in SINGLE_SCALE]
+        return [replace(self, priors=priors).model(context, name, family) for name in SINGLE_SCALE]
 
     def model(self, context: Context, variogram: str, family: str) -> Model:
         layout = context.layout
@@ -178,7 +183,8 @@ class Request:
         )
         # Without a nugget, repeated points and very smooth modes make the values' covariance singular.
         may_be_singular = layout.is_points or (rock.is_smooth and not context.statistic.of_lags)
-        by_default = self.nugget is None and (may_be_singular or context.measurement.is_noisy)
+        # A low H can mimic a nugget, and a classical variogram cannot, so that would be handicapped without one.
+        by_default = self.nugget is None and (may_be_singular or context.measurement.is_noisy or not rock.has_h)
         measurement = replace(context.measurement, nugget=self.asks_for_nugget or by_default)
         w = w_for(family, context.segment, context.has_memory)
         parts = Parts(rock, w, measurement, context.statistic, context.warp, context.mean)

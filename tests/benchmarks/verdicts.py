@@ -1,6 +1,6 @@
 """The studies in docs/comparison.md and docs/statistics.md.
 
-    python tests/benchmarks/verdicts.py --out DIR [--count N] [--seed N] [ROW ...]
+    python tests/benchmarks/verdicts.py --out DIR [--count N] [--seed N] [--workers N] [ROW ...]
 
 With the same folder, a stopped study resumes.
 """
@@ -106,14 +106,21 @@ class Statistics:
     kind: str
 
     def _rock(self, rng, number):
-        length = log_uniform(rng, 4, 40) if self.design in ("log", "tool") else log_uniform(rng, 2.5, 6)
-        rock = [bs.Exponential(1.0, length), bs.TPV(1.0, 0.3, length / 20, 2.5 * length, "gaussian")][number % 2]
-        rock = replace(rock, A=1 / float(rock.sill)) if number % 2 else rock
-        anisotropy = () if self.design in ("log", "tool") else (log_uniform(rng, 0.5, 1),)
-        return replace(rock, nugget=0.05 * (self.design != "log"), anisotropy=anisotropy)
+        """With a sill of 1, and an integral scale from well below the data's size to a fifth of it."""
+        length = log_uniform(rng, 3, 200) if self.design == "log" else log_uniform(rng, 1.5, 13)
+        if number % 2:
+            rock = one_scale(rng, number // 2, length, length)
+        else:
+            rock = bs.TPV(1.0, rng.uniform(0.0, 0.45), 0.02, 1.0, ["gaussian", "exponential"][number // 2 % 2])
+            stretch = length / float(rock.integral_scale)
+            rock = replace(rock, lambda_l=0.02 * stretch, lambda_u=stretch)
+            rock = replace(rock, A=1 / float(rock.sill))
+        if self.design == "log":
+            return rock if number % 2 == 0 else replace(rock, nugget=0.02 * float(rock(4.0)))
+        return replace(rock, nugget=log_uniform(rng, 0.01, 0.2), anisotropy=(log_uniform(rng, 0.5, 1),))
 
     def _process(self, rock, alpha):
-        lags = np.r_[1e-9, np.geomspace(1e-3, 2000, 2000)]
+        lags = np.r_[1e-9, np.geomspace(1e-3, 20_000, 3000)]
         variance = float(rock.sill + rock.nugget)
         covariance = rock.covariance(lags)
         if self.kind == "skewed":
@@ -173,10 +180,12 @@ COVERAGES = {
 }
 
 
-def figures(row, count, seed, folder):
+def figures(row, count, seed, workers, folder):
     if row in COVERAGES:
-        return bs.calibrate(**COVERAGES[row], replications=count, draws=150, checkpoint=folder, random_seed=seed)
-    records = run_study(STUDIES[row], count, seed, None, folder)
+        return bs.calibrate(
+            **COVERAGES[row], replications=count, draws=150, executor=workers, checkpoint=folder, random_seed=seed
+        )
+    records = run_study(STUDIES[row], count, seed, workers, folder)
     failures = [record["failure"] for record in records if "failure" in record]
     assert not failures, failures
     return pd.DataFrame(records).drop(columns=["factor", "truth"], errors="ignore").mean().round(3).to_dict()
@@ -188,6 +197,7 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--seed", type=int, default=41)
+    parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     for row in options.rows:
-        print(f"\n{row}\n{figures(row, options.count, options.seed, options.out / row)}", flush=True)
+        print(f"\n{row}\n{figures(row, options.count, options.seed, options.workers, options.out / row)}", flush=True)

@@ -31,7 +31,7 @@ def test_a_named_variogram_is_fitted_with_no_h_and_no_verdict(spherical, tmp_pat
     spherical.save(tmp_path / "fit.nc")
     fit = bs.load(tmp_path / "fit.nc")
     assert fit.to_dict() == spherical.to_dict() and "H" not in fit.summary().index
-    assert fit.to_dict()["scaling"]["log_bayes_factor"] is None and "Is it scaling" not in str(fit)
+    assert fit.to_dict()["scaling"]["log_bayes_factor"] is None and "Verdict on scaling" not in str(fit)
     assert isinstance(fit.variogram(), bs.Spherical)
     assert fit.to_gstools().len_scale == pytest.approx(fit.summary()["median"]["length"], rel=1e-3)
     assert fit.simulate(20, **QUIET).values.var() == pytest.approx(2, rel=0.25)
@@ -114,6 +114,7 @@ def test_a_known_spherical_variogram_predicts_as_gstools_kriges():
     assert drawn.sd.to_numpy() ** 2 == pytest.approx(variance, rel=0.04)
 
 
+@pytest.mark.extra
 def test_a_published_variogram_gets_the_least_squares_of_scipy(real):
     from scipy.optimize import curve_fit
 

@@ -42,7 +42,10 @@ def test_the_default_fit_finds_the_rock_the_tool_and_the_memory(behind_tool, cod
     assert_converged(behind_tool)
     assert_recovers(behind_tool, H=-0.1, lambda_u=60, tool_length=0.6, alpha=1.4, lambda_w=60)
     assert max(facts["w_models"], key=lambda row: row["probability"])["W"] == "memory"
-    assert facts["probability_H_positive"] == (behind_tool.idata.posterior["H"] > 0).mean() < 0.5
+    assert facts["probability_H_positive"] == pytest.approx(
+        float((behind_tool.idata.posterior["H"] > 0).mean()), abs=0.03
+    )
+    assert facts["probability_H_positive"] < 0.5  # of the average, in which Gaussian modes count most behind a tool
     assert f"exponent is H + 1, here {behind_tool.summary()['median']['H'] + 1:.2f}" in " ".join(
         repr(behind_tool).split()
     )

@@ -28,7 +28,7 @@ def test_a_long_scaling_log_is_said_to_scale_at_the_top_of_the_output(fitted):
     found = fitted.to_dict()["scaling"]
     assert found["verdict"] == "scaling" and found["under_other_priors"][0] > 3
     assert found["scales"] == pytest.approx([0.5, 50], rel=0.7)
-    assert str(fitted).startswith("Is it scaling?\n  These data show scaling, from")
+    assert str(fitted).startswith("Verdict on scaling\n  These data show scaling, from")
     assert "does not rest" in found["text"]
     assert all("H" in estimates for estimates in fitted.ml.estimates)
 
@@ -75,7 +75,11 @@ def test_the_factor_under_other_priors_is_that_of_a_fit_with_them(small):
 def test_the_quoted_h_is_the_average_and_is_not_held_above_zero(small, codes, tmp_path):
     table = pd.DataFrame(small.to_dict()["scaling"]["candidates"]).set_index("variogram")
     quoted = small.summary().loc["H"]
-    assert small.settings["variogram"] == "power" and quoted.q05 < 0 < table.H_q05["power"]
+    assert quoted.q05 < 0 < table.H_q05["power"]
+    scaling = [one for one in fitted_of(small).candidates if one.model.variogram.has_h]
+    shares = table.probability[[one.model.variogram.name for one in scaling]]
+    below = [np.mean(quoted["median"] > one.draws.H) for one in scaling]
+    assert np.average(below, weights=shares) == pytest.approx(0.5, abs=0.01) and np.ptp(below) > 0.1
     assert "averaged" in codes(small, "H") and 0.05 < 1 - small.to_dict()["probability_H_positive"] < 0.8
     assert "average" in to_quote(small).remark[0]
     small.save(tmp_path / "fit.nc")
@@ -87,10 +91,11 @@ def test_the_quoted_h_is_the_average_and_is_not_held_above_zero(small, codes, tm
 def test_a_prediction_is_the_mixture_of_those_of_the_close_variograms(small):
     """Far from the data, a power variogram spreads far more widely than one with a sill."""
     fitted = fitted_of(small)
-    exponential = next(one for one in fitted.rivals if one.model.variogram.name == "exponential")
+    by_name = {one.model.variogram.name: one for one in fitted.candidates}
 
     def spread(log_odds):
-        mixed = replace(fitted, rivals=[exponential._replace(log_odds=log_odds)])
+        rivals = [by_name["power"]._replace(log_odds=100.0), by_name["exponential"]._replace(log_odds=100 + log_odds)]
+        mixed = replace(fitted, rivals=rivals)
         return float(np.log(np.abs(predict(mixed, [[3e6, 0.0]], 3200, "recorded", None, True, 1).draws)).mean())
 
     of_power, of_exponential = spread(-50.0), spread(50.0)

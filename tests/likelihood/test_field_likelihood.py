@@ -98,11 +98,14 @@ def test_gradients_match_differences(values):
     layout, curve = layout_of(bs.simulate(variogram, **values, random_seed=1)), as_curve(variogram)
     fast = field_likelihood(plan_for(layout, curve.frame), layout.observed, observed_labels(layout, 16), "stable")
     fast = fast.traceable()
-    curve = curve._replace(A=np.array(1.0), p=np.array(2.0), c=np.array(np.pi / 4))
+    curve = jax.tree.map(np.asarray, curve)
     gradient = jax.jit(jax.grad(lambda c, f: f(c, 1.6)))(curve, fast)
-    for name, step in (("H", 1e-6), ("log_lower", 1e-5), ("nugget", 1e-7), ("ratios", np.array([0, 1e-6, 0]))):
-        ahead, behind = (fast(curve._replace(**{name: getattr(curve, name) + sign * step}), 1.6) for sign in (1, -1))
-        assert np.sum(getattr(gradient, name) * step) == pytest.approx((ahead - behind) / 2, rel=2e-3)
+    still = jax.tree.map(np.zeros_like, curve)
+    steps = [still._replace(structure=still.structure._replace(**one)) for one in ({"H": 1e-6}, {"log_lower": 1e-5})]
+    for step in (*steps, still._replace(nugget=1e-7), still._replace(ratios=np.array([0, 1e-6, 0]))):
+        ahead, behind = (fast(jax.tree.map(move, curve, step), 1.6) for move in (np.add, np.subtract))
+        change = sum(jax.tree.leaves(jax.tree.map(np.vdot, gradient, step)))
+        assert change == pytest.approx((ahead - behind) / 2, rel=2e-3)
 
 
 def test_a_gaussian_log_shrinks_to_a_fixed_size():
