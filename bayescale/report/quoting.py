@@ -21,6 +21,7 @@ _STATISTICS = {
     "variance": "Variance of the process",
     "mean_in_volume": "Mean within the sampled volume",
     "variance_in_volume": "Variance within the sampled volume",
+    **{f"length_principal_axis_{number}": f"Correlation length along principal axis {number}" for number in (1, 2, 3)},
 }
 INTERVAL = ["median", "q05", "q95"]
 
@@ -73,7 +74,7 @@ def to_quote(fit: Fit) -> pd.DataFrame:
 def statistics_to_quote(fit: Fit) -> pd.DataFrame:
     rows = []
     for name, row in fit.statistics(progressbar=False).iterrows():
-        words = _STATISTICS.get(name) or f"Correlation length along {name.removeprefix('length_').replace('_', ' ')}"
+        words = _STATISTICS.get(name) or f"Correlation length along {name.removeprefix('length_')}"
         if not np.isfinite(row["median"]):
             value = "none" if np.isnan(row["median"]) else "infinite"
         elif row.q05 == row.q95:

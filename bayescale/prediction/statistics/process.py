@@ -60,8 +60,17 @@ def _half_diameter(layout: Layout, curve: SampleCurve) -> float:
 def _draw(model: Model, theta: Theta, layout: Layout) -> _Draw:
     curve = model.curve(theta)
     variance = float(curve.variance)
-    seen = curve.continuous(np.log([_half_diameter(layout, curve)]))[0] / (variance - rock_of(curve).nugget)
-    return _Draw(model, theta, curve, variance, float(seen))
+    return _Draw(model, theta, curve, variance, float(curve(np.array([_half_diameter(layout, curve)]))[0]) / variance)
+
+
+def _pull(draw: _Draw) -> float:
+    """The log of the weight that it would gain if the prior of its longest length were ten times longer."""
+    name = draw.model.variogram.lengths[-1]
+    prior = draw.model.priors[name]
+    if prior.kind != "lognormal":
+        return 0.0
+    median, sigma = prior.arguments
+    return float((draw.theta.log(name) - math.log(median)) * math.log(10) / sigma**2)
 
 
 def _segment_length(fitted: Fitted, field: Layout, curve: SampleCurve) -> float:
@@ -142,13 +151,12 @@ class Process:
         frame = draw.curve.frame
         dim = self._fitted.data.dim
         first = _integral_scale(draw, moments.hermite)
-        row = {"mean": moments.mean, "variance": variance, "sill_seen": draw.sill_seen}
+        row = {"mean": moments.mean, "variance": variance, "pull": _pull(draw)}
         along_axes = first / np.linalg.norm(frame.matrix(dim), axis=1)
         row |= {f"length_{axis}": length for axis, length in zip(self._fitted.data.axes, along_axes, strict=True)}
         if frame.rotation is not None:
             row |= {f"length_principal_axis_{axis + 1}": first * frame.ratios[axis] for axis in range(dim)}
-        at_spacing = draw.curve.along(self._spacing).min() - rock_of(draw.curve).nugget
-        return row | {"sill_missed": float(at_spacing / (draw.variance - rock_of(draw.curve).nugget))}
+        return row
 
     def _group(self, number: int) -> list[dict[str, float]]:
         rng = np.random.default_rng([self._seed, 26, number])
@@ -165,7 +173,5 @@ class Process:
         return [self._row(draw, level + mean, warp) for draw, level, mean in zip(draws, levels, means, strict=True)]
 
     def draws(self) -> pd.DataFrame:
-        """A row for each. Beside the statistics are the shares of the sill that lie within half of the data
-        (`sill_seen`), and below their spacing (`sill_missed`).
-        """
+        """A row for each, with its `_pull` beside the statistics."""
         return pd.DataFrame([row for rows in thread_map(self._group, range(_GROUPS)) for row in rows])

@@ -1,6 +1,7 @@
 """The statistics with their intervals, and what a reader must know of each."""
 
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from bayescale.prediction.statistics.process import Process
 from bayescale.prediction.statistics.volume import volume_draws
 from bayescale.runtime import progress
 
-#: An interval rests on a prior if, in this share of the draws, the data cannot have shown the sill.
-_SOME = 0.05
-_MOST_OF_THE_SILL = 0.8
-_NOTABLE_POWER = 0.05  # the probability of a variogram with no sill
+#: A statistic rests on a prior if a tenfold change in that of the longest length moves it by so many of its standard
+#: deviations. A length that the data fix only to within a factor of about seven moves so far.
+_NOTABLE_MOVE = 0.35
+_LOPSIDED = 1.5  # the one side of an interval over the other, where the data bound only that other
+_TAIL = 0.05  # of a 90% interval
 
 
 def _row(draws: Any, unit: str, remark: str = "", rests_on_prior: bool = False) -> dict[str, Any]:
@@ -32,41 +34,51 @@ def _without_sill(fitted: Fitted) -> dict[str, dict[str, Any]]:
     return rows | {f"length_{axis}": _row([math.inf], fitted.data.length_unit, remark) for axis in fitted.data.axes}
 
 
+def _about_the_prior(values: pd.Series, pulls: pd.Series, of_power: float, is_out_of_reach: bool) -> str:
+    """Nothing, if this statistic does not rest on one. `of_power` is the probability that there is no sill."""
+    name = str(values.name)
+    scaled = (values - values.median()).abs() if name == "mean" else np.log(values)
+    move = np.cov(scaled, pulls)[0, 1]  # of its mean, to first order
+    is_open = of_power > _TAIL or is_out_of_reach
+    if not (is_open or (pulls.any() and abs(move) > _NOTABLE_MOVE * scaled.std())):
+        return ""
+    low, middle, high = np.quantile(scaled, [_TAIL, 0.5, 1 - _TAIL])
+    if not is_open and middle - low > _LOPSIDED * (high - middle):
+        return "It rests on a prior: the correlation may end below the data's spacing. Quote the upper limit."
+    unbounded = f", or not at all ({of_power:.0%} probable)" if of_power > _TAIL else ""
+    advice = "" if name == "mean" else " Quote the lower limit."
+    return f"It rests on a prior: the variogram may level off only beyond the data{unbounded}.{advice}"
+
+
+def _meaning(name: str, fitted: Fitted) -> list[str]:
+    has_mean = fitted.model.mean.varies
+    if name != "variance":
+        return ["Of the values about their mean."] * (has_mean and name != "mean")
+    has_records = len(fitted.prepared.samples.records) > 1
+    return ["About each record's own level."] * has_records + ["With that of the mean's terms."] * has_mean
+
+
 def _process_rows(fitted: Fitted, seed: int) -> dict[str, dict[str, Any]]:
     candidates = fitted.candidates
     has_sill = np.array([one.model.rock(one.draws.draw(0)).is_bounded for one in candidates])
     if not has_sill.any():
         return _without_sill(fitted)
-    draws = Process(
-        fitted, [one for one, is_bounded in zip(candidates, has_sill, strict=True) if is_bounded], seed
-    ).draws()
-    is_free = not fitted.model.has_known_variogram
+    draws = Process(fitted, list(compress(candidates, has_sill)), seed).draws()
+    pulls = draws.pop("pull")
+    # A prior of the user's own cannot be moved, so the fit's finding about it decides.
+    is_beyond = any(fitted.has_finding("beyond_reach", name) for name in fitted.model.variogram.lengths)
+    is_out_of_reach = is_beyond and not pulls.any()
     of_power = probabilities(candidates)[~has_sill].sum()
-    is_long = is_free and (np.mean(draws.pop("sill_seen") < _MOST_OF_THE_SILL) > _SOME or of_power > _NOTABLE_POWER)
-    is_short = is_free and np.mean(draws.pop("sill_missed") > _MOST_OF_THE_SILL) > _SOME
-
-    of_mean = of_variance = of_length = ""
-    if is_long:
-        unbounded = f", or not at all ({of_power:.0%} probable)" if of_power > _NOTABLE_POWER else ""
-        of_mean = f"It rests on a prior: the variogram may level off only beyond the data{unbounded}."
-        of_variance = of_length = f"{of_mean} Quote the lower limit."
-    if is_short:
-        of_length = "It rests on a prior: the correlation may end below the data's spacing. Quote the upper limit."
-    if is_long and is_short:
-        of_length = "It rests on a prior: the data bound it on neither side."
-    if np.isinf(draws["variance"]).mean() > _SOME:
-        of_variance = "A stable W has no mean, so the process has no finite variance; quote that within the volume."
-    if len(fitted.prepared.samples.records) > 1:
-        of_variance = f"About each record's own level. {of_variance}".rstrip()
-    if fitted.model.mean.varies:
-        of_variance = f"With that of the mean's terms at the data. {of_variance}".rstrip()
-        of_length = f"Of the values about their mean. {of_length}".rstrip()
-    rows = {
-        "mean": _row(draws["mean"], fitted.data.unit, of_mean, bool(is_long)),
-        "variance": _row(draws["variance"], fitted.unit_of("sill"), of_variance, bool(is_long)),
-    }
-    for name in draws.columns[draws.columns.str.startswith("length_")]:
-        rows[name] = _row(draws[name], fitted.data.length_unit, of_length, bool(is_long or is_short))
+    units = {"mean": fitted.data.unit, "variance": fitted.unit_of("sill")}
+    rows = {}
+    for name in draws:
+        unit = units.get(name, fitted.data.length_unit)
+        if np.isinf(draws[name]).any():
+            remark = "A stable W has no mean, so the process has no finite variance; quote that within the volume."
+            rows[name] = _row(draws[name], unit, remark)
+            continue
+        doubt = _about_the_prior(draws[name], pulls, of_power, is_out_of_reach)
+        rows[name] = _row(draws[name], unit, " ".join([*_meaning(name, fitted), doubt]).strip(), bool(doubt))
     return rows
 
 
