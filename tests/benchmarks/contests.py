@@ -64,9 +64,9 @@ CONTESTS = {
 
 def by_bayescale(contest):
     quiet = {"random_seed": SEED, "progressbar": False}
-    draws = bs.fit(contest.data, **quiet).predict(contest.at, **quiet).draws.to_numpy()
-    found = scores.of_draws(draws, contest.truth, np.random.default_rng(SEED))
-    return found, np.quantile(draws, [TAIL, 1 - TAIL], 0)
+    prediction = bs.fit(contest.data, **quiet).predict(contest.at, **quiet)
+    found = scores.of_draws(prediction.draws.to_numpy(), contest.truth, np.random.default_rng(SEED))
+    return found, prediction.quantile([TAIL, 1 - TAIL]).to_numpy()
 
 
 def of_normal(contest, mean, variance):

@@ -6,7 +6,7 @@ With the same folder, a stopped study resumes.
 """
 
 import argparse
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +52,7 @@ class Verdict:
     design: str
     scales: bool
 
-    def field(self, rng, number):
+    def drawn(self, rng, number):
         is_log = self.design in ("log", "tool")
         lengths = (2, 100) if is_log else (1.5, 16)
         rock = three_decades(rng, number) if self.scales else one_scale(rng, number, *lengths)
@@ -68,7 +68,7 @@ class Verdict:
     def __call__(self, seed):
         """As a default fit weighs the variograms, which needs no chains."""
         rng = np.random.default_rng(seed)
-        data, rock = self.field(rng, seed[1])
+        data, rock = self.drawn(rng, seed[1])
         with working(False):
             selection = oriented_selection(data, Request(warp="auto", anisotropy="auto"), int(rng.integers(2**31)))
             factor = log_bayes_factor(weighed_variograms(selection))
@@ -100,10 +100,11 @@ class SmallData:
 
 @dataclass(frozen=True)
 class Statistics:
-    """Default fits, of fields whose variogram they are not told. A skewed one is exp(G / 2)."""
+    """Default fits, or ones that are told the names of the variogram and the family. A skewed field is exp(G / 2)."""
 
     design: str
     kind: str
+    is_told: bool = field(default=False, repr=False)
 
     def _rock(self, rng, number):
         """With a sill of 1, and an integral scale from well below the data's size to a fifth of it."""
@@ -138,14 +139,14 @@ class Statistics:
         rock = self._rock(rng, seed[1])
         alpha = rng.uniform(1.5, 1.8) if self.kind == "nln" else 2.0
         law = {"family": "nln", "alpha": alpha, "segment": 32} if self.kind == "nln" else {}
-        field = bs.simulate(
+        grid = bs.simulate(
             rock,
             LOG if self.design == "log" else (2 * SIDE, 2 * SIDE),
             **law,
             random_seed=rng,
             spacing=1.0 if self.design == "log" else 0.5,
         )
-        values = np.exp(field.values / 2) if self.kind == "skewed" else field.values
+        values = np.exp(grid.values / 2) if self.kind == "skewed" else grid.values
         truth = self._process(rock, alpha)
         data = bs.Field(values)
         if self.design != "log":
@@ -154,7 +155,9 @@ class Statistics:
             data = bs.Field(values[tuple(sampled.T)], coords=sampled / 2 + rng.uniform(-1e-3, 1e-3, sampled.shape))
             inside = values[tuple(cells[Delaunay(sampled).find_simplex(cells) >= 0].T)]
             truth |= {"mean_in_volume": inside.mean(), "variance_in_volume": inside.var()}
-        table = bs.fit(data, random_seed=rng, **SHORT_CHAINS).statistics(**QUIET)
+        name = f"tpv-{rock.modes}" if isinstance(rock, bs.TPV) else type(rock).__name__.lower()
+        told = {"variogram": name, "family": law.get("family", "gaussian"), "anisotropy": True} if self.is_told else {}
+        table = bs.fit(data, **told, random_seed=rng, **SHORT_CHAINS).statistics(**QUIET)
         record = {name: bool(table.q05[name] <= true <= table.q95[name]) for name, true in truth.items()}
         above = {f"{name} above": bool(true > table.q95[name]) for name, true in truth.items()}
         return record | above | {"on a prior": bool(table.rests_on_prior["variance"])}
@@ -172,6 +175,7 @@ STUDIES = {
         for design in ("log", "300")
         for kind in ("gaussian", "nln", "skewed")
     },
+    **{f"statistics-300-{kind}-told": Statistics("300", kind, True) for kind in ("gaussian", "nln", "skewed")},
 }
 CLASSICAL = ("exponential", "spherical", "gaussian", "matern", "spherical+spherical")
 DESIGNS = {"log": {"shape": LOG}, "points": {"shape": (40, 40), "points": 200}, "grid": {"shape": (SIDE, SIDE)}}
