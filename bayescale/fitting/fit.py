@@ -61,7 +61,8 @@ def fit(
         "gaussian", "nln", "stable", or "auto" for all three.
     likelihood
         "lags" fits the sample variogram, with simulated errors; "field" fits the values themselves.
-        "auto" takes lags for regular sampling, and field for scattered points and short records.
+        "auto" takes lags for regular sampling, and field for scattered points, short records, and a log with a
+        classical variogram and no tool.
     lags
         The least and the greatest lag for the lag likelihood, in the data's unit of length.
     priors

@@ -19,7 +19,7 @@ from bayescale.selection.by_field import select_by_field
 from bayescale.selection.by_lags import design_for, lag_data, select_by_lags, weighted_lags
 from bayescale.selection.cost import announce_cost
 from bayescale.selection.latent import Latent, latent_field, latent_notes
-from bayescale.selection.logs import examine_log
+from bayescale.selection.logs import examine_log, tool_of
 from bayescale.selection.mean_estimate import mean_estimate
 from bayescale.selection.request import Request
 from bayescale.selection.selection import Selection
@@ -47,6 +47,9 @@ def chosen_likelihood(layout: Layout, request: Request) -> tuple[str, str]:
         return "field" if request.likelihood == "field" else "lags", "as asked"
     if layout.is_points:
         return "field", "because the points are scattered"
+    # A log's lags give its one length too narrow an interval. But only they can tell a tool from its noise.
+    if layout.is_log and request.classical_forms and not tool_of(layout, request, of_lags=False)[1].blurs:
+        return "field", "because the variogram has one scale"
     longest = max(max(record.values.shape) for record in layout.records)
     if longest < (_SHORTEST_LOG if layout.is_log else _SHORTEST_GRID):
         return "field", "because the records are too short for a range of lags"

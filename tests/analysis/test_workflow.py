@@ -68,6 +68,7 @@ def test_l07_has_two_regimes(real):
 
 
 @pytest.mark.stack
+@pytest.mark.extra
 def test_the_recipe_on_a_table_and_on_data():
     truth, lags = bs.TPV(1.41, 0.08, 0.092, 1.65, "exponential"), np.linspace(0.05, 5, 30)
     noisy = truth(lags) + 0.01 * np.random.default_rng(0).standard_normal(30)

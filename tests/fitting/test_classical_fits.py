@@ -85,7 +85,7 @@ def dense_logp(model, values):
 @pytest.mark.parametrize(
     "variogram",
     [
-        lambda length: bs.Matern(2.0, length, 1.3, nugget=0.1),
+        pytest.param(lambda length: bs.Matern(2.0, length, 1.3, nugget=0.1), marks=pytest.mark.extra),
         lambda length: bs.Spherical(1.0, length, nugget=0.1) + bs.Exponential(1.0, 9.0) + bs.Gaussian(0.5, 2.0),
     ],
     ids=["matern", "a sum of three"],

@@ -182,6 +182,7 @@ def test_the_lag_likelihood_on_grids_and_points():
         assert best["H"] == pytest.approx(0.3, abs=0.1) and best["ratio_1"] == pytest.approx(0.4, rel=0.4)
 
 
+@pytest.mark.extra
 def test_a_noiseless_oversampled_log_is_flagged(codes):
     data = bs.simulate(bs.TPV(1.0, 0.4, 8.0, 200.0), 4096, random_seed=1)
     assert codes(select(data, Request("tpv-gaussian", "gaussian", tool="none"), 1)) == ["too_smooth"]

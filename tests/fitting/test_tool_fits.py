@@ -212,6 +212,7 @@ def test_a_long_filled_run_is_fitted_as_the_gap_that_it_is(recorded, end):
     assert any(note.startswith("299 values are left out") for note in of_filled.notes)
 
 
+@pytest.mark.extra
 def test_a_saved_fit_leaves_out_the_same_runs(tmp_path):
     values = bs.simulate(bs.Power(B=1.0, H=0.3), 400, random_seed=1).values.copy()
     values[100:160] = values[100]
