@@ -71,7 +71,7 @@ def test_the_map_shows_the_fitted_ellipse(fit):
 def test_a_grid_at_45_degrees_is_warned_of_and_then_recovered(cli, codes, tmp_path):
     np.save(tmp_path / "k.npy", from_gstools(0.2, 45, (64, 64)).values)
     options = ("--variogram", "tpv-exponential", "--family", "gaussian", "--draws", "150", "--seed", "1", "--json")
-    aligned, rotated = (cli("fit", tmp_path / "k.npy", *options, *more) for more in ((), ["--rotated"]))
+    aligned, rotated = (cli("fit", tmp_path / "k.npy", *options, *more) for more in (["--aligned"], ["--rotated"]))
     assert "rotated" in codes(aligned)
     assert not {"rotated", "turning"} & set(codes(rotated))
     assert rotated["posterior"]["angle_1"]["median"] == pytest.approx(45, abs=4)
@@ -80,14 +80,16 @@ def test_a_grid_at_45_degrees_is_warned_of_and_then_recovered(cli, codes, tmp_pa
 
 @pytest.mark.extra
 def test_an_anisotropy_along_the_axes_is_not_warned_of(codes):
-    assert "rotated" not in codes(bs.fit(from_gstools(0.3, 0, (64, 64)), **QUICK))
+    assert "rotated" not in codes(bs.fit(from_gstools(0.3, 0, (64, 64)), anisotropy=True, **QUICK))
 
 
 @pytest.mark.extra
 def test_among_few_points_a_trial_fit_finds_the_rotation(real, codes):
     zinc = bs.read(real / "formats/meuse.txt", value="zinc", transform="log")
-    assert "rotated" in codes(bs.fit(zinc, "power", "nln", warp="none", draws=150, chains=2, random_seed=1))
-    assert "rotated" not in codes(bs.fit(from_gstools(0.3, 0, (50, 50), 150), **QUICK))
+    assert "rotated" in codes(
+        bs.fit(zinc, "power", "nln", anisotropy=True, warp="none", draws=150, chains=2, random_seed=1)
+    )
+    assert "rotated" not in codes(bs.fit(from_gstools(0.3, 0, (50, 50), 150), anisotropy=True, **QUICK))
 
 
 @pytest.mark.extra
