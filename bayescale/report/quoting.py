@@ -110,6 +110,11 @@ def derived_sections(fit: Fit) -> list[Section]:
     ]
 
 
+def _without_h(body: pd.DataFrame | str) -> pd.DataFrame | str:
+    """The page gives one interval for H, at its top."""
+    return body if isinstance(body, str) else body.drop(columns=["H", "H_q05", "H_q95"], errors="ignore")
+
+
 def diagnostic_sections(fit: Fit) -> list[Section]:
     summary = _of_parameters(fit)
     chains = summary[["ess_bulk", "r_hat"]].assign(prior=[fit.priors.get(name, "") for name in summary.index])
@@ -117,5 +122,5 @@ def diagnostic_sections(fit: Fit) -> list[Section]:
     return [
         (f"The chains ({diverging.size:,} draws, {int(diverging.sum())} divergent)", chains),
         ("The sampler's own parameters", summary.loc[list(filter(_is_internal, summary.index)), INTERVAL]),
-        *choice_sections(fitted_of(fit), fit.to_dict()),
+        *((title, _without_h(body)) for title, body in choice_sections(fitted_of(fit), fit.to_dict())),
     ]
