@@ -174,4 +174,6 @@ class Process:
 
     def draws(self) -> pd.DataFrame:
         """A row for each, with its `_pull` beside the statistics."""
-        return pd.DataFrame([row for rows in thread_map(self._group, range(_GROUPS)) for row in rows])
+        first = self._group(0)  # alone, since it makes the level's random choice of pairs, which all the rest share
+        others = thread_map(self._group, range(1, _GROUPS))
+        return pd.DataFrame([row for rows in (first, *others) for row in rows])
