@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. Each loads on first use, so importing the package is quick.
 """
 
+import gc
 from importlib import import_module
 from typing import Any
 
@@ -52,7 +53,15 @@ def __getattr__(name: str) -> Any:
     if name not in _HOME_OF:
         raise AttributeError(f"module 'bayescale' has no attribute {name!r}")
     _redirect_caches()
-    return globals().setdefault(name, getattr(import_module(f"bayescale.{_HOME_OF[name]}"), name))
+    # Importing JAX and SciPy makes a great many lasting objects, which the collector would search again and again.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        home = import_module(f"bayescale.{_HOME_OF[name]}")
+    finally:
+        if was_collecting:
+            gc.enable()
+    return globals().setdefault(name, getattr(home, name))
 
 
 def __dir__() -> list[str]:

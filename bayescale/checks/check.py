@@ -45,7 +45,7 @@ def check(data: Field, selection: Selection, model: Model, posterior: Posterior)
     if (profile := w_profile(selection, posterior.theta.median())) is not None:
         groups["subordinator"] = profile
 
-    weighed = weighed_variograms(selection)
+    weighed = weighed_variograms(selection, posterior.weighted)
     verdict = verdict_of(selection, weighed, data)
     rivals = close_rivals(selection, weighed, posterior.theta)
     table = posterior.table.copy()

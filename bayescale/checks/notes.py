@@ -106,5 +106,10 @@ def method_notes(selection: Selection, posterior: Posterior, data: Field) -> Ite
     yield from _w_notes(selection, unit)
     if posterior.emulated:
         yield "The chains moved on an emulator of the likelihood, and the exact one accepted or refused each move."
+    if posterior.weighted is not None:
+        yield (
+            f"The draws are resampled from {len(posterior.weighted.u):,} points by their importance weights (Pareto k "
+            f"{posterior.pareto_k:.2f}), and each chain has its own share of those points."
+        )
     if selection.design is None:
         yield "There are too few pairs of values for predictive checks."

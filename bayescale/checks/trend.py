@@ -10,6 +10,7 @@ from bayescale.findings import Finding
 from bayescale.likelihood.regression import Regression, plain_basis, reduced
 from bayescale.model.mean_prior import precision_root, prior_factor, within
 from bayescale.selection.mean_estimate import fitted_pilot, least_squares_residual
+from bayescale.selection.pilot import refitted
 from bayescale.selection.selection import Selection
 from bayescale.theory.evidence import CLEAR_EVIDENCE
 from bayescale.theory.tool import SampleCurve
@@ -46,9 +47,10 @@ def trend_findings(data: Field, selection: Selection, curve: SampleCurve) -> Ite
     if share < _NOTABLE_SHARE and not solution.log_gain(np.zeros(field.dim)) > 0:
         return
 
-    without = fitted_pilot(few, selection.request)
+    at_hand = selection.others.latent.pilot
+    without = refitted(at_hand, few) if at_hand else fitted_pilot(few, selection.request)
     residual = holding_observed(few, (values - basis.values(solution.centre))[members].mean(1))
-    about = fitted_pilot(residual, selection.request)
+    about = refitted(without, residual) if few.is_points else fitted_pilot(residual, selection.request)
     gain = Regression(few, members, about.metric, False).solved(about.curve, basis, values).log_gain(solution.centre)
     log_bayes_factor = about.peak.mode.log_evidence + gain - without.peak.mode.log_evidence
     option = f"--mean '{' + '.join(map(_in_a_formula, data.axes))}'"

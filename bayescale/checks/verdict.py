@@ -66,8 +66,7 @@ def _lags_seen(selection: Selection, frame: Frame) -> tuple[float, float]:
         )
         return float(lags.min()), float(lags.max())
     nearest = np.linalg.norm(frame.isotropic(neighbour_lags(layout, frame)), axis=1)
-    diameter = np.linalg.norm(layout.extents @ np.abs(frame.matrix(layout.dim)))
-    return float(np.median(nearest)), float(diameter / 2)
+    return float(np.median(nearest)), frame.diameter(layout.extents) / 2
 
 
 def _scaling_range(model: Model, medians: Theta, seen: tuple[float, float]) -> tuple[float, float]:

@@ -40,7 +40,7 @@ def fit(
     files: Annotated[list[Path], typer.Argument(help="One file, or several to fit in parallel.")],
     errors: Annotated[str, typer.Option(help="Of the ML table: simulated, or independent (V = I).")] = "simulated",
     draws: Draws = None,
-    tune: Annotated[int, typer.Option(help="Warm-up steps for each chain.")] = 150,
+    tune: Annotated[int, typer.Option(help="Warm-up steps for each chain, where NUTS is used.")] = 150,
     chains: int = 4,
     target_accept: float = 0.85,
     seed: Seed = None,

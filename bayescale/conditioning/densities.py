@@ -2,82 +2,32 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from bayescale.likelihood.block_solver import BlockSolver, Table, table_of
-from bayescale.likelihood.field import MeanIntegral
-from bayescale.likelihood.mean_squares import SegmentLaw
+from bayescale.conditioning.block_target import BlockTarget
+from bayescale.likelihood.block_solver import BlockSolver
+from bayescale.likelihood.field import FieldLikelihood
 from bayescale.model.model import Model
-from bayescale.model.parameterization import Parameterization
-from bayescale.model.prepared import FieldDensity
-from bayescale.sampling.compiling import compiled
 from bayescale.sampling.priors import Prior
 from bayescale.sampling.space import Space
-from bayescale.sampling.target import Likelihood, Mode, Target, posterior_mode, potential
+from bayescale.sampling.target import Likelihood, Mode, Target, posterior_mode
 from bayescale.sampling.theta import Theta
-from bayescale.theory.arrays import Array
 from bayescale.theory.tool import SampleCurve
 
 
-class _Tangent(NamedTuple):
-    """A likelihood that is linear in the variogram's table and in α. One small program serves data of any size."""
+class _LatticeTarget(Target):
+    """A batch of its points would not fit in memory. The gradient's program serves, so that no other is compiled."""
 
-    parameterization: Parameterization
-    extents: Array
-    error_lags: Array
-    of_table: Table
-    of_alpha: Array
-    of_mean: MeanIntegral | None
-
-    def __call__(self, theta: Theta) -> Array:
-        curve = self.parameterization.curve(theta)
-        table = table_of(curve, self.extents, self.error_lags)
-        of_variogram = sum((part * slope).sum() for part, slope in zip(table, self.of_table, strict=True))
-        return of_variogram + self.of_alpha * theta.alpha + (0.0 if self.of_mean is None else self.of_mean(curve))
-
-
-_gradient = jax.grad(potential)
-
-
-class BlockTarget(Target):
-    """For scattered points. Their compiled loop gives the slopes in the table, and JAX takes those on to u."""
-
-    is_costly = True
-
-    def _traceable(self) -> FieldDensity:
-        return FieldDensity(self.likelihood.parameterization, self.likelihood.likelihood.traceable())
-
-    def _potential(self, u: np.ndarray) -> Array:
-        with np.errstate(all="ignore"):
-            return potential(u, self.space, self.likelihood, 1.0)
-
-    def _evaluated(self, u: np.ndarray, prior_weight: float) -> tuple[Array, np.ndarray]:
-        parameterization, likelihood = self.likelihood
-        if not isinstance(likelihood.segments, SegmentLaw):
-            return super()._evaluated(u, prior_weight)
-        solver = likelihood.solver
-        with np.errstate(all="ignore"):
-            theta, log_prior = self.space(u)
-            curve = parameterization.curve(theta)
-            table = solver.plan.table(curve)
-            sums = solver.sums(table, len(likelihood.segments.dof))
-            value, of_squares, of_alpha = likelihood.with_slopes(*sums, float(theta.alpha))
-            value += 0.0 if likelihood.of_mean is None else likelihood.of_mean(curve)
-        if not np.isfinite(value):
-            return value, np.zeros(len(u))
-        of_table = solver.slopes(table, of_squares, -likelihood.direction_weight)
-        slopes = of_table, np.float64(of_alpha), likelihood.of_mean
-        tangent = _Tangent(parameterization, solver.plan.extents, solver.plan.error_lags, *slopes)
-        gradient = compiled(_gradient)(u, self.space, tangent, np.float64(prior_weight))
-        return -value - prior_weight * log_prior, np.asarray(gradient)
+    def _potentials(self, points: np.ndarray) -> np.ndarray:
+        return np.array([self(u)[0] for u in points])
 
 
 def target_for(space: Space, density: Likelihood) -> Target:
-    solver = getattr(density.likelihood, "solver", None)
-    return BlockTarget(space, density) if isinstance(solver, BlockSolver) else Target(space, density)
+    if not isinstance(density.likelihood, FieldLikelihood):
+        return Target(space, density)
+    in_blocks = isinstance(density.likelihood.solver, BlockSolver)
+    return BlockTarget(space, density) if in_blocks else _LatticeTarget(space, density)
 
 
 @dataclass(frozen=True, eq=False)

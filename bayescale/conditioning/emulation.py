@@ -28,7 +28,7 @@ _SETTLED_GROWTH = 1.3  # the draws have stopped spreading once no standard devia
 # Standard deviations of the emulator's error, in nats, over its posterior: good enough to stop, and to use.
 _GOOD = 0.35
 _USABLE = 0.8
-_USABLE_IF_COSTLY = 3.0  # where NUTS on the likelihood itself would take far longer than many refused moves
+_USABLE_IF_COSTLY = 3.0  # where sampling the likelihood itself would take far longer than many refused moves
 _STALLED = 0.7  # of the last round's error: what is left is not quadratic, and more rounds will not remove it
 _ASTRAY = 50.0  # nats below the mode, which no draw from the posterior reaches
 _NEAREST_SHARE = 0.01  # of the way to a false mode

@@ -19,6 +19,10 @@ class Frame(NamedTuple):
         """That by which `isotropic` multiplies."""
         return self.axes(dim) / self.ratios[:dim]
 
+    def diameter(self, extents: np.ndarray) -> float:
+        """Of a box with these sides, as a length along the first principal axis. Under a rotation it is a bound."""
+        return float(np.linalg.norm(extents @ np.abs(self.matrix(len(extents)))))
+
     def isotropic(self, vectors: Any) -> Any:
         """Vectors (..., dim) in the coordinates where γ depends on their length alone."""
         dim = vectors.shape[-1]

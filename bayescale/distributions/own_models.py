@@ -91,7 +91,7 @@ def _posterior(own: Model, values: dict[str, np.ndarray], groups: dict[str, xr.D
     statistics = groups.get("sample_stats", xr.Dataset())
     columns = {name: np.asarray(statistics.get(name, np.full(shape, np.nan))) for name in Draws._fields}
     columns["diverging"] = columns["diverging"] == 1
-    return Posterior(Draws(**columns), theta, dataset, summary_table(dataset), emulated=False)
+    return Posterior(Draws(**columns), theta, dataset, summary_table(dataset))
 
 
 def _untemper(selection: Selection) -> None:

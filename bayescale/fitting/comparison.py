@@ -34,7 +34,6 @@ from bayescale.sampling.compiling import compiled
 from bayescale.sampling.diagnostics import ROUGH_R_HAT
 from bayescale.sampling.evidence import bridge_evidence
 from bayescale.sampling.posterior import Posterior, short_chains
-from bayescale.sampling.target import Target
 from bayescale.sampling.theta import Theta
 from bayescale.selection.candidates import Candidate
 from bayescale.selection.request import Request
@@ -126,12 +125,12 @@ def _loo(selection: Selection, candidate: Candidate, posterior: Posterior) -> di
     likelihood = field_likelihood(
         prepared.plan, prepared.layout.observed, segments, model.w.family, memory=prepared.memory
     )
-    _, density = Target(model.space, FieldDensity(model.parameterization, likelihood.traceable())).on_device
+    by_segment = compiled(_by_segment).given(FieldDensity(model.parameterization, likelihood.traceable()))
     record_of_segment = np.zeros(len(likelihood.segments.dof), int)
     record_of_segment[segments] = records
     by_record = []
     for index in range(posterior.theta.size):
-        by_record.append(np.bincount(record_of_segment, compiled(_by_segment)(posterior.theta.draw(index), density)))
+        by_record.append(np.bincount(record_of_segment, by_segment(posterior.theta.draw(index))))
     if model.w.has_memory:
         by_record = list(by_record + _w_by_record(selection, candidate, posterior.theta))
     loo, error, pareto_k = compat.loo(np.reshape(by_record, (*posterior.draws.lp.shape, -1)))

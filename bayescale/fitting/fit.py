@@ -100,11 +100,12 @@ def fit(
     draws
         For each chain. Left unset, it grows until the diagnostics pass.
     tune
-        Warm-up steps for each chain.
+        Warm-up steps for each chain of NUTS. Most fits are sampled by importance weights instead, which need
+        neither this nor `target_accept`; the notes say so.
     chains
-        The number of NUTS chains, which run in threads.
+        The number of chains.
     target_accept
-        The acceptance rate that the step is tuned to. A higher one gives fewer divergences.
+        The acceptance rate that NUTS's step is tuned to. A higher one gives fewer divergences.
     random_seed
         A whole number or a NumPy generator. The same seed gives the same result.
     progressbar

@@ -5,6 +5,8 @@ A block's `size` sites are taken as contrasts with one more, its anchor, which c
 """
 
 import math
+import threading
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,17 +14,14 @@ import numpy as np
 from bayescale.kernels.jit import inlined, inner, jitted
 from bayescale.kernels.lanes import LANES, add_to_rows, load, locate, store, take_rows
 from bayescale.kernels.panels import PANEL, aligned_zeros, factorize, less_products, solve_upper
+from bayescale.likelihood.block_table import DOUBLINGS, PIECE_BITS, PIECE_COUNT, Table, add_node_slopes, fill_cubics
 
-#: γ is a cubic in the squared distance on each of 2^4 pieces to a doubling, which leaves a relative error near 1e-7.
-PIECE_BITS = 4
-#: Doublings below 1 that the pieces cover: down to distances of 6e-8 of the data's extent.
-DOUBLINGS = 48
 #: The columns of the data that follow the three coordinates.
 VALUE = 3
 ERROR_VARIANCE = 4
 _TO_ANCHOR = 5  # the row of a block's `local` that follows those: γ between each site and the anchor
 _LEAST_SQUARE = 2.0**-DOUBLINGS
-_PER_WIDTH = np.r_[0, np.repeat(2.0 ** (PIECE_BITS - np.arange(-DOUBLINGS, 0)), 2**PIECE_BITS)]  # of each piece
+_ROOMS_KEPT = 16  # making one costs as much as the loop does over a hundred points
 _ANY_VARIANCE = 1e200  # on the diagonal of the rows that fill up a panel, so that they can always be factored
 _LATER = np.triu(np.ones((LANES, LANES)), 1)  # row i keeps the lanes after lane i, so that each pair counts once
 _STRAIN_ENTRIES = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # xx, xy, xz, yy, yz and zz, as a matrix
@@ -38,6 +37,10 @@ class _Room(NamedTuple):
     swapped: np.ndarray  #: its transpose, with the two halves exchanged
     of_pairs: np.ndarray  #: one panel of the slopes in γ of each pair
     zeros: np.ndarray
+    cubics: np.ndarray
+    rates: np.ndarray  #: as `fill_cubics` gives them
+    of_cubics: np.ndarray  #: the slopes so far
+    strain: np.ndarray
 
 
 @inlined
@@ -112,12 +115,13 @@ def _fill_sides(room: _Room, size: int, members: int, weights: np.ndarray) -> in
 
 
 @inner
-def _add_slopes(
-    room: _Room, size: int, depth: int, rates: np.ndarray, of_cubics: np.ndarray, strain: np.ndarray
-) -> None:
+def _add_slopes(room: _Room, size: int, depth: int) -> None:
     """From the slopes in γ of each pair, to those in the cubics, and in a strain of space (for each lane apart)."""
     local = room.local
     of_pairs = room.of_pairs
+    rates = room.rates
+    of_cubics = room.of_cubics
+    strain = room.strain
     transposed = room.sides.T
     xx = xy = xz = yy = yz = zz = load(room.zeros, 0, 0)
     for i in range(size):
@@ -153,18 +157,9 @@ def _add_slopes(
     store(strain, 5, 0, load(strain, 5, 0) + zz)
 
 
-@jitted
+@inner
 def _each_block(
-    points: np.ndarray,
-    first_member: int,
-    data: np.ndarray,
-    cubics: np.ndarray,
-    found: np.ndarray,
-    weights: np.ndarray,
-    room: _Room,
-    rates: np.ndarray,
-    of_cubics: np.ndarray,
-    strain: np.ndarray,
+    points: np.ndarray, first_member: int, data: np.ndarray, found: np.ndarray, weights: np.ndarray, room: _Room
 ) -> None:
     sites = room.sites
     local = room.local
@@ -181,17 +176,42 @@ def _each_block(
         for i in range(size + 1):
             for quantity in range(_TO_ANCHOR):
                 local[quantity, i] = data[sites[i], quantity]
-        _fill_covariance(cubics, local, size, factor)
+        _fill_covariance(room.cubics, local, size, factor)
         factorize(factor, _rounded_up(size, PANEL), size + 1)
         is_regular = factor[size - 1, size - 1] > 0
         for i in range(size - members, size):
             found[sites[i], 0] = factor[i, size] if is_regular else np.nan
             found[sites[i], 1] = math.log(factor[i, i]) if is_regular else np.nan
         if weights.shape[0] > 0:
-            _add_slopes(room, size, _fill_sides(room, size, members, weights), rates, of_cubics, strain)
+            _add_slopes(room, size, _fill_sides(room, size, members, weights))
 
 
-def _room(slots: int, members: int) -> _Room:
+@jitted
+def _each_variogram(
+    points: np.ndarray,
+    first_member: int,
+    data: np.ndarray,
+    log_gamma: np.ndarray,
+    nugget: np.ndarray,
+    found: np.ndarray,
+    weights: np.ndarray,
+    room: _Room,
+    of_log_gamma: np.ndarray,
+) -> None:
+    for one in range(len(data)):
+        # Sites that were left by another anisotropy could lie beyond the end of the table.
+        for column in range(0, room.local.shape[1], LANES):
+            for axis in range(VALUE):
+                store(room.local, axis, column, 0.0)
+        fill_cubics(log_gamma[one], nugget[one], room.cubics, room.rates)
+        _each_block(points, first_member, data[one], found[one], weights, room)
+    if weights.shape[0] > 0:
+        add_node_slopes(log_gamma[0], room.of_cubics, of_log_gamma)
+
+
+@lru_cache(maxsize=_ROOMS_KEPT)
+def _room(thread: int, slots: int, members: int) -> _Room:
+    """Each thread has its own."""
     width = math.ceil(slots / LANES) * LANES
     depth = 2 * math.ceil(members / PANEL) * PANEL
     return _Room(
@@ -202,25 +222,32 @@ def _room(slots: int, members: int) -> _Room:
         swapped=aligned_zeros(depth, width),
         of_pairs=aligned_zeros(PANEL, width),
         zeros=aligned_zeros(width, width),
+        cubics=aligned_zeros(PIECE_COUNT, 4),
+        rates=aligned_zeros(PIECE_COUNT, 4),
+        of_cubics=aligned_zeros(PIECE_COUNT, 4),
+        strain=aligned_zeros(6, LANES),
     )
 
 
 def whiten_blocks(
-    points: np.ndarray, first_member: int, data: np.ndarray, cubics: np.ndarray, found: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+    points: np.ndarray, first_member: int, data: np.ndarray, tables: Table, found: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, float, np.ndarray]:
     """Write to `found` each member's innovation and the log of its standard deviation; NaN where a block is singular.
 
     A row of `points` has the anchor, the other neighbours, and from `first_member` the members; -1 is an empty slot.
     `data` has three coordinates, in which no distance reaches 1, and then the columns VALUE and ERROR_VARIANCE.
+    It, `tables` and `found` have a first axis, with one entry for each variogram.
 
-    Unless `weights` is empty, its columns multiply each member's squared innovation and its logarithm. The slopes of
-    that sum are returned: in the cubics, and in a strain of space.
+    Unless `weights` is empty, there is one variogram, and its columns multiply each member's squared innovation and its
+    logarithm. The slopes of that sum are returned: in the table's ln γ, in its nugget, and in a strain of space.
     """
     slots = points.shape[1]
-    # Twice the slope of each cubic in the squared distance, with its coefficients left where they were.
-    rates = 2 * cubics * np.arange(4) * _PER_WIDTH[:, None]
-    of_cubics = aligned_zeros(*cubics.shape)
-    strain = aligned_zeros(6, LANES)
-    room = _room(slots, slots - first_member)
-    _each_block(points, first_member, data, cubics, found, weights, room, rates, of_cubics, strain)
-    return of_cubics, strain.sum(1)[_STRAIN_ENTRIES]
+    room = _room(threading.get_ident(), slots, slots - first_member)
+    if len(weights):  # the slopes add up, and would take in any NaN that a singular block has left behind
+        for matrix in room[1:]:
+            matrix.fill(0.0)
+    # They are copied, since numba would compile again for JAX's, which are read-only.
+    log_gamma, nugget = np.array(tables.log_gamma), np.array(tables.nugget)
+    of_log_gamma = np.zeros(log_gamma.shape[1])
+    _each_variogram(points, first_member, data, log_gamma, nugget, found, weights, room, of_log_gamma)
+    return of_log_gamma, room.of_cubics[0, 0], room.strain.sum(1)[_STRAIN_ENTRIES]

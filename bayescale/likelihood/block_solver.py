@@ -3,62 +3,24 @@
 import copy
 import math
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
 from bayescale.data.neighbours import MEMBERS, blocks
-from bayescale.likelihood.block_graph import BlockGraph, block_graph, log_level_of
-from bayescale.likelihood.block_kernel import DOUBLINGS, ERROR_VARIANCE, PIECE_BITS, VALUE, whiten_blocks
+from bayescale.likelihood.block_graph import BlockGraph, block_graph
+from bayescale.likelihood.block_kernel import ERROR_VARIANCE, VALUE, whiten_blocks
+from bayescale.likelihood.block_table import Table, table_of
 from bayescale.runtime import thread_map
-from bayescale.theory.arrays import NUMPY, Array, differentiation_matrix, lagrange_weights, namespace, pad
+from bayescale.theory.arrays import NUMPY, Array, namespace, pad
 from bayescale.theory.kriging import distance_span
 from bayescale.theory.tool import SampleCurve, rock_of
 
 _DENSE = 128  # points up to which the exact density is no dearer than the blocks
 _SHARE_OF_WORK = 1_000_000  # pairs in one thread's task: some milliseconds, which repay its start
-_PIECES = 2**PIECE_BITS
-#: The squared distances at which the pieces meet.
-_KNOTS = np.r_[(2.0 ** np.arange(-DOUBLINGS, 0)[:, None] * (1 + np.arange(_PIECES) / _PIECES)).ravel(), 1.0]
-# γ is evaluated at three squares to a doubling, and ln γ is carried to the knots by polynomials, to about 1e-9.
-_LOG_STEP = math.log(2) / 3
-_LOG_SQUARES = _LOG_STEP * np.arange(-3 * DOUBLINGS - 4, 5)
-_NEAREST, _WEIGHTS = lagrange_weights((np.log(_KNOTS) - _LOG_SQUARES[0]) / _LOG_STEP, len(_LOG_SQUARES), 8)
-_SLOPE_WEIGHTS = _WEIGHTS @ differentiation_matrix(8) / (_LOG_STEP * _KNOTS[:, None])
-
-
-class Table(NamedTuple):
-    """A variogram as the compiled loop takes it."""
-
-    cubics: Array  #: (pieces, power)
-    matrix: Array  #: takes positions to isotropic coordinates in which no distance reaches 1
-    log_level: Array  #: of the variogram, which the cubics have been divided by
-
-
-def _hermite_cubics(gamma: Array, slopes: Array) -> Array:
-    """Their slopes agree at the knots. In a borehole, thousands of pairs cross a knot together as a ratio changes, so
-    the least kink would be a jump in the likelihood's gradient, and would spoil its Hessian.
-    """
-    rise = gamma[1:] - gamma[:-1]
-    first = slopes[:-1] * np.diff(_KNOTS)
-    last = slopes[1:] * np.diff(_KNOTS)
-    return namespace(gamma).stack([gamma[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise], -1)
-
-
-def table_of(curve: SampleCurve, extents: Array, error_lags: Array = None) -> Table:
-    xp = namespace(curve, extents)
-    log_level = log_level_of(curve, error_lags)
-    matrix = curve.frame.matrix(len(extents))
-    log_diameter = xp.log(((extents @ xp.abs(matrix)) ** 2).sum()) / 2
-    # A power of two, so that the pieces stay where they are under a small change of the anisotropy.
-    unit = xp.constant(xp.exp(math.log(2) * xp.floor(log_diameter / math.log(2) + 1.01)))
-    log_gamma = xp.log(curve(unit * np.exp(_LOG_SQUARES / 2)))[_NEAREST]
-    gamma = xp.exp((log_gamma * _WEIGHTS).sum(1))
-    cubics = _hermite_cubics(gamma, gamma * (log_gamma * _SLOPE_WEIGHTS).sum(1))
-    at_one_place = rock_of(curve).nugget * np.eye(4)[:1]
-    return Table(xp.concatenate([at_one_place, cubics]) / xp.exp(log_level), matrix / unit, log_level)
+_NO_SLOPES = np.zeros((0, 2))
 
 
 def _slots(coords: np.ndarray, frame: Frame, neighbours: int) -> np.ndarray:
@@ -106,6 +68,16 @@ class BlockPlan:
         self.error_lags: np.ndarray | None = None  #: if given, those variances are in units of γ at these lags
         self.predicted = np.isin(np.arange(start), self.slots[:, self.first_member :])
 
+    @property
+    def pairs(self) -> int:
+        count, slots = self.slots.shape
+        return int(count * slots * (slots - 1) // 2)
+
+    @cached_property
+    def shares(self) -> list[np.ndarray]:
+        """Of the blocks, each for one task of a thread."""
+        return np.array_split(self.slots, math.ceil(self.pairs / _SHARE_OF_WORK))
+
     @cached_property
     def span(self) -> np.ndarray:
         spans = np.array([distance_span(coords) for coords in self._places_by_record])
@@ -143,13 +115,8 @@ class BlockSolver:
         self._labels = labels
 
     @property
-    def _pairs(self) -> int:
-        count, slots = self.plan.slots.shape
-        return int(count * slots * (slots - 1) // 2)
-
-    @property
     def work(self) -> int:
-        return 50 * self._pairs
+        return 5 * self.plan.pairs
 
     @cached_property
     def graph(self) -> BlockGraph:
@@ -157,43 +124,48 @@ class BlockSolver:
         errors = plan.error_variances, plan.error_lags
         return block_graph(plan.slots, plan.first_member, plan.places, plan.span, self._values, self._labels, *errors)
 
-    def _run(self, table: Table, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """What `whiten_blocks` finds. The work is cut the same way for any number of threads."""
+    def _run(self, tables: Table, weights: np.ndarray) -> tuple[np.ndarray, list[Array]]:
+        """What `whiten_blocks` finds, for stacked tables. The work is cut the same way for any number of threads."""
         plan = self.plan
-        data = np.zeros((len(plan.places), ERROR_VARIANCE + 1))
-        data[:, : len(plan.extents)] = plan.places @ table.matrix
-        data[:, VALUE] = self._values * np.exp(-table.log_level / 2)
-        data[:, ERROR_VARIANCE] = plan.error_variances
-        found = np.zeros((len(data), 2))
-        if not np.isfinite(table.matrix).all():  # the loop does not check its bounds
-            return found * np.nan, np.zeros_like(table.cubics), np.zeros((3, 3))
+        is_sound = np.isfinite(tables.matrix).all((1, 2))  # the loop does not check its bounds
+        data = np.zeros((len(is_sound), len(plan.places), ERROR_VARIANCE + 1))
+        data[..., : len(plan.extents)] = plan.places @ np.where(is_sound[:, None, None], tables.matrix, 0.0)
+        data[..., VALUE] = self._values * np.exp(-tables.log_level[:, None] / 2)
+        data[..., ERROR_VARIANCE] = plan.error_variances
+        found = np.zeros((*data.shape[:2], 2))
 
-        def part(slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return whiten_blocks(slots, plan.first_member, data, table.cubics, found, weights)
+        def part(slots: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+            return whiten_blocks(slots, plan.first_member, data, tables, found, weights)
 
-        parts = thread_map(part, np.array_split(plan.slots, math.ceil(self._pairs / _SHARE_OF_WORK)))
-        of_cubics, strain = (np.sum(slopes, 0) for slopes in zip(*parts, strict=True))
-        found[plan.predicted, 1] += table.log_level / 2
-        return found, of_cubics, strain
+        slopes = [sum(kind) for kind in zip(*thread_map(part, plan.shares), strict=True)]
+        found[..., 1] += tables.log_level[:, None] / 2 * plan.predicted
+        found[~is_sound] = np.nan
+        return found, slopes
 
     def innovations(self, table: Table) -> np.ndarray:
         """Two rows: the standardised innovation of each value, and the log of its standard deviation."""
-        return self._run(table, np.zeros((0, 2)))[0].T
+        return np.asarray(self._run(table.stacked, _NO_SLOPES)[0][0].T)
 
-    def sums(self, table: Table, segments: int) -> tuple[np.ndarray, np.ndarray]:
-        """As `whiten`."""
-        innovations, log_sd = self.innovations(table)
-        return np.bincount(self._labels, innovations**2, segments), np.bincount(self._labels, log_sd, segments)
+    def sums(self, tables: Table, segments: int) -> tuple[np.ndarray, np.ndarray]:
+        """As `whiten`, with a row for each of the stacked tables."""
+        found = self._run(tables, _NO_SLOPES)[0]
+        shape = len(found), segments
+        cells = (segments * np.arange(len(found))[:, None] + self._labels).ravel()
+        squares = np.bincount(cells, found[..., 0].ravel() ** 2, math.prod(shape))
+        log_sd = np.bincount(cells, found[..., 1].ravel(), math.prod(shape))
+        return squares.reshape(shape), log_sd.reshape(shape)
 
     def slopes(self, table: Table, of_squares: np.ndarray, of_log_sd: float) -> Table:
         """In each entry of the table, of the `sums` with these weights."""
-        weights = np.c_[of_squares[self._labels], np.full(len(self._labels), of_log_sd)]
-        found, of_cubics, strain = self._run(table, weights)
+        weights = np.full((len(self._labels), 2), of_log_sd)
+        weights[:, 0] = of_squares[self._labels]
+        (found,), (of_log_gamma, of_nugget, strain) = self._run(table.stacked, weights)
         of_log_level = of_log_sd * self.plan.predicted.sum() / 2 - weights[:, 0] @ found[:, 0] ** 2
         dim = len(table.matrix)
-        return Table(of_cubics, np.linalg.solve(table.matrix.T, strain[:dim, :dim]), of_log_level)
+        return Table(of_log_gamma, of_nugget, np.linalg.solve(table.matrix.T, strain[:dim, :dim]), of_log_level)
 
     def whiten(self, curve: SampleCurve, segments: int) -> tuple[Array, Array]:
         if namespace(curve, self._values) is NUMPY:
-            return self.sums(self.plan.table(curve), segments)
+            (squares,), (log_sd,) = self.sums(self.plan.table(curve).stacked, segments)
+            return squares, log_sd
         return self.graph.whiten(rock_of(curve), segments)

@@ -134,7 +134,7 @@ class FieldLikelihood(NamedTuple):
     def _at_level_of(self, x: Array) -> Array:
         """The pattern, moved to the mean of x."""
         dof = self.segments.dof
-        return self.pattern + (dof * (x - self.pattern)).sum() / dof.sum()
+        return self.pattern + (dof * (x - self.pattern)).sum(-1, keepdims=True) / dof.sum()
 
     def _of_lengths(self, x: Array, alpha: Array, log_memory: Array = None) -> Array:
         """What they say of the variogram's shape has the directions' weight, so that the estimate stays as it was."""
@@ -159,24 +159,41 @@ class FieldLikelihood(NamedTuple):
         total = self.by_segment(curve, alpha, log_memory).sum()
         return total if self.of_mean is None else total + self.of_mean(curve)
 
-    def with_slopes(self, squares: np.ndarray, log_sd: np.ndarray, alpha: float) -> tuple[float, np.ndarray, float]:
-        """From what the solver found, for independent segments: the value, and its slopes in `squares` and in α."""
-        dof = self.segments.dof
-
-        def slope(x: np.ndarray) -> np.ndarray:
-            ahead, behind = (self.segments.log_likelihood(x + step, alpha, None) for step in (_STEP, -_STEP))
-            return np.asarray(ahead - behind) / (2 * _STEP)
-
+    def of_sums(self, squares: np.ndarray, log_sd: np.ndarray, alpha: np.ndarray, log_memory: np.ndarray) -> np.ndarray:
+        """From what the solver found, less any mean's part. Each argument has a row for each set of parameters."""
         x = self._log_mean_squares(squares)
-        of_x = slope(x)
+        by_segment = self._of_lengths(x, alpha[:, None], log_memory[:, None]) + self._of_directions(x, log_sd)
+        return np.asarray(by_segment.sum(1))
+
+    def with_slopes(self, squares: np.ndarray, log_sd: np.ndarray, alpha: float, log_memory: float) -> "Slopes":
+        """As `of_sums`, for one set of parameters."""
+        dof = self.segments.dof
+        x = self._log_mean_squares(squares)
+        # Near 2, a stable law changes as ln(2 - α).
+        steps = _STEP * np.array([1.0, max(2 - alpha, _STEP), 1.0])
+        shifts = np.vstack([np.zeros(3), np.diag(steps), -np.diag(steps)]).T[..., None]
+
+        def of_lengths(x: np.ndarray) -> np.ndarray:
+            """Four rows, by segment: the value, and its slopes in x, α and ln λw."""
+            values = self.segments.log_likelihood(x + shifts[0], alpha + shifts[1], log_memory + shifts[2])
+            return np.vstack([values[0], (values[1:4] - values[4:]) / (2 * steps[:, None])])
+
+        rows = of_lengths(x)
         if self.pattern is not None:
-            of_level = slope(self._at_level_of(x)).sum() * dof / dof.sum()
-            of_x = self.direction_weight * of_x + (1 - self.direction_weight) * of_level
-        of_x -= self.direction_weight * dof / 2
-        step = _STEP * max(2 - alpha, _STEP)  # near 2, a stable law changes as ln(2 - α)
-        ahead, behind = (self._of_lengths(x, alpha + sign * step).sum() for sign in (1, -1))
-        value = (self._of_lengths(x, alpha) + self._of_directions(x, log_sd)).sum()
-        return value, of_x * np.exp(-x) / np.maximum(dof, 1), (ahead - behind) / (2 * step)
+            of_level = of_lengths(self._at_level_of(x))
+            of_level[1] = of_level[1].sum() * dof / dof.sum()
+            rows = self.direction_weight * rows + (1 - self.direction_weight) * of_level
+        value, _, of_alpha, of_log_memory = rows.sum(1)
+        of_x = rows[1] - self.direction_weight * dof / 2
+        value += self._of_directions(x, log_sd).sum()
+        return Slopes(value, of_x * np.exp(-x) / np.maximum(dof, 1), of_alpha, of_log_memory)
+
+
+class Slopes(NamedTuple):
+    value: float
+    of_squares: np.ndarray
+    of_alpha: float
+    of_log_memory: float
 
 
 class Weights(NamedTuple):
@@ -200,9 +217,11 @@ def field_likelihood(
 ) -> FieldLikelihood:
     """`labels` has the segment of each value."""
     dof = np.bincount(labels[plan.predicted], minlength=labels.max() + 1)
-    segments: SegmentLaw | MemoryLaw = segment_law(family if memory is None else "gaussian", dof, weights.lengths)
+    padded = not isinstance(plan, BlockPlan)  # whose loop is not compiled for any one size
+    segments: SegmentLaw | MemoryLaw = segment_law("gaussian" if memory else family, dof, weights.lengths, padded)
     if memory is not None:
         segments = memory._replace(dof=segments.dof, weight=counted_segments(segments.dof).astype(float))
     half = np.maximum(segments.dof, 1) / 2
     constant = (gammaln(half) - half * np.log(2 * math.pi * half)) * (segments.dof > 0)
-    return FieldLikelihood(plan.bind(values, labels), segments, constant, weights.directions, weights.pattern)
+    pattern = None if weights.pattern is None else weights.pattern[: len(segments.dof)]  # a saved one may be padded
+    return FieldLikelihood(plan.bind(values, labels), segments, constant, weights.directions, pattern)

@@ -29,6 +29,9 @@ from bayescale.theory.tool import SampleCurve
 
 _UNDOING = 1.3  # the leak passes about three quarters of a change in ln spread
 _DISTRUST = 4  # of a spread that had to be corrected: its weight falls as this power of the correction
+# The least numbers of lags and of nodes that are compiled for. Means of samples need more nodes than lags.
+_LEAST_PLAIN = (16, 16)
+_LEAST_WITH_NODES = (24, 40)
 
 
 class LagLikelihood(NamedTuple):
@@ -63,10 +66,17 @@ class LagSummary:
     dof: np.ndarray
     weight: float
 
+    @property
+    def _padded_sizes(self) -> tuple[int, int]:
+        """Of the lags and the nodes, so that logs of all usual lengths share one compiled program."""
+        least = _LEAST_WITH_NODES if len(self.nodes) > len(self.bias) else _LEAST_PLAIN
+        sizes = np.maximum(least, np.ceil(np.array([len(self.bias), len(self.nodes)]) / 8) * 8)
+        return int(sizes[0]), int(sizes[1])
+
     def likelihood(self, family: str | None, memory: MemoryLaw | None = None, padded: bool = True) -> LagLikelihood:
         """With no family, only the factor for the variogram."""
-        size = max(16, -(-len(self.bias) // 8) * 8) if padded else len(self.bias)
-        nodes = pad(self.nodes, max(size, len(self.nodes)), np.abs(self.nodes).max())
+        size, node_count = self._padded_sizes if padded else (len(self.bias), len(self.nodes))
+        nodes = pad(self.nodes, max(size, node_count), np.abs(self.nodes).max())
         segments: SegmentLaw | MemoryLaw | None = memory
         x = np.zeros(0 if memory is None else 1)  # a memory reads only their mean
         if family is not None and memory is None:

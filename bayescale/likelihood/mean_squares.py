@@ -17,7 +17,7 @@ _NEGLIGIBLE_VARIANCE = 1e-18
 
 
 class SegmentLaw(NamedTuple):
-    """The segments' degrees of freedom and law, padded with segments of no weight."""
+    """The segments' degrees of freedom and law. Segments of no weight may pad it, to a size that others share."""
 
     law: MeanSquare
     dof: Array
@@ -28,8 +28,9 @@ class SegmentLaw(NamedTuple):
         return self.weight * self.law.log_density(x, alpha)
 
 
-def segment_law(family: str, dof: np.ndarray, weight: float = 1.0) -> SegmentLaw:
-    dof = pad(dof.astype(float), doubled_size(len(dof), 1 if len(dof) == 1 else 128))
+def segment_law(family: str, dof: np.ndarray, weight: float = 1.0, padded: bool = True) -> SegmentLaw:
+    size = doubled_size(len(dof), 128) if padded and len(dof) > 1 else len(dof)
+    dof = pad(dof.astype(float), size)
     kinds, frequencies = np.unique(dof[dof > 0], return_counts=True)
     law = FAMILIES[family].mean_square(np.where(dof > 0, dof, kinds[frequencies.argmax()]))
     return SegmentLaw(law, dof, weight * (dof > 0))

@@ -4,19 +4,20 @@ The normal score of W, averaged over each cell, is written as a sum of a few aut
 them, and takes in each cell's mean square by quadrature over the score (assumed-density filtering).
 """
 
-from collections.abc import Iterator
+import math
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
+from bayescale.kernels.jit import inner, jitted
 from bayescale.theory.memory import Memory, averaged
 from bayescale.theory.subordinators import FAMILIES, SCORES
 
 _SCORE_STEP = 0.15  # half the least spread that one cell leaves to the next
 _GRID = np.arange(-4.8, 5.5, _SCORE_STEP)  # further on the right, where the stable family has its spikes
-_POWERS = _GRID[:, None] ** np.arange(3)
+_NEGLIGIBLE = 30.0  # nats below the greatest term of a sum over that grid
 _SHARPEST = 0.6 * _SCORE_STEP  # a likelihood narrower than this would fall between the nodes
 _AUTOREGRESSIONS = 5  # evenly spaced in ln length; they follow the scores' variogram to within 10%
 _MATCHED_LAGS = 16
@@ -83,51 +84,92 @@ def link_for(log_quantiles: np.ndarray, scores: Scores) -> Link:
     return Link(log_mean, efficiency, 2 / (_SHARPEST * slope) ** 2)
 
 
-class _Step(NamedTuple):
-    log_density: np.ndarray  #: of the cell, given those before it
-    mean: np.ndarray  #: of the autoregressions, given the cell too
-    covariance: np.ndarray
+class _Filtered(NamedTuple):
+    log_densities: np.ndarray  #: (models, cells): of each cell, given those before it
+    means: np.ndarray  #: of the last model's autoregressions at each cell, given that cell too
+    covariances: np.ndarray
 
 
-def _gamma_terms(link: Link, levels: np.ndarray, dof: float) -> tuple[np.ndarray, ...]:
-    """a, h and b, such that the log density of x at each node is a + h x - b exp(x)."""
+def _gamma_terms(link: Link, levels: np.ndarray, dof: float) -> np.ndarray:
+    """a, h and b, such that the log density of x at each node is a + h x - b exp(x). Shaped (models, 3, nodes)."""
     half = np.minimum(dof * link.efficiency, link.most_dof) / 2
     excess = levels[:, None] - link.log_mean
-    return half * (np.log(half) + excess) - special.gammaln(half), half, half * np.exp(np.minimum(excess, 300))
+    constant = half * (np.log(half) + excess) - special.gammaln(half)
+    return np.stack([constant, half, half * np.exp(np.minimum(excess, 300))], 1)
 
 
-def _filtered(cells: Cells, scores: Scores, link: Link, levels: np.ndarray) -> Iterator[_Step]:
+@inner
+def _updated_score(
+    centre: float, variance: float, x: float, terms: np.ndarray, log_joint: np.ndarray
+) -> tuple[float, float, float]:
+    """The log density of a cell's x, and the mean and the variance of its score given x."""
+    mean_square = math.exp(x)
+    top = -math.inf
+    for node in range(len(_GRID)):
+        of_cell = terms[0, node] + terms[1, node] * x - terms[2, node] * mean_square
+        log_joint[node] = of_cell - (_GRID[node] - centre) ** 2 / (2 * variance)
+        top = max(top, log_joint[node])
+    mass = first = second = 0.0
+    for node in range(len(_GRID)):
+        if log_joint[node] > top - _NEGLIGIBLE:
+            share = math.exp(log_joint[node] - top)
+            mass += share
+            first += share * _GRID[node]
+            second += share * _GRID[node] ** 2
+    log_density = top + math.log(mass * _SCORE_STEP / math.sqrt(2 * math.pi * variance))
+    return log_density, first / mass, second / mass - (first / mass) ** 2
+
+
+@jitted
+def _filter(
+    x: np.ndarray,
+    kinds: np.ndarray,
+    starts: np.ndarray,
+    scores: Scores,
+    terms: np.ndarray,
+    found: _Filtered,
+    with_score: np.ndarray,
+    log_joint: np.ndarray,
+) -> None:
+    """A cell's kind picks its `terms`, and is negative in a gap. The last two arguments are room to work in."""
+    log_densities, means, covariances = found
+    models, size = scores.variances.shape
+    for model in range(models):
+        persistence = scores.persistence[model]
+        for cell in range(len(x)):
+            centre = 0.0
+            variance = _LEAST_VARIANCE
+            for i in range(size):
+                kept = 0.0 if starts[cell] else persistence[i]
+                means[cell, i] = 0.0 if starts[cell] else kept * means[cell - 1, i]
+                with_score[i] = 0.0
+                for j in range(size):
+                    carried = 0.0 if starts[cell] else kept * persistence[j] * covariances[cell - 1, i, j]
+                    renewed = scores.variances[model, i] * (1 - kept**2) if i == j else 0.0
+                    covariances[cell, i, j] = carried + renewed
+                    with_score[i] += carried + renewed
+                centre += means[cell, i]
+                variance += with_score[i]
+            if kinds[cell] < 0:
+                continue
+            updated = _updated_score(centre, variance, x[cell], terms[kinds[cell], model], log_joint)
+            log_densities[model, cell], new_centre, new_variance = updated
+            for i in range(size):
+                means[cell, i] += with_score[i] * (new_centre - centre) / variance
+                for j in range(size):
+                    covariances[cell, i, j] += with_score[i] * with_score[j] * (new_variance - variance) / variance**2
+
+
+def _filtered(cells: Cells, scores: Scores, link: Link, levels: np.ndarray) -> _Filtered:
     """For many models at once, one to a row. `levels` is added to every x."""
-    stationary = scores.variances[:, :, None] * np.eye(scores.variances.shape[1])
-    kept = scores.persistence[:, :, None] * scores.persistence[:, None, :]
-    renewed = stationary * (1 - kept)
-    terms = {dof: _gamma_terms(link, levels, dof) for dof in np.unique(cells.dof[cells.dof > 0])}
-    mean = np.zeros_like(scores.variances)
-    covariance = stationary
-    for x, dof, starts in zip(cells.x, cells.dof, cells.starts, strict=True):
-        mean = mean * scores.persistence * (not starts)
-        covariance = stationary if starts else covariance * kept + renewed
-        if dof == 0:
-            yield _Step(np.zeros(len(levels)), mean, covariance)
-            continue
-        with_score = np.einsum("mij->mi", covariance)
-        variance = np.einsum("mi->m", with_score) + _LEAST_VARIANCE
-        centre = np.einsum("mi->m", mean)
-        constant, half, rate = terms[dof]
-        log_joint = np.stack([-(centre**2) / 2, centre, np.full_like(centre, -0.5)], 1) / variance[:, None] @ _POWERS.T
-        log_joint += constant
-        log_joint += half * x
-        log_joint -= rate * np.exp(x)
-        top = log_joint.max(1)
-        log_joint -= top[:, None]
-        # Exponentials that underflow are slow, and count for nothing.
-        mass, first, second = (np.exp(np.maximum(log_joint, -50, out=log_joint), out=log_joint) @ _POWERS).T
-        new_centre = first / mass
-        new_variance = second / mass - new_centre**2
-        gain = with_score / variance[:, None]
-        mean = mean + gain * (new_centre - centre)[:, None]
-        covariance = covariance + np.einsum("mi,mj->mij", gain * (new_variance - variance)[:, None], gain)
-        yield _Step(top + np.log(mass * _SCORE_STEP / np.sqrt(2 * np.pi * variance)), mean, covariance)
+    dofs = np.unique(cells.dof[cells.dof > 0])
+    kinds = np.where(cells.dof > 0, np.searchsorted(dofs, cells.dof), -1)
+    terms = np.array([_gamma_terms(link, levels, dof) for dof in dofs])
+    count = len(cells.x)
+    size = scores.variances.shape[1]
+    found = _Filtered(np.zeros((len(levels), count)), np.zeros((count, size)), np.zeros((count, size, size)))
+    _filter(np.array(cells.x), kinds, cells.starts, scores, terms, found, np.zeros(size), np.zeros(len(_GRID)))
+    return found
 
 
 def stacked(parts: list) -> tuple[np.ndarray, ...]:
@@ -137,10 +179,8 @@ def stacked(parts: list) -> tuple[np.ndarray, ...]:
 
 def log_density_by_record(cells: Cells, scores: Scores, link: Link, levels: np.ndarray) -> np.ndarray:
     """Of x + level, shaped (models, records). `scores` and `link` have a row for each model."""
-    totals = np.zeros((cells.record.max() + 1, len(levels)))
-    for record, step in zip(cells.record, _filtered(cells, scores, link, levels), strict=True):
-        totals[record] += step.log_density
-    return totals.T
+    by_cell = _filtered(cells, scores, link, levels).log_densities
+    return np.array([np.bincount(cells.record, row) for row in by_cell])
 
 
 def log_density_of_models(cells: Cells, family: str, models: list[tuple[float, float, float]]) -> np.ndarray:
@@ -159,9 +199,7 @@ def smoothed_log_w(
     """These quantiles of ln W in each cell, given all the cells: the Rauch-Tung-Striebel smoother."""
     scores = scores_for(cells, family, lambda_w)
     link = link_for(FAMILIES[family].log_quantiles(alpha), scores)
-    steps = list(_filtered(cells, Scores(*stacked([scores])), Link(*stacked([link])), np.array([level])))
-    means = [step.mean[0] for step in steps]
-    covariances = [step.covariance[0] for step in steps]
+    _, means, covariances = _filtered(cells, Scores(*stacked([scores])), Link(*stacked([link])), np.array([level]))
     kept = np.outer(scores.persistence, scores.persistence)
     for cell in np.flatnonzero(~cells.starts)[::-1]:
         predicted = covariances[cell - 1] * kept + np.diag(scores.variances) * (1 - kept)

@@ -68,15 +68,16 @@ class MemoryLaw(NamedTuple):
         xp = namespace(self, alpha, log_memory)
         along_alpha = self._basis(_alpha_coordinate(as_float(xp, alpha)), 0, _ALPHA_NODES)
         along_memory = self._basis(log_memory, 1, _MEMORY_NODES)
-        splines = ((xp.asarray(self.coefficients) * along_memory).sum(-1) * along_alpha).sum(-1)
-        return self.highest - _DEPTH * xp.sinh(splines[0]), splines[1], splines[2]
+        at_memory = (xp.asarray(self.coefficients) * along_memory[..., None, None, :]).sum(-1)
+        splines = (at_memory * along_alpha[..., None, :]).sum(-1)
+        return self.highest - _DEPTH * xp.sinh(splines[..., 0]), splines[..., 1], splines[..., 2]
 
     def log_likelihood(self, x: Array, alpha: Array, log_memory: Array) -> Array:
         """Shared evenly among the segments."""
         xp = namespace(self, x, alpha, log_memory)
         share = self.weight / self.weight.sum()
         over_levels, best_level, log_error = self.surfaces(alpha, log_memory)
-        score = ((x * share).sum() - best_level) * xp.exp(-log_error)
+        score = ((x * share).sum(-1, keepdims=True) - best_level) * xp.exp(-log_error)
         return (over_levels - log_error - (score**2 + np.log(2 * np.pi)) / 2) * share
 
 

@@ -102,5 +102,4 @@ def to_gstools(fitted: Fitted, draw: int | None) -> Any:
         exported = _sum_of_gaussians(curve, float(extents[0]), factor)
         exported.nugget = nugget
         return exported
-    reach = extents @ np.abs(curve.frame.matrix(layout.dim))
-    return model.public_variogram(theta, factor, nugget=nugget)._in_gstools(layout.dim, float(np.linalg.norm(reach)))
+    return model.public_variogram(theta, factor, nugget=nugget)._in_gstools(layout.dim, curve.frame.diameter(extents))

@@ -10,7 +10,6 @@ from typing import Any
 
 import jinja2
 import pandas as pd
-import xarray as xr
 from markupsafe import escape
 from matplotlib.figure import Figure
 
@@ -29,8 +28,8 @@ from bayescale.report.headings import OF_THE_USER, for_reading, words_for
 from bayescale.report.printing import column_figure, in_print, rendered
 from bayescale.report.style import name_of
 from bayescale.report.tables import save_table, tables_of
+from bayescale.report.traces import trace_figure
 from bayescale.runtime import progress
-from bayescale.sampling.compat import to_idata, trace_figure
 
 _HEADINGS = {
     "Fit": "The fitted model",
@@ -94,9 +93,8 @@ def _trace(fit: Fit) -> dict[str, str] | None:
     labels |= {"gamma_ref": r"$\gamma_\mathrm{ref}$"} if "gamma_ref" in names else {}
     if not labels:
         return None
-    posterior = xr.Dataset({label: fitted_of(fit).posterior[name] for name, label in labels.items()})
-    idata = to_idata({"posterior": posterior, "sample_stats": fitted_of(fit).groups["sample_stats"]})
-    return _image(trace_figure(idata, list(labels.values())), "The draws of each chain, in order")
+    draws = {label: fitted_of(fit).posterior[name].to_numpy() for name, label in labels.items()}
+    return _image(trace_figure(draws), "The draws of each chain, in order")
 
 
 def write_report(
@@ -181,7 +179,7 @@ def write_report(
         trace=trace,
         diagnostics=_shown(quoting.diagnostic_sections(fit)),
         methods=sentences.methods(fit),
-        references=sentences.REFERENCES,
+        references=sentences.references(fit),
     )
     manifest = Manifest(page.parent, page.name)
     with manifest.recording():

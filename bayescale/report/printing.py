@@ -18,6 +18,8 @@ _STYLE: dict[Any, Any] = {
     "font.size": 7.5,  # so that a legend's smaller type is still above 6 points
     "axes.linewidth": 0.6,
     "pdf.fonttype": 42,  # many publishers refuse the default, Type 3
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "svg.hashsalt": "bayescale",
     "savefig.dpi": 300,  # of a map's cells, which alone are a bitmap
 }
@@ -47,7 +49,7 @@ def rendered(figure: Figure, kind: str) -> bytes:
     """As "svg" or "pdf". The layout is the slow part, so it is kept for the next."""
     stream = io.BytesIO()
     figure.savefig(stream, format=kind, metadata=_UNDATED[kind])
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)  # "none" leaves a stand-in, for which the figure is still drawn twice
     return stream.getvalue()
 
 

@@ -6,7 +6,10 @@ from bayescale.model.fitted import Fitted
 
 _SURE = 0.95
 _NEARLY_GAUSSIAN = 1.95  # an α whose interval reaches this may be 2
-REFERENCES = (
+_OF_NUTS = (
+    "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. Journal of Machine Learning Research 15, 1593–1623."
+)
+_REFERENCES = (
     "Di Federico, V. and Neuman, S. P. (1997). Scaling of random fields by means of truncated power variograms and "
     "associated spectra. Water Resources Research 33, 1075–1085.",
     "Siena, M., Guadagnini, A., Riva, M. and Neuman, S. P. (2012). Extended power-law scaling of air permeabilities "
@@ -14,7 +17,7 @@ REFERENCES = (
     "Guadagnini, A., Neuman, S. P., Nan, T., Riva, M. and Winter, C. L. (2015). Scalable statistics of correlated "
     "random variables and extremes applied to deep borehole porosities. Hydrology and Earth System Sciences 19, "
     "729–745.",
-    "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. Journal of Machine Learning Research 15, 1593–1623.",
+    _OF_NUTS,
 )
 
 
@@ -55,6 +58,15 @@ def meaning(fit: Fit) -> list[str]:
     return sentences
 
 
+def _is_resampled(fit: Fit) -> bool:
+    return "pareto_k" in fitted_of(fit).groups["sample_stats"].attrs
+
+
+def references(fit: Fit) -> list[str]:
+    """Those that `methods` cites."""
+    return [text for text in _REFERENCES if not (_is_resampled(fit) and text == _OF_NUTS)]
+
+
 def methods(fit: Fit) -> str:
     settings = fit.settings
     stats = fitted_of(fit).groups["sample_stats"]
@@ -64,6 +76,7 @@ def methods(fit: Fit) -> str:
         "field": "The likelihood was that of the values, as a product of conditional densities, with the subordinator "
         "integrated out.",
     }[settings["likelihood"]]
+    sampler = "adaptive importance resampling" if _is_resampled(fit) else "NUTS (Hoffman and Gelman, 2014)"
     priors = "; ".join(f"{name}: {prior}" for name, prior in fit.priors.items())
     versions = ", ".join(f"{name} {version}" for name, version in settings["versions"].items())
     return (
@@ -71,6 +84,6 @@ def methods(fit: Fit) -> str:
         "Neuman, 1997; Guadagnini and others, 2015). Candidates were fitted by maximum likelihood (Siena and others, "
         f"2012) and ranked by their Laplace evidence. {likelihood} {' '.join(fit.notes[1:])} The priors were "
         f"{priors} (lognormals are given by their median and log standard deviation). The posterior was sampled by "
-        f"NUTS (Hoffman and Gelman, 2014), in {stats.sizes['chain']} chains of {stats.sizes['draw']} draws, with "
+        f"{sampler}, in {stats.sizes['chain']} chains of {stats.sizes['draw']} draws, with "
         f"seed {settings['random_seed']}. Software: {versions}."
     )

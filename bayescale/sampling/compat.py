@@ -50,19 +50,3 @@ def loo(log_likelihood: np.ndarray) -> tuple[float, float, float]:
         warnings.simplefilter("ignore", UserWarning)  # the caller reports k
         result = arviz().loo(to_idata(groups), pointwise=True)
     return float(result.elpd_loo if is_old() else result.elpd), float(result.se), float(result.pareto_k.max())
-
-
-def trace_figure(idata: Any, names: list[str]) -> Any:
-    """ArviZ's trace plot, as a matplotlib figure that pyplot has let go of."""
-    from matplotlib import pyplot
-
-    size = (7, 1.5 * len(names) + 0.3)
-    with pyplot.ioff():
-        if is_old():
-            figure = arviz().plot_trace(idata, names, figsize=size, compact=False, show=False)[0, 0].figure
-        else:
-            options = {"backend": "matplotlib", "col_wrap": 1, "figure_kwargs": {"figsize": size}}
-            figure = arviz().plot_trace(idata, var_names=names, **options).viz["figure"].item()
-    figure.set_layout_engine("tight")
-    pyplot.close(figure)
-    return figure

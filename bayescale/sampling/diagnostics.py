@@ -1,5 +1,6 @@
 """Summaries of draws, and whether the chains can be trusted."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,8 @@ LEAST_ESS = 400
 MOST_DIVERGENT = 0.005
 #: The older, looser limit, for chains that are kept short on purpose.
 ROUGH_R_HAT = 1.05
+#: Of the tail of importance weights. Beyond it, no practical number of draws is enough (Vehtari and others, 2024).
+GREATEST_PARETO_K = 0.7
 
 
 def ess_and_r_hat(draws: np.ndarray) -> tuple[float, float]:
@@ -24,6 +27,14 @@ def ess_and_r_hat(draws: np.ndarray) -> tuple[float, float]:
         draws = draws[:, : draws.shape[1] // 2 * 2].reshape(2, -1)
     with np.errstate(all="ignore"):
         return float(array_stats.ess(draws)), float(array_stats.rhat(draws))
+
+
+def pareto_k(log_weights: np.ndarray) -> float:
+    """The shape of a generalized Pareto law that is fitted to the greatest weights."""
+    weights = np.exp(log_weights - log_weights.max())
+    with np.errstate(all="ignore"):  # where too few have any weight, there is no tail to fit
+        found = float(array_stats.pareto_khat(weights[None], r_eff=1.0, tail="right"))
+    return math.inf if math.isnan(found) else found
 
 
 def summary_table(posterior: xr.Dataset) -> pd.DataFrame:

@@ -16,6 +16,11 @@ _OLD_SHAPE_WEIGHT = 4.0
 _LEAST_SHARE = 0.01  # so that a remote arm keeps its component
 
 
+def _products(points: np.ndarray) -> np.ndarray:
+    """Of each pair of a point's coordinates."""
+    return np.einsum("pi,pj->pij", points, points).reshape(len(points), points.shape[1] ** 2)
+
+
 class Mixture(NamedTuple):
     shares: np.ndarray
     centres: np.ndarray
@@ -24,8 +29,12 @@ class Mixture(NamedTuple):
     def _by_component(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Shaped (component, point): the log of its part of the density, and the squared distance from it."""
         dim = points.shape[1]
-        whitened = (points - self.centres[:, None]) @ np.linalg.inv(self.factors).mT
-        squares = np.einsum("kpd,kpd->kp", whitened, whitened)
+        roots = np.linalg.inv(self.factors)
+        precisions = roots.mT @ roots
+        pulls = np.einsum("kij,kj->ki", precisions, self.centres)
+        # As products of matrices, which is several times quicker than taking each point from each centre.
+        squares = precisions.reshape(-1, dim**2) @ _products(points).T - 2 * pulls @ points.T
+        squares += (pulls * self.centres).sum(1, keepdims=True)
         constant = gammaln((_DOF + dim) / 2) - gammaln(_DOF / 2) - dim / 2 * math.log(_DOF * math.pi)
         heights = constant + np.log(self.shares) - np.log(self.factors.diagonal(0, 1, 2)).sum(1)
         return heights[:, None] - (_DOF + dim) / 2 * np.log1p(squares / _DOF), squares
@@ -39,18 +48,33 @@ class Mixture(NamedTuple):
         student = normal / np.sqrt(rng.chisquare(_DOF, (count, 1)) / _DOF)
         return np.asarray(self.centres[which] + np.einsum("pij,pj->pi", self.factors[which], student))
 
+    def with_component_at(self, point: np.ndarray, share: float) -> "Mixture":
+        """It is shaped as the one that has most of the density there."""
+        nearest = self._by_component(point[None])[0].argmax()
+        shares = np.r_[self.shares, share] / (1 + share)
+        return Mixture(shares, np.vstack([self.centres, point]), np.vstack([self.factors, self.factors[[nearest]]]))
+
     def improved(self, points: np.ndarray, weights: np.ndarray) -> "Mixture":
         """One step of expectation-maximization. The `weights` add up to the effective number of points."""
         parts, squares = self._by_component(points)
         held = weights * np.exp(parts - NUMPY.logsumexp(parts, 0))
         pull = held * (_DOF + points.shape[1]) / (_DOF + squares)  # a remote point counts less, as in any t fit
         centres = (pull @ points + self.centres) / (pull.sum(1, keepdims=True) + 1)
-        offsets = points - centres[:, None]
-        scatter = (offsets * pull[..., None]).mT @ offsets + _OLD_SHAPE_WEIGHT * self.factors @ self.factors.mT
+        sums = pull @ points
+        scatter = (pull @ _products(points)).reshape(self.factors.shape)
+        scatter -= sums[:, :, None] * centres[:, None] + centres[:, :, None] * sums[:, None]
+        scatter += pull.sum(1)[:, None, None] * centres[:, :, None] * centres[:, None]
+        scatter += _OLD_SHAPE_WEIGHT * self.factors @ self.factors.mT
         counts = held.sum(1)
         factors = np.linalg.cholesky(scatter / (counts + _OLD_SHAPE_WEIGHT)[:, None, None])
         shares = counts / counts.sum() + _LEAST_SHARE
         return Mixture(shares / shares.sum(), centres, factors)
+
+
+def pooled(mixtures: list[Mixture]) -> Mixture:
+    """In equal shares."""
+    shares, centres, factors = map(np.concatenate, zip(*mixtures, strict=True))
+    return Mixture(shares / len(mixtures), centres, factors)
 
 
 def first_mixture(points: np.ndarray, rng: np.random.Generator) -> Mixture:

@@ -36,6 +36,12 @@ class Draws(NamedTuple):
     step_size: Array
 
 
+def draws_without_steps(u: np.ndarray, lp: np.ndarray) -> Draws:
+    """That were not made by NUTS. They have its statistics all the same, for the programs that read those."""
+    zeros = np.zeros(lp.shape)
+    return Draws(u, lp, -lp, zeros > 0, zeros + 1, zeros.astype(int), zeros)
+
+
 def joined(parts: Sequence[Draws], join: Callable[[Sequence[np.ndarray]], np.ndarray]) -> Draws:
     """`join`, such as `np.stack`, applied to each statistic."""
     return Draws(*(join(statistic) for statistic in zip(*parts, strict=True)))

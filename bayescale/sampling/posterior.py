@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescale.errors import InputError, fraction, whole
+from bayescale.errors import fraction, whole
 from bayescale.findings import Finding
 from bayescale.runtime import progress
 from bayescale.sampling.chains import Chains
-from bayescale.sampling.diagnostics import MOST_DIVERGENT, convergence_findings, summary_table
-from bayescale.sampling.nuts import Draws, joined
+from bayescale.sampling.diagnostics import GREATEST_PARETO_K, MOST_DIVERGENT, convergence_findings, summary_table
+from bayescale.sampling.importance import Weighted
+from bayescale.sampling.nuts import Draws, draws_without_steps, joined
 from bayescale.sampling.target import Mode, Target
 from bayescale.sampling.theta import Theta
 
@@ -23,10 +24,11 @@ Derive = Callable[[Theta], dict[str, np.ndarray]]
 
 _FIRST_DRAWS = 1400  # over all chains; for most fits that gives an effective sample size of 400
 _LEAST_FIRST_DRAWS = 250  # of each chain, for R-hat to settle
-_EMULATOR_TRIES = 3  # each learns from the draws of the last; after that, the likelihood itself is cheaper
+_EMULATOR_TRIES = 3  # each learns from the draws of the last; after that, the likelihood itself is the better way
 _LEAST_ACCEPTED = 0.5  # an emulator that has more of a chain's moves refused is not worth its cost
 _LEAST_ACCEPTED_IF_COSTLY = 0.15
 _EXTENSIONS = 7  # each adds half, so the last run is up to 17 times the first
+LEAST_WEIGHTED = 300  # effective points, below which the tail of their weights is not seen
 _RETUNING_STEPS = 100  # only the step size is left to learn
 _BRIEF_RETUNING = 30  # where the old step is nearly right
 # Chains that still differ this much after two extensions are stuck, and length alone will not mend them.
@@ -72,20 +74,43 @@ class Posterior:
     theta: Theta  #: each entry is shaped (chain, draw)
     dataset: xr.Dataset
     table: pd.DataFrame
-    emulated: bool
+    emulated: bool = False
+    #: Where the draws were resampled: the weighted points, and the shape of their weights' tail.
+    weighted: Weighted | None = None
+    pareto_k: float | None = None
+
+    @property
+    def has_wild_weights(self) -> bool:
+        if self.weighted is None or self.pareto_k is None:
+            return False
+        return self.pareto_k > GREATEST_PARETO_K or self.weighted.effective_size < LEAST_WEIGHTED
+
+    def weights_failed(self, sampling: Sampling) -> bool:
+        """Whether it was resampled, and falls short of what this `sampling` asks."""
+        if self.weighted is None:
+            return False
+        return self.has_wild_weights if sampling.draws else bool(self.findings)
 
     @property
     def groups(self) -> dict[str, xr.Dataset]:
         """As ArviZ names them."""
         stats = {name: (("chain", "draw"), column) for name, column in self.draws._asdict().items() if name != "u"}
-        return {"posterior": self.dataset, "sample_stats": xr.Dataset(stats, self.dataset.coords)}
+        attributes = {} if self.pareto_k is None else {"pareto_k": self.pareto_k}
+        return {"posterior": self.dataset, "sample_stats": xr.Dataset(stats, self.dataset.coords, attributes)}
 
     @property
     def findings(self) -> list[Finding]:
-        return list(convergence_findings(self.table, self.draws.diverging))
+        found = list(convergence_findings(self.table, self.draws.diverging))
+        if self.has_wild_weights:
+            text = (
+                f"A few points have too much of the importance weight (Pareto k is {self.pareto_k:.2f}), so part of "
+                "the posterior may be missed. Do not quote these intervals; fix a parameter that the data leave open."
+            )
+            found.append(Finding("unconverged", text))
+        return found
 
 
-def _collected(target: Target, draws: Draws, derive: Derive, emulated: bool) -> Posterior:
+def collected(target: Target, draws: Draws, derive: Derive, emulated: bool = False) -> Posterior:
     theta = target.space.theta(draws.u)
     chain_count, draw_count = draws.lp.shape
     variables = {name: (("chain", "draw"), values) for name, values in derive(theta).items()}
@@ -100,20 +125,16 @@ def shifted(posterior: Posterior, target: Target, derive: Derive, shifts: np.nda
     """
     rng = np.random.default_rng([seed, 16])
     moves = rng.multivariate_normal(shifts.mean(0), np.cov(shifts.T), posterior.draws.lp.shape, method="eigh")
-    moved = _collected(target, posterior.draws._replace(u=posterior.draws.u + moves), derive, posterior.emulated)
+    moved = collected(target, posterior.draws._replace(u=posterior.draws.u + moves), derive)
     table = moved.table.assign(ess_bulk=posterior.table.ess_bulk, r_hat=posterior.table.r_hat)
-    return replace(moved, draws=posterior.draws, table=table)
+    return replace(posterior, theta=moved.theta, dataset=moved.dataset, table=table)
 
 
 def point_mass(target: Target, mode: Mode, derive: Derive, sampling: Sampling) -> Posterior:
     """The posterior of a model whose parameters are all fixed, shaped as any other."""
     shape = sampling.chains, sampling.draws or _LEAST_FIRST_DRAWS
-    potential = np.full(shape, target.value(mode.u))
-    zeros = np.zeros(shape)
-    u = np.tile(mode.u, (*shape, 1))
-    return _collected(
-        target, Draws(u, -potential, potential, zeros > 0, zeros + 1, zeros.astype(int), zeros), derive, False
-    )
+    draws = draws_without_steps(np.tile(mode.u, (*shape, 1)), np.full(shape, -target.value(mode.u)))
+    return collected(target, draws, derive)
 
 
 def stricter(target_accept: float) -> float:
@@ -121,31 +142,12 @@ def stricter(target_accept: float) -> float:
     return 1 - (1 - target_accept) / 3
 
 
-def _first_run(chains: Chains, sampling: Sampling, target_accept: float) -> Draws:
+def _first_run(chains: Chains, sampling: Sampling) -> Draws:
     count = sampling.draws or max(_FIRST_DRAWS // sampling.chains, _LEAST_FIRST_DRAWS)
     with progress("Sampling", sampling.chains * (sampling.tune + count)) as advance:
-        tuning = chains.tune(sampling.tune, target_accept, advance, metric=not chains.emulated)
+        tuning = chains.tune(sampling.tune, sampling.target_accept, advance, metric=not chains.emulated)
         chains.learn_jumps(tuning)
         return chains.run(count, advance)
-
-
-def _started(
-    target: Target, mode: Mode, sampling: Sampling, seed: int, trainer: Trainer | None
-) -> tuple[Chains, Draws, float]:
-    """The chains, their first draws and the acceptance that they are tuned to."""
-    if trainer is not None:
-        draws = None
-        target_accept = stricter(sampling.target_accept)  # an emulator's steps cost little
-        for _ in range(_EMULATOR_TRIES):
-            chains = Chains(target, mode, sampling.chains, seed)
-            if not trainer.guide(chains, draws):
-                break
-            draws = _first_run(chains, sampling, target_accept)
-            accepted = np.diff(draws.lp) != 0
-            if accepted.mean(1).min() > (_LEAST_ACCEPTED_IF_COSTLY if target.is_costly else _LEAST_ACCEPTED):
-                return chains, draws, target_accept
-    chains = Chains(target, mode, sampling.chains, seed)
-    return chains, _first_run(chains, sampling, sampling.target_accept), sampling.target_accept
 
 
 def _extended(chains: Chains, draws: Draws) -> Draws:
@@ -171,19 +173,16 @@ def _restarted(chains: Chains, draws: Draws, target_accept: float) -> Draws:
         return chains.run(count, advance)
 
 
-def sample(
-    target: Target, mode: Mode, derive: Derive, sampling: Sampling, seed: int, trainer: Trainer | None = None
+def _finished(
+    chains: Chains, draws: Draws, derive: Derive, sampling: Sampling, trainer: Trainer | None = None
 ) -> Posterior:
-    if not len(target.free):
-        raise InputError("Every parameter is fixed, so there is nothing to sample; free one in the priors.")
-    chains, draws, target_accept = _started(target, mode, sampling, seed, trainer)
-    posterior = _collected(target, draws, derive, chains.emulated)
-    if sampling.draws is not None:
-        return posterior
+    """From the first run, which was tuned to the `target_accept` of this `sampling`."""
+    target_accept = sampling.target_accept
+    posterior = collected(chains.target, draws, derive, chains.emulated)
     for extension in range(_EXTENSIONS):
-        if not posterior.findings:
+        if sampling.draws is not None or not posterior.findings:
             break
-        if trainer is not None and chains.emulated:
+        if trainer is not None:
             trainer.improve(chains, draws)
             chains.learn_jumps(draws)
         stuck = extension == _PATIENCE and posterior.table.r_hat.max() > _STUCK_R_HAT
@@ -194,5 +193,29 @@ def sample(
             if extension == 0:
                 _retune(chains, draws, target_accept)
             draws = _extended(chains, draws)
-        posterior = _collected(target, draws, derive, chains.emulated)
+        posterior = collected(chains.target, draws, derive, chains.emulated)
     return posterior
+
+
+def sample(target: Target, mode: Mode, derive: Derive, sampling: Sampling, seed: int) -> Posterior:
+    """By NUTS."""
+    chains = Chains(target, mode, sampling.chains, seed)
+    return _finished(chains, _first_run(chains, sampling), derive, sampling)
+
+
+def emulated_sample(
+    target: Target, mode: Mode, derive: Derive, sampling: Sampling, seed: int, trainer: Trainer
+) -> Posterior | None:
+    """By moves on an emulator, which the target accepts or refuses. None if no emulator is good enough."""
+    sampling = replace(sampling, target_accept=stricter(sampling.target_accept))  # an emulator's steps cost little
+    least_accepted = _LEAST_ACCEPTED_IF_COSTLY if target.is_costly else _LEAST_ACCEPTED
+    draws = None
+    for _ in range(_EMULATOR_TRIES):
+        chains = Chains(target, mode, sampling.chains, seed)
+        if not trainer.guide(chains, draws):
+            break
+        draws = _first_run(chains, sampling)
+        accepted = np.diff(draws.lp) != 0
+        if accepted.mean(1).min() > least_accepted:
+            return _finished(chains, draws, derive, sampling, trainer)
+    return None

@@ -20,6 +20,24 @@ _DISTRIBUTIONS: dict[str, Callable[..., tuple[Any, ...]]] = {
 }
 
 
+def _log_uniform(name: str, low: Any, high: Any) -> Any:
+    """By its density, since PyMC 5 cannot give a transform to the exponential of a uniform variable."""
+
+    def logp(value: Any, low: Any, high: Any) -> Any:
+        return pt.switch((value >= low) & (value <= high), -pt.log(value * pt.log(high / low)), -np.inf)
+
+    def random(low: Any, high: Any, rng: Any = None, size: Any = None) -> Any:
+        return np.exp(rng.uniform(np.log(low), np.log(high), size))
+
+    def support_point(variable: Any, size: Any, low: Any, high: Any) -> Any:
+        return pt.sqrt(low * high)
+
+    transform = Interval(bounds_fn=lambda *inputs: inputs[-2:])
+    return pm.CustomDist(
+        name, low, high, logp=logp, random=random, support_point=support_point, default_transform=transform
+    )
+
+
 def _variable(name: str, prior: Prior, floor: Any = None) -> Any:
     low, high = (np.float64(bound) for bound in prior.support)
     whole = floor is None and (low, high) == KINDS[prior.kind].support(*prior.arguments)
@@ -27,12 +45,7 @@ def _variable(name: str, prior: Prior, floor: Any = None) -> Any:
     if prior.kind == "uniform":
         return pm.Uniform(name, low, high)
     if prior.kind == "loguniform":
-        transform = Interval(bounds_fn=lambda *inputs: inputs[1:3])
-
-        def dist(a: Any, b: Any, size: Any) -> Any:
-            return pt.exp(pm.Uniform.dist(pt.log(a), pt.log(b), size=size))
-
-        return pm.CustomDist(name, low, high, dist=dist, default_transform=transform)
+        return _log_uniform(name, low, high)
     distribution, *arguments = _DISTRIBUTIONS[prior.kind](*np.array(prior.arguments))
     if whole:
         return distribution(name, *arguments)

@@ -11,8 +11,9 @@ import pandas as pd
 from bayescale.findings import Finding, warnings_of
 from bayescale.sampling.compat import to_idata
 from bayescale.sampling.identification import prior_findings
-from bayescale.sampling.posterior import Derive, Posterior, Sampling, sample
+from bayescale.sampling.posterior import Derive, Posterior, Sampling
 from bayescale.sampling.priors import Prior
+from bayescale.sampling.resampling import quickest_posterior
 from bayescale.sampling.space import space_of
 from bayescale.sampling.target import Likelihood, posterior_mode
 from bayescale.sampling.theta import Theta, Transform
@@ -97,5 +98,5 @@ def sample_small(
     def free_parameters(theta: Theta) -> dict[str, np.ndarray]:
         return {name: theta[name] for name in target.space.free_names}
 
-    posterior = sample(target, mode, derive or free_parameters, sampling, seed)
+    posterior = quickest_posterior(target, mode, derive or free_parameters, sampling, seed)
     return Sampled(priors, transforms, ordered, likelihood, posterior)

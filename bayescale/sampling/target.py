@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
 
 from bayescale.errors import InputError
-from bayescale.sampling.compiling import compiled
+from bayescale.runtime import thread_map
+from bayescale.sampling.compiling import compiled, on_device
 from bayescale.sampling.priors import Prior, uniform
 from bayescale.sampling.space import Space
 from bayescale.sampling.theta import Transform
@@ -53,13 +55,17 @@ def potential(u: Array, space: Space, likelihood: Likelihood, prior_weight: Arra
 potential_and_gradient = jax.jit(jax.value_and_grad(potential))
 
 
-def _value_and_gradient(u: Array, space: Space, likelihood: Likelihood, prior_weight: Array) -> tuple[Array, Array]:
+def _value_and_gradient(u: Array, prior_weight: Array, space: Space, likelihood: Likelihood) -> tuple[Array, Array]:
     value, gradient = potential_and_gradient(u, space, likelihood, prior_weight)
     return value, gradient
 
 
 def _potentials(points: Array, space: Space, likelihood: Likelihood) -> Array:
     return jax.vmap(lambda u: potential(u, space, likelihood, 1.0))(points)
+
+
+def in_batches(points: np.ndarray, size: int) -> list[np.ndarray]:
+    return [points[start : start + size] for start in range(0, len(points), size)]
 
 
 class Mode(NamedTuple):
@@ -107,18 +113,20 @@ class Target:
         self.likelihood = likelihood
         self.compiled = compiled
         self.free = np.flatnonzero(space.free)
-        self._on_device: tuple[Space, Likelihood] | None = None
 
-    def _traceable(self) -> Likelihood:
-        return self.likelihood
-
-    @property
+    @cached_property
     def on_device(self) -> tuple[Space, Likelihood]:
         """The space and the likelihood as JAX arrays, copied once."""
-        if self._on_device is None:
-            with jax.enable_x64(True):
-                self._on_device = jax.device_put(jax.tree.map(np.asarray, (self.space, self._traceable())))
-        return self._on_device
+        space, likelihood = on_device((self.space, self.likelihood))
+        return space, likelihood
+
+    @cached_property
+    def _with_gradient(self) -> Callable[..., Any]:
+        return compiled(_value_and_gradient).given(self.space, self.likelihood)
+
+    @cached_property
+    def _at_each(self) -> Callable[..., Any]:
+        return compiled(_potentials).given(self.space, self.likelihood)
 
     def _by_differences(self, u: np.ndarray, prior_weight: float) -> tuple[float, np.ndarray]:
         shifts = _GRADIENT_STEP * np.eye(len(u))[self.free]
@@ -134,7 +142,7 @@ class Target:
     def _evaluated(self, u: np.ndarray, prior_weight: float) -> tuple[Array, np.ndarray]:
         if not self.compiled:
             return self._by_differences(u, prior_weight)
-        value, gradient = compiled(_value_and_gradient)(u, *self.on_device, np.float64(prior_weight))
+        value, gradient = self._with_gradient(u, np.float64(prior_weight))
         return np.asarray(value), np.asarray(gradient)
 
     def _potential(self, u: np.ndarray) -> Array:
@@ -152,14 +160,16 @@ class Target:
         found = float(self._potential(u))
         return found if math.isfinite(found) else math.inf
 
-    def value_at_hand(self, u: np.ndarray) -> float:
-        """`value`, with no program compiled for it. That repays a gradient for the first few thousand."""
-        return self.value(u) if self.is_costly else self(u)[0]
+    def _potentials(self, points: np.ndarray) -> np.ndarray:
+        if not self.compiled:
+            with np.errstate(all="ignore"):
+                return np.array([potential(u, self.space, self.likelihood, 1.0) for u in points])
+        padded = [np.resize(batch, (BATCH, points.shape[1])) for batch in in_batches(points, BATCH)]
+        return np.concatenate(thread_map(self._at_each, padded))[: len(points)]
 
     def values(self, points: np.ndarray) -> np.ndarray:
-        """`value` at each row. It is for a cheap likelihood, since a whole batch is in memory at once."""
-        whole = np.resize(points, (math.ceil(len(points) / BATCH), BATCH, points.shape[1]))
-        found = np.concatenate([compiled(_potentials)(batch, *self.on_device) for batch in whole])[: len(points)]
+        """`value` at each row, mostly for a small part of the cost."""
+        found = self._potentials(points)
         return np.where(np.isfinite(found), found, math.inf)
 
     def _hessian(self, u: np.ndarray, prior_weight: float, gradient: np.ndarray | None = None) -> np.ndarray:

@@ -16,6 +16,7 @@ _LEAST_PAIRS = 10  # a mean of fewer is too far from normal
 _MOST_PAIRS = 12_000  # in a bin; more add little, and slow every simulation
 _LAGS_BY_SECTORS = {2: 12, 3: 8, 4: 8, 9: 5}  # along each direction, so that all make a few dozen
 _STRETCH = 2**15  # pairs of a log that are taken at a time, so that their powers stay in the cache
+_FEW_PAIRS = 0.12  # of a full grid's; the indices of so few take at most twice the room of a mask
 _NODES = 12  # lag vectors that stand for a bin of scattered pairs
 
 
@@ -75,8 +76,9 @@ class Design:
     def differences(self, batch: Sequence[np.ndarray], k: int) -> Iterator[np.ndarray]:
         """The increments at lag `k`, shaped (simulations, pairs), in parts."""
         for values, selector in zip(batch, self.selectors[k], strict=True):
-            if self.layout.is_points:
-                yield values.take(selector[0], 1) - values.take(selector[1], 1)
+            if selector is not None and selector.ndim == 2:
+                flat = values.reshape(len(values), -1)
+                yield flat.take(selector[0], 1) - flat.take(selector[1], 1)
             elif self.layout.is_log:
                 for place, part in _stretches(values, round(self.lags[k] / self.layout.steps[0])):
                     yield part if selector is None else part.compress(selector[place], 1)
@@ -134,6 +136,16 @@ def spaced_shifts(first: int, last: int, count: int) -> np.ndarray:
     return np.array(shifts, int)
 
 
+def _selector(exists: np.ndarray, shape: tuple[int, ...], offset: np.ndarray) -> np.ndarray | None:
+    """In a grid that is mostly empty, such as a pore space, picking out the pairs is quicker than subtracting all."""
+    if exists.all():
+        return None
+    if len(shape) == 1 or exists.mean() > _FEW_PAIRS:
+        return exists
+    behind = np.array(np.unravel_index(np.flatnonzero(exists), shape - np.abs(offset))).T + np.maximum(-offset, 0)
+    return np.array([np.ravel_multi_index(tuple(cells.T), shape) for cells in (behind + offset, behind)])
+
+
 def lattice_design(layout: Layout, shifts: Sequence[np.ndarray], least: int = _LEAST_PAIRS) -> Design:
     """The design for these shifts along each of `directions`, less those with fewer than `least` pairs."""
     rows = []
@@ -147,7 +159,8 @@ def lattice_design(layout: Layout, shifts: Sequence[np.ndarray], least: int = _L
             if (pairs := sum(np.count_nonzero(mask) for mask in exists)) >= least:
                 vectors.append(shift * direction * layout.steps)
                 rows.append((np.linalg.norm(vectors[-1]), axis, pairs))
-                selectors.append([None if mask.all() else mask for mask in exists])
+                of_records = zip(exists, gaps, strict=True)
+                selectors.append([_selector(mask, gap.shape, shift * direction) for mask, gap in of_records])
     lags, axes, counts = np.array(rows).reshape(-1, 3).T
     nodes = np.reshape(vectors, (-1, layout.dim))
     return Design(layout, lags, axes.astype(int), counts.astype(int), nodes, np.eye(len(lags)), selectors)

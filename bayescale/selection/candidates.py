@@ -57,8 +57,7 @@ class Candidate:
     @property
     def ran_off(self) -> list[str]:
         """The lengths whose ML estimates have run far beyond the data."""
-        layout = self.prepared.layout
-        diameter = np.linalg.norm(layout.extents @ np.abs(self.peak.curve.frame.matrix(layout.dim)))
+        diameter = self.peak.curve.frame.diameter(self.prepared.layout.extents)
         return [name for name in self.model.variogram.lengths if self.ml.values.get(name, 0) > _RUNAWAY * diameter]
 
     def row(self) -> dict[str, Any]:

@@ -26,7 +26,7 @@ _EVALUATIONS = 1800
 _TRANSFORMS = 4000
 _FIXED_SECONDS = 20  # compiling, and the chains' own steps
 _ROTATED_FACTOR = 1.5
-_VOLUME_FACTOR = 2.0  # its points have one more ratio, and a posterior that an emulator follows less well
+_VOLUME_FACTOR = 2.0  # its points have one more ratio, and a grid's simulations are padded along one more axis
 _MORE_NEIGHBOURS_FACTOR = 2.5  # if the data turn out to need them
 _RANGE = (0.7, 2.0)  # chains that must be lengthened take the upper end
 
@@ -59,10 +59,11 @@ def announce_cost(layout: Layout, request: Request, likelihood: str) -> None:
     count = len(layout.observed)
     in_blocks = likelihood == "field" and (layout.is_points or layout.has_errors)
     factor = _ROTATED_FACTOR if request.rotated else 1
-    factor *= _VOLUME_FACTOR if in_blocks and layout.dim == 3 else 1
-    if not is_watched() or count * factor < (_MANY_POINTS if in_blocks else _MANY_CELLS):
+    factor *= _VOLUME_FACTOR if layout.dim == 3 else 1
+    size = count if in_blocks else sum(record.values.size for record in layout.records)  # empty cells are simulated too
+    if not is_watched() or size * factor < (_MANY_POINTS if in_blocks else _MANY_CELLS):
         return
-    least = count * (_seconds_a_point() if in_blocks else _seconds_a_cell()) / cores()
+    least = size * (_seconds_a_point() if in_blocks else _seconds_a_cell()) / cores()
     most = least * (_MORE_NEIGHBOURS_FACTOR if in_blocks and affordable_neighbours(layout) else 1)
     low, high = (
         duration_text((_FIXED_SECONDS + work) * factor * end) for work, end in zip((least, most), _RANGE, strict=True)

@@ -10,7 +10,7 @@ from bayescale.likelihood.memory_law import MemoryLaw
 from bayescale.model.model import Model
 from bayescale.sampling.priors import Prior, fixed
 from bayescale.sampling.space import space_of
-from bayescale.sampling.target import Target
+from bayescale.sampling.target import Mode, Target
 from bayescale.sampling.theta import Theta
 from bayescale.selection.ml import maximum_likelihood
 from bayescale.theory.arrays import Array
@@ -28,10 +28,22 @@ class _MeanSquareModel(NamedTuple):
         return self.segments.log_likelihood(self.x - theta.log("kappa"), theta.alpha, theta.log("lambda_w")).sum()
 
 
-def rank_family(
+class FamilyFit(NamedTuple):
+    """Of the segments' log mean squares."""
+
+    target: Target
+    mode: Mode
+
+    @property
+    def at_mode(self) -> dict[str, float]:
+        """α, κ and λw."""
+        theta = self.target.space.theta(self.mode.u)
+        return {name: float(theta[name]) for name in self.target.space.names}
+
+
+def fit_family(
     family: str, priors: dict[str, Prior], memory: MemoryLaw | None, x: np.ndarray, dof: np.ndarray, weight: float = 1.0
-) -> tuple[dict[str, Any], dict[str, float]]:
-    """A row of the ML table for the segments' log mean squares, and α, κ and λw at the posterior mode."""
+) -> FamilyFit:
     space = space_of({
         "alpha": priors.get("alpha", fixed(2)),
         "kappa": priors["kappa"],
@@ -42,11 +54,7 @@ def rank_family(
     else:
         model = _MeanSquareModel(memory, x.mean(keepdims=True))
     target = Target(space, model, compiled=False)
-    mode = target.mode([space.start({"alpha": _START_ALPHA, "kappa": np.exp(np.median(x))})])
-    estimate = maximum_likelihood(target, mode.u, len(x))
-    theta = space.theta(mode.u)
-    row = {"family": family, "log_evidence": mode.log_evidence} | estimate.row()
-    return row, {name: float(theta[name]) for name in space.names}
+    return FamilyFit(target, target.mode([space.start({"alpha": _START_ALPHA, "kappa": np.exp(np.median(x))})]))
 
 
 class Ranking(NamedTuple):
@@ -57,10 +65,13 @@ class Ranking(NamedTuple):
 
 def rank_families(models: dict[str, list[Model]], scales: LocalScales, memory_laws: dict[str, MemoryLaw]) -> Ranking:
     weight = 1.0 if memory_laws else scales.weight  # a memory is itself the model of the segments' dependence
-    rows = {}
+    rows: dict[str, dict[str, Any]] = {}
     modes = {}
     for family, (model, *_) in models.items():
         segments = memory_laws.get(family), scales.x, scales.dof, weight
-        rows[family], modes[family] = rank_family(family, model.priors, *segments)
+        found = fit_family(family, model.priors, *segments)
+        estimate = maximum_likelihood(found.target, found.mode.u, len(scales.x))
+        rows[family] = {"family": family, "log_evidence": found.mode.log_evidence} | estimate.row()
+        modes[family] = found.at_mode
     best = max(rows, key=lambda family: rows[family]["log_evidence"])
     return Ranking(pd.DataFrame(list(rows.values())), modes, best)

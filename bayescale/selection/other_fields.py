@@ -22,7 +22,7 @@ from bayescale.model.model import Model
 from bayescale.model.prepared import FieldDensity, Prepared, PreparedField
 from bayescale.model.statistics import KAPPA_PRIOR
 from bayescale.runtime import thread_map
-from bayescale.selection.families import rank_family
+from bayescale.selection.families import fit_family
 from bayescale.selection.latent import Latent
 
 
@@ -102,7 +102,7 @@ class OtherFields:
         def coordinates(pair: tuple[Layout, Whitened]) -> np.ndarray:
             scales = pair[1].scales
             priors = model.priors | {"kappa": KAPPA_PRIOR}
-            _, mode = rank_family(model.w.family, priors, None, scales.x, scales.dof, scales.weight)
+            mode = fit_family(model.w.family, priors, None, scales.x, scales.dof, scales.weight).at_mode
             return model.space.start({"alpha": mode["alpha"]})
 
         own, *others = map(coordinates, self._whitened)

@@ -65,6 +65,13 @@ def pilot_for(layout: Layout, request: Request, scales: Scales) -> Pilot:
     return pilot
 
 
+def refitted(pilot: Pilot, layout: Layout) -> Pilot:
+    """To like values. A search from its own mode is far shorter than a new one, most of all under a rotation."""
+    model, mode = pilot.peak.model, pilot.peak.mode
+    density = PreparedField(layout, layout, neighbourhood=Neighbourhood(layout, pilot.metric)).density(model)
+    return Pilot(laplace(model, density, [mode.u], mode.hessian))
+
+
 def whiten(layout: Layout, request: Request, pilot: Pilot | None = None) -> Whitened:
     """Residuals and the segment length: by regression on a lattice, and from a Gaussian fit elsewhere."""
     segment = checked_segment(request.segment)

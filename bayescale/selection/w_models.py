@@ -15,7 +15,7 @@ from bayescale.likelihood.memory_law import MemoryLaw, tabulated_law
 from bayescale.likelihood.whitening import NO_ROOM_FOR_MEMORY, Whitened, whitened
 from bayescale.runtime import progress, thread_map
 from bayescale.sampling.priors import Prior
-from bayescale.selection.families import rank_family
+from bayescale.selection.families import fit_family
 from bayescale.selection.request import Request
 from bayescale.theory.evidence import CLEAR_EVIDENCE
 from bayescale.theory.memory import ALPHA_SAMPLES
@@ -62,7 +62,7 @@ class _Contest:
         self.constant = self._of_segments(GAUSSIAN, self.scales.x, self.scales.dof)
 
     def _of_segments(self, family: str, x: np.ndarray, dof: np.ndarray) -> float:
-        return float(rank_family(family, self._priors(family), None, x, dof)[0]["log_evidence"])
+        return fit_family(family, self._priors(family), None, x, dof).mode.log_evidence
 
     def _priors(self, family: str) -> dict[str, Prior]:
         """The Gaussian family may not be a candidate, and then takes the prior of κ from one that is."""
@@ -72,7 +72,7 @@ class _Contest:
         return self._of_segments(family, self.scales.x, self.scales.dof)
 
     def memory(self, family: str, law: MemoryLaw) -> float:
-        return float(rank_family(family, self._priors(family), law, self.scales.x, self.scales.dof)[0]["log_evidence"])
+        return fit_family(family, self._priors(family), law, self.scales.x, self.scales.dof).mode.log_evidence
 
     def _gain_of_groups(self, family: str, group: np.ndarray) -> float:
         """Over a constant W, of one for each group of cells.

@@ -12,7 +12,7 @@ from bayescale.model.model import Model
 from bayescale.model.parameters import PARAMETERS
 from bayescale.model.prepared import PreparedField
 from bayescale.model.rivals import Rival
-from bayescale.runtime import progress
+from bayescale.runtime import progress, thread_map
 from bayescale.sampling.importance import Weighted, from_laplace, importance_sample
 from bayescale.sampling.theta import Theta
 from bayescale.selection.candidates import Candidate, log_prior_odds
@@ -22,7 +22,7 @@ from bayescale.selection.selection import Selection
 _CLOSE = 5.0  # to the best of its own kind
 _OPEN = 9.0  # between the kinds
 _LEADING = 2.0  # one that is farther behind gets a single round of importance sampling
-_EVALUATIONS = 1000
+_EVALUATIONS = 4800
 _WORK = 1e9  # in a solver's units: about two seconds. Many values leave a posterior nearly normal, and need few rounds
 _LEAST_PROBABILITY = 0.02  # a rival with less could not move the end of a 90% interval by much
 _DRAWS = 400  # that are kept of a rival
@@ -69,11 +69,15 @@ def _roughly(candidate: Candidate, peak: Laplace, rng: np.random.Generator) -> W
     return Weighed(candidate, peak.model, draws._replace(log_evidence=draws.log_evidence + beside_the_mode))
 
 
+def _with_warp(candidate: Candidate, model: Model, draws: Weighted) -> Weighed:
+    return Weighed(candidate, model, draws._replace(log_evidence=draws.log_evidence + candidate.log_occam_factor))
+
+
 def _closely(selection: Selection, candidate: Candidate, peak: Laplace, most: int, rng: np.random.Generator) -> Weighed:
     prepared, peak = selection.integrated(selection.corrected[0], peak)
     work = prepared.likelihood(peak.model.w).solver.work if isinstance(prepared, PreparedField) else 1
     draws = importance_sample(peak.target, peak.mode, min(most, int(_WORK / work)), rng)
-    return Weighed(candidate, peak.model, draws._replace(log_evidence=draws.log_evidence + candidate.log_occam_factor))
+    return _with_warp(candidate, peak.model, draws)
 
 
 def _evaluations(rough: Sequence[Weighed]) -> np.ndarray:
@@ -89,8 +93,8 @@ def _evaluations(rough: Sequence[Weighed]) -> np.ndarray:
     return np.where(shortfalls < _LEADING, _EVALUATIONS, 1) * (is_close & is_weighed)
 
 
-def weighed_variograms(selection: Selection) -> list[Weighed]:
-    """The one that is sampled first. There are none unless the variogram was left to the data."""
+def weighed_variograms(selection: Selection, of_sampled: Weighted | None = None) -> list[Weighed]:
+    """The first is the one that is sampled, and may have weighted draws already. A named variogram gives none."""
     if not selection.single_scale:
         return []
     best = selection.best
@@ -100,11 +104,19 @@ def weighed_variograms(selection: Selection) -> list[Weighed]:
     with progress("Weighing the variograms", len(candidates)) as advance:
         peaks = [_corrected_peak(selection, one) for one in candidates]
         weighed = list(map(_roughly, candidates, peaks, rngs))
-        for number, most in enumerate(_evaluations(weighed).tolist()):
-            if most:
-                weighed[number] = _closely(selection, candidates[number], peaks[number], most, rngs[number])
+
+        def refined(job: tuple[int, int]) -> Weighed:
+            number, most = job
+            found = weighed[number]
+            # Under the lag likelihood the sampled draws have W's parameters free, so they do not compare with the rest.
+            if number == 0 and of_sampled is not None and isinstance(best.prepared, PreparedField):
+                found = _with_warp(best, selection.choice.model, of_sampled)
+            elif most:
+                found = _closely(selection, candidates[number], peaks[number], most, rngs[number])
             advance(1)
-    return weighed
+            return found
+
+        return thread_map(refined, enumerate(_evaluations(weighed).tolist()))
 
 
 def _with_other_fields(u: np.ndarray, model: Model, selection: Selection, rng: np.random.Generator) -> np.ndarray:

@@ -6,8 +6,9 @@ import numpy as np
 
 from bayescale.likelihood.misfit import CorrelatedErrors, correlated_errors
 from bayescale.model.scaling_variograms import CUTOFFS
-from bayescale.sampling.posterior import Posterior, Sampling, sample
+from bayescale.sampling.posterior import Posterior, Sampling
 from bayescale.sampling.priors import Prior, lognormal, uniform
+from bayescale.sampling.resampling import quickest_posterior
 from bayescale.sampling.small_models import Sampled, sample_small
 from bayescale.sampling.space import space_of
 from bayescale.sampling.target import Target
@@ -52,7 +53,7 @@ def tail_posterior(peaks: Peaks, sampling: Sampling, seed: int) -> Posterior:
     target = Target(space, model)
     shape, scale = peaks.ml
     start = space.start({"scale": scale, "room": max(shape + scale / excess.max(), _LEAST_ROOM)})
-    return sample(target, target.mode([start]), model.parameters, sampling, seed)
+    return quickest_posterior(target, target.mode([start]), model.parameters, sampling, seed)
 
 
 class TailsByLag(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft, ndimage, special
 from scipy.interpolate import make_interp_spline
 
+from bayescale import disk_cache
 from bayescale.theory.arrays import Array, lagrange_weights, namespace
 
 #: The table spans this range of 2 - α. Nearer to 2, the density is linear in α.
@@ -79,9 +80,7 @@ def _row(a: float, dof: float, positions: np.ndarray, oversample: int) -> np.nda
     return log_density
 
 
-@lru_cache(maxsize=128)
-def coefficients(dof: float, shape: tuple[int, int]) -> np.ndarray:
-    """B-spline coefficients of the log density, with one extra on each side."""
+def _spline(dof: float, shape: tuple[int, int]) -> np.ndarray:
     first, last = _row_coordinate(np.array(GAP_RANGE))
     rows = np.linspace(first, last, shape[0])
     gaps = special.lambertw(2 * np.exp(rows)).real / 2
@@ -92,6 +91,13 @@ def coefficients(dof: float, shape: tuple[int, int]) -> np.ndarray:
         table = make_interp_spline(np.arange(size), table, 5, axis=axis)(np.arange(-margin, size + margin))
     spline = ndimage.spline_filter(table)
     return spline[margin - 1 : 1 - margin, margin - 1 : 1 - margin].copy()
+
+
+@lru_cache(maxsize=128)
+def coefficients(dof: float, shape: tuple[int, int]) -> np.ndarray:
+    """B-spline coefficients of the log density, with one extra on each side."""
+    content = disk_cache.kept(f"stable {dof} {shape}", lambda: _spline(dof, shape).tobytes())
+    return np.frombuffer(content).reshape(shape[0] + 2, shape[1] + 2).copy()
 
 
 _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6

@@ -65,6 +65,7 @@ def test_the_peaks_have_an_exponent_in_each_regime(l07):
     draw_every_kind({"L07-01": result})
 
 
+@pytest.mark.extra
 def test_chosen_axes_are_pooled():
     values = np.random.default_rng(0).standard_normal((9, 8, 7))
     squares = np.r_[np.diff(values, axis=0).ravel(), np.diff(values, axis=1).ravel()] ** 2

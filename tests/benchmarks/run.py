@@ -10,16 +10,17 @@ import subprocess
 import sys
 
 import conditioning
+import growth
 import sizes
 import waits
 from measure import header
 
 PEERS = ["line", "posterior", "scattered", "stable", "structure", "binned", "grid", "pores"]
 TABLES = {
-    "wait": waits.wait,
-    "files": waits.files,
+    "small": waits.small_data,
+    "log": waits.a_log,
     "sizes": sizes.full_size,
-    "growth": waits.growth,
+    "growth": growth.growth,
     "draws": conditioning.speed,
     "million": conditioning.memory,
 }

@@ -1,41 +1,30 @@
-"""Whole default fits at full size, each a process with an empty cache, beside GPBoost and the first release."""
+"""Whole default fits at full size, each a process with an empty cache, beside GPBoost or the stack's import."""
 
 import json
 import re
-import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from measure import header, row, seconds_each, whole_process
-from waits import DATA
+from waits import DATA, caches_in, stack_import
 
-RELEASE = "1e873c3"
 REAL = {
-    "oil sands, 5,808 points": ("points/oilsands.dat", "--value", "Bitumen"),
-    "Walker Lake, 78,000 cells": ("grids/a_wlrefcleaned.sgems",),
+    "Volve core plugs, 557 depths": "points/15_9-19A-CORE.csv --value CKHG --transform log",
+    "Borden conductivity, 1,188 points in a volume": "points/Borden_K_values.csv --transform log",
+    "oil sands bitumen, 5,808 points in boreholes": "points/oilsands.dat --value Bitumen",
+    "Walker Lake, 78,000 cells": "grids/a_wlrefcleaned.sgems",
 }
 COLUMNS = "work", "s", "MB", "beside", "its s", "ratio", "target", "greatest R-hat", "least ESS", "foretold"
 
 
-@contextmanager
-def released_code():
-    """A folder to run the first release in."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "bayescale"], cwd=Path(__file__).parents[2])
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        yield folder
-
-
-def _fit(*arguments, code=None):
+def _fit(*arguments):
     command = [sys.executable, "-P", "-m", "bayescale", "fit", *map(str, arguments), "--seed", "1", "--json"]
     with tempfile.TemporaryDirectory() as cache:
-        caches = {"BAYESCALE_CACHE": cache, "NUMBA_CACHE_DIR": cache}
-        return whole_process(command, **caches, **({"PYTHONPATH": code} if code else {}))
+        return whole_process(command, **caches_in(cache))
 
 
 def _row(work, ours, beside, seconds, target):
@@ -72,50 +61,52 @@ def _written_points(folder, count):
     return path
 
 
-def _points():
-    fits = {}
-    with tempfile.TemporaryDirectory() as folder:
-        for count in (2000, 20_000):
-            path = _written_points(folder, count)
-            fits[count] = _fit(path)
-            peer = whole_process([sys.executable, __file__, "gpboost", str(path)])
-            _row(f"{count:,} points", fits[count], "GPBoost's ML fit", peer.seconds, 0.5)
-        stack = whole_process([sys.executable, "-c", "import pymc, arviz, jax, numpyro"])
-        _row("the same", fits[20_000], "the stack's import", stack.seconds, 20)
-        _row("100,000 points", _fit(_written_points(folder, 100_000)), "20,000 points", fits[20_000].seconds, 6)
+def _beside_the_import(work, *arguments):
+    _row(work, _fit(*arguments), "the import", stack_import(), "")
 
 
-def _against_the_release():
+def _points(folder):
+    path = _written_points(folder, 2000)
+    ours = _fit(path)
+    peer = whole_process([sys.executable, __file__, "gpboost", str(path)])
+    _row("2,000 points", ours, "GPBoost's ML fit", peer.seconds, 0.5)
+    for count in (20_000, 100_000):
+        _beside_the_import(f"{count:,} points", _written_points(folder, count))
+
+
+def _write_lattices(folder):
+    from flow import ketton_octants
+
     import bayescale as bs
 
-    with released_code() as code:
-        log = Path(code, "log.npy")
-        np.save(log, bs.simulate(bs.TPV(1.0, 0.3, 1.0, 100.0), 10**6, random_seed=1).values)
-        files = {label: (DATA / path, *options) for label, (path, *options) in REAL.items()}
-        files["a log of a million values"] = (log,)
-        for (label, arguments), target in zip(files.items(), (0.25, 0.5, 0.33), strict=True):
-            _row(label, _fit(*arguments), "the release", _fit(*arguments, code=code).seconds, target)
+    np.save(Path(folder, "log.npy"), bs.simulate(bs.TPV(1.0, 0.3, 1.0, 100.0), 10**6, random_seed=1).values)
+    np.save(Path(folder, "velocity.npy"), bs.solve_flow(ketton_octants()[0], progressbar=False).velocity("x").values)
 
 
-def _pymc_compilation():
-    seconds = []
-    with released_code() as code:
-        for place in ({}, {"PYTHONPATH": code}):
-            with tempfile.TemporaryDirectory() as cache:
-                run = whole_process(
-                    [sys.executable, __file__, "pymc"], PYTENSOR_FLAGS=f"base_compiledir={cache}", **place
-                )
-            seconds.append(json.loads(run.result))
-    targets = {"compiling for the first `pm.sample`": 0.33, "10,000 of its gradients": ""}
-    for (work, target), ours, released in zip(targets.items(), *seconds, strict=True):
-        row(work, f"{ours:.0f}", "", "the release", f"{released:.1f}", f"{ours / released:.2f}", target, "", "", "")
+def _lattices(folder):
+    whole_process([sys.executable, __file__, "lattices", folder])
+    _beside_the_import("a log of a million values", Path(folder, "log.npy"))
+    _beside_the_import("the velocity in 128³ voxels of Ketton limestone", Path(folder, "velocity.npy"))
+
+
+def _in_pymc():
+    with tempfile.TemporaryDirectory() as cache:
+        run = whole_process([sys.executable, __file__, "pymc"], PYTENSOR_FLAGS=f"base_compiledir={cache}")
+    stack = stack_import()
+    works = "compiling for the first `pm.sample`", "10,000 of its gradients"
+    for work, seconds in zip(works, json.loads(run.result), strict=True):
+        row(work, f"{seconds:.0f}", "", "the import", f"{stack:.1f}", f"{seconds / stack:.2f}", "", "", "", "")
 
 
 def full_size():
     header(*COLUMNS)
-    _points()
-    _against_the_release()
-    _pymc_compilation()
+    for work, line in REAL.items():
+        path, *options = line.split()
+        _beside_the_import(work, DATA / path, *options)
+    with tempfile.TemporaryDirectory() as folder:
+        _points(folder)
+        _lattices(folder)
+    _in_pymc()
 
 
 def _gpboost(path):
@@ -152,4 +143,6 @@ def _pymc():
 
 
 if __name__ == "__main__":
-    {"gpboost": _gpboost, "points": _write_points, "pymc": _pymc}[sys.argv[1]](*sys.argv[2:])
+    {"gpboost": _gpboost, "points": _write_points, "lattices": _write_lattices, "pymc": _pymc}[sys.argv[1]](
+        *sys.argv[2:]
+    )

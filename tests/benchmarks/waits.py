@@ -1,150 +1,142 @@
-"""The wait that users feel, and how it grows with the data. Run as a script, it is one measured process."""
+"""The wait that users feel, beside a peer or the stack's import. Run as a script, it is one measured process."""
 
 import json
 import os
-import re
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from measure import cost, header, row, whole_process
+from measure import header, row, whole_process
 
 DATA = Path(os.environ.get("BAYESCALE_TEST_DATA", Path(__file__).parents[3] / "shared/data"))
-TEXAS = ["fit", str(DATA / "logs/42303347740000.las"), "--value", "NPHI", "--seed", "1"]
-FILES = {
-    "Herten transmissivity, a grid": "grids/herten_transmissivity.gz --spacing 0.05 --transform log",
-    "Dammam transmissivity, 2-D points": "points/Dammam_T_values.csv --transform log",
-    "Volve core plugs, irregular depths": "points/15_9-19A-CORE.csv --value CKHG --transform log",
-    "Borden conductivity, 3-D points": "points/Borden_K_values.csv --transform log",
+TEXAS = DATA / "logs/42303347740000.las"
+SECOND_LOG = DATA / "logs/Wellington_KGS-1-32-wDST2_LASv2.las"
+#: The file, its column and its transform.
+SMALL = {
+    "Wolfcamp heads": ("sites/wolfcamp.csv", "head", None),
+    "Meuse zinc": ("formats/meuse.txt", "zinc", "log"),
+    "SIC 2004 dose rates": ("contests/sic2004_train.csv", "dayx", None),
+    "Dammam transmissivity": ("points/Dammam_T_values.csv", None, "log"),
+    "Jura cadmium": ("contests/jura_train.csv", "Cd", "log"),
 }
-STAGES = ("import", "ML", "simulation", "compilation", "sampling")
+REPEATS = 3
+SEEDS = 10
 
 
-def wait(repeats=3):
-    header("`bayescale fit`, Texas log", "s", "× import", "target", "MB", *STAGES, "other")
-    imports, runs = [], []
-    for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as cache:
-            imports.append(whole_process([sys.executable, "-c", "import pymc, arviz, jax, numpyro"]).seconds)
-            runs.append([whole_process([sys.executable, __file__, "stages"], BAYESCALE_CACHE=cache) for _ in range(2)])
-    row("`import pymc, arviz, jax, numpyro`", f"{np.median(imports):.1f}", "1", *[""] * 8)
-    for label, target, costs in zip(("first run", "repeat"), (4, 3), zip(*runs, strict=True), strict=True):
-        middle = sorted(costs)[repeats // 2]
-        stages = json.loads(middle.result.splitlines()[-1])
-        parts = (f"{part:.1f}" for part in (*stages, middle.seconds - sum(stages)))
-        row(
-            label,
-            f"{middle.seconds:.1f}",
-            f"{middle.seconds / np.median(imports):.1f}",
-            target,
-            f"{middle.megabytes:.0f}",
-            *parts,
-        )
+def stack_import():
+    return whole_process([sys.executable, "-c", "import pymc, arviz, jax, numpyro"]).seconds
 
 
-def _stages():
-    """Seconds of import, ML, simulation, compilation and sampling. Each instant counts once."""
-    started = time.time()
-    from bayescale.cli.main import prepare_process, run
-
-    prepare_process()
-    import jax
-    import numpyro  # noqa: F401
-
-    import bayescale as bs
-    from bayescale.runtime import stage_spans
-
-    _ = bs.fit, bs.read
-    spans = [("import", started, time.time())]
-    jax.monitoring.register_event_time_span_listener(lambda event, start, end, **_: spans.append((event, start, end)))
-    stage_spans.set(spans)
-    assert run(TEXAS) == 0
-    clock = np.arange(started, time.time(), 0.001)
-    stage = np.full(len(clock), "other", object)
-    # Stages nest, so the inner ones come last.
-    words = {"import": "import", "ML": "Fitting|Tabulating", "sampling": "Sampling"}
-    for name, pattern in (words | {"simulation": "Simulating|Checking the", "compilation": "compile"}).items():
-        for _, start, end in (span for span in spans if re.search(pattern, span[0])):
-            stage[(start <= clock) & (clock < end)] = name
-    print(json.dumps([np.count_nonzero(stage == name) / 1000 for name in STAGES]))
+def caches_in(folder):
+    return {"BAYESCALE_CACHE": folder, "NUMBA_CACHE_DIR": folder}
 
 
-def files():
-    header("data", "values", "likelihood", "s", "greatest R-hat", "least ESS", "divergent")
-    for label, line in FILES.items():
-        path, *options = line.split()
-        command = [sys.executable, "-m", "bayescale", "fit", str(DATA / path), *options, "--seed", "1", "--json"]
-        run = whole_process(command, BAYESCALE_CACHE="")
-        found = json.loads(run.result)
-        posterior = found["posterior"].values()
-        row(
-            label,
-            f"{found['data']['n']:,}",
-            found["model"]["likelihood"],
-            f"{run.seconds:.0f}",
-            f"{max(one['r_hat'] or 1 for one in posterior):.3f}",
-            f"{min(one['ess_bulk'] or np.inf for one in posterior):.0f}",
-            f"{found['divergences'] / found['draws']:.1%}",
-        )
+def _command(*arguments):
+    return [sys.executable, "-P", "-m", "bayescale", *map(str, arguments), "--seed", "1"]
 
 
-def growth():
-    header("values", "read CSV: s, MB", "lag fit: s, MB", "field fit: s, MB", "Gaussian gradient, µs")
-    for n in (10**3, 10**4, 10**5, 10**6):
-        row(
-            f"{n:,}",
-            *(
-                whole_process([sys.executable, __file__, work, str(n)]).result.strip()
-                for work in ("read", "lags", "field", "gradient")
-            ),
-        )
-    row(f"{10**7:,}", whole_process([sys.executable, __file__, "read", str(10**7)]).result.strip(), "", "", "")
-    header("large work", "s, MB")
-    for label, work in (
-        ("all pairs of 100,000 scattered points", "pairs"),
-        ("a 256 × 256 × 2048 pore space, measured", "volume"),
-    ):
-        row(label, whole_process([sys.executable, __file__, work, "0"]).result.strip())
+def _script(*arguments, **environment):
+    """Its last line of output, which is JSON."""
+    run = whole_process([sys.executable, __file__, *map(str, arguments)], **environment)
+    return json.loads(run.result.splitlines()[-1])
 
 
-def _one(work, n):
-    import bayescale as bs
-    from bayescale.runtime import working
+def _in_turn(ours, theirs):
+    """The median seconds of each."""
+    return np.median([(ours(), theirs()) for _ in range(REPEATS)], 0)
 
-    rng = np.random.default_rng(0)
-    data = (
-        bs.Field(rng.standard_normal(n).cumsum())
-        if work == "read"
-        else n and bs.simulate(bs.TPV(1.0, 0.3, 1.0, 100.0), n, random_seed=1)
+
+def _small_row(label, folder):
+    path, value, transform = SMALL[label]
+    command = _command(
+        "fit", DATA / path, *["--value", value] * bool(value), *["--transform", transform] * bool(transform)
     )
-    if work == "gradient":
-        from measure import seconds_each
-        from peers import our_logp
+    caches = caches_in(folder)
+    cold = whole_process(command, **caches).seconds
+    table = Path(folder, "points.npy")
+    found = _script("seeds", label, table, **caches)
+    peer = [sys.executable, __file__, "gpboost", str(table)]
+    warm, gpboost = _in_turn(lambda: whole_process(command, **caches).seconds, lambda: whole_process(peer).seconds)
+    seconds = found["seconds"]
+    ratios = warm / gpboost, cold / gpboost
+    times = f"{gpboost:.1f}", f"{warm:.1f}", f"{ratios[0]:.1f}", f"{cold:.1f}", f"{ratios[1]:.1f}"
+    row(
+        label,
+        found["points"],
+        *times,
+        f"{np.median(seconds):.1f}",
+        f"{max(seconds) / np.median(seconds):.1f}",
+        found["unconverged"],
+    )
 
-        (gradient := our_logp(data, np.array([1.0, 0.25, 1.0, 100.0, 0.01])))()
-        with working(False):
-            return print(f"{np.median([seconds_each(gradient) for _ in range(5)]) * 1e6:.0f}")
+
+def small_data():
+    columns = "GPBoost, s", "warm, s", "ratio (2)", "empty cache, s", "ratio (5)", "in Python, s", "slowest seed (2)"
+    header("data", "points", *columns, "unconverged")
+    for label in SMALL:
+        with tempfile.TemporaryDirectory() as folder:
+            _small_row(label, folder)
+
+
+def a_log():
+    header("work", "s", "the import's s", "ratio", "target")
     with tempfile.TemporaryDirectory() as folder:
-        if work == "read":
-            Path(folder, "log.csv").write_text(
-                "depth,k\n" + "\n".join(map("{},{:.4f}".format, range(n), data.values.tolist()))
-            )
-        _ = bs.read, bs.fit
-        found = cost(
-            {
-                "read": lambda: bs.read(Path(folder, "log.csv")),
-                "pairs": lambda: bs.structure_functions(
-                    bs.Field(rng.random(10**5), coords=rng.random((10**5, 2))), bins=np.linspace(0, 1.5, 21)
-                ),
-                "volume": lambda: bs.measure_pores(
-                    bs.generate_pores((256, 256, 2048), 0.025, threshold=0.45, random_seed=1)
-                ),
-            }.get(work, lambda: bs.fit(data, "tpv-gaussian", "gaussian", work, random_seed=1))
-        )
-    return print(f"{found.seconds:.2g}, {found.megabytes:.0f}")
+        caches = caches_in(folder)
+        command = _command("fit", TEXAS, "--value", "NPHI")
+        cold = whole_process(command, **caches).seconds
+        warm, stack = _in_turn(lambda: whole_process(command, **caches).seconds, stack_import)
+        reporting = _command("report", TEXAS, "--value", "NPHI", "--fit-only", "--out", Path(folder, "first"))
+        whole_process(reporting, **caches)  # so that the report too finds a warm cache
+        found = _script("notebook", folder, **caches)
+    rows = {
+        "the Texas log, as a process with an empty cache": (cold, ""),
+        "the same, with a warm cache": (warm, 1.5),
+        "a second log of another length, in the same process": (found["second"], 0.7),
+        "a report, once fitted": (found["report"], 1),
+    }
+    for work, (seconds, target) in rows.items():
+        row(work, f"{seconds:.1f}", f"{stack:.1f}", f"{seconds / stack:.1f}", target)
+
+
+def _timed(work):
+    started = time.perf_counter()
+    result = work()
+    return time.perf_counter() - started, result
+
+
+def _seeds(label, table):
+    """Also write the points, for the peer."""
+    import bayescale as bs
+
+    path, value, transform = SMALL[label]
+    data = bs.read(DATA / path, value, transform=transform)
+    np.save(table, np.c_[data.coords, data.values])
+    bs.fit(data, random_seed=1, progressbar=False)  # loads the programs
+    runs = [_timed(lambda seed=seed: bs.fit(data, random_seed=seed, progressbar=False)) for seed in range(SEEDS)]
+    codes = [{finding.code for finding in fit.findings} for _, fit in runs]
+    unconverged = sum(bool(found & {"unconverged", "few_draws", "divergent"}) for found in codes)
+    return {"points": data.n, "seconds": [seconds for seconds, _ in runs], "unconverged": unconverged}
+
+
+def _gpboost(table):
+    import gpboost
+
+    points = np.load(table)
+    model = gpboost.GPModel(gp_coords=points[:, :-1], cov_function="matern_estimate_shape")
+    model.fit(y=points[:, -1], X=np.ones((len(points), 1)))
+
+
+def _notebook(folder):
+    """The cache has seen only the first log."""
+    import bayescale as bs
+
+    first = bs.fit(bs.read(TEXAS, "NPHI"), random_seed=1, progressbar=False)
+    second, _ = _timed(lambda: bs.fit(bs.read(SECOND_LOG, "NPHI"), random_seed=1, progressbar=False))
+    report, _ = _timed(lambda: bs.write_report(first, Path(folder, "report")))
+    return {"second": second, "report": report}
 
 
 if __name__ == "__main__":
-    _stages() if sys.argv[1] == "stages" else _one(sys.argv[1], int(sys.argv[2]))
+    print(json.dumps({"seeds": _seeds, "gpboost": _gpboost, "notebook": _notebook}[sys.argv[1]](*sys.argv[2:])))

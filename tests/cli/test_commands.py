@@ -68,6 +68,7 @@ def test_simulate_fit_and_report(cli, simulated, tmp_path):
     assert "report.html" in cli("report", tmp_path / "run/fit.nc", "--fit-only", "--out", tmp_path / "run")
 
 
+@pytest.mark.extra
 @pytest.mark.stack
 def test_one_bad_file_does_not_sink_the_rest(cli, simulated, tmp_path):
     (bad := tmp_path / "flat.csv").write_text("value\n" + "1.5\n" * 200)

@@ -27,6 +27,7 @@ def folder(tmp_path, monkeypatch):
     return ground
 
 
+@pytest.mark.extra
 def test_a_map_in_one_command_from_a_column_or_from_a_raster(cli, folder):
     cli("predict", "wells.csv", "--mean", "ground", *KNOWN, "--at", "cells.csv", "--draws", 50, "--out", "a.tif")
     with rasterio.open("a.tif") as raster:

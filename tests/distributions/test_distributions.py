@@ -113,6 +113,7 @@ def test_the_normal_lognormal_distribution_function_matches_mpmath(alpha):
     np.testing.assert_allclose(found, [exact(value) for value in x], atol=1e-6)
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize("distribution", [bs.Stable, bs.NormalLognormal])
 def test_values_under_a_detection_limit(distribution):
     parameters = pt.dvector()

@@ -52,6 +52,7 @@ def test_a_model_with_a_term_of_its_own_finds_the_rock_and_predicts(codes, tmp_p
     assert bs.load(tmp_path / "own.nc").summary().equals(summary)
 
 
+@pytest.mark.extra
 def test_the_density_of_a_blurred_log_peaks_at_the_rock_only_with_its_tool():
     log, _ = with_trend(2000, 0.0)
 
@@ -85,6 +86,7 @@ def test_the_gaussian_family_gives_a_term_its_right_interval_where_w_has_a_memor
     assert stats.chi2(12).sf(np.sum(np.square(scores))) > 0.01
 
 
+@pytest.mark.extra
 def test_a_posterior_takes_the_names_of_a_fit_and_a_term_is_taken_from_the_data():
     walk = bs.simulate(bs.Power(1.0, 0.3), 256, random_seed=1)
     ramp = np.linspace(0, 1, 256)

@@ -35,6 +35,7 @@ def operations(function):
     return [str(node.op) for node in function.maker.fgraph.apply_nodes]
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize(
     ("kind", "family"),
     [

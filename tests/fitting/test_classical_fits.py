@@ -7,6 +7,8 @@ from scipy.spatial.distance import cdist
 
 import bayescale as bs
 
+pytestmark = pytest.mark.extra
+
 QUIET = {"random_seed": 1, "progressbar": False}
 SHORT = {"draws": 150, "chains": 2, **QUIET}
 PLACES = np.random.default_rng(0).random((60, 2)) * 20
@@ -38,14 +40,12 @@ def test_a_named_variogram_is_fitted_with_no_h_and_no_verdict(spherical, tmp_pat
     assert fit.cross_validate(**QUIET).table.coverage_90.iloc[0] == pytest.approx(0.9, abs=0.04)
 
 
-@pytest.mark.extra
 def test_a_classical_fit_has_a_report_and_arviz_groups(spherical, tmp_path):
     page = bs.write_report(spherical, tmp_path).read_text("utf-8")
     assert "no Hurst exponent" in page and "Variance of the process" in page
     assert "length" in spherical.idata["prior"]
 
 
-@pytest.mark.extra
 def test_matern_is_found_behind_a_tool_and_the_rock_is_predicted():
     log = bs.simulate(bs.Matern(2.0, 40.0, 0.35, nugget=0.02), 4096, tool=4.0, random_seed=1)
     fit = bs.fit(log, "matern", "gaussian", **SHORT)
@@ -53,7 +53,6 @@ def test_matern_is_found_behind_a_tool_and_the_rock_is_predicted():
     assert np.abs(fit.predict([2000.0], support="rock", **QUIET).mean - log.values[2000]).item() < 1
 
 
-@pytest.mark.extra
 def test_two_nested_structures_are_told_apart():
     log = bs.simulate(bs.Spherical(1.0, 6.0) + bs.Exponential(3.0, 80.0), 16384, random_seed=1)
     fit = bs.fit(log, "spherical + exponential", "gaussian", tool="none", **SHORT)
@@ -114,7 +113,6 @@ def test_a_known_spherical_variogram_predicts_as_gstools_kriges():
     assert drawn.sd.to_numpy() ** 2 == pytest.approx(variance, rel=0.04)
 
 
-@pytest.mark.extra
 def test_a_published_variogram_gets_the_least_squares_of_scipy(real):
     from scipy.optimize import curve_fit
 

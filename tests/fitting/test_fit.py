@@ -175,6 +175,7 @@ def test_an_emulator_gives_the_posterior_that_the_likelihood_does(threaded):
     assert ((emulated[limits] - plain[limits]).abs().max(axis=1) < 0.12 * (plain.q95 - plain.q05)).all()
 
 
+@pytest.mark.extra
 def test_the_lag_likelihood_on_grids_and_points():
     truth, coords = bs.Power(1.0, 0.3, anisotropy=(0.4,)), np.random.default_rng(0).random((600, 2)) * 60
     for where in ({"shape": (60, 50)}, {"coords": coords}):
@@ -190,11 +191,13 @@ def test_a_noiseless_oversampled_log_is_flagged(codes):
     assert not select(data, Request("tpv-gaussian", "gaussian", coarsen=8), 1).findings
 
 
+@pytest.mark.extra
 def test_a_smooth_gaussian_grid_does_not_pass_for_a_variable_w():
     data = bs.simulate(bs.TPV(1.0, 0.7, 2.0, 50.0), (34, 12, 10), random_seed=1)
     assert select(data, Request("tpv-gaussian"), 1).best.model.w.family == "gaussian"
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize("family", ["nln", "stable"])
 def test_one_w_for_each_of_many_realizations(family):
     data = bs.simulate(bs.Power(1.0, 0.25), 200, family=family, alpha=1.5, realizations=100, random_seed=1)
@@ -212,6 +215,7 @@ def test_a_spiky_stable_w_is_warned_of(alpha, is_warned, codes):
     assert ("spiky_w" in codes(result)) == is_warned
 
 
+@pytest.mark.extra
 def test_a_smoothed_log_is_caught_and_a_wrong_family_fails_its_check(log, codes):
     smoothed = bs.Field(
         np.convolve(bs.simulate(bs.Power(1.0, 0.2), 3000, random_seed=1).values, [0.25, 0.5, 0.25], "valid")

@@ -21,6 +21,12 @@ def test_a_long_fit_says_its_cost_where_output_is_redirected(capsys):
     assert re.match(r"Fitting 20,000 values should take \d+ (s|min) to \d+ (s|min)", capsys.readouterr().err)
 
 
+def test_the_cost_of_a_grid_counts_its_empty_cells(capsys):
+    values = np.random.default_rng(0).random((64, 64, 64))
+    announce_cost(layout_of(bs.Field(np.where(values < 0.1, values, np.nan))), Request(), "lags")
+    assert "should take" in capsys.readouterr().err
+
+
 def test_a_short_fit_or_a_quiet_one_says_nothing(capsys):
     announce_cost(scattered(300), Request(), "field")
     with working(progressbar=False):

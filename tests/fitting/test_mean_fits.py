@@ -239,6 +239,7 @@ def layered():
     return bs.simulate(TPV, 400, mean=levels, random_seed=2)
 
 
+@pytest.mark.extra
 def test_formations_have_the_levels_of_the_dense_solve_however_thin(layered):
     fit = known_fit(layered, tops=TOPS)
     depths = np.arange(400.0)[:, None]

@@ -123,6 +123,7 @@ def test_the_summary_has_arviz_own_diagnostics_and_follows_changes_to_idata(fitt
     assert again.summary()["median"]["doubled"] == pytest.approx(2 * before["median"])
 
 
+@pytest.mark.extra
 def test_a_summary_does_not_wait_for_arviz_or_pymc(root):
     code = "import sys, bayescale; str(bayescale.load(sys.argv[1])); print({'arviz', 'pymc'} & set(sys.modules))"
     command = [sys.executable, "-c", code, root / "tests/fixtures/format-1-pymc5.nc"]

@@ -17,6 +17,8 @@ from bayescale.sampling.posterior import short_chains
 from bayescale.selection.request import Request
 from bayescale.selection.select import select
 
+pytestmark = pytest.mark.extra
+
 ROCK = bs.TPV(1.0, -0.1, 0.02, 60.0, nugget=0.02)
 LAW = {"family": "nln", "alpha": 1.4, "lambda_w": 60.0}
 
@@ -104,7 +106,6 @@ def test_w_is_placed_at_the_right_depths(direction):
     assert np.corrcoef(np.log(profile.W[1]), np.log(truth))[0, 1] > 0.93
 
 
-@pytest.mark.extra
 @pytest.mark.parametrize(
     "options",
     [{"tool": 0.6}, {"lags": (0.3, 40)}, {"segment": 48}, {"family": "stable"}, {"variogram": "tpv-exponential"}],
@@ -122,7 +123,6 @@ def test_the_tool_works_with_gaps_records_and_each_option(recorded, options):
     assert w.has_memory == ("segment" not in options) and w.segment == options.get("segment", 32)
 
 
-@pytest.mark.extra
 def test_the_field_likelihood_has_the_tool_and_the_memory_too(recorded):
     result = bs.fit(recorded, "tpv-gaussian", "nln", "field", draws=150, chains=2, **QUIET)
     assert_recovers(result, H=-0.1, tool_length=0.6, alpha=1.4, lambda_w=60)
@@ -132,7 +132,6 @@ def test_the_field_likelihood_has_the_tool_and_the_memory_too(recorded):
     np.testing.assert_allclose(drawn, [profile.position, profile.W.sel(quantile=0.5)])
 
 
-@pytest.mark.extra
 def test_records_with_a_memory_are_left_out_one_at_a_time():
     logs = bs.simulate(bs.Power(1.0, 0.3), 640, family="nln", alpha=1.3, lambda_w=150.0, realizations=8, random_seed=1)
     result = bs.compare(logs, "power", draws=100, **QUIET)
@@ -212,7 +211,6 @@ def test_a_long_filled_run_is_fitted_as_the_gap_that_it_is(recorded, end):
     assert any(note.startswith("299 values are left out") for note in of_filled.notes)
 
 
-@pytest.mark.extra
 def test_a_saved_fit_leaves_out_the_same_runs(tmp_path):
     values = bs.simulate(bs.Power(B=1.0, H=0.3), 400, random_seed=1).values.copy()
     values[100:160] = values[100]

@@ -33,6 +33,7 @@ def test_a_long_scaling_log_is_said_to_scale_at_the_top_of_the_output(fitted):
     assert all("H" in estimates for estimates in fitted.ml.estimates)
 
 
+@pytest.mark.extra
 def test_one_scale_with_a_nugget_is_not_taken_for_a_low_h(codes):
     log = bs.simulate(bs.Exponential(1.0, 20.0, nugget=0.5), 4096, random_seed=1)
     fit = bs.fit(log, family="gaussian", tool="none", **SHORT)
@@ -55,14 +56,7 @@ def test_small_data_cannot_tell_and_the_probabilities_give_the_factor(small):
 
 
 @pytest.mark.extra
-@pytest.mark.parametrize(
-    "name",
-    [
-        "power",
-        "exponential",
-        pytest.param("tpv-gaussian", marks=pytest.mark.xfail(reason="importance sampling misses an arm of small λl")),
-    ],
-)
+@pytest.mark.parametrize("name", ["power", "exponential", "tpv-gaussian"])
 def test_the_evidences_are_those_that_bridge_sampling_finds(small, name):
     ours = pd.DataFrame(small.to_dict()["scaling"]["candidates"]).set_index("variogram").log_evidence
     bridge = bs.compare(small.data, name, "gaussian", draws=1000, **QUIET).table.bridge[0]
@@ -124,6 +118,7 @@ def test_a_row_whose_cutoff_runs_off_is_marked_and_has_no_kic(small):
         assert bool(row["ran_off"]) == np.isnan(row["kic"]) == (longest > 1e4)
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize(("angle", "turned"), [(35.0, True), (0.0, False)])
 def test_a_rotation_is_taken_where_the_data_show_one(angle, turned):
     grid = bs.simulate(bs.Power(1.0, 0.4, anisotropy=(0.3,), angles=(angle,)), (32, 32), random_seed=1)

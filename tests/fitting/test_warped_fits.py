@@ -48,13 +48,14 @@ def skewed_log(shared):
 
 def sampled_by_pymc(model):
     with model, threadpool_limits(1):
-        return pm.sample(600, tune=400, chains=1, nuts_sampler="numpyro", target_accept=0.9, **QUIET)
+        return pm.sample(800, tune=300, chains=1, nuts_sampler="numpyro", target_accept=0.9, **QUIET)
 
 
 def assert_alike(ours, theirs, name):
     ours, theirs = (groups_of(idata)["posterior"][name].to_numpy() for idata in (ours, theirs))
     assert abs(np.median(ours) - np.median(theirs)) < 0.6 * theirs.std()
-    assert 0.75 < stats.iqr(ours) / stats.iqr(theirs) < 1.33
+    # The central 80%, since the quartiles of so short a chain are out by a tenth by chance alone.
+    assert 0.75 < stats.iqr(ours, rng=(10, 90)) / stats.iqr(theirs, rng=(10, 90)) < 1.33
 
 
 def test_a_warp_is_taken_said_and_set_beside_the_plain_fit(skewed, field):

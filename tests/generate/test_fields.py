@@ -92,6 +92,7 @@ def test_bad_requests_are_refused(options):
         bs.simulate(VARIOGRAMS[0], **options)
 
 
+@pytest.mark.extra
 def test_many_points_of_a_smooth_field_under_a_nugget_have_their_variogram():
     """The usual neighbours make it too rough at short lags, which a fit takes for a lower lambda_l."""
     rng = np.random.default_rng(0)

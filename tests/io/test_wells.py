@@ -84,6 +84,7 @@ def test_inclined_holes_are_withheld_whole_by_their_label():
         assert (table.BHID.iloc[fold].value_counts() == 10).all()
 
 
+@pytest.mark.extra
 def test_validation_knows_the_holes_of_a_saved_fit(borrowed, cli, tmp_path):
     borrowed(bs.read(wells(30), "k")).save(tmp_path / "fit.nc")
     found = cli("validate", tmp_path / "fit.nc", "--folds", 1, "--draws", 20, "--seed", 1, "--json")

@@ -9,13 +9,17 @@ from scipy import stats
 import bayescale as bs
 from bayescale.conditioning.densities import target_for
 from bayescale.data.field import layout_of
+from bayescale.data.frame import ISOTROPIC
 from bayescale.data.reshape import as_points
 from bayescale.data.segments import observed_labels
+from bayescale.likelihood.block_solver import BlockPlan
 from bayescale.likelihood.field import Weights, field_likelihood, plan_for
 from bayescale.likelihood.mean_squares import condensed, segment_law
 from bayescale.model.prepared import FieldDensity
+from bayescale.sampling.target import potential
 from bayescale.selection.request import Context, Request
 from bayescale.selection.scales import design_and_scales
+from bayescale.selection.select import select
 from bayescale.theory.variogram_base import as_curve
 
 RNG = np.random.default_rng(0)
@@ -91,6 +95,28 @@ def test_the_gradient_of_the_compiled_loop_matches_differences(family, direction
     curve = model.curve(model.space.theta(u))
     assert likelihood.traceable()(curve, 1.6) == pytest.approx(likelihood(curve, 1.6), abs=1e-3)
     assert gradient == pytest.approx(differences, rel=1e-4, abs=1e-3)
+
+    # In a batch, no point is touched by those before it: an impossible one, or one with a very different anisotropy.
+    points = u + np.outer([0, np.nan, -6, 0.3], model.space.direction("ratio_1") + model.space.direction("H") / 10)
+    in_numpy = [potential(one, model.space, target.likelihood, 1.0) for one in points[[0, 2, 3]]]
+    assert target.values(points) == pytest.approx(np.insert(in_numpy, 1, np.inf))
+
+
+@pytest.mark.extra
+def test_a_w_with_memory_has_its_gradient_through_the_compiled_loop():
+    """As for a log whose gaps are too many for a lattice."""
+    log = bs.simulate(bs.Power(1.0, 0.3), 600, family="nln", alpha=1.5, lambda_w=100.0, random_seed=1)
+    best = select(log, Request("power", "nln", "field", priors={"lambda_w": (20, 500)}, tool="none"), 1).best
+    model, layout = best.model, best.prepared.layout
+    plan = BlockPlan(as_points(layout), ISOTROPIC, 32, in_order=True)
+    likelihood = field_likelihood(plan, layout.observed, model.w.labels(layout), "nln", memory=best.prepared.memory)
+    target = target_for(model.space, FieldDensity(model.parameterization, likelihood))
+    u = best.peak.mode.u + 0.3
+    steps = 1e-6 * np.eye(len(u))
+    differences = (target.values(u + steps) - target.values(u - steps)) / 2e-6
+    assert target.value(u) == pytest.approx(potential(u, model.space, target.likelihood, 1.0))
+    assert target(u)[1] == pytest.approx(differences, rel=1e-4, abs=1e-3)
+    assert abs(differences @ model.space.direction("lambda_w")) > 0.01
 
 
 def test_the_gradient_has_no_jumps_where_boreholes_repeat_a_spacing():

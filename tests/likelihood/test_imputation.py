@@ -66,6 +66,7 @@ def test_draws_beyond_limits_on_both_sides_match_plain_rejection():
     np.testing.assert_allclose(drawn.std(0), accepted.std(0), rtol=0.12)
 
 
+@pytest.mark.extra
 def test_a_fit_draws_beyond_a_limit_under_the_priors_that_it_is_given():
     """The data alone would have a hundredth of this variance."""
     positions = 40 * np.random.default_rng(3).random((60, 2))

@@ -45,6 +45,7 @@ def with_a_new_part(monkeypatch):
     monkeypatch.setattr("bayescale.selection.logs.Direct", Rounded)
 
 
+@pytest.mark.extra
 @pytest.mark.stack
 def test_a_new_part_is_fitted_saved_quoted_simulated_and_put_in_pymc(with_a_new_part, tmp_path):
     rock = bs.simulate(bs.Power(1.0, 0.4), 4096, random_seed=1).values

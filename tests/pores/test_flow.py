@@ -253,6 +253,7 @@ def test_the_figures_show_the_flow(rock, flow, blocks):
     sheet(panels(blocks)).draw_without_rendering()
 
 
+@pytest.mark.extra
 def test_the_command_solves_a_file_and_saves_what_the_others_read(cli, rock, flow, blocks, tmp_path):
     tifffile.imwrite(tmp_path / "rock.tif", np.where(rock, 0, 255).astype("uint8"))
     arguments = "flow", tmp_path / "rock.tif", "--axis", "y", "--voxel-size", 3, "--length-unit", "um"

@@ -86,6 +86,7 @@ def test_unsegmented_volumes_are_refused():
         bs.measure_pores(np.random.default_rng(0).integers(0, 9, (20, 20, 20)))
 
 
+@pytest.mark.extra
 @pytest.mark.stack
 def test_the_inverse_recovers_the_widths(volume):
     result = bs.fit_pores(bs.measure_pores(volume), random_seed=1, progressbar=False)
@@ -101,6 +102,7 @@ def test_ketton(real):
     assert found.porosity == pytest.approx(0.127, abs=5e-4) and 0.5 < found.H["porosity"] < 1
 
 
+@pytest.mark.extra
 def test_a_sweep_finds_that_wider_kernels_are_smoother():
     sweep = bs.sweep_pores(
         128, (0.02, 0.04, 0.08), (0.45, 0.5), realizations=6, executor=1, random_seed=1, progressbar=False

@@ -200,6 +200,7 @@ def test_the_periodic_clusters_are_those_in_which_a_force_drives_a_flow(pores):
     assert set(np.unique(clusters[speed > 1e-6])) == set(range(1, clusters.max() + 1))
 
 
+@pytest.mark.extra
 def test_the_publishers_permeability_of_an_octant_of_ketton_limestone(real):
     """Mosser's PorousMediaGan gives this octant, median-filtered, a connected porosity and a permeability."""
     octant = flow_mask(opened(real / "pores/ketton.zip", None, []), 0, [])[:128, :128, :128]

@@ -42,6 +42,7 @@ def test_the_level_of_many_values_has_the_error_of_their_average():
     assert draws.mean() == pytest.approx(log.values.mean(), abs=0.002)
 
 
+@pytest.mark.extra
 def test_lognormal_values_get_the_figures_of_the_lognormal_law():
     field = bs.simulate(bs.Exponential(0.5, 6.0), 16384, random_seed=1)
     table = statistics(bs.Field(np.exp(field.values)), "exponential", "gaussian", tool="none")
@@ -54,6 +55,7 @@ def test_lognormal_values_get_the_figures_of_the_lognormal_law():
     )
 
 
+@pytest.mark.extra
 def test_the_variance_has_the_mean_of_w_and_says_when_it_rests_on_a_prior(fitted):
     table = fitted.statistics(progressbar=False)
     exact = float(bs.TPV(1.0, 0.3, 0.5, 50.0).sill) * np.exp(2 * 0.4**2)

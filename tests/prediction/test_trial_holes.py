@@ -1,6 +1,7 @@
 """What the trial holes add to the model's W, where samples crowd in rough, high ground."""
 
 import numpy as np
+import pytest
 from scipy import special
 
 import bayescale as bs
@@ -22,6 +23,7 @@ def test_trials_count_alike_on_a_lattice_and_less_in_a_cluster():
     assert np.median(weights[:144]) / np.median(weights[144:]) == 10
 
 
+@pytest.mark.extra
 def test_intervals_hold_in_calm_low_ground_and_in_rough_high_ground(drawn):
     """The two are mingled too finely for the roughness of the nearest data to tell them apart."""
     rng = np.random.default_rng(1)

@@ -1,4 +1,7 @@
 import os
+import subprocess
+import sys
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -6,13 +9,16 @@ import numpy as np
 import pytest
 
 import bayescale as bs
-from bayescale.sampling import compiling, program_cache
+from bayescale import disk_cache
+from bayescale.sampling import compiling
+from bayescale.sampling.priors import lognormal
+from bayescale.sampling.space import space_of
+from bayescale.sampling.target import potential
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("BAYESCALE_CACHE", str(tmp_path))
-    monkeypatch.setattr(compiling, "_WORTH_KEEPING", 0)
     return tmp_path
 
 
@@ -58,17 +64,72 @@ def test_nothing_is_loaded_that_others_could_have_written(folder, monkeypatch):
 
 
 def test_the_least_recently_used_entries_go_and_other_files_stay(folder, monkeypatch):
-    monkeypatch.setattr(program_cache, "SIZE_LIMIT", 2500)
+    monkeypatch.setattr(disk_cache, "SIZE_LIMIT", 2500)
     content = np.random.default_rng(0).bytes(1000)
     for name in ("jit_chunk-1-cache", "notes.txt"):
         (folder / name).write_bytes(content)
         os.utime(folder / name, (0, 0))
     for age, key in enumerate("ab", 1):
-        program_cache.store(folder, key, content)
+        disk_cache.store(folder, key, content)
         os.utime(folder / f"{key}.program", (age, age))
-    assert program_cache.fetch(folder, "a") == content
-    program_cache.store(folder, "c", content)
+    assert disk_cache.fetch(folder, "a") == content
+    disk_cache.store(folder, "c", content)
     assert sorted(path.name for path in folder.iterdir()) == ["a.program", "c.program", "notes.txt"]
+
+
+FIT_WITHOUT_TRACING = """
+import sys
+import numpy as np
+import bayescale as bs
+from bayescale.sampling import compiling
+
+if sys.argv[1] == "again":
+    compiling._key_of_trace = None
+count = int(sys.argv[2])
+points = bs.simulate(bs.Power(1.0, 0.3), coords=np.random.default_rng(0).random((count, 2)), random_seed=1)
+log = bs.simulate(bs.Power(1.0, 0.3), 100, random_seed=1)
+for data in (points, log):
+    print(bs.fit(data, "power", "gaussian", draws=20, chains=2, random_seed=1).summary()["median"]["H"])
+print("numpyro.infer" in sys.modules)
+"""
+
+
+@pytest.mark.extra
+@pytest.mark.stack
+def test_a_later_process_traces_nothing_even_for_more_points():
+    """The log's likelihood calls LAPACK, which JAX would otherwise start only as it traces."""
+
+    def printed(*arguments):
+        return subprocess.check_output([sys.executable, "-c", FIT_WITHOUT_TRACING, *arguments], text=True).split()
+
+    first = printed("first", "40")
+    later = printed("again", "170")
+    assert later[1] == first[1] and later[2] == "False"
+    assert float(later[0]) == pytest.approx(0.3, abs=0.2)
+
+
+class Doubling(NamedTuple):
+    factor: float
+
+
+def test_a_call_is_known_without_tracing_only_if_all_its_code_is_ours(monkeypatch):
+    space = space_of({"a": lognormal(1, 1)})
+
+    def key(u, likelihood=None, space=space):
+        return compiling._key_of_call(potential, (u, space, likelihood, 1.0))
+
+    plain = key(np.zeros(1))
+    assert plain == key(np.ones(1))
+    assert plain not in (None, key(np.zeros(2)), key(np.zeros(1), space=space_of({"b": lognormal(1, 1)})))
+    assert key(np.zeros(1), Doubling(2.0)) is None and compiling._key_of_call(lambda x: x, (1.0,)) is None
+    monkeypatch.setattr(disk_cache, "CODE", "edited")
+    assert key(np.zeros(1)) != plain
+
+
+def test_a_table_is_made_once_for_each_state_of_the_code(folder, monkeypatch):
+    assert disk_cache.kept("table", lambda: b"first") == disk_cache.kept("table", lambda: b"second") == b"first"
+    monkeypatch.setattr(disk_cache, "CODE", "edited")
+    assert disk_cache.kept("table", lambda: b"third") == b"third"
 
 
 def test_the_users_own_functions_are_not_cached(folder):

@@ -43,6 +43,7 @@ def corrected_draws(guide, later_guide=None):
     return SPACE.theta(chains.run(800, no_progress).u)
 
 
+@pytest.mark.extra
 def test_draws_from_a_curved_ridge_are_exact_and_nearly_independent():
     theta = corrected_draws(Banana(centre=0.25))
     assert stats.kstest(theta.x[:, ::3].ravel(), stats.norm.cdf).pvalue > 0.001

@@ -3,6 +3,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
@@ -14,6 +15,7 @@ from bayescale.sampling.evidence import bridge_evidence
 from bayescale.sampling.identification import prior_findings
 from bayescale.sampling.posterior import Sampling, sample
 from bayescale.sampling.priors import fixed, lognormal, parse_prior, uniform
+from bayescale.sampling.pymc_priors import declared_theta
 from bayescale.sampling.shear import best_shear
 from bayescale.sampling.small_models import sample_small
 from bayescale.sampling.space import space_of
@@ -57,6 +59,17 @@ def test_sampler_and_evidence_on_a_model_with_a_known_answer():
     assert mode.log_evidence == pytest.approx(np.log(0.25), abs=0.3)
 
 
+@pytest.mark.stack
+def test_pymc_can_move_a_log_uniform_parameter_over_its_whole_range():
+    with pm.Model() as model:
+        declared_theta({"length": parse_prior("length", "loguniform(3, 300)")}, None, None)
+    logp = model.compile_logp()
+    logits = np.linspace(-15, 15, 301)
+    density = np.exp([logp({"length_interval__": logit}) for logit in logits])
+    assert np.trapezoid(density, logits) == pytest.approx(1, abs=1e-3)
+    assert stats.kstest(pm.draw(model["length"], 500, random_seed=1), stats.loguniform(3, 300).cdf).pvalue > 0.001
+
+
 def test_each_fault_of_the_chains_is_named():
     table = pd.DataFrame({"r_hat": [1.0, 1.2], "ess_bulk": [90, 900]}, ["H", "alpha"])
     found = convergence_findings(table, np.arange(100) < 3)
@@ -88,6 +101,7 @@ def test_a_shear_straightens_a_curved_ridge_and_leaves_a_straight_one():
     assert np.linalg.det(np.cov(v.T)) < np.linalg.det(np.cov(u.T)) / 30
 
 
+@pytest.mark.extra
 @pytest.mark.stack
 def test_the_metropolis_step_corrects_a_wrong_guide():
     space = space_of({"rate": parse_prior("rate", "gamma(2, 1)")})

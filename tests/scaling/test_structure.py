@@ -10,8 +10,10 @@ from scipy.spatial.distance import pdist
 from scipy.special import gamma
 
 import bayescale as bs
+from bayescale.data.field import layout_of
+from bayescale.data.frame import directions
 from bayescale.scaling import exponents
-from bayescale.scaling.design import power_sums
+from bayescale.scaling.design import lattice_design, power_sums
 from bayescale.scaling.regression import best_range, broken_line
 
 RNG = np.random.default_rng(0)
@@ -102,3 +104,15 @@ def test_the_range_and_the_knot_of_a_broken_power_law():
     line = broken_line(np.log(lags), logs)
     assert line.clear and (np.exp(line.knot), line.before, line.after) == pytest.approx((10, 0.8, 0.1), rel=0.06)
     assert not broken_line(np.log(lags), 0.3 * np.log(lags) + 0.01 * np.cos(np.arange(25) ** 2)).clear
+
+
+@pytest.mark.parametrize("share", [0.15, 0.8])
+def test_a_grid_gives_the_same_increments_however_empty_it_is(share):
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random((20, 16, 12)) < share, rng.standard_normal((20, 16, 12)), np.nan)
+    design = lattice_design(layout_of(bs.Field(values)), [np.array([2])] * len(directions(3)))
+    padded = np.pad(values, 2, constant_values=np.nan)
+    assert len(design.lags) == 9
+    for k, step in enumerate(directions(3)):
+        expected = (np.roll(padded, -2 * step, (0, 1, 2)) - padded).ravel()
+        np.testing.assert_array_equal(design.increments(design.data, k)[0], expected[np.isfinite(expected)])

@@ -95,6 +95,7 @@ def test_sill_and_integral_scale_follow_from_the_covariance(modes):
     assert area / tpv.sill == pytest.approx(tpv.integral_scale)
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize(
     "point", [(1, 0.3, 0.5, 20, 0.1), (1, 0.001, 0.0, 20, 0), (1, 0.999, 1.0, 2, 0), (1, 0.0, 0.5, 20, 0)]
 )

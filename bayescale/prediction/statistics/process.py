@@ -54,7 +54,7 @@ class _Moments(NamedTuple):
 
 
 def _half_diameter(layout: Layout, curve: SampleCurve) -> float:
-    return float(np.linalg.norm(layout.extents @ np.abs(curve.frame.matrix(layout.dim)))) / 2
+    return curve.frame.diameter(layout.extents) / 2
 
 
 def _draw(model: Model, theta: Theta, layout: Layout) -> _Draw:

@@ -1,4 +1,4 @@
-"""Compiled programs on disk. It is only a cache: whatever goes wrong here, the program is compiled again."""
+"""Compiled programs and costly tables on disk. It is only a cache: whatever goes wrong here, they are made again."""
 
 import hashlib
 import os
@@ -6,13 +6,27 @@ import secrets
 import stat
 import warnings
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+
+from bayescale.folders import program_folder
 
 #: A fit adds a few megabytes, so this holds the programs of about a hundred designs.
 SIZE_LIMIT = 256 * 2**20
 _SUFFIX = ".program"
 _ENTRIES = (f"*{_SUFFIX}", "jit_*-cache")  # the second kind is what JAX wrote here for release 0.1.0
+
+
+def _digest_of_package() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+#: It changes with any edit of the package. It is taken now, since the files may change under a running process.
+CODE = _digest_of_package()
 
 
 def _is_private(status: os.stat_result) -> bool:
@@ -22,7 +36,7 @@ def _is_private(status: os.stat_result) -> bool:
     return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
-def is_safe(folder: Path) -> bool:
+def _is_safe(folder: Path) -> bool:
     """Loading an entry runs the code in it, so a folder that others can write is not used."""
     try:
         is_private = _is_private(folder.stat())
@@ -35,6 +49,12 @@ def is_safe(folder: Path) -> bool:
             stacklevel=1,
         )
     return is_private
+
+
+def usable_folder() -> Path | None:
+    """None if the user has turned the cache off, or if it is not safe."""
+    folder = program_folder()
+    return folder if folder is not None and _is_safe(folder) else None
 
 
 def fetch(folder: Path, key: str) -> bytes | None:
@@ -67,6 +87,19 @@ def store(folder: Path, key: str, content: bytes) -> None:
 
 def key_of(*parts: object) -> str:
     return hashlib.sha256("\n".join(map(str, parts)).encode()).hexdigest()
+
+
+def kept(name: str, make: Callable[[], bytes]) -> bytes:
+    """What `make` gives, which must depend on nothing but its `name` and the package's code."""
+    folder = usable_folder()
+    if folder is None:
+        return make()
+    key = key_of(CODE, name)
+    content = fetch(folder, key)
+    if content is None:
+        content = make()
+        store(folder, key, content)
+    return content
 
 
 def _prune(folder: Path) -> None:
