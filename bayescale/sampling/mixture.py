@@ -59,8 +59,8 @@ class Mixture(NamedTuple):
         parts, squares = self._by_component(points)
         held = weights * np.exp(parts - NUMPY.logsumexp(parts, 0))
         pull = held * (_DOF + points.shape[1]) / (_DOF + squares)  # a remote point counts less, as in any t fit
-        centres = (pull @ points + self.centres) / (pull.sum(1, keepdims=True) + 1)
         sums = pull @ points
+        centres = (sums + self.centres) / (pull.sum(1, keepdims=True) + 1)
         scatter = (pull @ _products(points)).reshape(self.factors.shape)
         scatter -= sums[:, :, None] * centres[:, None] + centres[:, :, None] * sums[:, None]
         scatter += pull.sum(1)[:, None, None] * centres[:, :, None] * centres[:, None]

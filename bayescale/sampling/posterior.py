@@ -62,6 +62,10 @@ class Sampling:
         whole("chains", self.chains)
         fraction("target_accept", self.target_accept)
 
+    def draws_each(self, usual_total: int) -> int:
+        """For each chain: as many as were asked for, or else its share of this total."""
+        return self.draws or max(usual_total // self.chains, _LEAST_FIRST_DRAWS)
+
 
 def short_chains(draws: int) -> Sampling:
     """For work that samples many posteriors, none of which is quoted on its own."""
@@ -143,7 +147,7 @@ def stricter(target_accept: float) -> float:
 
 
 def _first_run(chains: Chains, sampling: Sampling) -> Draws:
-    count = sampling.draws or max(_FIRST_DRAWS // sampling.chains, _LEAST_FIRST_DRAWS)
+    count = sampling.draws_each(_FIRST_DRAWS)
     with progress("Sampling", sampling.chains * (sampling.tune + count)) as advance:
         tuning = chains.tune(sampling.tune, sampling.target_accept, advance, metric=not chains.emulated)
         chains.learn_jumps(tuning)

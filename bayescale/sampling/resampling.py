@@ -15,7 +15,6 @@ from bayescale.sampling.posterior import LEAST_WEIGHTED, Derive, Posterior, Samp
 from bayescale.sampling.target import Mode, Target
 
 _DRAWS = 2000  # over all chains
-_LEAST_DRAWS = 250  # of each chain, for R-hat to settle
 _EFFECTIVE_SHARE = 0.5  # of the draws. The chains' own effective size is then 700 or more, at which R-hat seldom errs
 _GROWTH = 0.25  # of the evaluations so far, in a later round; fitting a proposal to them all has its own cost
 
@@ -52,7 +51,7 @@ def resampled_posterior(
     target: Target, mode: Mode, derive: Derive, sampling: Sampling, seed: int, effort: Effort = USUAL
 ) -> Posterior:
     """Rounds are added until the weights can be trusted, and with `draws` unset until the diagnostics pass too."""
-    count = sampling.draws or max(_DRAWS // sampling.chains, _LEAST_DRAWS)
+    count = sampling.draws_each(_DRAWS)
     wanted = max(_EFFECTIVE_SHARE * sampling.chains * count, LEAST_WEIGHTED)
     most = effort.most_evaluations * max(wanted, _EFFECTIVE_SHARE * _DRAWS)
     sampler = ImportanceSampler(target, mode, np.random.default_rng([seed, 25]))

@@ -14,11 +14,10 @@ from bayescale.likelihood.tool_search import Verdict
 from bayescale.model.mean_prior import within
 from bayescale.model.mean_terms import MeanTerms
 from bayescale.model.model import Model
-from bayescale.model.prepared import Neighbourhood, PreparedField
 from bayescale.runtime import thread_map
 from bayescale.sampling.target import Target
 from bayescale.selection.logs import tool_of
-from bayescale.selection.pilot import Pilot, pilot_for, pilot_model
+from bayescale.selection.pilot import Pilot, pilot_density, pilot_for, pilot_model
 from bayescale.selection.request import Request
 from bayescale.selection.scales import design_and_scales
 from bayescale.theory.arrays import FAR
@@ -35,7 +34,7 @@ _BLUR_PER_BEND = 0.2  # a tool blurs by 0.29 of its length, and the bend that it
 
 def _target(model: Model, layout: Layout, metric: Frame) -> Target:
     """That of a log is so cheap that compiling it would not pay."""
-    density = PreparedField(layout, layout, neighbourhood=Neighbourhood(layout, metric)).density(model)
+    density = pilot_density(model, layout, metric)
     return Target(model.space, density, compiled=False) if layout.is_log else target_for(model.space, density)
 
 

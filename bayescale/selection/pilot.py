@@ -15,7 +15,7 @@ from bayescale.likelihood.segmentation import choose_segments
 from bayescale.likelihood.whitening import Whitened, whitened
 from bayescale.model.model import Model
 from bayescale.model.part import Scales
-from bayescale.model.prepared import Neighbourhood, PreparedField
+from bayescale.model.prepared import FieldDensity, Neighbourhood, PreparedField
 from bayescale.selection.orientation import anisotropy_of, orientation
 from bayescale.selection.request import Context, Request
 from bayescale.selection.scales import design_and_scales
@@ -47,13 +47,18 @@ def pilot_model(layout: Layout, request: Request, scales: Scales, family: str = 
     return plain.model(Context(layout, scales), "tpv-gaussian", family)
 
 
+def pilot_density(model: Model, layout: Layout, metric: Frame) -> FieldDensity:
+    """Of the values as they are, with their neighbours chosen in this metric."""
+    return PreparedField(layout, layout, neighbourhood=Neighbourhood(layout, metric)).density(model)
+
+
 def pilot_for(layout: Layout, request: Request, scales: Scales) -> Pilot:
     """It is made again if it finds that its neighbours were chosen in the wrong metric."""
     model = pilot_model(layout, request, scales)
     metric = ISOTROPIC
     start = model.starts(scales)[0]
     for attempt in range(2):
-        density = PreparedField(layout, layout, neighbourhood=Neighbourhood(layout, metric)).density(model)
+        density = pilot_density(model, layout, metric)
         if model.variogram.angles and attempt == 0:
             model, _, start = orientation(model, density, scales)
         pilot = Pilot(laplace(model, density, [start]))
@@ -68,7 +73,7 @@ def pilot_for(layout: Layout, request: Request, scales: Scales) -> Pilot:
 def refitted(pilot: Pilot, layout: Layout) -> Pilot:
     """To like values. A search from its own mode is far shorter than a new one, most of all under a rotation."""
     model, mode = pilot.peak.model, pilot.peak.mode
-    density = PreparedField(layout, layout, neighbourhood=Neighbourhood(layout, pilot.metric)).density(model)
+    density = pilot_density(model, layout, pilot.metric)
     return Pilot(laplace(model, density, [mode.u], mode.hessian))
 
 
