@@ -20,9 +20,9 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 #: For a function that only other compiled functions call. Python must not: no entry is compiled for it.
-inner: Any = numba.njit(**_OPTIONS, no_cpython_wrapper=True)
-#: The same, for one that does too little to repay a call.
-inlined: Any = numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)
+#: It is inlined. A call would reach one copy of it in the process that compiled it, and another when the caller comes
+#: from the disk; their sums may be ordered differently, and a seed would then give two results.
+inner: Any = numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)
 
 
 @cache

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescale.kernels.jit import inlined, inner
+from bayescale.kernels.jit import inner
 from bayescale.kernels.lanes import LANES, load, store
 
 PANEL = 4
@@ -22,7 +22,7 @@ def aligned_zeros(rows: int, columns: int) -> np.ndarray:
     return spare[start : start + rows * columns].reshape(rows, columns)
 
 
-@inlined
+@inner
 def less_products(
     total: np.ndarray, top: int, column: int, left: np.ndarray, right: np.ndarray, start: int, stop: int
 ) -> tuple[Any, Any, Any, Any]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescale.kernels.jit import inlined, inner, jitted
+from bayescale.kernels.jit import inner, jitted
 from bayescale.kernels.lanes import LANES, add_to_rows, load, locate, store, take_rows
 from bayescale.kernels.panels import PANEL, aligned_zeros, factorize, less_products, solve_upper
 from bayescale.likelihood.block_table import DOUBLINGS, PIECE_BITS, PIECE_COUNT, Table, add_node_slopes, fill_cubics
@@ -43,12 +43,12 @@ class _Room(NamedTuple):
     strain: np.ndarray
 
 
-@inlined
+@inner
 def _rounded_up(count: int, step: int) -> int:
     return (count + step - 1) // step * step
 
 
-@inlined
+@inner
 def _separations(local: np.ndarray, site: int, column: int) -> tuple[Any, Any, Any]:
     x = load(local, 0, column) - local[0, site]
     y = load(local, 1, column) - local[1, site]
@@ -56,7 +56,7 @@ def _separations(local: np.ndarray, site: int, column: int) -> tuple[Any, Any, A
     return x, y, z
 
 
-@inlined
+@inner
 def _semivariances(cubics: np.ndarray, local: np.ndarray, site: int, column: int) -> Any:
     """Between one site and those of a tile. Piece 0 is for no distance at all."""
     x, y, z = _separations(local, site, column)
