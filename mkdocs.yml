@@ -38,6 +38,8 @@ nav:
   - Scaling, or one scale: comparison.md
   - The mean, the variance and the lengths: statistics.md
   - Prediction: prediction.md
+  - Cells and effective conductivity: cells.md
+  - From boreholes to MODFLOW 6: groundwater.md
   - Scaling and extremes: scaling.md
   - Comparing records: records.md
   - Pore spaces: pores.md
@@ -52,6 +54,7 @@ nav:
       - notebooks/6-pore-spaces.md
       - notebooks/7-prediction.md
       - notebooks/8-pore-scale-flow.md
+      - notebooks/9-boreholes-to-travel-times.md
   - Background:
       - Theory: theory.md
       - Methods: methods.md

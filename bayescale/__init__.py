@@ -42,6 +42,7 @@ _HOMES = {
     "pores.inverse": ["fit_pores"],
     "pores.sweep": ["sweep_pores"],
     "pores.flow.solve": ["solve_flow"],
+    "upscaling.upscale": ["upscale"],
     "report.figures": ["plot"],
     "report.page": ["write_report"],
 }

@@ -40,3 +40,4 @@ from bayescale.theory.classical import Matern as Matern
 from bayescale.theory.classical import Spherical as Spherical
 from bayescale.theory.variograms import TPV as TPV
 from bayescale.theory.variograms import Power as Power
+from bayescale.upscaling.upscale import upscale as upscale

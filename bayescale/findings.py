@@ -74,6 +74,10 @@ KINDS = {
     "missed_coverage": Kind(ON_PREDICTIONS),
     "unstable_mean": Kind(ON_PREDICTIONS),
     "implausible_draws": Kind(ON_PREDICTIONS),
+    "coarse_cells": Kind(ON_PREDICTIONS),
+    # A dispersivity.
+    "beyond_first_order": Kind(ON_PREDICTIONS),
+    "open_dispersivity": Kind(ON_PREDICTIONS),
 }
 
 

@@ -103,6 +103,13 @@ def real():
 
 
 @pytest.fixture(scope="session")
+def mf6():
+    """The real MODFLOW 6. `.ci/run` installs it, and says so, so that its tests cannot be skipped there."""
+    if shutil.which("mf6") is None:
+        (pytest.fail if os.environ.get("BAYESCALE_TEST_MF6") else pytest.skip)("put MODFLOW 6 (mf6) on the PATH")
+
+
+@pytest.fixture(scope="session")
 def log():
     """A normal-lognormal log with H = 0.3, λl = 0.5, λu = 50 and α = 1.6."""
     variogram = bs.TPV(1.0, 0.3, 0.5, 50.0)

@@ -13,6 +13,7 @@ import typer
 from bayescale._version import __version__
 from bayescale.cli.analysis import describe, extremes, scaling
 from bayescale.cli.fitting import compare, demo, fit, report, variogram
+from bayescale.cli.groundwater import dispersivity, upscale
 from bayescale.cli.pores import flow, pores
 from bayescale.cli.prediction import predict, validate
 from bayescale.cli.records import pool, windows
@@ -28,8 +29,9 @@ _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
 )
-_ON_A_FIT = (fit, compare, predict, validate, pool, windows)
-for command in (demo, describe, *_ON_A_FIT, scaling, variogram, extremes, simulate, calibrate, pores, flow, report):
+_ON_A_FIT = (fit, compare, predict, validate, dispersivity, pool, windows)
+_ON_DATA = (scaling, variogram, extremes, upscale)
+for command in (demo, describe, *_ON_A_FIT, *_ON_DATA, simulate, calibrate, pores, flow, report):
     app.command()(command)
 
 

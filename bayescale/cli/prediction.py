@@ -13,6 +13,7 @@ from bayescale.cli.means import MeanOptions, averaging
 from bayescale.cli.options import (
     OF_ANY_TABLE,
     OF_ONE_TABLE,
+    Scheduler,
     Seed,
     modelling,
     numbers,
@@ -25,10 +26,11 @@ from bayescale.cli.output import Output, writing
 from bayescale.errors import InputError, choice, positive, whole
 
 Options = dict[str, Any]
+_MODFLOW = "modflow"
 FitOrData = Annotated[Path, typer.Argument(help="A saved fit, or data to fit first.")]
 
 
-def _opened(
+def opened(
     file: Path, source: Options, model: Options, about: MeanOptions, allowed: tuple[str, ...] = ()
 ) -> tuple[Any, Options, Any]:
     """The data, the arguments for their fit, and the fit if the file is one. That takes only the `allowed` options."""
@@ -86,10 +88,16 @@ def _grid(text: str, data: Any) -> Any:
 def _place(data: Any, at: Path | None, options: Any, grid: str | None, everywhere: bool, record: str | None) -> Any:
     """As `Fit.predict` takes it. `options` are those for reading `at`."""
     from bayescale.io.companions.places import read_places
+    from bayescale.prediction.cells.model_grids import is_model, opened_model
+    from bayescale.prediction.cells.polygons import are_polygons, polygons_of
     from bayescale.prediction.targets import whole_of
 
     if (at is not None) + (grid is not None) + everywhere > 1:
         raise InputError("--at, --grid and --everywhere each say where to predict; give one of them.")
+    if at is not None and is_model(at):
+        return opened_model(at)
+    if at is not None and are_polygons(at):
+        return polygons_of(at)
     if at is not None:
         return read_places(at, options, data)
     if everywhere:
@@ -97,23 +105,24 @@ def _place(data: Any, at: Path | None, options: Any, grid: str | None, everywher
     return None if grid is None else _grid(grid, data)
 
 
-def _files(output: Output, formats: str | None) -> tuple[Output, list[Path]]:
-    """--out may name one file, in place of a folder."""
+def _files(output: Output, formats: str | None, usual: str) -> tuple[Output, list[Path], Path | None]:
+    """--out may name one file, in place of a folder. With the files comes any folder of arrays for MODFLOW."""
     from bayescale.prediction.files import FORMATS, OTHER_SUFFIXES
 
     place = output.folder
     if place is None and formats is not None:
         raise InputError("--format needs a place; give a folder with --out.")
     if place is None:
-        return output, []
+        return output, [], None
     if output.one_file((*FORMATS, *OTHER_SUFFIXES)):
         if formats is not None:
             raise InputError(f"The suffix of {place.name} gives its format; leave out --format, or give a folder.")
-        return replace(output, folder=None), [place]
-    forms = dict.fromkeys(form.strip().lower() for form in (formats or "nc,csv").split(","))
+        return replace(output, folder=None), [place], None
+    forms = [choice("format", form.strip().lower(), (*FORMATS, _MODFLOW)) for form in (formats or usual).split(",")]
     output.expected.extend(place / f"prediction.{form}" for form in FORMATS)
     output.expected.extend(path for path in place.glob("draws/*.*") if path.stem.isdecimal())
-    return output, [place / f"prediction.{choice('format', form, FORMATS)}" for form in forms]
+    paths = [place / f"prediction.{form}" for form in dict.fromkeys(forms) if form != _MODFLOW]
+    return output, paths, place / _MODFLOW if _MODFLOW in forms else None
 
 
 def _draw_files(paths: list[Path], draws: int) -> list[tuple[Path, int]]:
@@ -134,13 +143,19 @@ def predict(
     about: MeanOptions,
     output: Output,
     file: FitOrData,
-    at: Annotated[Path | None, typer.Option(metavar="FILE", help="A table of positions.")] = None,
+    at: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of positions, GeoJSON polygons, or MODFLOW 6's mfsim.nam."),
+    ] = None,
     grid: Annotated[
         str | None, typer.Option(metavar="NX,NY", help="Nodes across the data, or MIN:MAX:STEP, for x, y and z.")
     ] = None,
     everywhere: Annotated[
         bool, typer.Option("--everywhere", help="At the data's positions and in their gaps.")
     ] = False,
+    average: Annotated[
+        str | None, typer.Option(help="Over each cell or polygon: arithmetic, geometric, harmonic or flow.")
+    ] = None,
     record: Annotated[str | None, typer.Option(metavar="LABEL", help="Which record, if there are several.")] = None,
     support: Annotated[str, typer.Option(help="recorded, or rock for what is behind the tool and noise.")] = "recorded",
     draws: Annotated[int, typer.Option(help="Conditional draws.")] = 400,
@@ -152,25 +167,46 @@ def predict(
     ] = None,
     max_distance: Annotated[float | None, typer.Option(help="Leave empty what is farther from all data.")] = None,
     formats: Annotated[
-        str | None, typer.Option("--format", help="Any of nc, csv, las, tif, asc, gslib and grdecl; nc,csv by default.")
+        str | None,
+        typer.Option(
+            "--format",
+            help="Any of nc, csv, las, tif, asc, gslib, grdecl, modflow; nc and csv or modflow by default.",
+        ),
     ] = None,
     keyword: Annotated[str | None, typer.Option(help="Of the property in GRDECL files, such as PERMX.")] = None,
+    workers: Annotated[int | None, typer.Option(help="For --average: local processes, in place of threads.")] = None,
+    scheduler: Scheduler = None,
     seed: Seed = None,
 ) -> None:
-    """Draw the field given the data: in their gaps, at other positions, or on a grid.
+    """Draw the field given the data: in their gaps, at other positions, on a grid, or as averages over cells.
 
     --out is a folder, or one file that ends in .nc, .csv, .las, .tif, .asc, .gslib or .grdecl.
     """
     from bayescale.data.field import layout_of
     from bayescale.data.filled import samples_of
+    from bayescale.executors import connected
+    from bayescale.io.companions.places import Places
     from bayescale.io.files.output import check_writable, write_text
     from bayescale.io.writers.grdecl import checked_keyword
-    from bayescale.prediction.files import OF_GRIDS, check_format, files_of, format_of, write_prediction
+    from bayescale.prediction.cells.model_grids import is_model
+    from bayescale.prediction.files import (
+        KEYWORDS_OF_FLOW,
+        OF_GRIDS,
+        check_format,
+        files_of,
+        format_of,
+        write_prediction,
+    )
+    from bayescale.prediction.model_files import model_files, write_for_model
     from bayescale.prediction.predict import checked_targets
     from bayescale.prediction.results import checked_levels, checked_statistic
     from bayescale.runtime import progress, resolve_seed
 
-    output, paths = _files(output, formats)
+    output, paths, arrays = _files(output, formats, f"nc,{_MODFLOW}" if at and is_model(at) else "nc,csv")
+    if (workers is not None or scheduler) and average is None:
+        raise InputError("Only averages are drawn by other workers; leave out --workers and --scheduler.")
+    if keyword and average == "flow":
+        raise InputError(KEYWORDS_OF_FLOW)
     draw_files = _draw_files(paths if output.folder else [], draws)
     output.check("prediction")
     levels = checked_levels(numbers("--quantiles", quantiles), numbers("--above", above) or [])
@@ -178,35 +214,44 @@ def predict(
     max_distance = None if max_distance is None else positive("--max-distance", max_distance)
     keyword = keyword and checked_keyword(keyword)
     of_tables = () if at is None and not about.files else (*OF_ANY_TABLE, *OF_ONE_TABLE, "null")
-    data, model, fit = _opened(file, source, model, about, (*of_tables, "covariates"))
+    data, model, fit = opened(file, source, model, about, (*of_tables, "covariates"))
     covariates = about.covariates(list(data.covariates or ()), source)
     written = [*paths, *(path for path, _ in draw_files)]
     check_writable((one for path in written for one in files_of(path, data)), output.force)
     options = table_options(source) if fit is None else table_options(source, *OF_ONE_TABLE)
     place = _place(data, at, options, grid, everywhere, record)
-    if at is not None and any(format_of(path) in OF_GRIDS for path in paths):
+    if isinstance(place, Places) and any(format_of(path) in OF_GRIDS for path in paths):
         place = place._replace(as_grid=True)
     record = None if everywhere and place.groups is not None else record
     samples = samples_of(layout_of(data))
-    targets = checked_targets(data, samples, place, draws, support, record)  # before the fit, which is the slow part
+    # Before the fit, which is the slow part.
+    targets = checked_targets(data, samples, place, draws, support, record, average)
     records = len(set(targets.sites.records.tolist()))
     for path in paths:
-        check_format(format_of(path), data, targets.sizes, records)
+        check_format(format_of(path), data, targets.result_sizes, records)
+    if arrays is not None:
+        are_logarithms = data._transform == "log" and not back_transform
+        check_writable(
+            model_files(arrays, targets.model, draws, targets.sizes.get("layer"), are_logarithms), output.force
+        )
 
     seed = resolve_seed(seed)
     fit = fit or bs.fit(data, **model, random_seed=seed)
     asked: Options = {
+        "average": average,
         "covariates": covariates or None,
         "support": support,
         "record": record,
         "back_transform": back_transform,
         "max_distance": max_distance,
     }
-    result = fit.predict(place, draws, **asked, random_seed=seed)
+    with connected(scheduler, workers) as executor:
+        result = fit.predict(place, draws, **asked, executor=executor, random_seed=seed)
     summaries = result._shown = result._summaries(*levels, statistic)
-    files = {"files": [str(path) for path in paths]}
+    files = {"files": [str(path) for path in (*paths, arrays) if path is not None]}
     with output.saving():
         found = [text for path in paths for text in write_prediction(path, result._drawn, summaries, keyword=keyword)]
+        found += [] if arrays is None else write_for_model(arrays, result._drawn)
         result.warnings += list(dict.fromkeys(found))
         with progress("Writing the draws", len(draw_files)) as advance:
             for path, number in draw_files:
@@ -244,7 +289,7 @@ def validate(
     from bayescale.runtime import resolve_seed
 
     output.check("validation")
-    data, model, fit = _opened(file, source, model, about)
+    data, model, fit = opened(file, source, model, about)
     seed = resolve_seed(seed)
     if fit is None:
         layout = samples_of(layout_of(data))  # so that an impossible request fails before the fit

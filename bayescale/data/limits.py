@@ -7,6 +7,8 @@ LIMITS = {
     "values": 50_000_000,
     "drawn values": 500_000_000,  # draws times positions: 2 GB in single precision
     "positions": 5_000_000,  # of a prediction, whose neighbours take about 300 bytes each
+    "cells": 500_000,  # of a prediction of averages, each of which takes several positions
+    "cells in a block": 10_000_000,  # of a Darcy flow, in which each takes about 1 kB
     "files": 100_000,  # of single draws, in one folder
     "pairs": 50_000_000_000,
     "voxels": 2**29,

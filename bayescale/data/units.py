@@ -17,6 +17,7 @@ _SECONDS = {
     **dict.fromkeys(("min", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
     **dict.fromkeys(("d", "day", "days"), 86_400.0),
+    **dict.fromkeys(("yr", "year", "years"), 365.25 * 86_400.0),
 }
 #: What may follow a unit of length to say where it is measured from, as in "m bgl" or "ftKB".
 _DATUM = re.compile(r"[ _]?(a\.?m?\.?s\.?l\.?|msl|b\.?g\.?[ls]\.?|bsf|a?od|ahd|nap|r?kb|b?rt|md|tvd(ss)?|ss)$")

@@ -25,6 +25,7 @@ from bayescale.prediction.export import to_gstools
 from bayescale.prediction.predict import predict
 from bayescale.prediction.results import Prediction
 from bayescale.prediction.simulation import simulate_like
+from bayescale.prediction.statistics.dispersivity import Dispersivity, dispersivity_of
 from bayescale.prediction.statistics.table import site_statistics
 from bayescale.prediction.validation import Validation, cross_validate
 from bayescale.runtime import Seed, resolve_seed, working
@@ -180,6 +181,43 @@ class Fit(Result):
         with working(progressbar):
             return site_statistics(fitted_of(self), self.settings["random_seed"])
 
+    def dispersivity(
+        self, distances: Any = None, *, cell: Any = None, along: Any = None, progressbar: bool = True
+    ) -> Dispersivity:
+        """The longitudinal macrodispersivity against the distance travelled, to first order in the variance of ln K.
+
+        The fit must be of ln K, on a map, a section or a volume. It allows for W and any warp, and is averaged over
+        the close variograms.
+
+        Parameters
+        ----------
+        distances
+            In `data.length_unit`. By default, from a hundredth of the data's extent to a hundred times it.
+        cell
+            The sides of a model's cell, in the order of `data.axes`; or one for all. The result then has the part
+            that such a model must add as its dispersivity.
+        along
+            The direction of the mean flow: the name of an axis, or a vector. By default, x.
+        progressbar
+            Whether to show progress on standard error.
+
+        Returns
+        -------
+        Dispersivity
+            Its `table` has the median and the 90% interval at each distance, and in the limit.
+
+        Examples
+        --------
+        >>> from dataclasses import replace
+        >>> import bayescale as bs
+        >>> rock = bs.simulate(bs.Exponential(sill=0.25, length=4.0), (96, 96), random_seed=1)
+        >>> fit = bs.fit(replace(rock, name="ln K"), "exponential", "gaussian", random_seed=1)
+        >>> fit.dispersivity([400], cell=8).table["median"].round().tolist()
+        [1.0, 1.0]
+        """
+        with working(progressbar):
+            return dispersivity_of(fitted_of(self), distances, cell, along, self.settings["random_seed"])
+
     def variogram(self, draw: int | None = None) -> Variogram:
         """The fitted variogram.
 
@@ -245,11 +283,13 @@ class Fit(Result):
         at: Any = None,
         draws: int = 400,
         *,
+        average: str | None = None,
         covariates: Any = None,
         support: str = "recorded",
         record: Any = None,
         back_transform: bool = True,
         max_distance: float | None = None,
+        executor: Any = None,
         random_seed: Seed = None,
         progressbar: bool = True,
     ) -> Prediction:
@@ -263,9 +303,13 @@ class Fit(Result):
             Positions shaped (m, dim), in the order and the units of `data.axes`, so degrees for a map in degrees; or
             dates; or a DataFrame, whose columns are matched by name and role; or a `Field`, whose positions or whole
             grid are used and whose values are not; or None for the gaps between the data, and the values that
-            are only limits.
+            are only limits. Or polygons: a GeoJSON file or dict, shapely's, or a GeoDataFrame. Or a MODFLOW 6 model:
+            its `mfsim.nam`, or flopy's simulation, model or grid.
         draws
             How many.
+        average
+            For the value of each cell or polygon, and not of a point: its "arithmetic", "geometric" or "harmonic"
+            mean, or with "flow" its conductivity along each axis. Any logarithm is undone first.
         covariates
             Those of the mean, by name: a DataFrame or a dict, with an entry for each position, or `Field`s such as
             rasters. Otherwise they are taken from the columns of `at`, and then from the data's own.
@@ -278,6 +322,9 @@ class Fit(Result):
             Whether to undo `transform="log"`, draw by draw.
         max_distance
             Positions that are farther than this from every datum, in `data.length_unit`, are left empty (NaN).
+        executor
+            For averages: a number of local processes, a `concurrent.futures` executor, or a Dask client. By default,
+            threads on every core.
         random_seed
             A whole number or a NumPy generator. The same seed gives the same result.
         progressbar
@@ -298,7 +345,8 @@ class Fit(Result):
         """
         with working(progressbar):
             seed = resolve_seed(random_seed)
-            return predict(fitted_of(self), at, draws, support, record, back_transform, seed, max_distance, covariates)
+            asked = draws, support, record, back_transform, seed, max_distance, covariates, average, executor
+            return predict(fitted_of(self), at, *asked)
 
     def simulate(self, realizations: int = 1, *, random_seed: Seed = None, progressbar: bool = True) -> Field:
         """Draw new fields like the data: each from its own draw of the posterior, with a new W and any tool.

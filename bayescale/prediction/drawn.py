@@ -10,7 +10,9 @@ import xarray as xr
 from bayescale.data.field import Field
 from bayescale.data.layout import Layout
 from bayescale.errors import InputError, whole
-from bayescale.prediction.labels import axis_names
+from bayescale.io.writers.modflow import ModelArrays
+from bayescale.prediction.cells.averages import FLOW
+from bayescale.prediction.labels import FLOW_AXIS, axis_names
 from bayescale.prediction.written import written_sites
 
 
@@ -25,10 +27,22 @@ class Drawn:
     record: str | None
     steps: tuple[float, ...]  #: of a grid
     has_stable_mean: bool = True  #: if not, a few draws rule it, and the median takes its place
+    outlines: np.ndarray | None = None  #: of the polygons, or of one layer of a model
+    model: ModelArrays | None = None  #: of a MODFLOW model on whose grid they are
 
     @property
     def axes(self) -> list[str]:
         return axis_names(self.data)
+
+    @property
+    def average(self) -> str | None:
+        """Over each cell; None for values at points."""
+        return self.draws.attrs.get("average")
+
+    @property
+    def is_flow(self) -> bool:
+        """Whether the draws have a dimension for its directions."""
+        return self.average == FLOW and FLOW_AXIS in self.draws.dims
 
     def draw(self, number: int) -> xr.DataArray:
         if whole("draw", number, 0) >= len(self.draws):

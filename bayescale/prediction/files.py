@@ -18,7 +18,7 @@ from bayescale.io.writers.gslib import write_gslib
 from bayescale.io.writers.raster import has_layers, image_of, layers_of, write_esri, write_geotiff
 from bayescale.prediction.drawn import Drawn
 from bayescale.prediction.filled_log import write_filled_log
-from bayescale.prediction.labels import named_axes, with_dates
+from bayescale.prediction.labels import FLOW_AXIS, named_axes, with_dates
 
 QUANTILES = (0.05, 0.5, 0.95)
 FORMATS = ("nc", "csv", "las", "tif", "asc", "gslib", "grdecl")
@@ -26,6 +26,7 @@ FORMATS = ("nc", "csv", "las", "tif", "asc", "gslib", "grdecl")
 OF_ONE_DRAW = ("tif", "asc", "grdecl")
 OF_GRIDS = (*OF_ONE_DRAW, "gslib")
 OTHER_SUFFIXES = {"tiff": "tif"}
+KEYWORDS_OF_FLOW = "The conductivities of flow are written as PERMX, PERMY and PERMZ; leave out the keyword."
 _NAMES = {"las": "LAS", "tif": "GeoTIFF", "asc": "An ESRI file", "gslib": "GSLIB", "grdecl": "GRDECL"}
 
 
@@ -56,7 +57,7 @@ def _statistics(summaries: xr.Dataset) -> dict[str, xr.DataArray]:
 def as_table(summaries: xr.Dataset) -> pd.DataFrame:
     """A row for each position."""
     mean = summaries["mean"]
-    labels = sorted(mean.coords, key=lambda name: name != "record")
+    labels = sorted(mean.coords, key=lambda name: (name != "record", name != FLOW_AXIS or name not in mean.dims))
     columns = {name: mean[name].broadcast_like(mean).transpose(*mean.dims) for name in labels} | _statistics(summaries)
     return pd.DataFrame({name: column.to_numpy().ravel() for name, column in columns.items()})
 
@@ -81,14 +82,21 @@ def check_format(form: str, data: Field, sizes: dict[str, int], records: int) ->
         raise InputError(f"A prediction cannot be written as {form!r}; use one of: {', '.join(FORMATS)}.")
     if form in ("nc", "csv"):
         return
+    axes = [axis.name for axis in named_axes(data)]
+    is_grid = set(axes) <= set(sizes)
+    is_volume = sum(sizes.get(axis, 1) > 1 for axis in axes) == 3
+    if FLOW_AXIS in set(sizes) - set(axes) and (form in ("las", "asc") or (form == "tif" and is_volume)):
+        raise InputError(f"{_NAMES[form]} has no room for the directions of flow; write nc, csv, gslib or grdecl.")
+    if form == "las" and not (is_grid or "point" in sizes):
+        raise InputError("LAS holds a log, and the prediction is on a model's grid; write nc, csv or modflow.")
     if form == "las" and data.dim != 1:
         raise InputError(f"LAS holds a log, and the prediction is {data.dim}-D; write nc, csv or a format for grids.")
-    if form != "las" and "point" in sizes:
+    if form != "las" and not is_grid:
         raise InputError(f"{_NAMES[form]} holds a grid; predict on one with --grid, or write nc or csv.")
     if records > 1:
         raise InputError(f"{_NAMES[form]} holds one record; choose it with --record (record=), or write nc or csv.")
     if form != "las":
-        _check_grid(form, data, [sizes[axis.name] for axis in named_axes(data)])
+        _check_grid(form, data, [sizes[axis] for axis in axes])
 
 
 def _grid(drawn: Drawn, axes: list[Axis]) -> Grid:
@@ -100,6 +108,14 @@ def _plain(array: xr.DataArray, axes: list[Axis]) -> np.ndarray:
     """In the order of the data's axes, with no record's dimension, and no copy."""
     array = array.isel(record=0) if "record" in array.dims else array
     return array.transpose(..., *(axis.name for axis in axes)).to_numpy()
+
+
+def _by_direction(arrays: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """Each of a flow's, as one for each direction."""
+    found: dict[str, xr.DataArray] = {}
+    for name, array in arrays.items():
+        found |= {f"{name}_along_{axis}": array.sel({FLOW_AXIS: axis}) for axis in array[FLOW_AXIS].to_numpy()}
+    return found
 
 
 def _write_grid(
@@ -114,14 +130,21 @@ def _write_grid(
     arrays = _statistics(summaries) if draw is None else {f"draw_{draw}": drawn.draw(draw)}
     if draw is None and form != "gslib":  # a map's first band is the one that programs show
         arrays = {summaries.mapped: arrays[summaries.mapped]} | arrays
+    if form == "gslib":
+        arrays |= {f"draw_{number}": one for number, one in enumerate(draws)}
+    arrays = _by_direction(arrays) if drawn.is_flow else arrays
     columns = {name: _plain(array, axes) for name, array in arrays.items()}
     first = next(iter(columns.values()))
     if form == "gslib":
-        each_draw = {f"draw_{number}": values for number, values in enumerate(_plain(draws, axes))}
-        return write_gslib(path, title, grid, columns | each_draw)
+        return write_gslib(path, title, grid, columns)
     if form == "grdecl":
-        keyword, warnings = keyword_for(draws.long_name, unit, keyword, drawn.are_logarithms)
-        return warnings + write_grdecl(path, f"{title}: {what}", grid, keyword, first)
+        is_flow = drawn.is_flow
+        if is_flow and keyword is not None:
+            raise InputError(KEYWORDS_OF_FLOW)
+        keyword, warnings = keyword_for(draws.long_name, unit, "PERMX" if is_flow else keyword, drawn.are_logarithms)
+        keywords = [f"PERM{'XYZ'[slot]}" for slot in slots(axes)] if is_flow else [keyword]
+        properties = dict(zip(keywords, columns.values(), strict=False))  # the first statistic's
+        return warnings + write_grdecl(path, f"{title}: {what}", grid, properties)
     if form == "asc":
         return write_esri(path, grid, first)
     if has_layers(grid):
@@ -146,7 +169,7 @@ def write_prediction(
     what = f"the {statistic} of {len(draws)} draws" if draw is None else f"draw {draw}"
     if form == "nc":
         axes = named_axes(data)
-        grid = None if "point" in draws.dims else _grid(drawn, axes)
+        grid = _grid(drawn, axes) if set(drawn.axes) <= set(draws.dims) else None
         write_netcdf(path, with_conventions(summaries.assign(draws=draws), axes, data.crs, grid))
     elif form == "csv":
         write_csv(path, with_dates(as_table(summaries), data))

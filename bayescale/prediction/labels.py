@@ -12,6 +12,7 @@ from bayescale.data.calendar import iso_dates
 from bayescale.data.field import Field
 from bayescale.io.writers.cf import attributes_of
 
+FLOW_AXIS = "axis"  #: the dimension of the directions of flow
 _OWN_NAMES = re.compile(r"draws?|point|record|quantiles?|threshold|mean|sd|exceedance|crs|q[\d.]+|above_.*")
 
 
@@ -45,14 +46,14 @@ def coordinates(data: Field, along: list[np.ndarray], dimension: str | None = No
     return found
 
 
-def carried(labels: pd.DataFrame, taken: list[str]) -> dict[str, Any]:
+def carried(labels: pd.DataFrame, taken: list[str], dimension: str = "point") -> dict[str, Any]:
     """The other columns of a table of positions, under names that are free."""
     found: dict[str, Any] = {}
     for name, column in labels.items():
         name = re.sub(r"[/\s]", lambda mark: "_" if mark[0] == "/" else " ", str(name)).strip()
         while name in taken or name in found or _OWN_NAMES.fullmatch(name):
             name = f"given_{name}"
-        found[name] = "point", column.to_numpy() if column.dtype.kind in "fiu" else column.to_numpy(str)
+        found[name] = dimension, column.to_numpy() if column.dtype.kind in "fiu" else column.to_numpy(str)
     return found
 
 

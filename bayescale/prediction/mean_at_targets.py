@@ -17,6 +17,7 @@ from bayescale.errors import InputError
 from bayescale.findings import Finding
 from bayescale.likelihood.regression import Basis
 from bayescale.model.mean_terms import MeanTerms
+from bayescale.prediction.predictor import Sites
 from bayescale.prediction.targets import Targets
 from bayescale.prediction.written import written_positions
 
@@ -24,23 +25,45 @@ _FAR_OUTSIDE = 0.5  # of the data's range of a covariate, beyond either end
 _REMEDY = "give it in a column of --at, or with --covariates (covariates=)"
 
 
+class MeanInCells(NamedTuple):
+    """What gives the mean at the points within each cell."""
+
+    given: dict[str, Any]  #: the covariates: a Field, or one entry for each cell
+    matrix: np.ndarray  #: at the cells' middles
+    contact: float
+
+    def rows(self, which: np.ndarray) -> "MeanInCells":
+        given = {name: one if isinstance(one, Field) else one[which] for name, one in self.given.items()}
+        return MeanInCells(given, self.matrix[which], self.contact)
+
+    def basis_at(self, terms: MeanTerms, sites: Sites) -> Basis:
+        """At one site in each. A site that has no mean, as past the edge of a raster, takes its cell's."""
+        where = _placed(terms, sites, self.given)
+        matrix = terms.matrix_at(where, terms.terms.columns(where), self.contact)
+        return terms.basis_of(np.where(np.isnan(matrix), self.matrix, matrix))
+
+
 class MeanAtTargets(NamedTuple):
     targets: Targets  #: less those that have no mean
     basis: Basis
     findings: list[Finding]
+    in_cells: MeanInCells
+
+
+def _placed(terms: MeanTerms, sites: Sites, given: dict[str, Any]) -> Where:
+    labels = np.array([record.label for record in terms.samples.records])[sites.records]
+    return Where(labels, written_positions(terms.terms.data, terms.samples, *sites), given)
 
 
 def _where(terms: MeanTerms, targets: Targets, covariates: Any) -> Where:
     """What is given beside the positions comes before what came with them."""
-    data = terms.terms.data
     if isinstance(covariates, Mapping | pd.DataFrame):
         keys = {name: key_for(name, list(map(str, covariates))) for name in terms.terms.covariates}
         covariates = {name: covariates[key] for name, key in keys.items() if key is not None}
     given = dict(targets.covariates) | (checked_covariates(covariates, tuple(targets.sizes.values()), Field) or {})
     rows = slice(None) if targets.placed is None else targets.placed
     given = {name: one if isinstance(one, Field) else one.ravel()[rows] for name, one in given.items()}
-    labels = np.array([record.label for record in terms.samples.records])[targets.sites.records]
-    return Where(labels, written_positions(data, terms.samples, *targets.sites), given)
+    return _placed(terms, targets.sites, given)
 
 
 def _absences(terms: MeanTerms, columns: Columns, is_lacking: np.ndarray) -> Iterator[Finding]:
@@ -94,11 +117,13 @@ def mean_at_targets(terms: MeanTerms, targets: Targets, covariates: Any, blur: f
     """The contacts are made sharper by a tool's `blur`, a standard deviation, for the rock behind it."""
     where = _where(terms, targets, covariates)
     columns = terms.terms.columns(where)
-    matrix = terms.matrix_at(where, columns, math.sqrt(max(terms.mean.contact**2 - blur**2, 0)))
+    contact = math.sqrt(max(terms.mean.contact**2 - blur**2, 0))
+    matrix = terms.matrix_at(where, columns, contact)
     is_kept = np.isfinite(matrix).all(1)
     absences = list(_absences(terms, columns, ~is_kept))
     if not is_kept.any():
         raise InputError(absences[0].text)
     findings = [Finding(one.code, f"{one.text} Those are left empty.") for one in absences]
     findings += _extrapolations(terms, columns, is_kept)
-    return MeanAtTargets(targets.keeping(is_kept), terms.basis_of(matrix[is_kept]), findings)
+    in_cells = MeanInCells(dict(where.given), matrix, contact).rows(is_kept)
+    return MeanAtTargets(targets.keeping(is_kept), terms.basis_of(in_cells.matrix), findings, in_cells)

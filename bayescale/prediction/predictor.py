@@ -36,6 +36,8 @@ _PREPARATION = 0.3  # about its share of the time, for the progress bar
 #: Of any mean: its basis at the data, and at the targets.
 Bases = tuple[Basis, Basis] | None
 Advance = Callable[[float], None]
+#: It is given the numbers of one pass's draws and those draws, shaped (draws, targets), in that pass's thread.
+Taker = Callable[[range, np.ndarray], None]
 #: From a variogram, the field at the data, a number of draws and a generator, to draws shaped (targets, draws).
 Drawer = Callable[[SampleCurve, np.ndarray, int, np.random.Generator], np.ndarray]
 
@@ -43,6 +45,14 @@ Drawer = Callable[[SampleCurve, np.ndarray, int, np.random.Generator], np.ndarra
 class Sites(NamedTuple):
     records: np.ndarray  #: the number of each one's record in the layout
     positions: np.ndarray  #: (sites, dim)
+
+
+class Passes(NamedTuple):
+    """Draws are made in passes, each with one variogram. Pass n has the draws n, n + total, and so on."""
+
+    draws: int
+    total: int
+    numbers: range  #: of those that are to be made
 
 
 class Predictor:
@@ -229,44 +239,67 @@ class Predictor:
 
         return draw
 
-    def fill(self, out: np.ndarray, rock: bool, advance: Advance) -> None:
-        """Draw into `out` (draws, targets), on the data's own scale. `advance` is given shares that sum to 1."""
-        rock = rock and hides_the_rock(self.curve)
+    def _known(self, rock: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The targets whose values are data, with what `_at_data` gives for them."""
         at_data = np.flatnonzero((self.distances <= _SAME_PLACE * self.data.cell) & (not rock))
         means, limits = self._at_data(self.targets[at_data])
-        is_measured = np.isfinite(means)
-        is_limit = ~is_measured & (limits >= 0)
-        out[:, at_data[is_measured]] = means[is_measured]
-        unknown = np.delete(np.arange(len(self.targets)), at_data[is_measured | is_limit])
+        is_known = np.isfinite(means) | (limits >= 0)
+        return at_data[is_known], means[is_known], limits[is_known]
+
+    def passes(self, draws: int, rock: bool) -> Passes:
+        """As many as time and memory call for."""
+        unknown = len(self.targets) - len(self._known(rock and hides_the_rock(self.curve))[0])
+        by_memory = math.ceil(draws / max(_CHUNK_VALUES // (len(self.values) + unknown), 1))
+        count = max(self._variograms(max(unknown, 1), draws), by_memory)
+        return Passes(draws, count, range(count))
+
+    def draw(self, passes: Passes, rock: bool, take: Taker, advance: Advance) -> None:
+        """On the data's own scale. `advance` is given shares that sum to 1 over all the passes."""
+        rock = rock and hides_the_rock(self.curve)
+        known, means, limits = self._known(rock)
+        is_limit = np.isnan(means)
+        unknown = np.delete(np.arange(len(self.targets)), known)
         if len(unknown) == 0:
             advance(1.0)
-        if len(unknown) == 0 and not is_limit.any():
-            return
-        by_memory = math.ceil(len(out) / max(_CHUNK_VALUES // (len(self.values) + len(unknown)), 1))
-        passes = max(self._variograms(max(len(unknown), 1), len(out)), by_memory)
-        drawer = self._drawer(unknown, rock, passes, advance) if len(unknown) else None
-        variograms = drawn_from(self.fitted.candidates, passes, np.random.default_rng([self.seed, 2]))
-        model = self.fitted.model
+        drawer = self._drawer(unknown, rock, passes.total, advance) if len(unknown) else None
+        variograms = drawn_from(self.fitted.candidates, passes.total, np.random.default_rng([self.seed, 2]))
+        warp = self.fitted.model.warp
 
-        def one_pass(number: int) -> None:
-            rng = np.random.default_rng([self.seed, 3, number])
-            mine = out[number::passes]
-            coefficients = model.warp.draw(rng)
-            field = self._field.draws(coefficients, len(mine), rng)
-            mine[:, at_data[is_limit]] = model.warp.inverse(field[limits[is_limit]], coefficients).T
-            if drawer is None:
-                return
+        def at_unknown(number: int, field: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:
+            assert drawer is not None
             rival, theta = variograms[number]
             curve = rival.curve(theta)
             if self._basis is None:
-                drawn = drawer(curve, field, len(mine), rng)
-            else:
-                scores, residuals = self._field.about_mean(curve, field, len(mine), rng)
-                drawn = drawer(curve, residuals, len(mine), rng) + self._basis.rows(unknown).values(scores).T
-            mine[:, unknown] = model.warp.inverse(drawn, coefficients).T
+                return drawer(curve, field, draws, rng)
+            scores, residuals = self._field.about_mean(curve, field, draws, rng)
+            return np.asarray(drawer(curve, residuals, draws, rng) + self._basis.rows(unknown).values(scores).T)
 
-        thread_map(one_pass, range(passes))
-        np.clip(out, *self.fitted.data._bounds, out=out)
+        def one_pass(number: int) -> None:
+            rng = np.random.default_rng([self.seed, 3, number])
+            numbers = range(number, passes.draws, passes.total)
+            coefficients = warp.draw(rng)
+            field = self._field.draws(coefficients, len(numbers), rng)
+            drawn = (
+                field[:0]
+                if drawer is None
+                else warp.inverse(at_unknown(number, field, len(numbers), rng), coefficients)
+            )
+            values = np.empty((len(numbers), len(self.targets)))
+            values[:, unknown] = drawn.T
+            del drawn  # it is as large as `values`
+            values[:, known] = means
+            values[:, known[is_limit]] = warp.inverse(field[limits[is_limit]], coefficients).T
+            take(numbers, np.clip(values, *self.fitted.data._bounds, out=values))
+
+        thread_map(one_pass, passes.numbers)
+
+    def fill(self, out: np.ndarray, rock: bool, advance: Advance) -> None:
+        """Draw into `out`, which is shaped (draws, targets)."""
+
+        def take(numbers: range, values: np.ndarray) -> None:
+            out[numbers] = values
+
+        self.draw(self.passes(len(out), rock), rock, take, advance)
 
 
 def _distinct(points: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:

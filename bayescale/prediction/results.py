@@ -16,14 +16,18 @@ from bayescale.display import Result, Section, plain
 from bayescale.errors import InputError
 from bayescale.findings import Finding, as_rows, warnings_of
 from bayescale.folders import user_path
+from bayescale.io.files.manifest import Manifest
 from bayescale.io.files.output import check_writable
+from bayescale.prediction.cells.averages import AVERAGES
 from bayescale.prediction.drawn import Drawn
 from bayescale.prediction.files import QUANTILES, as_table, files_of, quantile_name, write_prediction
-from bayescale.prediction.labels import with_dates
+from bayescale.prediction.labels import FLOW_AXIS, with_dates
+from bayescale.prediction.model_files import model_files, write_for_model
 
 _CHUNK_VALUES = 4_000_000  # that a statistic works on at once
 _ROWS_SHOWN = 20
 _ROWS_IN_JSON = 10_000
+_NUMBERINGS = {"polygon", "layer", "row", "column", "cell"}  # dimensions whose labels only count
 
 
 def _numbers(name: str, given: Any) -> np.ndarray:
@@ -53,6 +57,12 @@ def checked_statistic(statistic: Any) -> float | None:
     raise InputError(f"The statistic is {statistic!r}; give mean, median, or a probability such as 0.9 for a quantile.")
 
 
+def _spread(table: pd.DataFrame) -> pd.DataFrame:
+    """The least, the median and the greatest of each column."""
+    spread = table.dropna(subset="mean").select_dtypes("number").quantile([0, 0.5, 1])
+    return spread.set_axis(pd.Index(["least", "median", "greatest"], name="of"))
+
+
 class Prediction(Result):
     """Joint conditional draws. `Fit.predict` makes it.
 
@@ -60,6 +70,8 @@ class Prediction(Result):
     ----------
     draws
         An `xarray.DataArray` over `draw` and `point`, or over `draw` and a grid's axes, with coordinates and units.
+        Polygons have the dimension `polygon`, and a model `layer`, `row` and `column`, or `layer` and `cell`. The
+        conductivities of flow have `axis` before those, for its direction.
     mean, sd
         Over the draws, at each position.
     notes
@@ -195,6 +207,31 @@ class Prediction(Result):
         for text in write_prediction(user_path(path), self._drawn, summaries, draw, keyword):
             warn(text, stacklevel=2)
 
+    def save_modflow(self, folder: str | Path, force: bool = False) -> None:
+        """Write each draw on a MODFLOW 6 model's grid as its external arrays `k`, `k22` and `k33`.
+
+        Each draw has a folder, with a text file for each array and layer. The values are converted to the model's
+        units, where both those and the data's are known. `griddata.txt` says which they are in, and has the lines that
+        make the NPF package read the files.
+
+        Parameters
+        ----------
+        folder
+            Where the draws' folders go.
+        force
+            Whether to replace the arrays of an earlier call. Other files are left alone.
+        """
+        folder = user_path(folder)
+        drawn = self._drawn
+        layers = self.draws.sizes.get("layer")
+        check_writable(model_files(folder, drawn.model, len(self.draws), layers, drawn.are_logarithms), force)
+        manifest = Manifest(folder, "modflow")
+        with manifest.recording():
+            warnings = write_for_model(folder, drawn)
+        manifest.remove_earlier()
+        for text in warnings:
+            warn(text, stacklevel=2)
+
     def to_dict(self) -> dict[str, Any]:
         """The result in the types that JSON has.
 
@@ -211,6 +248,7 @@ class Prediction(Result):
             "name": self.draws.long_name,
             "unit": self.draws.attrs.get("units", ""),
             "support": self.draws.support,
+            "average": self._drawn.average,
             "draws": len(self.draws),
             "shape": self.mean.shape,
             "seed": self._seed,
@@ -223,12 +261,20 @@ class Prediction(Result):
     def _sections(self) -> list[Section]:
         table = as_table(self._summaries() if self._shown is None else self._shown)
         unit = f" ({self.draws.units})" if "units" in self.draws.attrs else ""
-        where = " × ".join(f"{size:,}" for size in self.mean.shape)
-        lines = [f"{len(self.draws):,} draws of {self.draws.long_name}{unit} at {where} positions; seed {self._seed}."]
-        title = "At each position"
+        is_flow = self._drawn.is_flow
+        counts = " × ".join(f"{size:,}" for name, size in self.mean.sizes.items() if name != FLOW_AXIS or not is_flow)
+        what = f"{self.draws.long_name}{unit} at {counts} positions"
+        place = "position"
+        if (average := self._drawn.average) is not None:
+            place = "polygon" if "polygon" in self.draws.dims else "cell"
+            what = f"{self.draws.long_name}{unit} in {counts} {place}s, as each one's {AVERAGES[average]}"
+        lines = [f"{len(self.draws):,} draws of {what}; seed {self._seed}."]
+        title = f"{'At' if average is None else 'In'} each {place}"
         if len(table) > _ROWS_SHOWN:
-            title = "Over the positions"
-            spread = table.dropna(subset="mean").select_dtypes("number").quantile([0, 0.5, 1])
-            table = spread.set_axis(pd.Index(["least", "median", "greatest"], name="of"))
+            title = f"Over the {place}s"
+            table = table.drop(columns=[*_NUMBERINGS & set(self.draws.dims) - set(self._made.axes)])
+            table = (
+                table.groupby(FLOW_AXIS, sort=False).apply(_spread, include_groups=False) if is_flow else _spread(table)
+            )
         table = with_dates(table, self._made.data)
         return [("Prediction", "\n".join([*lines, *self.notes])), (title, table)]

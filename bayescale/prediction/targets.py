@@ -22,7 +22,9 @@ from bayescale.errors import InputError
 from bayescale.io.companions.places import Places, places_in
 from bayescale.io.source import ReadOptions
 from bayescale.io.tables.objects import from_pandas
-from bayescale.prediction.labels import axis_names, carried, coordinates
+from bayescale.io.writers.modflow import ModelArrays
+from bayescale.prediction.cells.geometry import Cells
+from bayescale.prediction.labels import FLOW_AXIS, axis_names, carried, coordinates
 from bayescale.prediction.predictor import Sites
 from bayescale.prediction.written import DECIMALS, Written, is_in_record
 
@@ -38,6 +40,17 @@ class Targets(NamedTuple):
     placed: np.ndarray | None = None  #: which points have a position, and so a site, if not all do
     warnings: tuple[str, ...] = ()
     covariates: Mapping[str, Any] = MappingProxyType({})  #: that came with the positions, with an entry for each
+    notes: tuple[str, ...] = ()
+    cells: Cells | None = None  #: one about each site
+    #: Of flow: by name, the local axis of the cells, or None for one that the data lack.
+    directions: Mapping[str, int | None] = MappingProxyType({})
+    outlines: np.ndarray | None = None  #: of the polygons, or of one layer of a model, for figures
+    model: ModelArrays | None = None
+
+    @property
+    def result_sizes(self) -> dict[str, int]:
+        """With the directions of any flow first."""
+        return ({FLOW_AXIS: len(self.directions)} if self.directions else {}) | self.sizes
 
     def keeping(self, is_kept: np.ndarray) -> "Targets":
         """Of the sites. The other positions are left empty."""
@@ -45,7 +58,8 @@ class Targets(NamedTuple):
             return self
         placed = np.ones(len(is_kept), bool) if self.placed is None else self.placed.copy()
         placed[placed] = is_kept
-        return self._replace(sites=Sites(*(part[is_kept] for part in self.sites)), placed=placed)
+        sites = Sites(*(part[is_kept] for part in self.sites))
+        return self._replace(sites=sites, placed=placed, cells=self.cells and self.cells.rows(is_kept))
 
 
 def record_number(layout: Layout, label: Any) -> int:
@@ -61,7 +75,7 @@ def record_number(layout: Layout, label: Any) -> int:
     return labels.index(str(label))
 
 
-def _sites(data: Field, layout: Layout, records: np.ndarray, positions: np.ndarray) -> Sites:
+def sites_at(data: Field, layout: Layout, records: np.ndarray, positions: np.ndarray) -> Sites:
     if not np.isfinite(positions).all():
         raise InputError("Some positions are missing or infinite; remove them.")
     projection = data._reference.projection
@@ -86,7 +100,7 @@ def _points(
     if len(layout.records) > 1:
         labels = np.array([record.label for record in layout.records])[records]
         coords["record"] = "point", labels if placed is None else np.where(placed, labels, "")
-    sites = _sites(data, layout, records[rows], positions[rows])
+    sites = sites_at(data, layout, records[rows], positions[rows])
     return Targets(sites, {"point": len(positions)}, coords, placed=placed)
 
 
@@ -101,7 +115,7 @@ def _on_their_lattice(data: Field, layout: Layout, places: Places, records: np.n
     row_of_cell = np.nan_to_num(cells.values, nan=rows[0]).astype(int).ravel()
     axes = zip(cells.origin, lattice.steps, cells.values.shape, strict=True)
     nodes = [(first + step * np.arange(count)).round(DECIMALS) for first, step, count in axes]
-    sites = _sites(data, layout, records[row_of_cell[placed]], places.positions[row_of_cell[placed]])
+    sites = sites_at(data, layout, records[row_of_cell[placed]], places.positions[row_of_cell[placed]])
     sizes = dict(zip(axis_names(data), cells.values.shape, strict=True))
     covariates = {name: column[row_of_cell] for name, column in places.covariates.items()}
     return Targets(sites, sizes, coordinates(data, nodes), lattice.steps, placed, covariates=covariates)
@@ -282,7 +296,7 @@ def _of_lattice(data: Field, layout: Layout, at: Field, record: Any) -> Targets:
         sizes = {"record": len(numbers)} | sizes
     mesh = np.meshgrid(*(nodes[k] for k in as_given), indexing="ij")
     positions = np.stack([mesh[k] for k in order], -1).reshape(-1, at.dim)
-    sites = _sites(data, layout, np.repeat(numbers, len(positions)), np.tile(positions, (len(numbers), 1)))
+    sites = sites_at(data, layout, np.repeat(numbers, len(positions)), np.tile(positions, (len(numbers), 1)))
     return Targets(sites, sizes, coords, steps, warnings=tuple(dict.fromkeys(warnings)))
 
 
@@ -304,8 +318,8 @@ def whole_of(data: Field, record: Any) -> Field:
     return Field(np.zeros(len(labels)), coords=np.concatenate(found), groups=labels)
 
 
-def targets_of(data: Field, layout: Layout, at: Any, record: Any) -> Targets:
-    """`at` and `record` are those of `Fit.predict`."""
+def targets_of(data: Field, layout: Layout, at: Any, record: Any, as_grid: bool = False) -> Targets:
+    """`at` and `record` are those of `Fit.predict`. With `as_grid`, a table's rows are taken for a grid's cells."""
     if at is None:
         return _gaps(data, layout, record)
     if isinstance(at, pd.DataFrame) and not all(isinstance(name, int) for name in at.columns):
@@ -313,7 +327,7 @@ def targets_of(data: Field, layout: Layout, at: Any, record: Any) -> Targets:
         table = from_pandas(at if any(at.index.names) else at.reset_index(drop=True), ReadOptions())
         at = places_in(table, ReadOptions(), data)
     if isinstance(at, Places):
-        return _of_table(data, layout, at, record)
+        return _of_table(data, layout, at._replace(as_grid=as_grid or at.as_grid), record)
     if not isinstance(at, Field):
         positions = _positions(data, at)
         return _points(data, layout, np.full(len(positions), record_number(layout, record)), positions)

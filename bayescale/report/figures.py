@@ -15,6 +15,7 @@ from bayescale.fitting.results import fitted_of
 from bayescale.model.parameters import PARAMETERS
 from bayescale.report import (
     anisotropy_plots,
+    cell_plots,
     fit_plots,
     flow_plots,
     law_plots,
@@ -45,6 +46,13 @@ def _each(draw: Plot, *names: str) -> dict[str, Plot]:
     return {name: partial(draw, name) for name in names}
 
 
+def _of_one_sheet(draw: Plot) -> Plot:
+    def drawn(prediction: Any, ax: Axes, axis: str | None = None, layer: int | None = None, **options: Any) -> Axes:
+        return draw(prediction_plots.one_sheet(prediction, axis, layer), ax, **options)
+
+    return drawn
+
+
 _INCREMENTS: dict[str, Plot] = {"tail_index": law_plots.tail_index, "scale": law_plots.scale}
 _VALUES: dict[str, Plot] = {"values": law_plots.values, "qq": law_plots.values_qq}
 _VARIOGRAMS = ("TPV", "Power", "Exponential", "Spherical", "Gaussian", "Matern", "Nested")
@@ -71,15 +79,17 @@ _KINDS: dict[str, dict[str, Plot]] = {
     "Sampled": {"posterior": fit_plots.small_posterior},
     "Comparison": {"candidates": fit_plots.comparison},
     "Prediction": {
-        "log": prediction_plots.log,
-        "detail": prediction_plots.detail,
-        "mean": prediction_plots.mean,
-        "sd": prediction_plots.sd,
-        "median": prediction_plots.median,
-        "width": prediction_plots.width,
-        "draw": prediction_plots.one_draw,
-        "exceedance": prediction_plots.exceedance,
+        "log": _of_one_sheet(prediction_plots.log),
+        "detail": _of_one_sheet(prediction_plots.detail),
+        "mean": _of_one_sheet(prediction_plots.mean),
+        "sd": _of_one_sheet(prediction_plots.sd),
+        "median": _of_one_sheet(prediction_plots.median),
+        "width": _of_one_sheet(prediction_plots.width),
+        "draw": _of_one_sheet(prediction_plots.one_draw),
+        "exceedance": _of_one_sheet(prediction_plots.exceedance),
     },
+    "Upscaled": {"size": cell_plots.conductivity, "variance": cell_plots.variance},
+    "Dispersivity": {"distance": cell_plots.dispersivity},
     "Validation": {"pit": prediction_plots.pit},
     "VariogramFit": {"variogram": recipe_plots.least_squares, "by_axis": recipe_plots.by_axis},
     "Scaling": {
@@ -185,7 +195,9 @@ def plot(result: Any, kind: str | None = None, ax: Axes | None = None, **options
       (the variogram map and the fitted ellipse, with `plane="xy"`, "xz" or "yz")
     - a prediction along a line: "log" (`interval=`), "detail"; of a map: "mean", "sd", "median", "width",
       "draw" (`draw=`); of either, "exceedance" (`threshold=`). A map's default is the median if a few draws rule the
-      mean, or a logarithm was undone
+      mean, or a logarithm was undone. `axis=` chooses the direction of a flow, and `layer=` that of a MODFLOW model
+    - `upscale`: "size" (the effective conductivity against the size of a cell), "variance"
+    - `Fit.dispersivity`: "distance"
     - `Fit.cross_validate`: "pit"
     - `analyze_scaling`: "structure", "xi", "regime_xi", "ess" and "gess" (`regime="within"`), "beta", "rho",
       "power_fits" (`statistic="S2"`), "pairs", "values" (`log=True`), "qq", "series" and "increments" (`lag=`),

@@ -1,14 +1,19 @@
 """Figures of predictions, and of their test against withheld values."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
+from shapely.plotting import patch_from_polygon
 
 from bayescale.data.axes import xyz_order
 from bayescale.data.projection import unwrapped
-from bayescale.errors import InputError
+from bayescale.errors import InputError, choice, whole
+from bayescale.prediction.cells.averages import AVERAGES
+from bayescale.prediction.labels import FLOW_AXIS
 from bayescale.prediction.results import Prediction
 from bayescale.prediction.validation import METHODS, Validation
 from bayescale.report.style import (
@@ -31,6 +36,33 @@ _MOST_DOTS = 2000  # of data on a map; more would hide it
 _COLOUR_RANGE = (0.005, 0.995)  # quantiles, so that a few wild cells do not use up the colours
 
 
+def one_sheet(prediction: Prediction, axis: str | None, layer: int | None) -> Prediction:
+    """For one direction of flow, the first by default; and one layer of a model, the middle one.
+
+    A model's cells and polygons become points, which know their `outline`.
+    """
+    drawn = prediction._drawn
+    draws = drawn.draws
+    names = draws[FLOW_AXIS].to_numpy().tolist() if drawn.is_flow else []
+    if (axis is not None and not names) or (layer is not None and not (drawn.model and "layer" in draws.dims)):
+        raise InputError("Only a flow has an axis to choose, and only a model's grid a layer; leave that out.")
+    if names:
+        axis = choice("axis", axis or names[0], names)
+        draws = draws.sel({FLOW_AXIS: axis}, drop=True).assign_attrs(direction=axis)
+    if drawn.model is not None or drawn.outlines is not None:
+        if "layer" in draws.dims and (drawn.outlines is not None or layer is not None):
+            count = draws.sizes["layer"]
+            layer = count // 2 if layer is None else whole("layer", layer, 0)
+            if layer >= count:
+                raise InputError(f"There is no layer {layer}; count from 0, and give one below {count}.")
+            draws = draws.isel(layer=layer, drop=True).assign_attrs(layer=layer)
+        positions = {name: ("point", draws[name].to_numpy().ravel()) for name in drawn.axes}
+        values = draws.to_numpy().reshape(len(draws), -1)
+        coords = positions | {"outline": ("point", np.arange(values.shape[1]))}
+        draws = xr.DataArray(values, coords, ("draw", "point"), attrs=draws.attrs)
+    return prediction if draws is drawn.draws else Prediction(replace(drawn, draws=draws), [], [], prediction._seed)
+
+
 def _first_record(prediction: Prediction, array: xr.DataArray) -> tuple[xr.DataArray, Any, str]:
     """Its part of the array, its data, and what a title must add."""
     observed = prediction._drawn.observed
@@ -45,7 +77,11 @@ def _first_record(prediction: Prediction, array: xr.DataArray) -> tuple[xr.DataA
 
 
 def _value_label(prediction: Prediction) -> str:
-    return with_unit(prediction.draws.long_name, prediction.draws.attrs.get("units", ""))
+    about = prediction.draws.attrs
+    label = with_unit(about["long_name"], about.get("units", ""))
+    if "direction" in about:
+        return f"{label}\nfor flow: {literal(about['direction'])}"
+    return f"{label}\n{AVERAGES[about['average']]}" if "average" in about else label
 
 
 def _line_breaks(depths: np.ndarray, is_target: np.ndarray, step: float) -> np.ndarray:
@@ -124,7 +160,10 @@ def _map(
         array = array.assign_coords({east: (array[east].dims, unwrapped(array[east].to_numpy(), centre))})
         observed = observed.assign(**{east: unwrapped(observed[east].to_numpy(), centre)})
     across = axes[:2]
-    if len(axes) == 3 and "point" in array.dims:  # a borehole is one dot from above
+    outlines = prediction._drawn.outlines
+    if outlines is not None:
+        which += f", in layer {prediction.draws.layer} (from 0)" if "layer" in prediction.draws.attrs else ""
+    elif len(axes) == 3 and "point" in array.dims:  # a borehole is one dot from above
         across = [max(axes[:2], key=lambda name: np.ptp(array[name].to_numpy())), axes[2]]
     elif len(axes) == 3:
         thinnest = min(axes[::-1], key=lambda name: array.sizes[name] > 1)  # the last, unless the grid is a section
@@ -139,9 +178,16 @@ def _map(
     norm = "log" if prediction._drawn.exponentiated and least > 0 else "linear"
     style = {"cmap": colours, "vmin": least, "vmax": greatest, "norm": norm, "rasterized": True}
     first, second = (array[name].to_numpy() for name in across)
-    if "point" in array.dims:
+    image: Any
+    if outlines is not None:
+        patches = [patch_from_polygon(outline) for outline in outlines[array.outline.to_numpy()]]
+        image = PatchCollection(patches, array=array.to_numpy(), cmap=colours, norm=norm, edgecolors="face")
+        image.set(clim=(least, greatest), linewidth=0.2, rasterized=True)
+        ax.add_collection(image)
+        ax.autoscale_view()
+    elif "point" in array.dims:
         size = float(np.clip(40_000 / array.size, 1, 16))
-        image: Any = ax.scatter(first, second, c=array, s=size, marker="s", linewidths=0, **style)
+        image = ax.scatter(first, second, c=array, s=size, marker="s", linewidths=0, **style)
     else:
         image = ax.pcolormesh(first, second, array.transpose(*across[::-1]), shading="nearest", **style)
     places = observed[across].drop_duplicates()

@@ -214,9 +214,8 @@ def test_the_command_line_spells_out_its_errors(tmp_path):
 def test_every_import_is_declared(root):
     project = tomllib.loads((root / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    declared = {
-        re.match(r"[\w-]+", line)[0] for line in (*project["dependencies"], *extras["gstools"], *extras["dask"])
-    }
+    optional = [line for extra in ("gstools", "dask", "modflow") for line in extras[extra]]
+    declared = {re.match(r"[\w-]+", line)[0] for line in (*project["dependencies"], *optional)}
     imported = set()
     for node in (
         node for path in (root / "bayescale").rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 from pathlib import Path
 
 import jax
@@ -28,6 +29,14 @@ def quick_xla(monkeypatch):
     jax.config.update("jax_disable_most_optimizations", False)
 
 
+@pytest.fixture
+def beside(request, path, tmp_path):
+    """The groundwater example reads a real file from its own folder, and runs MODFLOW 6."""
+    if "import flopy" in path.read_text("utf-8"):
+        request.getfixturevalue("mf6")
+        shutil.copy(request.getfixturevalue("real") / "points/Borden_K_values.csv", tmp_path)
+
+
 def name(path):
     return path.stem
 
@@ -49,7 +58,7 @@ def test_a_model_is_short_and_public_and_runs(path, monkeypatch, quick_xla):
 
 @pytest.mark.extra
 @pytest.mark.parametrize("path", PAGES, ids=name)
-def test_a_pages_examples_run(path, tmp_path, monkeypatch):
+def test_a_pages_examples_run(path, tmp_path, monkeypatch, beside):
     monkeypatch.chdir(tmp_path)
     names = {}
     for block in re.findall(r"```python\n(.*?)```", path.read_text("utf-8"), re.DOTALL):
@@ -59,7 +68,7 @@ def test_a_pages_examples_run(path, tmp_path, monkeypatch):
 
 @pytest.mark.extra
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=name)
-def test_a_notebook_runs(path, tmp_path, monkeypatch):
+def test_a_notebook_runs(path, tmp_path, monkeypatch, beside):
     import nbclient
     import nbformat
 

@@ -45,8 +45,8 @@ def known():
 def drawn():
     """As `Fit.predict`, with such a model."""
 
-    def call(data, tpv, at=None, draws=200, support="recorded", record=None, seed=1, **model):
-        return predict(_known_model(data, tpv, **model), at, draws, support, record, True, seed)
+    def call(data, tpv, at=None, draws=200, support="recorded", record=None, seed=1, average=None, **model):
+        return predict(_known_model(data, tpv, **model), at, draws, support, record, True, seed, average=average)
 
     return call
 

@@ -23,13 +23,16 @@ WRITTEN: ContextVar[list[Path] | None] = ContextVar("written", default=None)
 
 def check_writable(paths: Iterable[Path], force: bool) -> None:
     """Find out now, not after the work, that these files can be written."""
+    tried: set[Path] = set()
     for path in paths:
         try:
             if path.is_dir():
                 raise InputError(f"{path} is a folder; give the name of a file.")
             if path.exists() and not force:
                 raise InputError(f"{path} exists; choose another place, or replace it with --force (force=True).")
-            try_writing(path.parent)
+            if path.parent not in tried:
+                try_writing(path.parent)
+                tried.add(path.parent)
         except OSError as error:
             raise InputError(f"{path} cannot be written ({error.strerror}); choose another place.") from error
 

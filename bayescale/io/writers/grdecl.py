@@ -1,4 +1,4 @@
-"""Eclipse's GRDECL: a corner-point grid with one property. Depth is positive downward, and K = 1 is the top."""
+"""Eclipse's GRDECL: a corner-point grid with its properties. Depth is positive downward, and K = 1 is the top."""
 
 import re
 from itertools import pairwise
@@ -102,16 +102,17 @@ def _header(title: str, grid: Grid, unit: str, crs: str) -> list[str]:
     return lines
 
 
-def write_grdecl(path: Path, title: str, grid: Grid, keyword: str, values: np.ndarray) -> list[str]:
-    """I rises to the east and J to the north, unless the data's own GRDECL file had them the other way."""
+def write_grdecl(path: Path, title: str, grid: Grid, arrays: dict[str, np.ndarray]) -> list[str]:
+    """By keyword. I rises to the east and J to the north, unless the data's own GRDECL file had them otherwise."""
     east, north, unit, crs = _pillars(grid)
     depths = _depths(grid, unit)
     top = np.full(east.shape, depths[0])
     base = np.full(east.shape, depths[-1])
     backward = [axis for axis, role in enumerate((EAST, NORTH)) if role in grid.falling]
-    flat = np.flip(grid.arranged(values), (*backward, 2)).ravel("F")
-    is_active = np.isfinite(flat)
-    properties = ({} if is_active.all() else {"ACTNUM": is_active.astype(int)}) | {keyword: np.nan_to_num(flat)}
+    flat = np.array([np.flip(grid.arranged(values), (*backward, 2)).ravel("F") for values in arrays.values()])
+    is_active = np.isfinite(flat).all(0)
+    properties = {} if is_active.all() else {"ACTNUM": is_active.astype(int)}
+    properties |= dict(zip(arrays, np.nan_to_num(flat), strict=True))
     corners = 4 * grid.x.size * grid.y.size  # of each face of a layer
     layers = [f"{corners}*{POSITION % upper} {corners}*{POSITION % lower}" for upper, lower in pairwise(depths)]
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as stream:

@@ -5,13 +5,14 @@ longer ones. The correlation of the values follows from that of G by their expan
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayescale.data.censoring import Bounds
+from bayescale.data.frame import Frame
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import observed_sites
 from bayescale.likelihood.emulator import neighbour_lags
@@ -51,6 +52,20 @@ class _Moments(NamedTuple):
     mean: float
     variance: float
     hermite: np.ndarray  #: the variance that each order carries
+
+
+class Covariance(NamedTuple):
+    """Of the values about their mean, without the nugget. Its lags are along the first principal axis."""
+
+    lags: np.ndarray
+    values: np.ndarray  #: at those
+    at_zero: float
+    variance: float  #: with the nugget
+    frame: Frame
+
+    @property
+    def integral_scale(self) -> float:
+        return float(np.trapezoid(self.values * self.lags, np.log(self.lags)) / self.at_zero)
 
 
 def _half_diameter(layout: Layout, curve: SampleCurve) -> float:
@@ -101,14 +116,13 @@ def _moments(values: np.ndarray) -> _Moments:
     return _Moments(mean, variance, (_W_WEIGHTS @ ((values - mean) @ _HERMITE) ** 2).mean(0))
 
 
-def _integral_scale(draw: _Draw, hermite: np.ndarray) -> float:
-    """Along the first axis, without the nugget."""
+def _covariance(draw: _Draw, hermite: np.ndarray) -> Covariance:
     log_reach = np.maximum(rock_of(draw.curve).structure.log_reach, draw.theta.log("tool_length"))
     log_lags = log_reach + _LOG_LAGS
     gamma = draw.curve.continuous(log_lags)
     correlation = (gamma[-1] - np.r_[0, gamma]) / draw.variance
-    at_zero, *covariance = correlation[:, None] ** _ORDERS @ hermite
-    return float(np.trapezoid(covariance * np.exp(log_lags), log_lags) / at_zero)
+    covariances = correlation[:, None] ** _ORDERS @ hermite
+    return Covariance(np.exp(log_lags), covariances[1:], covariances[0], hermite.sum(), draw.curve.frame)
 
 
 class Process:
@@ -133,7 +147,7 @@ class Process:
     def _mean_w_at_data(self, draw: _Draw) -> float:
         return float(self._own_w / draw.curve.along(self._spacing).mean()) if draw.model.w.varies else 1.0
 
-    def _row(self, draw: _Draw, centres: np.ndarray, warp: np.ndarray | None) -> dict[str, float]:
+    def _row(self, draw: _Draw, centres: np.ndarray, warp: np.ndarray | None) -> dict[str, Any]:
         """`centres` has the level with the mean, at each datum."""
         model = self._fitted.model
         bounds = self._fitted.data._bounds
@@ -150,15 +164,16 @@ class Process:
 
         frame = draw.curve.frame
         dim = self._fitted.data.dim
-        first = _integral_scale(draw, moments.hermite)
-        row = {"mean": moments.mean, "variance": variance, "pull": _pull(draw)}
+        covariance = _covariance(draw, moments.hermite)
+        first = covariance.integral_scale
+        row = {"mean": moments.mean, "variance": variance, "pull": _pull(draw), "covariance": covariance}
         along_axes = first / np.linalg.norm(frame.matrix(dim), axis=1)
         row |= {f"length_{axis}": length for axis, length in zip(self._fitted.data.axes, along_axes, strict=True)}
         if frame.rotation is not None:
             row |= {f"length_principal_axis_{axis + 1}": first * frame.ratios[axis] for axis in range(dim)}
         return row
 
-    def _group(self, number: int) -> list[dict[str, float]]:
+    def _group(self, number: int) -> list[dict[str, Any]]:
         rng = np.random.default_rng([self._seed, 26, number])
         draws = self._draws[number * _GROUP_SIZE : (number + 1) * _GROUP_SIZE]
         middle = draws[len(draws) // 2]
@@ -173,7 +188,7 @@ class Process:
         return [self._row(draw, level + mean, warp) for draw, level, mean in zip(draws, levels, means, strict=True)]
 
     def draws(self) -> pd.DataFrame:
-        """A row for each, with its `_pull` beside the statistics."""
+        """A row for each, with its `pull` and its `covariance` beside the statistics."""
         first = self._group(0)  # alone, since it makes the level's random choice of pairs, which all the rest share
         others = thread_map(self._group, range(1, _GROUPS))
         return pd.DataFrame([row for rows in (first, *others) for row in rows])

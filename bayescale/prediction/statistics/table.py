@@ -1,8 +1,10 @@
 """The statistics with their intervals, and what a reader must know of each."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -58,17 +60,33 @@ def _meaning(name: str, fitted: Fitted) -> list[str]:
     return ["About each record's own level."] * has_records + ["With that of the mean's terms."] * has_mean
 
 
-def _process_rows(fitted: Fitted, seed: int) -> dict[str, dict[str, Any]]:
+class Posterior(NamedTuple):
+    """Of the process, over the candidates that have a sill."""
+
+    draws: pd.DataFrame
+    doubt: Callable[[pd.Series], str]  #: from the draws of a statistic to `_about_the_prior`
+
+
+def process_posterior(fitted: Fitted, seed: int) -> Posterior | None:
+    """None if no candidate has a sill."""
     candidates = fitted.candidates
     has_sill = np.array([one.model.rock(one.draws.draw(0)).is_bounded for one in candidates])
     if not has_sill.any():
-        return _without_sill(fitted)
+        return None
     draws = Process(fitted, list(compress(candidates, has_sill)), seed).draws()
     pulls = draws.pop("pull")
     # A prior of the user's own cannot be moved, so the fit's finding about it decides.
     is_beyond = any(fitted.has_finding("beyond_reach", name) for name in fitted.model.variogram.lengths)
     is_out_of_reach = is_beyond and not pulls.any()
     of_power = probabilities(candidates)[~has_sill].sum()
+    return Posterior(draws, partial(_about_the_prior, pulls=pulls, of_power=of_power, is_out_of_reach=is_out_of_reach))
+
+
+def _process_rows(fitted: Fitted, seed: int) -> dict[str, dict[str, Any]]:
+    posterior = process_posterior(fitted, seed)
+    if posterior is None:
+        return _without_sill(fitted)
+    draws = posterior.draws.drop(columns="covariance")
     units = {"mean": fitted.data.unit, "variance": fitted.unit_of("sill")}
     rows = {}
     for name in draws:
@@ -77,7 +95,7 @@ def _process_rows(fitted: Fitted, seed: int) -> dict[str, dict[str, Any]]:
             remark = "A stable W has no mean, so the process has no finite variance; quote that within the volume."
             rows[name] = _row(draws[name], unit, remark)
             continue
-        doubt = _about_the_prior(draws[name], pulls, of_power, is_out_of_reach)
+        doubt = posterior.doubt(draws[name])
         rows[name] = _row(draws[name], unit, " ".join([*_meaning(name, fitted), doubt]).strip(), bool(doubt))
     return rows
 

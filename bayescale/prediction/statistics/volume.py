@@ -60,7 +60,7 @@ def _sites_and_bases(fitted: Fitted, rng: np.random.Generator) -> tuple[Sites, B
     if terms is None:
         return sites, None, whole
     with suppress(InputError):  # the covariates are known only at the data
-        targets, basis, _ = mean_at_targets(terms, Targets(sites, {"point": len(sites.records)}, {}), None)
+        targets, basis, *_ = mean_at_targets(terms, Targets(sites, {"point": len(sites.records)}, {}), None)
         if len(targets.sites.records) >= _MOSTLY * len(sites.records):
             return targets.sites, (terms.basis, basis), whole
     return at_data, bases, "Of the data's own positions, since the mean is not known between them."

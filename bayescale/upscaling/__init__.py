@@ -1,0 +1,1 @@
+"""From the conductivities of a fine grid to those of coarse cells."""
