@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
+from scipy import special, stats
 
 from bayescale.sampling.priors import KINDS, Prior
 from bayescale.sampling.space import space_of
@@ -38,6 +39,35 @@ def _log_uniform(name: str, low: Any, high: Any) -> Any:
     )
 
 
+def _normal_above(name: str, prior: Prior, low: Any) -> Any:
+    """A normal or lognormal prior whose lower limit is a variable.
+
+    By its density, since that of `pm.Truncated` calls erfcx, which PyMC 5 cannot hand to NumPyro.
+    """
+    is_logged = prior.kind == "lognormal"
+    centre, spread = np.array(prior.arguments)
+    distribution, *arguments = _DISTRIBUTIONS[prior.kind](centre, spread)
+    high = np.float64(prior.support[1])
+
+    def score(value: Any) -> Any:
+        return np.log(value / centre) / spread if is_logged else (value - centre) / spread
+
+    def logp(value: Any, low: Any) -> Any:
+        mass = pt.erfc(score(low) / np.sqrt(2)) / 2 - special.ndtr(-score(high))
+        density = pm.logp(distribution.dist(*arguments), value) - pt.log(mass)
+        return pt.switch((value >= low) & (value <= high), density, -np.inf)
+
+    def random(low: Any, rng: Any = None, size: Any = None) -> Any:
+        scores = stats.truncnorm.rvs(score(low), score(high), size=size, random_state=rng)
+        return centre * np.exp(spread * scores) if is_logged else centre + spread * scores
+
+    def support_point(variable: Any, size: Any, low: Any) -> Any:
+        return pt.minimum(pt.maximum(centre, 2 * low), (low + high) / 2)
+
+    transform = Interval(bounds_fn=lambda *inputs: (inputs[-1], high if np.isfinite(high) else None))
+    return pm.CustomDist(name, low, logp=logp, random=random, support_point=support_point, default_transform=transform)
+
+
 def _variable(name: str, prior: Prior, floor: Any = None) -> Any:
     low, high = (np.float64(bound) for bound in prior.support)
     whole = floor is None and (low, high) == KINDS[prior.kind].support(*prior.arguments)
@@ -46,6 +76,8 @@ def _variable(name: str, prior: Prior, floor: Any = None) -> Any:
         return pm.Uniform(name, low, high)
     if prior.kind == "loguniform":
         return _log_uniform(name, low, high)
+    if floor is not None and prior.kind in ("normal", "lognormal"):
+        return _normal_above(name, prior, low)
     distribution, *arguments = _DISTRIBUTIONS[prior.kind](*np.array(prior.arguments))
     if whole:
         return distribution(name, *arguments)

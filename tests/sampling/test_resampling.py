@@ -86,7 +86,6 @@ def test_a_small_site_has_the_posterior_that_nuts_finds_on_its_pymc_model():
         "tpv-gaussian",
         "gaussian",
         warp="none",
-        priors={"lambda_u": "loguniform(3, 300)"},
         random_seed=1,
         progressbar=False,
     )

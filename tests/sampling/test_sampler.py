@@ -1,5 +1,6 @@
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
+from pymc.sampling.jax import get_jaxified_logp
 from scipy import stats
 
 from bayescale.sampling.chains import Chains
@@ -68,6 +70,35 @@ def test_pymc_can_move_a_log_uniform_parameter_over_its_whole_range():
     density = np.exp([logp({"length_interval__": logit}) for logit in logits])
     assert np.trapezoid(density, logits) == pytest.approx(1, abs=1e-3)
     assert stats.kstest(pm.draw(model["length"], 500, random_seed=1), stats.loguniform(3, 300).cdf).pvalue > 0.001
+
+
+@pytest.mark.stack
+@pytest.mark.parametrize(
+    ("prior", "law"),
+    [
+        (lognormal(5, 2), stats.lognorm(2, scale=5)),
+        (lognormal(5, 2).within("upper", 0, 40), stats.lognorm(2, scale=5)),
+        (parse_prior("upper", "normal(5, 3)"), stats.norm(5, 3)),
+    ],
+)
+def test_numpyro_gets_the_density_of_a_prior_that_is_cut_off_at_another_parameter(prior, law):
+    with pm.Model() as model:
+        declared_theta({"lower": uniform(0, 8), "upper": prior}, None, ("lower", "upper"))
+
+    def share_below(upper, lower):
+        return (law.cdf(upper) - law.cdf(lower)) / (law.cdf(prior.high) - law.cdf(lower))
+
+    logp = get_jaxified_logp(remove_value_transforms(model))
+    for lower, upper in [(0.1, 0.2), (2.0, 6.0), (7.5, 20.0)]:
+        expected = law.pdf(upper) / (law.cdf(prior.high) - law.cdf(lower)) / 8
+        assert float(logp([lower, upper])) == pytest.approx(np.log(expected))
+
+    start = model.initial_point()
+    gradient = jax.grad(get_jaxified_logp(model))([start[value.name] for value in model.value_vars])
+    assert np.isfinite(gradient).all()
+
+    lower, upper = pm.draw([model["lower"], model["upper"]], 500, random_seed=1)
+    assert stats.kstest(share_below(upper, lower), "uniform").pvalue > 0.001
 
 
 def test_each_fault_of_the_chains_is_named():
