@@ -79,6 +79,7 @@ def test_pymc_can_move_a_log_uniform_parameter_over_its_whole_range():
         (lognormal(5, 2), stats.lognorm(2, scale=5)),
         (lognormal(5, 2).within("upper", 0, 40), stats.lognorm(2, scale=5)),
         (parse_prior("upper", "normal(5, 3)"), stats.norm(5, 3)),
+        (parse_prior("upper", "loguniform(0.05, 300)"), stats.loguniform(0.05, 300)),
     ],
 )
 def test_numpyro_gets_the_density_of_a_prior_that_is_cut_off_at_another_parameter(prior, law):
