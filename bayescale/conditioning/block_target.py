@@ -1,7 +1,7 @@
 """The posterior density of scattered points. Nothing in it is traced or compiled for their number.
 
 JAX takes u to a table of the variogram, the compiled loop takes that through the points, and NumPy adds the segments'
-law. The gradient comes back the same way.
+law. The loop also gives the slopes in the table, and the table's Jacobian carries them back to u.
 """
 
 from collections.abc import Callable
@@ -18,10 +18,11 @@ from bayescale.runtime import thread_map
 from bayescale.sampling.compiling import compiled
 from bayescale.sampling.space import Space
 from bayescale.sampling.target import Target, in_batches
-from bayescale.theory.arrays import Array
+from bayescale.theory.arrays import Array, namespace
 
 _BATCH = 50  # tables from one call, which together stay in the cache
 _MOST_INNOVATIONS = 200_000  # that one pass of the loop finds, so that its arrays stay near ten megabytes
+_NUMBERS = 6  # single ones among the inputs, which are packed ahead of the arrays
 
 
 class _Inputs(NamedTuple):
@@ -33,6 +34,22 @@ class _Inputs(NamedTuple):
     of_mean: Array  #: what a mean's integral adds to the log likelihood
     log_prior: Array
 
+    @property
+    def packed(self) -> Array:
+        """As one vector, since each array that leaves a compiled program costs as much as a small table does."""
+        xp = namespace(self)
+        log_gamma, nugget, matrix, log_level = self.table
+        numbers = xp.stack([nugget, log_level, self.alpha, self.log_memory, self.of_mean, self.log_prior])
+        return xp.concatenate([numbers, matrix.ravel(), log_gamma])
+
+
+def _unpacked(packed: np.ndarray, dim: int) -> _Inputs:
+    """From a vector, or from one in each row."""
+    nugget, log_level, *others = packed[..., :_NUMBERS].T
+    matrix = packed[..., _NUMBERS : _NUMBERS + dim**2].reshape(*packed.shape[:-1], dim, dim)
+    log_gamma = packed[..., _NUMBERS + dim**2 :]
+    return _Inputs(Table(log_gamma, nugget, matrix, log_level), *others)
+
 
 class _Tabulation(NamedTuple):
     space: Space
@@ -41,22 +58,23 @@ class _Tabulation(NamedTuple):
     error_lags: Array
     mean_integral: MeanIntegral | None
 
-    def inputs(self, u: Array) -> _Inputs:
+    def inputs(self, u: Array) -> Array:
+        """Packed."""
         theta, log_prior = self.space(u)
         curve = self.parameterization.curve(theta)
         of_mean = np.float64(0) if self.mean_integral is None else self.mean_integral(curve)
         table = table_of(curve, self.extents, self.error_lags)
-        return _Inputs(table, theta.alpha, theta.log("lambda_w"), of_mean, log_prior)
+        return _Inputs(table, theta.alpha, theta.log("lambda_w"), of_mean, log_prior).packed
 
 
-def _of_each(points: Array, tabulation: _Tabulation) -> _Inputs:
+def _of_each(points: Array, tabulation: _Tabulation) -> Array:
     return jax.vmap(tabulation.inputs)(points)
 
 
-def _with_pullback(u: Array, slopes: _Inputs, tabulation: _Tabulation) -> tuple[_Inputs, Array]:
-    """The inputs, and the gradient that these slopes in them give. One program for both is compiled sooner than two."""
-    inputs, pull_back = jax.vjp(tabulation.inputs, u)
-    return inputs, pull_back(slopes)[0]
+def _with_jacobian(u: Array, tabulation: _Tabulation) -> Array:
+    """The inputs in the first row, and in each other one their slopes in a coordinate of u."""
+    inputs, slopes_along = jax.linearize(tabulation.inputs, u)
+    return jax.numpy.vstack([inputs, jax.vmap(slopes_along)(np.eye(len(u)))])
 
 
 class BlockTarget(Target):
@@ -73,31 +91,24 @@ class BlockTarget(Target):
         return compiled(_of_each).given(self._tabulation)
 
     @cached_property
-    def _pull_back(self) -> Callable[..., Any]:
-        return compiled(_with_pullback).given(self._tabulation)
+    def _linearize(self) -> Callable[..., Any]:
+        return compiled(_with_jacobian).given(self._tabulation)
 
-    @cached_property
-    def _no_slopes(self) -> _Inputs:
-        return _Inputs(Table.zeros(len(self._tabulation.extents)), *np.zeros(4))
-
-    def _inputs(self, u: np.ndarray) -> _Inputs:
-        inputs, _ = self._pull_back(u, self._no_slopes)
-        return jax.tree.map(np.asarray, inputs)
-
-    def _potentials_of(self, inputs: _Inputs) -> np.ndarray:
-        """Of stacked inputs."""
+    def _potentials_of(self, packed: np.ndarray) -> np.ndarray:
+        """Of the inputs in each row."""
         likelihood = self.likelihood.likelihood
+        inputs = _unpacked(packed, len(self._tabulation.extents))
         with np.errstate(all="ignore"):
             sums = likelihood.solver.sums(inputs.table, len(likelihood.segments.dof))
             log_likelihoods = likelihood.of_sums(*sums, inputs.alpha, inputs.log_memory) + inputs.of_mean
             return np.asarray(-log_likelihoods - inputs.log_prior)
 
     def _potential(self, u: np.ndarray) -> Array:
-        return self._potentials_of(jax.tree.map(lambda part: part[None], self._inputs(u)))[0]
+        return self._potentials_of(np.asarray(self._linearize(u))[:1])[0]
 
     def _of_batch(self, points: np.ndarray) -> np.ndarray:
-        inputs = jax.tree.map(np.asarray, self._tabulate_each(np.resize(points, (_BATCH, points.shape[1]))))
-        return self._potentials_of(jax.tree.map(lambda part: part[: len(points)], inputs))
+        packed = np.asarray(self._tabulate_each(np.resize(points, (_BATCH, points.shape[1]))))
+        return self._potentials_of(packed[: len(points)])
 
     def _potentials(self, points: np.ndarray) -> np.ndarray:
         count = len(self.likelihood.likelihood.solver.plan.places)
@@ -107,14 +118,14 @@ class BlockTarget(Target):
     def _evaluated(self, u: np.ndarray, prior_weight: float) -> tuple[Array, np.ndarray]:
         likelihood = self.likelihood.likelihood
         solver = likelihood.solver
-        inputs = self._inputs(u)
+        rows = np.asarray(self._linearize(u))
+        inputs = _unpacked(rows[0], len(self._tabulation.extents))
         with np.errstate(all="ignore"):
             (squares,), (log_sd,) = solver.sums(inputs.table.stacked, len(likelihood.segments.dof))
             found = likelihood.with_slopes(squares, log_sd, float(inputs.alpha), float(inputs.log_memory))
             value = -found.value - inputs.of_mean - prior_weight * inputs.log_prior
-        if not np.isfinite(value):
-            return value, np.zeros(len(u))
-        of_table = solver.slopes(inputs.table, found.of_squares, -likelihood.direction_weight)
-        slopes = _Inputs(of_table, *np.array([found.of_alpha, found.of_log_memory, 1.0, prior_weight]))
-        _, gradient = self._pull_back(u, slopes)
-        return value, -np.asarray(gradient)
+            if not np.isfinite(value):
+                return value, np.zeros(len(u))
+            of_table = solver.slopes(inputs.table, found.of_squares, -likelihood.direction_weight)
+            slopes = _Inputs(of_table, found.of_alpha, found.of_log_memory, 1.0, prior_weight)
+            return value, -rows[1:] @ slopes.packed

@@ -35,10 +35,6 @@ class Table(NamedTuple):
     matrix: Array  #: takes positions to isotropic coordinates in which no distance reaches 1
     log_level: Array  #: of the variogram, which the first two have been divided by
 
-    @classmethod
-    def zeros(cls, dim: int) -> "Table":
-        return cls(np.zeros(len(_LOG_SQUARES)), np.float64(0), np.zeros((dim, dim)), np.float64(0))
-
     @property
     def stacked(self) -> "Table":
         """As the only one of a batch."""

@@ -29,6 +29,7 @@ _OPTIONS = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
+    "xla_cpu_prefer_vector_width": 512,  # where the processor has it; most of the time goes to exponentials
 }
 _lock = threading.Lock()
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from bayescale.theory.arrays import Array, namespace
 
-# Fourteen terms and fourteen nodes each leave a relative error under 1e-9.
-_TERMS = np.arange(2.0, 15.0)
-_SERIES = np.array([(-1) ** (k + 1) / math.factorial(k) for k in range(2, 15)])
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
+#: Of terms, and of nodes. Fourteen would leave a relative error under 1e-9, but XLA vectorises no loop under sixteen.
+_COUNT = 16
+_TERMS = np.arange(2.0, 2 + _COUNT)
+_SERIES = np.array([(-1) ** (k + 1) / math.factorial(k) for k in range(2, 2 + _COUNT)])
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_COUNT)
 _LAST = math.log(30.0)  # exp(-x) no longer counts
 _NEARLY_FLAT = 1e-4  # of an exponent; below it, three terms of the series are exact to rounding
 
