@@ -42,3 +42,11 @@ def envelope(observed: np.ndarray, simulations: np.ndarray) -> Envelope:
     point = int(distance[0].argmax())
     p_value = float(upper_p_value(distance.max(1)))
     return Envelope(p_value, point, float(curves[0, point]), float(low[point]), float(high[point]))
+
+
+def quantiles_of_sorted(rows: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """As `np.quantile` gives them for each row. Its search for several takes five times as long as a sort."""
+    positions = probabilities * (rows.shape[1] - 1)
+    below = rows[:, np.floor(positions).astype(int)]
+    above = rows[:, np.ceil(positions).astype(int)]
+    return np.asarray(below + positions % 1 * (above - below))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayescale.checks.envelopes import BAND, Envelope, Outcome, envelope
+from bayescale.checks.envelopes import BAND, Envelope, Outcome, envelope, quantiles_of_sorted
 from bayescale.checks.noise_law import noise_law
 from bayescale.checks.rotation import CHECK, Asymmetry, Diagonals
 from bayescale.checks.values import VALUE_CHECKS, ValueStatistics, value_outcomes, values_group
@@ -21,7 +21,7 @@ from bayescale.scaling.design import Design
 from bayescale.scaling.long_logs import USUAL_ORDERS as ORDERS
 from bayescale.selection.selection import Selection
 
-_PROBABILITIES = (0.25, 0.5, 0.75, 0.9, 0.99)
+_PROBABILITIES = np.array([0.25, 0.5, 0.75, 0.9, 0.99])
 _LEVEL = 0.01  # so that few sound fits fail any of the eight checks by chance
 _SLIGHT_MISS = 0.1  # a long log shows a smaller one plainly, though no use of the fields would
 _QUANTILE_SAMPLE = 20_000  # increments; more would only slow the sort
@@ -30,7 +30,7 @@ _QUANTILE_SAMPLE = 20_000  # increments; more would only slow the sort
 def _statistics(design: Design, batch: Sequence[np.ndarray]) -> np.ndarray:
     moments = np.maximum(design.moments(batch, ORDERS), 1e-300)
     sizes = np.abs(design.increments(batch, 0))
-    quantiles = np.quantile(sizes[:, :: sizes.shape[1] // _QUANTILE_SAMPLE + 1], _PROBABILITIES, axis=1).T
+    quantiles = quantiles_of_sorted(np.sort(sizes[:, :: sizes.shape[1] // _QUANTILE_SAMPLE + 1]), _PROBABILITIES)
     return np.hstack([np.log(moments).reshape(len(moments), -1), quantiles / moments[:, 0, :1] ** 2])
 
 

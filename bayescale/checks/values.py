@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayescale.checks.envelopes import BAND, Outcome, envelope
+from bayescale.checks.envelopes import BAND, Outcome, envelope, quantiles_of_sorted
 from bayescale.data.censoring import AT_LEAST, AT_MOST
 from bayescale.data.layout import Layout
 from bayescale.data.reshape import with_data_means
@@ -50,8 +50,10 @@ class ValueStatistics:
     def __call__(self, batch: Batch) -> np.ndarray:
         fields = self._layout.observed_in(with_data_means(self._layout, batch)) + self._mean
         ends = np.c_[fields.min(1), fields.max(1)]
-        values = np.clip(self._warp.inverse(fields[:, :: fields.shape[1] // _MOST_SORTED + 1]), *self._limits)
-        quantiles = np.quantile(values, PROBABILITIES, 1).T
+        # The warp keeps their order, and is undone several times as quickly in it.
+        ranked = np.sort(fields[:, :: fields.shape[1] // _MOST_SORTED + 1])
+        values = np.clip(self._warp.inverse(ranked), *self._limits)
+        quantiles = quantiles_of_sorted(values, PROBABILITIES)
         quantiles[:, [0, -1]] = np.clip(self._warp.inverse(ends), *self._limits)
         spread = np.abs(values - quantiles[:, [_MEDIAN]]).mean(1)
         deviations = values - values.mean(1, keepdims=True)

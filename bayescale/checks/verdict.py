@@ -41,19 +41,25 @@ def _word_for(factor: float) -> str:
     return SCALING if factor > CLEAR_EVIDENCE else ONE_SCALE if factor < -CLEAR_EVIDENCE else UNDECIDED
 
 
-def _log_evidence_under(one: Weighed, shift: float, widening: float) -> float:
-    """By reweighting its draws. A prior that is not lognormal is a user's own, and stays."""
-    model = one.model
+def _with_other_priors(model: Model, shift: float, widening: float) -> Model:
+    """A prior that is not lognormal is a user's own, and stays."""
     changed = {}
     for name in model.variogram.lengths:
         prior = model.priors[name]
         if prior.kind == "lognormal":
             median, sigma = prior.arguments
             changed[name] = replace(prior, arguments=(median * shift, sigma * widening))
+    return model.with_priors(changed)
+
+
+def _under_other_priors(one: Weighed) -> np.ndarray:
+    """Its log evidence under each, by reweighting its draws."""
+    models = [one.model, *(_with_other_priors(one.model, *how) for how in _OTHER_PRIORS)]
     with np.errstate(all="ignore"):
-        change = model.with_priors(changed).space(one.draws.u)[1] - model.space(one.draws.u)[1]
+        log_priors = np.array([model.space(one.draws.u)[1] for model in models])
+        changes = np.nan_to_num(log_priors[1:] - log_priors[0], nan=-np.inf)
     log_weights = special.log_softmax(one.draws.log_weights)
-    return one.draws.log_evidence + float(special.logsumexp(log_weights + np.nan_to_num(change, nan=-np.inf)))
+    return np.asarray(one.draws.log_evidence + special.logsumexp(log_weights + changes, 1))
 
 
 def _lags_seen(selection: Selection, frame: Frame) -> tuple[float, float]:
@@ -109,7 +115,8 @@ def verdict_of(selection: Selection, weighed: Sequence[Weighed], data: Field) ->
         return NO_VERDICT
     rng = np.random.default_rng([selection.seed, 23])
     factor = log_bayes_factor(weighed)
-    others = [log_bayes_factor(weighed, [_log_evidence_under(one, *how) for one in weighed]) for how in _OTHER_PRIORS]
+    by_prior = np.transpose(thread_map(_under_other_priors, weighed))
+    others = [log_bayes_factor(weighed, log_evidences.tolist()) for log_evidences in by_prior]
     shares = special.log_softmax(log_shares(weighed))
     ranked = [(weighed[number], shares[number]) for number in np.argsort(-shares)]
     draws = [one.model.space.theta(one.draws.resampled(_DRAWS, rng)) for one, _ in ranked]

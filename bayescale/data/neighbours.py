@@ -7,8 +7,10 @@ from scipy.spatial import KDTree
 
 from bayescale.data.frame import Frame
 from bayescale.data.segments import clusters
+from bayescale.runtime import cores
 
 MEMBERS = 16  # points that share one set of neighbours, and so one factorization
+_WORTH_THREADS = 20_000  # neighbours in one search, which then takes some milliseconds
 
 
 class Blocks(NamedTuple):
@@ -35,7 +37,8 @@ def ordering(coords: np.ndarray) -> list[list[np.ndarray]]:
 
 
 def _nearest(coords: np.ndarray, among: np.ndarray, to: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
-    distance, index = KDTree(coords[among]).query(coords[to], range(1, min(k, len(among)) + 1))
+    workers = cores() if len(to) * k > _WORTH_THREADS else 1
+    distance, index = KDTree(coords[among]).query(coords[to], range(1, min(k, len(among)) + 1), workers=workers)
     return distance, among[index]
 
 

@@ -130,8 +130,11 @@ class Warp(NoWarp):
         return np.maximum(least - values, 0) / self.reaches[0], np.maximum(values - greatest, 0) / self.reaches[1]
 
     def _beyond_ends(self, values: np.ndarray, bend: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        below, above = self._in_reaches(values)
-        return np.asarray(np.clip(values, *self.ends) - self.reaches[0] * bend(below) + self.reaches[1] * bend(above))
+        bent = np.array(np.clip(values, *self.ends), float)
+        is_beyond = bent != values
+        below, above = self._in_reaches(np.asarray(values)[is_beyond])
+        bent[is_beyond] += self.reaches[1] * bend(above) - self.reaches[0] * bend(below)
+        return bent
 
     def forward(self, values: np.ndarray, coefficients: Array = None) -> Array:
         return self.anchor + self.integral(values)(self._slopes(coefficients))

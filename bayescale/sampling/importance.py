@@ -103,9 +103,7 @@ def _fitted_mixture(points: np.ndarray, weights: np.ndarray, rng: np.random.Gene
     spread = np.linalg.cholesky(np.atleast_2d(np.cov(points.T, aweights=weights)))
     centres = rng.choice(points, count, replace=False, p=weights / weights.sum())
     mixture = Mixture(np.full(count, 1 / count), centres, np.tile(_FIRST_SIZE * spread, (count, 1, 1)))
-    for _ in range(_EM_STEPS):
-        mixture = mixture.improved(points, weights)
-    return mixture
+    return mixture.improved(points, weights, _EM_STEPS)
 
 
 class ImportanceSampler:

@@ -81,10 +81,7 @@ class Jumps(NamedTuple):
         weights = np.exp(log_weights - log_weights.max())
         weights = np.minimum(weights, weights.mean() * math.sqrt(len(weights)))  # so that no few points rule the fit
         weights *= weights.sum() / (weights @ weights)
-        mixture = self.mixture
-        for _ in range(_STEPS_A_ROUND):
-            mixture = mixture.improved(whitened[is_usable], weights)
-        return self._replace(mixture=mixture)
+        return self._replace(mixture=self.mixture.improved(whitened[is_usable], weights, _STEPS_A_ROUND))
 
 
 def jump(start: Place, proposals: Iterator[Place], rng: np.random.Generator) -> Place:
@@ -104,9 +101,7 @@ def learn_jumps(density: Target, metric: Metric, draws: Draws, rng: np.random.Ge
     # The mode lies above a usual draw by only half a nat for each dimension.
     ceiling = float(-density.values(rng.choice(u, BATCH)).min() + len(density.free))
     whitened = coordinates.of(u)
-    mixture = first_mixture(whitened, rng)
-    for _ in range(_FIRST_STEPS):
-        mixture = mixture.improved(whitened, np.full(len(u), 1 / _USUAL_DEPENDENCE))
+    mixture = first_mixture(whitened, rng).improved(whitened, np.full(len(u), 1 / _USUAL_DEPENDENCE), _FIRST_STEPS)
     jumps = Jumps(mixture, coordinates, ceiling)
     for _ in range(_ROUNDS):
         jumps = jumps.refined(density, rng)

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import bayescale as bs
+from bayescale.checks.envelopes import quantiles_of_sorted
+from bayescale.checks.values import PROBABILITIES
 from bayescale.findings import KINDS, Finding, as_rows, warnings_of
 from bayescale.fitting.results import fitted_of
 
@@ -86,3 +88,9 @@ def test_a_saved_fit_predicts_from_its_own_prepared_data(fitted, tmp_path, monke
     again = bs.load(tmp_path / "fit.nc")
     assert fitted_of(again).prepared.transform == "log"
     np.testing.assert_array_equal(again.predict([3.25], 20, **QUIET).draws, expected)
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 1001])
+def test_the_checks_quantiles_are_numpys(count):
+    rows = np.random.default_rng(count).standard_cauchy((3, count))
+    assert quantiles_of_sorted(np.sort(rows), PROBABILITIES) == pytest.approx(np.quantile(rows, PROBABILITIES, 1).T)

@@ -37,8 +37,10 @@ class FieldLevel:
         lags = (self._positions - self._positions[anchors, None]).reshape(-1, self._field.dim)
         total = len(lags)
         lags = lags[lags.any(1)]
-        classes = np.floor(_CLASSES_PER_E * np.log(np.linalg.norm(self._frame.isotropic(lags), axis=1))).astype(int)
-        members = [np.flatnonzero(classes == one) for one in np.unique(classes)]
+        distances = np.linalg.norm(self._frame.isotropic(lags), axis=1)
+        classes = np.floor(_CLASSES_PER_E * np.log(distances)).astype("int16")  # which NumPy sorts in one pass
+        ranked = np.argsort(classes, kind="stable")
+        members = np.split(ranked, np.flatnonzero(np.diff(classes[ranked])) + 1)
         chosen = np.concatenate([self._rng.choice(own, _LAGS_PER_CLASS) for own in members])
         return lags[chosen], np.repeat([len(own) / total / _LAGS_PER_CLASS for own in members], _LAGS_PER_CLASS)
 
