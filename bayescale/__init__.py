@@ -3,11 +3,11 @@
 The names in `__all__` are the public interface. Each loads on first use, so importing the package is quick.
 """
 
-import gc
 from importlib import import_module
 from typing import Any
 
 from bayescale._version import __version__ as __version__
+from bayescale.collector import seldom_collecting as _seldom_collecting
 from bayescale.errors import InputError
 from bayescale.folders import redirect_caches as _redirect_caches
 
@@ -54,14 +54,8 @@ def __getattr__(name: str) -> Any:
     if name not in _HOME_OF:
         raise AttributeError(f"module 'bayescale' has no attribute {name!r}")
     _redirect_caches()
-    # Importing JAX and SciPy makes a great many lasting objects, which the collector would search again and again.
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with _seldom_collecting():
         home = import_module(f"bayescale.{_HOME_OF[name]}")
-    finally:
-        if was_collecting:
-            gc.enable()
     return globals().setdefault(name, getattr(home, name))
 
 

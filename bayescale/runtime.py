@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from bayescale.collector import seldom_collecting
 from bayescale.errors import whole
 
 T = TypeVar("T")
@@ -22,9 +23,7 @@ Seed = int | np.random.Generator | None
 
 _shown: ContextVar[bool] = ContextVar("shown", default=True)
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
-_stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
-#: Set to a list, it collects the label, start and end of each stage, for the benchmarks.
-stage_spans: ContextVar[list[tuple[str, float, float]] | None] = ContextVar("stage_spans", default=None)
+_stops: ContextVar[tuple[threading.Event, ...]] = ContextVar("stops", default=())
 
 
 def resolve_seed(random_seed: Seed) -> int:
@@ -47,25 +46,66 @@ def cores() -> int:
     return _threads.get() or available or 1
 
 
+@contextmanager
+def _thread_pool(workers: int, threads_each: int) -> Iterator[ThreadPoolExecutor]:
+    """Its threads show no progress. After Ctrl-C or an error, they end at their next step of it."""
+    stop = threading.Event()
+    stops = (*_stops.get(), stop)
+
+    def quieten() -> None:
+        _shown.set(False)
+        _threads.set(threads_each)
+        _stops.set(stops)
+
+    pool = ThreadPoolExecutor(workers, initializer=quieten)
+    try:
+        yield pool
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
 def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Map in threads. NumPy and XLA release the interpreter lock, so this uses every core."""
     items = list(items)
-    if min(cores(), len(items)) <= 1:
+    if len(items) <= 1 or cores() == 1:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(min(cores(), len(items)))
-    stop = threading.Event()
+    with _thread_pool(min(cores(), len(items)), 1) as pool:
+        return list(pool.map(function, items))
 
-    def quietly(item: T) -> R:
-        _shown.set(False)
-        _threads.set(1)
-        _stop.set(stop)
-        return function(item)
 
-    try:
-        return list(pool.map(quietly, items))
-    finally:
-        stop.set()  # after Ctrl-C or an error, the other threads end at their next step of progress
-        pool.shutdown(cancel_futures=True)
+@contextmanager
+def meanwhile(task: Callable[[], R]) -> Iterator[Callable[[], R]]:
+    """Start a task beside the work in this block, and yield a function that waits for its result.
+
+    A search for a mode is mostly Python, and leaves the other cores idle. It costs little beside work that is not.
+    """
+    if cores() == 1:
+        yield task
+        return
+    with _thread_pool(1, cores()) as pool:
+        yield pool.submit(task).result
+
+
+class once(Generic[R]):
+    """As `functools.cached_property`, for costly work that several threads may ask for.
+
+    That one lets only one object at a time compute its value in Python 3.11, and in later ones may compute it twice.
+    """
+
+    def __init__(self, compute: Callable[[Any], R]) -> None:
+        self._compute = compute
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> R:
+        if instance is None:  # asked of the class, as `help` does
+            return self  # type: ignore[return-value]
+        name = self._compute.__name__
+        known = vars(instance)
+        with known.setdefault(f"_lock_of_{name}", threading.Lock()):
+            if name not in known:
+                known[name] = self._compute(instance)
+        return known[name]
 
 
 @contextmanager
@@ -76,7 +116,7 @@ def working(progressbar: bool, threads: int | None = None) -> Iterator[None]:
     shown = _shown.set(progressbar and _shown.get())
     limit = _threads.set(threads or _threads.get())
     try:
-        with threadpool_limits(1, user_api="blas"):
+        with threadpool_limits(1, user_api="blas"), seldom_collecting():
             yield
     finally:
         _shown.reset(shown)
@@ -98,11 +138,10 @@ def duration_text(seconds: float) -> str:
 @contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     """Yield a function that advances a bar on standard error. In a log, a line stands for the bar."""
-    started = time.time()
     with _bar(label, total) as show:
 
         def advance(amount: float) -> None:
-            if (stop := _stop.get()) is not None and stop.is_set():
+            if any(stop.is_set() for stop in _stops.get()):
                 raise CancelledError
             show(amount)
 
@@ -111,8 +150,6 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
             yield advance
         finally:
             _shown.reset(token)
-    if (spans := stage_spans.get()) is not None:
-        spans.append((label, started, time.time()))
 
 
 @contextmanager

@@ -18,13 +18,10 @@ from bayescale.cli.pores import flow, pores
 from bayescale.cli.prediction import predict, validate
 from bayescale.cli.records import pool, windows
 from bayescale.cli.simulation import calibrate, simulate
+from bayescale.collector import seldom_collecting
 from bayescale.errors import InputError
 from bayescale.folders import redirect_caches
 from bayescale.spelling import SPELL, one_line
-
-# Importing JAX and SciPy makes a great many lasting objects. At Python's default of 700 allocations between
-# collections, searching them again and again takes over a second.
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     add_completion=False, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
@@ -70,11 +67,11 @@ def prepare_process() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that lacks Greek letters must not stop the run
             stream.reconfigure(errors=SPELL)
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
 
 
 def main() -> None:
     prepare_process()
-    status = run()
-    gc.freeze()  # spares a last search of every object on the way out
+    with seldom_collecting():
+        status = run()
+        gc.freeze()  # spares a last search of every object on the way out
     sys.exit(status)

@@ -1,6 +1,7 @@
 """A `Fit` from the posterior of a user's own PyMC model. The user's sampler takes the place of `condition`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -17,7 +18,7 @@ from bayescale.data.censoring import Bounds
 from bayescale.distributions.field import NARROW_TERM, Declaration, holding
 from bayescale.errors import InputError
 from bayescale.findings import Finding
-from bayescale.fitting.fit import checked_fit
+from bayescale.fitting.fit import checked_fit, estimates_beside
 from bayescale.fitting.results import Fit
 from bayescale.likelihood.field import UNWEIGHTED
 from bayescale.model.model import Model
@@ -176,6 +177,7 @@ def from_pymc(model: Any, idata: Any, *, random_seed: Seed = None, progressbar: 
         groups["posterior"] = groups["posterior"].drop_vars(renamed, errors="ignore")
         posterior = _posterior(own, values, groups)
         chains, count = posterior.draws.lp.shape
-        fit = checked_fit(data, selection, own, posterior, Sampling(count, chains=chains))
+        estimates = partial(estimates_beside, data, selection, own)
+        fit = checked_fit(data, selection, own, posterior, Sampling(count, chains=chains), estimates)
     fit.model = model
     return fit

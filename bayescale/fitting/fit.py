@@ -1,7 +1,9 @@
 """The whole fit: candidates, the posterior of the best, and the checks on it."""
 
+from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from bayescale.checks.check import check
 from bayescale.checks.rotation import oriented_selection
@@ -13,7 +15,7 @@ from bayescale.fitting.as_given import unwarped_estimates
 from bayescale.fitting.results import Fit
 from bayescale.model.model import Model
 from bayescale.model.parameters import in_summary_order
-from bayescale.runtime import Seed, progress, resolve_seed, thread_map, working
+from bayescale.runtime import Seed, meanwhile, progress, resolve_seed, thread_map, working
 from bayescale.sampling.posterior import Posterior, Sampling
 from bayescale.saving.storage import library_versions
 from bayescale.saving.stored_model import layout_groups, likelihood_groups, model_record, rival_groups
@@ -144,8 +146,15 @@ def fit(
     sampling = Sampling(draws, tune, chains, target_accept)
     with working(progressbar):
         selection = oriented_selection(data, request, resolve_seed(random_seed))
-        model, posterior = condition(*selection.choice, sampling, selection.seed)
-        return checked_fit(data, selection, model, posterior, sampling)
+        choice = selection.choice
+        with meanwhile(partial(estimates_beside, data, selection, choice.model)) as estimates:
+            model, posterior = condition(*choice, sampling, selection.seed)
+            return checked_fit(data, selection, model, posterior, sampling, estimates)
+
+
+class Estimates(NamedTuple):
+    ml_rows: list[dict[str, Any]]
+    unwarped: dict[str, dict[str, float]]
 
 
 def _power_law_h(selection: Selection, posterior: Posterior) -> dict[str, float]:
@@ -163,8 +172,7 @@ def _power_law_h(selection: Selection, posterior: Posterior) -> dict[str, float]
 
 def _ml_rows(selection: Selection) -> list[dict[str, Any]]:
     """The one that is sampled first. Where the families are ranked apart, their rank and their α come from there."""
-    with progress("Tabulating", 1):
-        rows = thread_map(Candidate.row, selection.candidates)
+    rows = thread_map(Candidate.row, selection.candidates)
     family_evidence = {}
     for family in () if selection.families is None else selection.families.itertuples():
         family_evidence[family.family] = family.log_evidence
@@ -200,9 +208,24 @@ def _settings(selection: Selection, model: Model, sampling: Sampling) -> dict[st
     return requested | asdict(sampling) | chosen | {"requested": requested, "versions": library_versions()}
 
 
-def checked_fit(data: Field, selection: Selection, model: Model, posterior: Posterior, sampling: Sampling) -> Fit:
+def estimates_beside(data: Field, selection: Selection, model: Model) -> Estimates:
+    """Those that need no posterior. The single-scale candidates come first, since the checks wait for them."""
+    thread_map(Candidate.row, selection.single_scale)
+    return Estimates(_ml_rows(selection), unwarped_estimates(data, selection, model))
+
+
+def checked_fit(
+    data: Field,
+    selection: Selection,
+    model: Model,
+    posterior: Posterior,
+    sampling: Sampling,
+    estimates: Callable[[], Estimates],
+) -> Fit:
     """The third step, and its result together with those of the first two, in the form that is saved."""
     checked = check(data, selection, model, posterior)
+    with progress("Tabulating", 1):
+        ml_rows, unwarped = estimates()
     prepared = selection.choice.prepared
     posterior = selection.with_coefficients(posterior, model)
     mean = selection.others.mean_in(prepared.layout)
@@ -220,13 +243,13 @@ def checked_fit(data: Field, selection: Selection, model: Model, posterior: Post
         "settings": _settings(selection, model, sampling),
         **model_record(model),
         "scaling": checked.verdict,
-        "ml": _ml_rows(selection),
+        "ml": ml_rows,
         "families": [] if families is None else families.sort_values("log_evidence")[::-1].to_dict("records"),
         "w_models": selection.w_models,
         "power_law_H": _power_law_h(selection, posterior),
         "warp": {
             "log_bayes_factor": selection.others.latent.log_bayes_factor,
-            "unwarped": unwarped_estimates(data, selection, model),
+            "unwarped": unwarped,
         },
         "checks": [(outcome.name, outcome.p_value) for outcome in checked.outcomes],
         "misses": [outcome.miss for outcome in checked.outcomes],

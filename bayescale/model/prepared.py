@@ -135,7 +135,7 @@ class PreparedField(Prepared):
 
     def likelihood(self, w: ConstantW) -> FieldLikelihood:
         if w not in self._likelihoods:
-            self._likelihoods[w] = self.likelihood_of(self.layout.observed, w)
+            self._likelihoods.setdefault(w, self.likelihood_of(self.layout.observed, w))  # one for all threads
         return self._likelihoods[w]
 
     def density(self, model: Model) -> FieldDensity:

@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
+from bayescale.collector import seldom_collecting
 from bayescale.report.figures import Panel
 
 _COLUMN = (85 / 25.4, 3.0)  # inches. One column of a two-column journal is usually 80 to 90 mm
@@ -32,7 +33,7 @@ def in_print() -> Iterator[None]:
     level = fonts.level
     fonts.setLevel(logging.ERROR)  # it remarks on the dates in matplotlib's own fonts, each time that it embeds one
     try:
-        with matplotlib.rc_context(_STYLE):
+        with matplotlib.rc_context(_STYLE), seldom_collecting():
             yield
     finally:
         fonts.setLevel(level)

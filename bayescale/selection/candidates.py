@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from bayescale.conditioning.densities import Laplace
 from bayescale.model.model import Model
 from bayescale.model.prepared import Prepared
 from bayescale.model.warps import Warp
+from bayescale.runtime import once
 from bayescale.selection.ml import Estimate
 from bayescale.theory.evidence import CLEAR_EVIDENCE
 
@@ -50,7 +50,7 @@ class Candidate:
     def log_evidence(self) -> float:
         return self.peak.mode.log_evidence + self.log_occam_factor + (self.of_mean.log_evidence if self.of_mean else 0)
 
-    @cached_property
+    @once
     def ml(self) -> Estimate:
         return self.fit_ml(self.peak)
 

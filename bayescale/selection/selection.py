@@ -11,7 +11,7 @@ from bayescale.conditioning.densities import Laplace, laplace_near
 from bayescale.findings import Finding
 from bayescale.model.model import Model
 from bayescale.model.prepared import Prepared, PreparedField
-from bayescale.runtime import progress, thread_map
+from bayescale.runtime import once, progress, thread_map
 from bayescale.sampling.posterior import Posterior
 from bayescale.scaling.design import Design
 from bayescale.selection.candidates import Candidate
@@ -59,7 +59,7 @@ class Selection:
     def with_coefficients(self, posterior: Posterior, model: Model) -> Posterior:
         return posterior if self.coefficients is None else self.coefficients.added_to(posterior, model, self.seed)
 
-    @cached_property
+    @once
     def single_scale(self) -> list[Candidate]:
         """The rivals of scaling, in the best one's family. They are never sampled in its place."""
         models = self.request.single_scale_models(self.context, self.best.model.w.family)
