@@ -132,6 +132,8 @@ class FieldSampler:
         borrows the level of a random other one.
         """
         everywhere = np.concatenate([np.unique(level[level > 0]) for level in levels])
+        # A grid's transforms take half the time in single precision, which errs less than its kernels' cut tails do.
+        precision = np.float32 if self.layout.is_grid else np.float64
         plans = []
         for (generator, labels), level in zip(self.parts, levels, strict=True):
             cells = np.ravel_multi_index(np.nonzero(level > 0), generator.size)
@@ -144,12 +146,12 @@ class FieldSampler:
             for (generator, labels), (cells, known, starts, counts, level) in zip(self.parts, plans, strict=True):
                 variance = rng.choice(level if len(level) else everywhere, (count, labels.max() + 1))
                 variance[:, known] = level
-                innovations = rng.standard_normal((count, labels.size))
+                innovations = rng.standard_normal((count, labels.size), precision)
                 if len(level):
                     seen = innovations.take(cells, 1)
                     norms = np.sqrt(counts / np.add.reduceat(seen**2, starts, 1))
                     innovations[:, cells] = seen * np.repeat(norms, counts, 1)
-                innovations *= np.sqrt(variance).take(labels.ravel(), 1)
+                innovations *= np.sqrt(variance, dtype=precision).take(labels.ravel(), 1)
                 scale = np.sqrt(variance.mean(1))
                 batch.append(generator.colour(innovations.reshape(count, *generator.size), scale, rng))
             return self._with_errors(batch, rng)
