@@ -22,9 +22,11 @@ _MANY_CELLS = 200_000
 _PROBE_POINTS = 1000
 _PROBE_CELLS = 2**18
 # Roughly the work of a whole fit, in units of the probe's work on all the data.
-_EVALUATIONS = 1800
+_EVALUATIONS = 4500
 _TRANSFORMS = 4000
-_FIXED_SECONDS = 20  # compiling, and the chains' own steps
+# Compiling and the chains' own steps keep to one core, and take about as long as so many more values would.
+_FIXED_POINTS = 6000
+_FIXED_CELLS = 470_000
 _ROTATED_FACTOR = 1.5
 _VOLUME_FACTOR = 2.0  # its points have one more ratio, and a grid's simulations are padded along one more axis
 _MORE_NEIGHBOURS_FACTOR = 2.5  # if the data turn out to need them
@@ -63,11 +65,11 @@ def announce_cost(layout: Layout, request: Request, likelihood: str) -> None:
     size = count if in_blocks else sum(record.values.size for record in layout.records)  # empty cells are simulated too
     if not is_watched() or size * factor < (_MANY_POINTS if in_blocks else _MANY_CELLS):
         return
-    least = size * (_seconds_a_point() if in_blocks else _seconds_a_cell()) / cores()
+    seconds_each = _seconds_a_point() if in_blocks else _seconds_a_cell()
+    fixed = seconds_each * (_FIXED_POINTS if in_blocks else _FIXED_CELLS)
+    least = seconds_each * size / cores()
     most = least * (_MORE_NEIGHBOURS_FACTOR if in_blocks and affordable_neighbours(layout) else 1)
-    low, high = (
-        duration_text((_FIXED_SECONDS + work) * factor * end) for work, end in zip((least, most), _RANGE, strict=True)
-    )
+    low, high = (duration_text((fixed + work) * factor * end) for work, end in zip((least, most), _RANGE, strict=True))
     remedy = " Naming the --variogram and the --family shortens it." * ("auto" in (request.variogram, request.family))
     print(
         f"Fitting {count:,} values should take {low} to {high} on {cores()} core(s).{remedy}",
