@@ -4,7 +4,7 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-# Importing JAX and SciPy makes about a million objects. At Python's default of 700 allocations between collections,
+# Importing JAX and SciPy makes some 300,000 objects. At Python's default of 700 allocations between collections,
 # searching them again and again takes a second of an import, or of a report.
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 

@@ -17,9 +17,4 @@ class MemoryRing:
 
     def draw(self, count: int, rng: np.random.Generator, family: str, alpha: float) -> np.ndarray:
         scores = fft.irfft(fft.rfft(rng.standard_normal((count, self.size))) * self.filter, self.size)
-        log_quantiles = FAMILIES[family].log_quantiles(alpha)
-        # The nodes are even, so this needs none of the searching that `np.interp` would spend its time on.
-        positions = (np.clip(scores, SCORES[0], SCORES[-1]) - SCORES[0]) / (SCORES[1] - SCORES[0])
-        nodes = positions.astype(int)
-        rises = np.append(np.diff(log_quantiles), 0.0)
-        return np.exp(log_quantiles[nodes] + (positions - nodes) * rises[nodes])
+        return np.exp(np.interp(scores, SCORES, FAMILIES[family].log_quantiles(alpha)))

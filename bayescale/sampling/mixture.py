@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, softmax
 
 from bayescale.theory.arrays import NUMPY
 
@@ -57,7 +57,7 @@ class Mixture(NamedTuple):
         shares = np.r_[self.shares, share] / (1 + share)
         return Mixture(shares, np.vstack([self.centres, point]), np.vstack([self.factors, self.factors[[nearest]]]))
 
-    def improved(self, points: np.ndarray, weights: np.ndarray, steps: int = 1) -> "Mixture":
+    def improved(self, points: np.ndarray, weights: np.ndarray, steps: int) -> "Mixture":
         """By steps of expectation-maximization. The `weights` add up to the effective number of points."""
         monomials = _monomials(points)
         mixture = self
@@ -68,8 +68,7 @@ class Mixture(NamedTuple):
     def _stepped(self, monomials: np.ndarray, weights: np.ndarray) -> "Mixture":
         count, dim = self.centres.shape
         parts, squares = self._by_component(monomials)
-        held = np.exp(parts - parts.max(0))
-        held *= weights / held.sum(0)
+        held = weights * softmax(parts, 0)
         pull = held * (_DOF + dim) / (_DOF + squares)  # a remote point counts less, as in any t fit
         moments = (pull @ monomials.T).reshape(count, dim + 1, dim + 1)
         centres = (moments[:, dim, :dim] + self.centres) / (moments[:, dim, dim:] + 1)

@@ -65,8 +65,6 @@ def test_the_mixture_has_scipys_density_and_finds_two_clusters():
     points = truth.draw(4000, rng)
     laws = [stats.multivariate_t(centre, root @ root.T, 7) for centre, root in zip(truth.centres, factors, strict=True)]
     assert np.exp(truth.log_density(points)) == pytest.approx(truth.shares @ [law.pdf(points) for law in laws])
-    fitted = first_mixture(points, rng)
-    for _ in range(20):
-        fitted = fitted.improved(points, np.ones(len(points)))
+    fitted = first_mixture(points, rng).improved(points, np.ones(len(points)), 20)
     fresh = truth.draw(4000, rng)
     assert np.mean(truth.log_density(fresh) - fitted.log_density(fresh)) < 0.03
